@@ -1,0 +1,11 @@
+//! The models that come with Rewarp. They use only its public API.
+//!
+//! Each has a `Parameters` type, which is also its command line, and is built from it by `new`.
+#![forbid(unsafe_code)]
+
+mod parameters;
+pub mod pcs;
+pub mod phold;
+pub mod traffic;
+
+pub use parameters::InputError;

@@ -1,0 +1,52 @@
+//! What the models' parameters have in common.
+
+use std::fmt::Display;
+
+use clap::{Args, Command};
+
+/// A parameter or an input file that a model cannot run with. The message names the flag, or the
+/// file and line, and what is expected.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct InputError(pub(crate) String);
+
+/// A kind of number that a flag may hold.
+#[derive(Clone, Copy)]
+pub(crate) enum Expect {
+    Probability,
+    Positive,
+    PositiveOrInfinite,
+    NotNegative,
+}
+
+impl Expect {
+    pub fn check(self, flag: &str, value: f64) -> Result<(), InputError> {
+        let (is_valid, expected) = match self {
+            Self::Probability => ((0.0..=1.0).contains(&value), "from 0 to 1"),
+            Self::Positive => (value > 0.0 && value.is_finite(), "a finite number above 0"),
+            Self::PositiveOrInfinite => (value > 0.0, "above 0, or inf"),
+            Self::NotNegative => (value >= 0.0 && value.is_finite(), "a finite number, 0 or more"),
+        };
+        require(is_valid, flag, expected, value)
+    }
+}
+
+pub(crate) fn require(
+    is_valid: bool,
+    flag: &str,
+    expected: &str,
+    value: impl Display,
+) -> Result<(), InputError> {
+    if is_valid { Ok(()) } else { Err(InputError(format!("--{flag} must be {expected}, not {value}"))) }
+}
+
+/// Checks a flag that gives a number of LPs.
+pub(crate) fn require_lps(flag: &str, lps: usize) -> Result<(), InputError> {
+    require(matches!(u32::try_from(lps), Ok(1..)), flag, &format!("from 1 to {}", u32::MAX), lps)
+}
+
+/// The parameters of an empty command line.
+pub(crate) fn defaults<P: Args>() -> P {
+    let matches = P::augment_args(Command::new("")).get_matches_from([""]);
+    P::from_arg_matches(&matches).expect("every flag has a default")
+}

@@ -1,0 +1,229 @@
+//! A personal communication system (PCS): a mobile network of hexagonal cells, one LP each.
+//!
+//! Calls start, end, and move to a neighbouring cell. A call that finds all channels busy is lost.
+//! One that gets a channel is given the least power that overcomes the interference of the others,
+//! and fading may later push it below the quality that it needs.
+
+mod radio;
+
+use rewarp::{Context, FinishContext, Model, Time, Topology};
+use serde::{Deserialize, Serialize};
+
+use crate::parameters::{self, Expect, InputError};
+use radio::Radio;
+
+/// A mobile network of hexagonal cells, with hand-offs, power regulation and fading
+#[derive(Clone, Debug, clap::Args)]
+#[non_exhaustive]
+pub struct Parameters {
+    /// How many cells there are; they form the squarest grid that they fill
+    #[arg(long, default_value_t = 1024, value_name = "N")]
+    pub cells: usize,
+
+    /// Channels in each cell
+    #[arg(long, default_value_t = 1000, value_name = "N")]
+    pub channels: u32,
+
+    /// Mean time between new calls in a cell
+    #[arg(long, default_value_t = 0.48, value_name = "SECONDS")]
+    pub arrival: Time,
+
+    /// Mean length of a call
+    #[arg(long, default_value_t = 120.0, value_name = "SECONDS")]
+    pub duration: Time,
+
+    /// Mean time that a caller stays in a cell; inf for no hand-offs
+    #[arg(long, default_value_t = 300.0, value_name = "SECONDS")]
+    pub residence: Time,
+
+    /// Time between changes of fading in a busy cell; inf for none
+    #[arg(long, default_value_t = 10.0, value_name = "SECONDS")]
+    pub fading_period: Time,
+}
+
+impl Default for Parameters {
+    fn default() -> Self {
+        parameters::defaults()
+    }
+}
+
+/// The model. Its default end is 600 seconds.
+pub struct Pcs {
+    parameters: Parameters,
+    cells: Topology,
+}
+
+/// The state of one cell.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Cell {
+    radio: Radio,
+    /// Whether a change of fading is scheduled. An idle cell schedules none.
+    is_fading: bool,
+    counts: Counts,
+}
+
+/// What happens in a cell.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[allow(missing_docs)]
+#[non_exhaustive]
+pub enum Event {
+    StartCall,
+    EndCall { channel: u32 },
+    HandoffLeave { channel: u32, call_ends: Time },
+    HandoffReceive { call_ends: Time },
+    Fade,
+}
+
+/// What has happened in one cell, or in all.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Counts {
+    /// New calls.
+    pub calls: u64,
+    /// New calls that found no channel.
+    pub calls_blocked: u64,
+    /// Calls that ran their full length.
+    pub calls_completed: u64,
+    /// Calls that came from another cell.
+    pub handoffs: u64,
+    /// Those of them that found no channel.
+    pub handoffs_dropped: u64,
+    /// How often a call's signal was checked after a change of fading.
+    pub signal_checks: u64,
+    /// How often it was then too weak.
+    pub outages: u64,
+    /// The sum of the powers given to calls as they got a channel, in watts.
+    pub power_granted: f64,
+}
+
+/// What a run of PCS finds. A ratio with nothing to count is 0.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Results {
+    /// The share of new calls that found no channel.
+    pub blocking_probability: f64,
+    /// The share of hand-offs that found no channel.
+    pub dropping_probability: f64,
+    /// The share of signal checks that failed.
+    pub outage_probability: f64,
+    /// The mean power given to a call as it got a channel, in watts.
+    pub mean_power: f64,
+    /// Calls that hold a channel at the end.
+    pub calls_active: u64,
+    /// The sums over all cells.
+    pub totals: Counts,
+}
+
+impl Pcs {
+    /// Builds the model, unless a parameter is out of range.
+    pub fn new(parameters: Parameters) -> Result<Self, InputError> {
+        let cells = parameters.cells;
+        parameters::require_lps("cells", cells)?;
+        parameters::require(parameters.channels > 0, "channels", "at least 1", parameters.channels)?;
+        Expect::Positive.check("arrival", parameters.arrival)?;
+        Expect::Positive.check("duration", parameters.duration)?;
+        Expect::PositiveOrInfinite.check("residence", parameters.residence)?;
+        Expect::PositiveOrInfinite.check("fading-period", parameters.fading_period)?;
+        let rows = (1..=cells.isqrt()).rev().find(|&rows| cells.is_multiple_of(rows)).unwrap_or(1);
+        Ok(Self { parameters, cells: Topology::hexagon(rows, cells / rows) })
+    }
+
+    fn await_call(&self, cx: &mut Context<Self>) {
+        let delay = cx.rng().exponential(self.parameters.arrival);
+        cx.send(cx.id(), delay, Event::StartCall);
+    }
+
+    fn await_fade(&self, cell: &mut Cell, cx: &mut Context<Self>) {
+        if !cell.is_fading && cell.radio.calls() > 0 && self.parameters.fading_period.is_finite() {
+            cell.is_fading = true;
+            cx.send(cx.id(), self.parameters.fading_period, Event::Fade);
+        }
+    }
+
+    /// Gives a call a channel until it ends or its caller leaves. False if all are busy.
+    fn connect(&self, cell: &mut Cell, call_ends: Time, cx: &mut Context<Self>) -> bool {
+        if cell.radio.calls() == self.parameters.channels as usize {
+            return false;
+        }
+        let (channel, power) = cell.radio.connect(cx.rng());
+        cell.counts.power_granted += power;
+        let caller_leaves = cx.now() + cx.rng().exponential(self.parameters.residence);
+        if caller_leaves < call_ends && self.cells.lps() > 1 {
+            cx.send_at(cx.id(), caller_leaves, Event::HandoffLeave { channel, call_ends });
+        } else {
+            cx.send_at(cx.id(), call_ends, Event::EndCall { channel });
+        }
+        self.await_fade(cell, cx);
+        true
+    }
+}
+
+impl Model for Pcs {
+    type State = Cell;
+    type Event = Event;
+    type Results = Results;
+
+    fn lps(&self) -> usize {
+        self.cells.lps()
+    }
+
+    fn default_end(&self) -> Time {
+        600.0
+    }
+
+    fn init(&self, cx: &mut Context<Self>) -> Cell {
+        self.await_call(cx);
+        Cell::default()
+    }
+
+    fn handle(&self, cell: &mut Cell, event: &Event, cx: &mut Context<Self>) {
+        match *event {
+            Event::StartCall => {
+                let call_ends = cx.now() + cx.rng().exponential(self.parameters.duration);
+                cell.counts.calls += 1;
+                cell.counts.calls_blocked += u64::from(!self.connect(cell, call_ends, cx));
+                self.await_call(cx);
+            }
+            Event::EndCall { channel } => {
+                cell.radio.release(channel);
+                cell.counts.calls_completed += 1;
+            }
+            Event::HandoffLeave { channel, call_ends } => {
+                cell.radio.release(channel);
+                let next =
+                    self.cells.random_neighbour(cx.id(), cx.rng()).expect("a lone cell hands nothing off");
+                cx.send(next, 0.0, Event::HandoffReceive { call_ends });
+            }
+            Event::HandoffReceive { call_ends } => {
+                cell.counts.handoffs += 1;
+                cell.counts.handoffs_dropped += u64::from(!self.connect(cell, call_ends, cx));
+            }
+            Event::Fade => {
+                cell.counts.signal_checks += cell.radio.calls() as u64;
+                cell.counts.outages += cell.radio.fade(cx.rng());
+                cell.is_fading = false;
+                self.await_fade(cell, cx);
+            }
+        }
+    }
+
+    fn finish(&self, cell: &Cell, results: &mut Results, _: &mut FinishContext) {
+        let (totals, counts) = (&mut results.totals, &cell.counts);
+        totals.calls += counts.calls;
+        totals.calls_blocked += counts.calls_blocked;
+        totals.calls_completed += counts.calls_completed;
+        totals.handoffs += counts.handoffs;
+        totals.handoffs_dropped += counts.handoffs_dropped;
+        totals.signal_checks += counts.signal_checks;
+        totals.outages += counts.outages;
+        totals.power_granted += counts.power_granted;
+        results.calls_active += cell.radio.calls() as u64;
+
+        let ratio = |part: f64, whole: u64| part / whole.max(1) as f64;
+        let connected = totals.calls - totals.calls_blocked + totals.handoffs - totals.handoffs_dropped;
+        results.blocking_probability = ratio(totals.calls_blocked as f64, totals.calls);
+        results.dropping_probability = ratio(totals.handoffs_dropped as f64, totals.handoffs);
+        results.outage_probability = ratio(totals.outages as f64, totals.signal_checks);
+        results.mean_power = ratio(totals.power_granted, connected);
+    }
+}

@@ -1,0 +1,120 @@
+//! PHOLD, the field's standard benchmark: a fixed population of events hops between LPs.
+
+use std::time::{Duration, Instant};
+
+use rewarp::{Context, FinishContext, Model, Time};
+use serde::{Deserialize, Serialize};
+
+use crate::parameters::{self, Expect, InputError};
+
+/// The PHOLD benchmark: a fixed population of events hops between LPs
+#[derive(Clone, Debug, clap::Args)]
+#[non_exhaustive]
+pub struct Parameters {
+    /// How many LPs there are
+    #[arg(long, default_value_t = 8192, value_name = "N")]
+    pub lps: usize,
+
+    /// Events that each LP starts with
+    #[arg(long, default_value_t = 1, value_name = "N")]
+    pub population: u32,
+
+    /// Chance that an event goes to a random LP, and not to its own
+    #[arg(long, default_value_t = 0.25, value_name = "P")]
+    pub remote: f64,
+
+    /// The fixed part of a delay, from 0 to 1; an exponential draw brings the mean to 1
+    #[arg(long, default_value_t = 0.0, value_name = "T")]
+    pub lookahead: Time,
+
+    /// Microseconds of busy work in each event
+    #[arg(long, default_value_t = 0.0, value_name = "MICROS")]
+    pub grain: f64,
+}
+
+impl Default for Parameters {
+    fn default() -> Self {
+        parameters::defaults()
+    }
+}
+
+/// The model. Each LP keeps an order-sensitive checksum of its events. Its default end is 1,000.
+pub struct Phold {
+    parameters: Parameters,
+    grain: Option<Duration>,
+}
+
+/// What a run of PHOLD finds.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Results {
+    /// All LPs' checksums, folded to 32 bits so that any JSON reader keeps it exact.
+    pub checksum: u32,
+}
+
+impl Phold {
+    /// Builds the model, unless a parameter is out of range.
+    pub fn new(parameters: Parameters) -> Result<Self, InputError> {
+        let grain = parameters.grain;
+        parameters::require_lps("lps", parameters.lps)?;
+        Expect::Probability.check("remote", parameters.remote)?;
+        Expect::Probability.check("lookahead", parameters.lookahead)?;
+        parameters::require((0.0..=1e9).contains(&grain), "grain", "from 0 to 1e9", grain)?;
+        Ok(Self { parameters, grain: (grain > 0.0).then(|| Duration::from_secs_f64(grain / 1e6)) })
+    }
+
+    #[inline]
+    fn delay(&self, cx: &mut Context<Self>) -> Time {
+        let lookahead = self.parameters.lookahead;
+        lookahead + cx.rng().exponential(1.0 - lookahead)
+    }
+}
+
+impl Model for Phold {
+    type State = u64;
+    type Event = ();
+    type Results = Results;
+
+    fn lps(&self) -> usize {
+        self.parameters.lps
+    }
+
+    fn default_end(&self) -> Time {
+        1000.0
+    }
+
+    fn init(&self, cx: &mut Context<Self>) -> u64 {
+        for _ in 0..self.parameters.population {
+            let delay = self.delay(cx);
+            cx.send(cx.id(), delay, ());
+        }
+        0
+    }
+
+    #[inline]
+    fn handle(&self, checksum: &mut u64, (): &(), cx: &mut Context<Self>) {
+        *checksum = mix(*checksum, cx.now().to_bits() ^ cx.sender() as u64);
+        if let Some(grain) = self.grain {
+            work_for(grain);
+        }
+        let to = if cx.rng().chance(self.parameters.remote) { cx.random_lp() } else { cx.id() };
+        let delay = self.delay(cx);
+        cx.send(to, delay, ());
+    }
+
+    fn finish(&self, checksum: &u64, results: &mut Results, _: &mut FinishContext) {
+        results.checksum = mix(results.checksum.into(), *checksum) as u32;
+    }
+}
+
+#[inline]
+fn mix(checksum: u64, word: u64) -> u64 {
+    (checksum ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(32)
+}
+
+/// The clock decides only how long this takes, so the answer does not depend on it.
+#[cold]
+fn work_for(duration: Duration) {
+    let start = Instant::now();
+    while start.elapsed() < duration {}
+}

@@ -1,0 +1,127 @@
+//! The network file: `[INTERSECTIONS]` and `[ROUTES]`, one record a line. See `docs/models.md`.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use rewarp::LpId;
+
+use super::network::{Network, Node};
+use super::text;
+use crate::InputError;
+
+/// Marks a junction with no entry, or no exit.
+const NONE: f64 = -1.0;
+
+pub(super) fn read(path: &Path) -> Result<Network, InputError> {
+    let name = path.display().to_string();
+    parse(&name, &text::read(path).map_err(|error| InputError(format!("{name}: {error}")))?)
+}
+
+pub(super) fn parse(file: &str, text: &str) -> Result<Network, InputError> {
+    let refuse = |line: usize, why: String| InputError(format!("{file}:{line}: {why}"));
+    let mut reader = Reader::default();
+    for (line, content) in (1..).zip(text.lines()) {
+        reader.read(line, content).map_err(|why| refuse(line, why))?;
+    }
+    let Reader { mut network, names, endpoints, .. } = reader;
+    if network.nodes.is_empty() {
+        return Err(InputError(format!(
+            "{file}: there are no records; expected [INTERSECTIONS] and [ROUTES]"
+        )));
+    }
+    for (line, route, name) in endpoints {
+        let unknown =
+            || refuse(line, format!("unknown endpoint {}; expected an intersection or a route", quote(name)));
+        network.link(route, names.get(name).ok_or_else(unknown)?.0);
+    }
+    Ok(network)
+}
+
+#[derive(Clone, Copy)]
+enum Section {
+    Intersections,
+    Routes,
+}
+
+#[derive(Default)]
+struct Reader<'a> {
+    section: Option<Section>,
+    network: Network,
+    /// Each record's LP and line.
+    names: HashMap<&'a str, (LpId, usize)>,
+    /// A line, its route, and a name that may not have been read yet.
+    endpoints: Vec<(usize, LpId, &'a str)>,
+}
+
+impl<'a> Reader<'a> {
+    fn read(&mut self, line: usize, content: &'a str) -> Result<(), String> {
+        let fields = content.split(|c: char| c == ',' || c == '\u{feff}' || c.is_whitespace());
+        let fields: Vec<_> =
+            fields.filter(|field| !field.is_empty()).take_while(|field| !field.starts_with('#')).collect();
+        let (name, node) = match (self.section, fields.as_slice()) {
+            (_, []) => return Ok(()),
+            (_, [first, .., last] | [first @ last]) if first.starts_with('[') && last.ends_with(']') => {
+                self.section = Some(section(&fields.concat())?);
+                return Ok(());
+            }
+            (None, [first, ..]) => return Err(format!("expected [INTERSECTIONS], found {}", quote(first))),
+            (Some(Section::Intersections), &[name, gap, exit]) => (name, junction(gap, exit)?),
+            (Some(Section::Routes), &[name, from, to, length]) => {
+                if name == from || name == to {
+                    return Err(format!("route {} names itself as an endpoint", quote(name)));
+                }
+                self.endpoints.extend([from, to].map(|endpoint| (line, self.network.nodes.len(), endpoint)));
+                (name, Node::segment(number(length, "a length in km, above 0", |km| km > 0.0)?))
+            }
+            (Some(Section::Intersections), _) => {
+                return Err(wrong_count(&fields, "3 fields (name, seconds between cars, exit probability)"));
+            }
+            (Some(Section::Routes), _) => {
+                return Err(wrong_count(&fields, "4 fields (name, endpoint, endpoint, length in km)"));
+            }
+        };
+        if let Some((_, first)) = self.names.insert(name, (self.network.nodes.len(), line)) {
+            return Err(format!("duplicate name {}, first used on line {first}", quote(name)));
+        }
+        self.network.nodes.push(node);
+        Ok(())
+    }
+}
+
+fn section(header: &str) -> Result<Section, String> {
+    match header.to_ascii_uppercase().as_str() {
+        "[INTERSECTIONS]" => Ok(Section::Intersections),
+        "[ROUTES]" => Ok(Section::Routes),
+        _ => Err(format!("unknown section {}; expected [INTERSECTIONS] or [ROUTES]", quote(header))),
+    }
+}
+
+fn junction(gap: &str, exit: &str) -> Result<Node, String> {
+    let gap = number(gap, "seconds between cars, above 0, or -1 for none", |gap| gap > 0.0 || gap == NONE)?;
+    let exit = number(exit, "an exit probability from 0 to 1, or -1 for none", |p| {
+        (0.0..=1.0).contains(&p) || p == NONE
+    })?;
+    Ok(Node::junction((gap != NONE).then_some(gap), exit.max(0.0)))
+}
+
+fn number(field: &str, expected: &str, is_valid: impl Fn(f64) -> bool) -> Result<f64, String> {
+    let number = field
+        .replace('\u{2212}', "-")
+        .parse()
+        .ok()
+        .filter(|&number: &f64| number.is_finite() && is_valid(number));
+    number.ok_or_else(|| format!("bad number {}; expected {expected}", quote(field)))
+}
+
+fn wrong_count(fields: &[&str], expected: &str) -> String {
+    format!(
+        "expected {expected}, found {}; commas and spaces separate fields, and decimals take a point",
+        fields.len()
+    )
+}
+
+/// Shows a field safely, and briefly.
+fn quote(field: &str) -> String {
+    let shown: String = field.chars().take(60).collect();
+    format!("{shown:?}{}", if shown.len() < field.len() { "..." } else { "" })
+}

@@ -1,0 +1,122 @@
+//! The flags that every model has.
+
+use std::path::PathBuf;
+
+use bytesize::ByteSize;
+use clap::{Arg, Args, Command};
+
+use crate::settings::Settings;
+use crate::{Mode, Placement, Time};
+
+// The ids hold a dot, so that no field of a model's flags can clash with them.
+#[derive(Args)]
+#[group(skip)]
+pub(super) struct RunFlags {
+    /// How to synchronize [default: optimistic with several threads, else serial]
+    #[arg(id = "run.mode", long = "mode", value_name = "MODE", help_heading = "Run")]
+    mode: Option<Mode>,
+
+    /// Worker threads in a parallel mode [default: one for each core]
+    #[arg(id = "run.threads", long = "threads", value_name = "N", help_heading = "Run")]
+    threads: Option<usize>,
+
+    /// Seed of the random streams [default: 1]
+    #[arg(id = "run.seed", long = "seed", value_name = "N", help_heading = "Run")]
+    seed: Option<u64>,
+
+    /// Run the events before this time; may be inf [default: the model's]
+    #[arg(id = "run.end", long = "end", value_name = "T", help_heading = "Run")]
+    end: Option<Time>,
+
+    /// Most resident memory, such as 500MB or 2GiB [default: 90% of the machine's]
+    #[arg(id = "run.memory", long = "memory-limit", value_name = "SIZE", value_parser = size, help_heading = "Run")]
+    memory_limit: Option<u64>,
+
+    /// Print the report as one JSON object; the model's output then goes to standard error
+    #[arg(id = "run.json", long = "json", help_heading = "Run")]
+    pub json: bool,
+
+    /// Write the model's output to this file
+    #[arg(id = "run.output", long = "output", value_name = "FILE", help_heading = "Run")]
+    pub output: Option<PathBuf>,
+
+    /// Which worker holds each LP [default: model]
+    #[arg(id = "run.placement", long = "placement", value_name = "HOW", help_heading = "Engine")]
+    placement: Option<Placement>,
+
+    /// Pin each worker to a core
+    #[arg(id = "run.pin", long = "pin", help_heading = "Engine")]
+    pin: bool,
+
+    /// Uncommitted events that a worker may run ahead [default: tuned]
+    #[arg(id = "run.window", long = "window", value_name = "EVENTS", help_heading = "Engine")]
+    window: Option<u32>,
+
+    /// Events that a worker runs between GVT rounds [default: tuned]
+    #[arg(id = "run.gvt", long = "gvt-period", value_name = "EVENTS", help_heading = "Engine")]
+    gvt_period: Option<u32>,
+
+    /// Events between checkpoints of an LP; 1 is copy saving [default: tuned]
+    #[arg(
+        id = "run.checkpoint",
+        long = "checkpoint-interval",
+        value_name = "EVENTS",
+        help_heading = "Engine"
+    )]
+    checkpoint_interval: Option<u32>,
+
+    /// Most events that the queue aims to sort at a time [default: 256]
+    #[arg(id = "run.bucket", long = "bucket-size", value_name = "EVENTS", help_heading = "Engine")]
+    bucket_size: Option<u32>,
+
+    /// Longest chain of zero-delay events before the run fails [default: 1000000]
+    #[arg(id = "run.generations", long = "generation-limit", value_name = "N", help_heading = "Engine")]
+    generation_limit: Option<u32>,
+
+    /// For testing: step the workers on one thread, in a hostile order drawn from this seed
+    #[arg(id = "run.adversary", long = "adversary", value_name = "SEED", help_heading = "Engine")]
+    adversary: Option<u64>,
+}
+
+impl RunFlags {
+    /// Adds these flags to a model's. The model keeps its names, so a new flag here breaks no model.
+    pub fn add_to(model: Command) -> Command {
+        let make_way = |flag: &Arg| match flag.get_long() {
+            Some(name) if model.get_arguments().any(|theirs| theirs.get_long() == Some(name)) => {
+                flag.clone().long(format!("rewarp-{name}"))
+            }
+            _ => flag.clone(),
+        };
+        let flags: Vec<_> = Self::augment_args(Command::new("")).get_arguments().map(make_way).collect();
+        // So that `--end -1` is told what is wrong with its value, not that `-1` is no flag.
+        model.args(flags).mut_args(|flag| {
+            let takes_values = flag.get_action().takes_values();
+            flag.allow_negative_numbers(takes_values)
+        })
+    }
+
+    /// The settings, for a model with this default end.
+    pub fn settings(&self, default_end: Time) -> Settings {
+        let defaults = Settings::new(default_end);
+        Settings {
+            mode: self.mode,
+            threads: self.threads,
+            seed: self.seed.unwrap_or(defaults.seed),
+            end: self.end.unwrap_or(defaults.end),
+            memory_limit: self.memory_limit,
+            placement: self.placement.unwrap_or(defaults.placement),
+            pin: self.pin,
+            window: self.window,
+            gvt_period: self.gvt_period,
+            checkpoint_interval: self.checkpoint_interval,
+            bucket_size: self.bucket_size.unwrap_or(defaults.bucket_size),
+            generation_limit: self.generation_limit.unwrap_or(defaults.generation_limit),
+            adversary: self.adversary,
+        }
+    }
+}
+
+fn size(text: &str) -> Result<u64, &'static str> {
+    let bytes = text.parse().ok().map(|ByteSize(bytes)| bytes);
+    bytes.filter(|&bytes| bytes > 0).ok_or("expected a size above zero, such as 500MB or 2GiB")
+}

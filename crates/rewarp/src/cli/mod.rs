@@ -1,0 +1,148 @@
+//! A whole command line for a model, from one call in `main`.
+//!
+//! [`main`] serves a model with no flags of its own, [`main_with`] one that is built from flags, and a
+//! [`Catalog`] several. The exit status is 0 when the run is done, 1 if it failed, 2 for bad usage or
+//! input, and 130 after Ctrl-C.
+
+mod flags;
+mod run;
+mod summary;
+mod terminal;
+
+use std::ffi::OsString;
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+/// The version of `clap` whose `Args` a model's flags implement.
+pub use clap;
+use clap::{ArgMatches, Args, Command, FromArgMatches};
+
+use crate::{Error, Model};
+use flags::RunFlags;
+
+/// Runs `model` as the program's arguments say: `program [run] [FLAGS]`.
+pub fn main<M: Model>(model: M) -> ExitCode {
+    #[derive(Args)]
+    struct NoFlags {}
+    main_with(|NoFlags {}| Ok::<_, Error>(model))
+}
+
+/// Like [`main`], for a model that `build` makes from flags of its own.
+///
+/// The flags' doc comment describes the model. An error from `build` is bad input. If the model uses
+/// the name of one of Rewarp's flags, Rewarp's moves to `--rewarp-NAME`.
+pub fn main_with<F: Args, M: Model, E: Display>(build: impl FnOnce(F) -> Result<M, E>) -> ExitCode {
+    let Entry { command, launch } = Entry::new("run", build);
+    let mut arguments: Vec<OsString> = std::env::args_os().collect();
+    if arguments.get(1).is_some_and(|first| first == "run") {
+        arguments.remove(1);
+    }
+    exit(launch(&command.get_matches_from(arguments)))
+}
+
+/// Several models behind `program list` and `program run MODEL [FLAGS]`.
+#[must_use = "a catalog does nothing until its `main` is called"]
+pub struct Catalog<'a> {
+    command: Command,
+    entries: Vec<Entry<'a>>,
+}
+
+impl<'a> Catalog<'a> {
+    /// An empty catalog, for a program with this name, version and one-line description.
+    pub fn new(name: &'static str, version: &'static str, about: &'static str) -> Self {
+        Self { command: Command::new(name).version(version).about(about), entries: Vec::new() }
+    }
+
+    /// Adds a model, which `build` makes from its flags as for [`main_with`].
+    pub fn model<F: Args, M: Model, E: Display>(
+        mut self,
+        name: &'static str,
+        build: impl FnOnce(F) -> Result<M, E> + 'a,
+    ) -> Self {
+        self.entries.push(Entry::new(name, build));
+        self
+    }
+
+    /// Does what the program's arguments say.
+    pub fn main(self) -> ExitCode {
+        let run = Command::new("run")
+            .about("Run a model")
+            .subcommands(self.entries.iter().map(|entry| entry.command.clone()))
+            .subcommand_value_name("MODEL")
+            .subcommand_help_heading("Models")
+            .disable_help_subcommand(true);
+        let commands = [Command::new("list").about("List the models"), needing_subcommand(run)];
+        let matches = needing_subcommand(self.command.subcommands(commands)).get_matches();
+        let chosen = matches.subcommand_matches("run").and_then(ArgMatches::subcommand);
+        exit(match chosen {
+            Some((name, matches)) => {
+                let entry = self.entries.into_iter().find(|entry| entry.command.get_name() == name);
+                (entry.expect("clap accepts only the listed models").launch)(matches)
+            }
+            None => list(&self.entries),
+        })
+    }
+}
+
+fn needing_subcommand(command: Command) -> Command {
+    command.subcommand_required(true).arg_required_else_help(true)
+}
+
+fn list(entries: &[Entry]) -> Result<ExitCode, Failure> {
+    let width = entries.iter().map(|entry| entry.command.get_name().len()).max().unwrap_or(0);
+    for Entry { command, .. } in entries {
+        let about = command.get_about().map(ToString::to_string).unwrap_or_default();
+        writeln!(io::stdout(), "{:width$}  {about}", command.get_name()).map_err(Error::Output)?;
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+type Launch<'a> = Box<dyn FnOnce(&ArgMatches) -> Result<ExitCode, Failure> + 'a>;
+
+/// A model's flags, and what to do with them.
+struct Entry<'a> {
+    command: Command,
+    launch: Launch<'a>,
+}
+
+impl<'a> Entry<'a> {
+    fn new<F: Args, M: Model, E: Display>(
+        name: &'static str,
+        build: impl FnOnce(F) -> Result<M, E> + 'a,
+    ) -> Self {
+        let launch = move |matches: &ArgMatches| {
+            let flags = RunFlags::from_arg_matches(matches).map_err(Failure::usage)?;
+            let model =
+                build(F::from_arg_matches(matches).map_err(Failure::usage)?).map_err(Failure::usage)?;
+            run::run(&model, &flags)
+        };
+        Self { command: RunFlags::add_to(F::augment_args(Command::new(name))), launch: Box::new(launch) }
+    }
+}
+
+/// Why the program ends without a report.
+struct Failure {
+    message: String,
+    status: u8,
+}
+
+impl Failure {
+    fn usage(message: impl Display) -> Self {
+        Self { message: message.to_string(), status: 2 }
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self { status: if matches!(error, Error::Invalid(_)) { 2 } else { 1 }, message: error.to_string() }
+    }
+}
+
+fn exit(outcome: Result<ExitCode, Failure>) -> ExitCode {
+    outcome.unwrap_or_else(|Failure { message, status }| {
+        // If standard error is closed too, the status is all that can be said.
+        let _ = writeln!(io::stderr(), "error: {message}");
+        ExitCode::from(status)
+    })
+}

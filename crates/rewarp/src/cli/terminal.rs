@@ -1,0 +1,82 @@
+//! The progress bar, and Ctrl-C.
+
+use std::io::{self, Write};
+use std::sync::OnceLock;
+use std::time::{Duration, Instant};
+
+use indicatif::{HumanCount, ProgressStyle};
+
+use crate::{Progress, Time};
+
+pub(super) const INTERRUPTED_STATUS: u8 = 130;
+
+/// Tools such as `timeout` deliver one interrupt twice, so a second counts only after this long.
+const SECOND_INTERRUPT: Duration = Duration::from_secs(1);
+
+const BAR_STEPS: u64 = 1000;
+
+static FIRST_INTERRUPT: OnceLock<Instant> = OnceLock::new();
+
+/// Makes Ctrl-C ask the run to stop. A second one ends a run that is stuck in a handler.
+pub(super) fn catch_ctrl_c() {
+    // This fails if the program has a handler of its own, which then keeps the signal.
+    let _ = ctrlc::set_handler(|| {
+        if FIRST_INTERRUPT.get_or_init(Instant::now).elapsed() > SECOND_INTERRUPT {
+            std::process::exit(INTERRUPTED_STATUS.into());
+        }
+    });
+}
+
+pub(super) fn has_seen_ctrl_c() -> bool {
+    FIRST_INTERRUPT.get().is_some()
+}
+
+/// Shown on standard error if that is a terminal, until it is dropped.
+pub(super) struct ProgressBar {
+    bar: indicatif::ProgressBar,
+    end: Time,
+}
+
+impl ProgressBar {
+    pub fn new(end: Time) -> Self {
+        let template = match end.is_finite() {
+            true => "{bar:24} {percent:>3}%  {wide_msg} {eta} left",
+            false => "{spinner} {wide_msg} {elapsed}",
+        };
+        let style = ProgressStyle::with_template(template).expect("the template is well formed");
+        Self { bar: indicatif::ProgressBar::new(BAR_STEPS).with_style(style), end }
+    }
+
+    pub fn show(&self, Progress { time, committed }: Progress) {
+        if !self.bar.is_hidden() {
+            self.bar.set_position((time / self.end * BAR_STEPS as f64) as u64);
+            self.bar.set_message(format!("time {time:.2}, {} events", HumanCount(committed)));
+        }
+    }
+
+    /// Wraps a stream that may share the terminal, so that its text and the bar do not mix.
+    pub fn above<W: Write>(&self, stream: W) -> impl Write + use<W> {
+        Above { bar: self.bar.clone(), stream }
+    }
+}
+
+impl Drop for ProgressBar {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
+}
+
+struct Above<W> {
+    bar: indicatif::ProgressBar,
+    stream: W,
+}
+
+impl<W: Write> Write for Above<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.bar.suspend(|| self.stream.write_all(bytes)).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.bar.suspend(|| self.stream.flush())
+    }
+}

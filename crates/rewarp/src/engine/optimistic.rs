@@ -1,0 +1,75 @@
+//! Optimistic mode: share the LPs among workers, and let a transport step them.
+
+use super::coordinator::Coordinator;
+use super::{Ending, Run, Worker};
+use crate::kernel::{Counts, Directory, Queue, TimeWarp};
+use crate::recovery::Recovery;
+use crate::services::{Autopilot, Pilot};
+use crate::transport::{adversary, threads};
+use crate::{Error, LpId, Model, Placement, Report, system};
+
+pub(super) fn run<M: Model>(run: &mut Run<M>) -> Result<Report<M>, Error> {
+    let settings = run.settings;
+    let threads = settings.threads.unwrap_or_else(system::cores).min(run.lps as usize);
+    let directory = place(run.model, run.lps, threads, settings.placement)?;
+    let kernel = |worker| {
+        let queue = Queue::new(settings.bucket_size as usize);
+        let recovery = Recovery::new(settings.checkpoint_interval);
+        TimeWarp::new(worker, &directory, run.executor(), queue, recovery, settings.end)
+    };
+    let mut kernels: Vec<_> = (0..threads).map(kernel).collect();
+    run.initialise(|id, lp, sends| {
+        kernels[directory.worker(id)].adopt(lp);
+        sends.for_each(|sent| kernels[directory.worker(sent.to)].receive(sent));
+    })?;
+
+    let mut ending = Ending {
+        stop_reason: run.sequencer.stop_reason(),
+        counts: Counts::default(),
+        threads,
+        gvt_rounds: 0,
+    };
+    if ending.stop_reason.is_none() {
+        let pilot: Box<dyn Pilot> = match settings.adversary {
+            Some(seed) => Box::new(adversary::ErraticPilot::new(seed, settings)),
+            None => Box::new(Autopilot::new(settings, threads)),
+        };
+        let mut root = Some(Coordinator::new(&mut run.sequencer, &mut run.watch, pilot, settings.end));
+        let workers = kernels.into_iter().map(|kernel| Worker::new(kernel, &directory, threads, root.take()));
+        let workers = match settings.adversary {
+            Some(seed) => adversary::run(workers.collect(), seed),
+            None => threads::run(workers.collect(), settings.pin)?,
+        };
+        kernels = Vec::new();
+        for (kernel, coordinator) in workers.into_iter().map(Worker::into_parts) {
+            if let Some(coordinator) = coordinator {
+                (ending.gvt_rounds, ending.stop_reason) = (coordinator.rounds, coordinator.outcome?);
+            }
+            kernels.push(kernel);
+        }
+    }
+
+    kernels.iter().for_each(|kernel| ending.counts += kernel.counts);
+    let mut lps: Vec<_> = kernels.into_iter().map(TimeWarp::into_lps).collect();
+    run.finish((0..run.lps).filter_map(|id| lps[directory.worker(id)].next()), ending)
+}
+
+fn place(model: &impl Model, lps: u32, workers: usize, placement: Placement) -> Result<Directory, Error> {
+    let blocks = Directory::blocks(lps, workers);
+    let asked = |lp: u32| model.place(lp as LpId, workers);
+    match placement {
+        Placement::RoundRobin => Ok(Directory::table((0..lps as usize).map(|lp| lp % workers), workers)),
+        Placement::Model if (0..lps).any(|lp| asked(lp).is_some()) => {
+            let owner = |lp| match asked(lp).unwrap_or_else(|| blocks.worker(lp)) {
+                worker if worker < workers => Ok(worker),
+                worker => Err(format!(
+                    "the model places LP {lp} on worker {worker}, but the workers are 0 to {}",
+                    workers - 1
+                )),
+            };
+            let owners: Vec<_> = (0..lps).map(owner).collect::<Result<_, _>>().map_err(Error::Invalid)?;
+            Ok(Directory::table(owners.into_iter(), workers))
+        }
+        Placement::Model | Placement::Block => Ok(blocks),
+    }
+}

@@ -1,0 +1,81 @@
+//! Why a run can fail.
+
+use std::fmt::{self, Debug, Display};
+use std::io;
+
+use crate::{LpId, Time};
+
+/// Why a run was refused, or failed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A setting, or something that the model declares, is out of range. Nothing has run.
+    #[error("{0}")]
+    Invalid(String),
+
+    /// The model failed in an event that committed.
+    #[error(transparent)]
+    Fault(#[from] Fault),
+
+    /// The model does not fit in the memory limit, even with no speculation.
+    #[error(
+        "out of memory: the model needs at least {:.1} MB, and the memory limit is {:.1} MB",
+        *needed as f64 / 1e6,
+        *limit as f64 / 1e6
+    )]
+    #[non_exhaustive]
+    OutOfMemory {
+        /// Bytes in use, or about to be, when the run gave up.
+        needed: u64,
+        /// The limit in bytes.
+        limit: u64,
+    },
+
+    /// The model's output could not be written.
+    #[error("cannot write the output: {0}")]
+    Output(#[source] io::Error),
+
+    /// The system refused a worker thread.
+    #[error("cannot start a worker thread: {0}")]
+    Thread(#[source] io::Error),
+}
+
+/// A panic or an invalid send in the model. It reads the same in every mode.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Fault {
+    /// The LP that failed.
+    pub lp: LpId,
+    /// The virtual time at which it failed.
+    pub time: Time,
+    /// The start of the event's `Debug` form; `None` while the LP was initialised or finished.
+    pub event: Option<String>,
+    /// What went wrong.
+    pub cause: String,
+}
+
+impl Fault {
+    pub(crate) fn new(lp: u32, time: Time, event: Option<&impl Debug>, cause: String) -> Self {
+        Self { lp: lp as LpId, time, event: event.map(abridge), cause }
+    }
+}
+
+fn abridge(event: &impl Debug) -> String {
+    let mut text = format!("{event:?}");
+    if let Some((cut, _)) = text.char_indices().nth(200) {
+        text.replace_range(cut.., "...");
+    }
+    text
+}
+
+impl Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "LP {} failed at time {}", self.lp, self.time)?;
+        if let Some(event) = &self.event {
+            write!(f, " on event {event}")?;
+        }
+        write!(f, ": {}", self.cause)
+    }
+}
+
+impl std::error::Error for Fault {}

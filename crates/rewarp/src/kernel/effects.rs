@@ -1,0 +1,85 @@
+//! What an event does that cannot be undone, held until the event is certain.
+
+use std::collections::BTreeMap;
+
+use super::Stamp;
+
+/// Everything about one event that matters outside its LP, other than its sends. Most have none.
+#[derive(Debug)]
+pub(crate) struct Effects<E> {
+    pub lp: u32,
+    pub output: String,
+    /// 1 if the event left its LP done, -1 if it ended that.
+    pub done_change: i8,
+    pub stop: bool,
+    /// Why the event failed.
+    pub failure: Option<String>,
+    /// The event itself, if it failed or a commit hook wants it.
+    pub event: Option<E>,
+}
+
+impl<E> Effects<E> {
+    pub fn new() -> Box<Self> {
+        Box::new(Self {
+            lp: 0,
+            output: String::new(),
+            done_change: 0,
+            stop: false,
+            failure: None,
+            event: None,
+        })
+    }
+
+    /// Keeps the first cause: what follows it is usually its consequence.
+    pub fn fail(&mut self, cause: String) {
+        self.failure.get_or_insert(cause);
+    }
+}
+
+/// The effects of a worker's uncommitted events.
+pub(crate) struct Journal<E> {
+    held: BTreeMap<Stamp, Box<Effects<E>>>,
+    /// The held events that end the run if they commit, latest first.
+    endings: Vec<Stamp>,
+}
+
+impl<E> Journal<E> {
+    pub fn new() -> Self {
+        Self { held: BTreeMap::new(), endings: Vec::new() }
+    }
+
+    pub fn hold(&mut self, stamp: Stamp, effects: Box<Effects<E>>) {
+        if effects.stop || effects.failure.is_some() {
+            self.endings.push(stamp);
+        }
+        self.held.insert(stamp, effects);
+    }
+
+    pub fn forget(&mut self, stamp: &Stamp) {
+        if self.held.remove(stamp).is_some() {
+            self.endings.retain(|ending| ending != stamp);
+        }
+    }
+
+    /// Whether an event comes after one that ends the run. It must wait for that one's fate: its work
+    /// would be wasted, and a failed handler may have left its LP's state half written.
+    #[inline]
+    pub fn forbids(&self, stamp: &Stamp) -> bool {
+        self.endings.last().is_some_and(|ending| ending < stamp)
+    }
+
+    /// Moves out the effects of the events before `gvt`.
+    pub fn release(&mut self, gvt: &Stamp) -> Vec<(Stamp, Box<Effects<E>>)> {
+        let mut released = Vec::new();
+        while let Some(entry) = self.held.first_entry()
+            && entry.key() < gvt
+        {
+            released.push(entry.remove_entry());
+        }
+        released
+    }
+
+    pub fn earliest(&self) -> Stamp {
+        self.held.first_key_value().map_or(Stamp::NEVER, |(stamp, _)| *stamp)
+    }
+}

@@ -1,0 +1,70 @@
+//! Global virtual time (GVT), by Mattern's two colours. No worker waits for a round.
+//!
+//! Workers report at different moments, so a message may be in transit and in nobody's queue. Each
+//! message therefore has its sender's colour. Those of the current colour are covered by their
+//! senders, who remember the earliest. Those of the old colour are counted: if as many were received
+//! as sent, they are covered by their receivers, the round yields a GVT, and the colours swap.
+
+use super::Stamp;
+use crate::sabotage::{self, Sabotage};
+
+/// One worker's account of its messages.
+pub(crate) struct Colours {
+    current: usize,
+    /// Sent less received, by colour.
+    balance: [i64; 2],
+    earliest_sent: Stamp,
+}
+
+/// What some workers know about GVT in one round.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Cut {
+    earliest: Stamp,
+    old_in_transit: i64,
+}
+
+impl Colours {
+    pub fn new() -> Self {
+        Self { current: 0, balance: [0; 2], earliest_sent: Stamp::NEVER }
+    }
+
+    /// Accounts for an outgoing message, and gives its colour.
+    #[inline]
+    pub fn sent(&mut self, stamp: &Stamp) -> usize {
+        if stamp.precedes(&self.earliest_sent) && !sabotage::is(Sabotage::GvtIgnoresTransit) {
+            self.earliest_sent = *stamp;
+        }
+        self.balance[self.current] += 1;
+        self.current
+    }
+
+    pub fn received(&mut self, by_colour: [u64; 2]) {
+        self.balance[0] -= by_colour[0] as i64;
+        self.balance[1] -= by_colour[1] as i64;
+    }
+
+    pub fn cut(&self, earliest_pending: Stamp) -> Cut {
+        Cut {
+            earliest: earliest_pending.min(self.earliest_sent),
+            old_in_transit: self.balance[1 - self.current],
+        }
+    }
+
+    /// To be called after each round that yields a GVT.
+    pub fn swap(&mut self) {
+        self.current = 1 - self.current;
+        self.earliest_sent = Stamp::NEVER;
+    }
+}
+
+impl Cut {
+    pub fn merge(&mut self, other: Self) {
+        self.earliest = self.earliest.min(other.earliest);
+        self.old_in_transit += other.old_in_transit;
+    }
+
+    /// Given the cut of all workers: a stamp before which nothing will ever run or be undone.
+    pub fn gvt(&self) -> Option<Stamp> {
+        (self.old_in_transit == 0).then_some(self.earliest)
+    }
+}

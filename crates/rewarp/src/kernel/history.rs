@@ -1,0 +1,117 @@
+//! One worker's uncommitted events, in the order that it ran them.
+//!
+//! Each entry links to its LP's previous one. So a rollback walks one chain, a commit pops the front,
+//! and idle LPs are never scanned.
+
+use std::collections::VecDeque;
+
+use super::{Envelope, Lp, Stamp};
+use crate::Model;
+
+/// An entry's number. Numbers are never reused, so a link to a collected entry just leads nowhere.
+pub(crate) type Position = u64;
+
+/// A position that never has an entry.
+pub(crate) const NOWHERE: Position = 0;
+
+pub(crate) struct Entry<M: Model> {
+    /// Holds no event once the entry is undone.
+    pub envelope: Envelope<M::Event>,
+    /// The LP as it was before the event, if it was saved then.
+    pub checkpoint: Option<Lp<M::State>>,
+    pub previous: Position,
+    /// The number of the event's first send. Its sends end where the next entry's begin.
+    first_send: u64,
+}
+
+pub(crate) struct History<M: Model> {
+    entries: VecDeque<Entry<M>>,
+    front: Position,
+    /// The stamp and destination of each send.
+    sends: VecDeque<(Stamp, u32)>,
+    front_send: u64,
+}
+
+impl<M: Model> History<M> {
+    pub fn new() -> Self {
+        Self { entries: VecDeque::new(), front: NOWHERE + 1, sends: VecDeque::new(), front_send: 0 }
+    }
+
+    /// Counts undone entries too, until they reach the front.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    #[inline]
+    pub fn get(&self, position: Position) -> Option<&Entry<M>> {
+        self.entries.get(usize::try_from(position.checked_sub(self.front)?).ok()?)
+    }
+
+    pub fn get_mut(&mut self, position: Position) -> Option<&mut Entry<M>> {
+        self.entries.get_mut(usize::try_from(position.checked_sub(self.front)?).ok()?)
+    }
+
+    pub fn positions(&self) -> std::ops::Range<Position> {
+        self.front..self.front + self.len() as u64
+    }
+
+    /// The entry at `position`, then its LP's earlier ones.
+    pub fn chain(&self, position: Position) -> impl Iterator<Item = &Entry<M>> {
+        std::iter::successors(self.get(position), |entry| self.get(entry.previous))
+    }
+
+    /// Appends an event. The sends recorded from now on are its own.
+    #[inline]
+    pub fn push(
+        &mut self,
+        envelope: Envelope<M::Event>,
+        checkpoint: Option<Lp<M::State>>,
+        previous: Position,
+    ) -> Position {
+        let position = self.positions().end;
+        self.entries.push_back(Entry { envelope, checkpoint, previous, first_send: self.next_send() });
+        position
+    }
+
+    #[inline]
+    pub fn record_send(&mut self, sent: &Envelope<M::Event>) {
+        self.sends.push_back((sent.stamp, sent.to));
+    }
+
+    /// The anti-messages that cancel what an entry sent.
+    pub fn anti_messages(&self, position: Position) -> impl Iterator<Item = Envelope<M::Event>> {
+        let sends = self.sends.range(self.send_offset(position)..self.send_offset(position + 1));
+        sends.map(|&(stamp, to)| Envelope { stamp: stamp.anti(), to, event: None })
+    }
+
+    /// Fossil collection. Drops entries from the front for as long as they are undone or come before
+    /// `horizon`, and shows the latter to `commit`.
+    #[inline]
+    pub fn collect(&mut self, horizon: &Stamp, mut commit: impl FnMut(Position, &mut Entry<M>)) {
+        let mut position = self.front;
+        for entry in &mut self.entries {
+            if entry.envelope.event.is_some() {
+                if !entry.envelope.stamp.precedes(horizon) {
+                    break;
+                }
+                commit(position, entry);
+            }
+            position += 1;
+        }
+        let sends = self.send_offset(position);
+        self.sends.drain(..sends);
+        self.front_send += sends as u64;
+        self.entries.drain(..(position - self.front) as usize);
+        self.front = position;
+    }
+
+    #[inline]
+    fn next_send(&self) -> u64 {
+        self.front_send + self.sends.len() as u64
+    }
+
+    fn send_offset(&self, position: Position) -> usize {
+        (self.get(position).map_or(self.next_send(), |entry| entry.first_send) - self.front_send) as usize
+    }
+}

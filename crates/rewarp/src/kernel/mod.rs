@@ -1,0 +1,22 @@
+//! Naming, routing, scheduling, rollback and commit. Nothing here reads a clock, starts a thread or
+//! does I/O, so the adversary can drive all of it from a seed.
+
+mod directory;
+mod effects;
+mod event;
+mod executor;
+mod gvt;
+mod history;
+mod panics;
+mod queue;
+mod time_warp;
+
+pub(crate) use directory::Directory;
+pub(crate) use effects::{Effects, Journal};
+pub(crate) use event::{Envelope, Stamp};
+pub(crate) use executor::{Executor, Lp, Outbox};
+pub(crate) use gvt::{Colours, Cut};
+pub(crate) use history::{Entry, History};
+pub(crate) use panics::catch;
+pub(crate) use queue::Queue;
+pub(crate) use time_warp::{Counts, TimeWarp};

@@ -1,0 +1,168 @@
+//! The pending events, earliest first: a ladder queue that sizes itself.
+//!
+//! Far events lie unsorted in the buckets of a [`Rung`]. The nearest bucket is sorted once, into the
+//! [`Run`]; one too crowded for that is first spread over a finer rung. Events that arrive for the
+//! run's own span, or before it, go to a small heap. Each rung is fitted to the events that it is
+//! made for, so there is no width to tune and no resizing. An operation costs O(1) amortised, and
+//! O(log n) where times are equal or cluster beyond [`MAX_RUNGS`] levels.
+
+mod pool;
+mod run;
+mod rung;
+#[cfg(test)]
+mod tests;
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::Envelope;
+use pool::{Bucket, Pool};
+use run::Run;
+use rung::Rung;
+
+const MAX_RUNGS: usize = 8;
+
+/// Up to this many events are better off in the heap or the run than on a rung.
+const HANDFUL: usize = 32;
+
+/// How many times its intended size a bucket may be, and still be sorted as it is.
+const CROWDING: usize = 8;
+
+pub(crate) struct Queue<E> {
+    pool: Pool<E>,
+    /// Coarsest first. Each holds only events that precede the unopened buckets of those before it.
+    rungs: Vec<Rung>,
+    /// With `late`, the events that precede all unopened buckets.
+    run: Run,
+    late: BinaryHeap<Reverse<Envelope<E>>>,
+    len: usize,
+    /// The most events that a bucket is meant to get.
+    bucket_size: usize,
+}
+
+impl<E> Queue<E> {
+    pub fn new(bucket_size: usize) -> Self {
+        let (pool, run) = (Pool::new(), Run::default());
+        Self { pool, rungs: Vec::new(), run, late: BinaryHeap::new(), len: 0, bucket_size }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, envelope: Envelope<E>) {
+        self.len += 1;
+        let time = envelope.stamp.time();
+        for rung in &mut self.rungs {
+            if let Some(bucket) = rung.unopened_bucket(time) {
+                return self.pool.push(bucket, envelope);
+            }
+        }
+        self.push_late(envelope);
+    }
+
+    #[inline(always)]
+    pub fn pop(&mut self) -> Option<Envelope<E>> {
+        let envelope = if self.next_is_late() {
+            self.pop_late()?
+        } else {
+            let slot = self.run.pop()?;
+            self.pool[slot].take()
+        };
+        self.len -= 1;
+        Some(envelope)
+    }
+
+    pub fn peek(&mut self) -> Option<&Envelope<E>> {
+        if self.next_is_late() { Some(&self.late.peek()?.0) } else { Some(&self.pool[self.run.peek()?]) }
+    }
+
+    /// The LP of an event that will be popped soon, for prefetching.
+    #[inline]
+    pub fn upcoming(&self) -> Option<u32> {
+        self.run.upcoming()
+    }
+
+    /// Removes each anti-message that has its event here, with that event. Returns how many pairs.
+    pub fn remove_cancelled(&mut self) -> usize {
+        let (before, mut kept, mut len) = (self.len, Bucket::default(), 0);
+        while let Some(envelope) = self.pop() {
+            if self.peek().is_some_and(|next| envelope.cancels(next)) {
+                self.pop();
+            } else {
+                self.pool.push(&mut kept, envelope);
+                len += 1;
+            }
+        }
+        self.len = len;
+        self.spread(kept);
+        (before - len) / 2
+    }
+
+    /// Brings the earliest event into the run or the heap, and says whether it is in the heap.
+    #[inline(always)]
+    fn next_is_late(&mut self) -> bool {
+        match (self.late.peek(), self.run.peek()) {
+            (None, Some(_)) => false,
+            (Some(Reverse(late)), Some(slot)) => late.stamp.precedes(&self.pool[slot].stamp),
+            (Some(_), None) => true,
+            (None, None) => {
+                self.open_next_bucket();
+                false
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn pop_late(&mut self) -> Option<Envelope<E>> {
+        Some(self.late.pop()?.0)
+    }
+
+    #[inline(never)]
+    fn push_late(&mut self, envelope: Envelope<E>) {
+        self.late.push(Reverse(envelope));
+        // A heap this big means that the open bucket was too wide for what followed.
+        if self.late.len() > HANDFUL.max(self.run.len()) && self.rungs.len() < MAX_RUNGS {
+            let mut bucket = Bucket::default();
+            while let Some(slot) = self.run.pop() {
+                let envelope = self.pool[slot].take();
+                self.pool.push(&mut bucket, envelope);
+            }
+            for Reverse(envelope) in self.late.drain() {
+                self.pool.push(&mut bucket, envelope);
+            }
+            self.spread(bucket);
+        }
+    }
+
+    #[inline(never)]
+    fn open_next_bucket(&mut self) {
+        while let Some(rung) = self.rungs.last_mut() {
+            let bucket = rung.open_next();
+            // A rung's last bucket has no upper end. Were it made the run, all later events would be late.
+            let is_last = rung.is_spent();
+            if is_last {
+                self.rungs.pop();
+            }
+            let is_crowded = bucket.len() > CROWDING * self.bucket_size
+                && self.rungs.len() < MAX_RUNGS
+                && !self.pool.is_one_instant(bucket);
+            if is_crowded || (is_last && bucket.len() > HANDFUL) {
+                self.spread(bucket);
+            } else if bucket.len() > 0 {
+                return self.run.load(bucket, &mut self.pool);
+            }
+        }
+    }
+
+    /// Moves a bucket's events to a new, finest rung.
+    fn spread(&mut self, mut bucket: Bucket) {
+        let mut rung = Rung::fitted(self.pool.times(bucket), bucket.len(), self.bucket_size);
+        while let Some(envelope) = self.pool.pop(&mut bucket) {
+            let target = rung.unopened_bucket(envelope.stamp.time()).expect("a new rung is unopened");
+            self.pool.push(target, envelope);
+        }
+        self.rungs.push(rung);
+    }
+}

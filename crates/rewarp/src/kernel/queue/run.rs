@@ -1,0 +1,117 @@
+//! The open bucket, in order. Only small tickets are sorted; the events stay where they lie.
+
+use super::pool::{Bucket, Pool};
+use crate::Time;
+
+/// How many events ahead an LP's state is prefetched.
+const PREFETCH_DISTANCE: usize = 8;
+
+/// Cells per ticket in the counting sort. More leave less to the insertion sort, and cost more to sum.
+const CELLS: usize = 2;
+
+#[derive(Clone, Copy, Default)]
+struct Ticket {
+    time_bits: u64,
+    slot: u32,
+    to: u32,
+}
+
+#[derive(Default)]
+pub(super) struct Run {
+    /// Latest first.
+    tickets: Vec<Ticket>,
+    bucket: Bucket,
+    unsorted: Vec<Ticket>,
+    cell_of: Vec<u32>,
+    cell_starts: Vec<u32>,
+}
+
+impl Run {
+    pub fn len(&self) -> usize {
+        self.tickets.len()
+    }
+
+    /// The slot of the earliest event.
+    #[inline]
+    pub fn peek(&self) -> Option<u32> {
+        Some(self.tickets.last()?.slot)
+    }
+
+    #[inline]
+    pub fn pop(&mut self) -> Option<u32> {
+        Some(self.tickets.pop()?.slot)
+    }
+
+    #[inline]
+    pub fn upcoming(&self) -> Option<u32> {
+        Some(self.tickets.get(self.len().wrapping_sub(PREFETCH_DISTANCE))?.to)
+    }
+
+    /// Replaces the run, which must be empty, with a bucket's events.
+    pub fn load<E>(&mut self, bucket: Bucket, pool: &mut Pool<E>) {
+        pool.release(std::mem::replace(&mut self.bucket, bucket));
+        self.unsorted.clear();
+        let (mut earliest, mut latest) = (u64::MAX, 0);
+        for (first, chunk) in pool.chunks(bucket) {
+            self.unsorted.extend(chunk.iter().enumerate().map(|(offset, envelope)| {
+                let time_bits = envelope.stamp.time_bits;
+                (earliest, latest) = (earliest.min(time_bits), latest.max(time_bits));
+                Ticket { time_bits, slot: first + offset as u32, to: envelope.to }
+            }));
+        }
+        if earliest == latest {
+            std::mem::swap(&mut self.tickets, &mut self.unsorted);
+        } else {
+            self.distribute(Time::from_bits(earliest), Time::from_bits(latest));
+            if self.settle() {
+                return;
+            }
+        }
+        self.tickets.sort_unstable_by(|a, b| {
+            b.time_bits.cmp(&a.time_bits).then_with(|| pool[b.slot].stamp.cmp(&pool[a.slot].stamp))
+        });
+    }
+
+    /// A counting sort by time, which leaves the tickets nearly in order without a branch.
+    fn distribute(&mut self, earliest: Time, latest: Time) {
+        let cells = CELLS * self.unsorted.len();
+        let cells_per_time = cells as f64 / (latest - earliest);
+        self.cell_starts.clear();
+        self.cell_starts.resize(cells + 1, 0);
+        self.cell_of.clear();
+        let starts = &mut self.cell_starts[..];
+        self.cell_of.extend(self.unsorted.iter().map(|ticket| {
+            let cell =
+                (((latest - Time::from_bits(ticket.time_bits)) * cells_per_time) as u32).min(cells as u32);
+            starts[cell as usize] += 1;
+            cell
+        }));
+        let mut total = 0;
+        for start in starts.iter_mut() {
+            total += std::mem::replace(start, total);
+        }
+        self.tickets.resize(self.unsorted.len(), Ticket::default());
+        let tickets = &mut self.tickets[..];
+        for (ticket, &cell) in self.unsorted.iter().zip(&self.cell_of) {
+            tickets[starts[cell as usize] as usize] = *ticket;
+            starts[cell as usize] += 1;
+        }
+    }
+
+    /// An insertion sort by time. Gives up, returning false, on a tie or if it is not nearly done.
+    fn settle(&mut self) -> bool {
+        let tickets = &mut self.tickets[..];
+        let mut moves_left = 4 * tickets.len();
+        for unsettled in 1..tickets.len() {
+            let mut at = unsettled;
+            while at > 0 && tickets[at - 1].time_bits <= tickets[at].time_bits {
+                if moves_left == 0 || tickets[at - 1].time_bits == tickets[at].time_bits {
+                    return false;
+                }
+                tickets.swap(at - 1, at);
+                (at, moves_left) = (at - 1, moves_left - 1);
+            }
+        }
+        true
+    }
+}

@@ -1,0 +1,68 @@
+//! A parallel discrete-event simulator that always gives the serial answer.
+//!
+//! Write a [`Model`] as plain sequential code: a state for each logical process (LP), and a handler
+//! for its events. A [`Simulation`] runs it on one thread or many, with the same result, bit for bit.
+//!
+//! ```
+//! use rewarp::{Context, Model, Simulation};
+//!
+//! struct Rally;
+//!
+//! impl Model for Rally {
+//!     type State = u64;
+//!     type Event = ();
+//!     type Results = ();
+//!
+//!     fn lps(&self) -> usize {
+//!         100
+//!     }
+//!
+//!     fn init(&self, cx: &mut Context<Self>) -> u64 {
+//!         cx.send(cx.id(), 1.0, ());
+//!         0
+//!     }
+//!
+//!     fn handle(&self, hits: &mut u64, _ball: &(), cx: &mut Context<Self>) {
+//!         *hits += 1;
+//!         let (to, delay) = (cx.random_lp(), cx.rng().exponential(1.0));
+//!         cx.send(to, delay, ());
+//!     }
+//! }
+//!
+//! let serial = Simulation::new(&Rally).end(100.0).run()?;
+//! let parallel = Simulation::new(&Rally).end(100.0).threads(4).run()?;
+//! assert_eq!(serial.states, parallel.states);
+//! assert_eq!(serial.digest, parallel.digest);
+//! # Ok::<(), rewarp::Error>(())
+//! ```
+//!
+//! Events run in order of time, generation, [priority](Model::priority), sender, and the sender's
+//! count of sends. An event sent for the current time is one generation later than its cause, and any
+//! other is of generation 0. So an effect always follows its cause, and a zero delay is legal.
+//!
+//! The default feature `cli` adds the module `cli`, which gives a model a whole command line.
+
+#[cfg(feature = "cli")]
+pub mod cli;
+mod engine;
+mod error;
+mod kernel;
+mod model;
+#[cfg(test)]
+mod random_models;
+mod recovery;
+mod report;
+mod sabotage;
+mod services;
+mod settings;
+mod simulation;
+mod system;
+mod transport;
+
+pub use error::{Error, Fault};
+pub use model::{Context, Data, Direction, FinishContext, LpId, Model, Rng, Time, Topology};
+/// The version of `rand` whose traits [`Rng`] implements.
+pub use rand;
+pub use report::{Commit, Digest, EventCounts, Progress, Report, StopReason};
+pub use settings::{Mode, Placement};
+pub use simulation::Simulation;

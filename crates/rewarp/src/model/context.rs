@@ -1,0 +1,161 @@
+//! A handler's view of the simulation.
+
+use std::fmt::{self, Write};
+
+use super::{LpId, Model, Rng, Time};
+use crate::kernel::{Envelope, Outbox, Stamp};
+
+/// What [`Model::init`] and [`Model::handle`] use to read the clock, draw numbers, send events and
+/// print. All of it rolls back with the event.
+pub struct Context<'a, M: Model> {
+    pub(crate) model: &'a M,
+    pub(crate) id: u32,
+    pub(crate) cause: &'a Stamp,
+    pub(crate) rng: &'a mut Rng,
+    pub(crate) sent: &'a mut u64,
+    pub(crate) outbox: &'a mut Outbox<M::Event>,
+}
+
+impl<M: Model> Context<'_, M> {
+    /// The LP that is running.
+    #[inline]
+    pub fn id(&self) -> LpId {
+        self.id as LpId
+    }
+
+    /// The time of the current event; 0 during initialisation.
+    #[inline]
+    pub fn now(&self) -> Time {
+        self.cause.time()
+    }
+
+    /// The LP that sent the current event; during initialisation, this LP.
+    #[inline]
+    pub fn sender(&self) -> LpId {
+        self.cause.sender as LpId
+    }
+
+    /// How many LPs there are.
+    #[inline]
+    pub fn lps(&self) -> usize {
+        self.outbox.lps as usize
+    }
+
+    /// This LP's own random stream.
+    #[inline]
+    pub fn rng(&mut self) -> &mut Rng {
+        self.rng
+    }
+
+    /// Draws one of all LPs, this one included, with equal chances.
+    #[inline]
+    pub fn random_lp(&mut self) -> LpId {
+        self.rng.range(0..self.outbox.lps) as LpId
+    }
+
+    /// Sends `event` to LP `to`, to run `delay` from now. The delay may be zero.
+    ///
+    /// An unknown LP, or a negative, infinite or NaN delay, fails the run if this event commits.
+    #[inline]
+    pub fn send(&mut self, to: LpId, delay: Time, event: M::Event) {
+        let time = self.now() + delay;
+        if delay < 0.0 {
+            // Checked apart from the time, in which rounding may have hidden it.
+            return self.refuse(to, time, format_args!("the delay {delay} is negative"));
+        }
+        self.send_at(to, time, event);
+    }
+
+    /// Sends `event` to LP `to`, to run at `time`, which may be now.
+    ///
+    /// An unknown LP, or a past, infinite or NaN time, fails the run if this event commits.
+    #[inline]
+    pub fn send_at(&mut self, to: LpId, time: Time, event: M::Event) {
+        let ordinary = time > self.now() && time < Time::INFINITY && to < self.lps();
+        let (time, generation) = if ordinary {
+            (time, 0)
+        } else if self.admits_zero_delay(to, time) {
+            (self.now(), self.cause.generation + 1)
+        } else {
+            return;
+        };
+        let stamp = Stamp {
+            time_bits: time.to_bits(),
+            generation,
+            priority: self.model.priority(&event),
+            sender: self.id,
+            serial: *self.sent,
+            tag: self.outbox.tag,
+        };
+        *self.sent += 1;
+        self.outbox.sends.push(Envelope { stamp, to: to as u32, event: Some(event) });
+    }
+
+    /// Ends the run right after this event. During initialisation, ends it before the first event.
+    pub fn stop(&mut self) {
+        self.outbox.effects().stop = true;
+    }
+
+    /// Makes `writeln!(cx, ...)` work. The text reaches the run's output once, in event order, when
+    /// the event commits. `println!` would also print for events that are rolled back.
+    pub fn write_fmt(&mut self, text: fmt::Arguments) {
+        let effects = self.outbox.effects();
+        if effects.failure.is_none() {
+            append(&mut effects.output, text);
+        }
+    }
+
+    /// Whether a send that is not plainly for the future is a legal one for now. Fails the event if not.
+    fn admits_zero_delay(&mut self, to: LpId, time: Time) -> bool {
+        let (last, limit) = (self.lps() - 1, self.outbox.generation_limit);
+        if to > last {
+            self.refuse(to, time, format_args!("the LPs are 0 to {last}"));
+        } else if !time.is_finite() {
+            self.refuse(to, time, format_args!("a time must be finite"));
+        } else if time < self.now() {
+            self.refuse(to, time, format_args!("that is in the past"));
+        } else if self.cause.generation >= limit {
+            let reason = format_args!(
+                "time has stood still for {limit} generations of zero-delay events; \
+                 add a delay, or raise the generation limit (--generation-limit)"
+            );
+            self.refuse(to, time, reason);
+        } else {
+            return true;
+        }
+        false
+    }
+
+    #[cold]
+    fn refuse(&mut self, to: LpId, time: Time, reason: fmt::Arguments) {
+        self.outbox.effects().fail(format!("it sent an event to LP {to} for time {time}, but {reason}"));
+    }
+}
+
+/// What [`Model::finish`] uses to learn about the end of the run, and to print.
+pub struct FinishContext {
+    pub(crate) id: LpId,
+    pub(crate) now: Time,
+    pub(crate) output: String,
+}
+
+impl FinishContext {
+    /// The LP that is finishing.
+    pub fn id(&self) -> LpId {
+        self.id
+    }
+
+    /// The end time if the run reached it, and otherwise the time of the last event.
+    pub fn now(&self) -> Time {
+        self.now
+    }
+
+    /// Makes `writeln!(cx, ...)` work. The text follows that of all events.
+    pub fn write_fmt(&mut self, text: fmt::Arguments) {
+        append(&mut self.output, text);
+    }
+}
+
+fn append(output: &mut String, text: fmt::Arguments) {
+    output.write_fmt(text).expect("a formatting trait returned an error");
+}

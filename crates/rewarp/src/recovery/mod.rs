@@ -1,0 +1,139 @@
+//! State saving: how an LP gets back to where it was before an event.
+//!
+//! With copy saving, every history entry holds a checkpoint. With periodic saving only some do, and
+//! an LP coasts forward from the nearest: it runs the events since then again, and sends nothing.
+
+use crate::kernel::{Entry, Envelope, Executor, Lp};
+use crate::{Fault, Model};
+
+/// A state of at most this size, with no heap data, is cheaper to copy than to keep count of.
+const CHEAP_COPY_BYTES: usize = 128;
+
+pub(crate) struct Recovery<M: Model> {
+    /// One for each LP with periodic saving, and none with copy saving.
+    bases: Vec<Base<M>>,
+    is_periodic: bool,
+    /// Events from one checkpoint to the next.
+    pub interval: u32,
+}
+
+/// What an LP needs of its committed past to coast forward.
+struct Base<M: Model> {
+    checkpoint: Option<Lp<M::State>>,
+    /// The committed events since `checkpoint`.
+    events: Vec<Envelope<M::Event>>,
+    /// Events run since the LP's latest checkpoint, committed or not.
+    unsaved: u32,
+}
+
+/// A count of unsaved events that forces a checkpoint.
+const OVERDUE: u32 = u32::MAX;
+
+impl<M: Model> Recovery<M> {
+    /// With no `interval` given, picks copy or periodic saving from the state's type.
+    pub fn new(interval: Option<u32>) -> Self {
+        let is_costly = std::mem::needs_drop::<M::State>() || size_of::<M::State>() > CHEAP_COPY_BYTES;
+        Self { bases: Vec::new(), is_periodic: interval.map_or(is_costly, |events| events > 1), interval: 1 }
+    }
+
+    #[inline]
+    pub fn is_periodic(&self) -> bool {
+        self.is_periodic
+    }
+
+    /// Makes room for the worker's next LP.
+    pub fn adopt(&mut self) {
+        if self.is_periodic {
+            self.bases.push(Base { checkpoint: None, events: Vec::new(), unsaved: OVERDUE });
+        }
+    }
+
+    /// The checkpoint to keep with an LP's next event, if one is due.
+    #[inline(always)]
+    pub fn save(&mut self, index: usize, lp: &Lp<M::State>) -> Option<Lp<M::State>> {
+        if let Some(base) = self.bases.get_mut(index) {
+            if base.unsaved < self.interval {
+                base.unsaved += 1;
+                return None;
+            }
+            base.unsaved = 1;
+        }
+        Some(lp.clone())
+    }
+
+    /// With periodic saving, takes over a committed entry. `is_latest` if the LP has no later one.
+    pub fn commit(
+        &mut self,
+        index: usize,
+        checkpoint: Option<Lp<M::State>>,
+        event: Envelope<M::Event>,
+        is_latest: bool,
+    ) {
+        let base = &mut self.bases[index];
+        if is_latest && base.unsaved >= self.interval {
+            // The LP's next event gets a checkpoint of its own, so nothing older is needed.
+            base.unsaved = OVERDUE;
+            base.checkpoint = None;
+            base.events.clear();
+            return;
+        }
+        if checkpoint.is_some() {
+            base.checkpoint = checkpoint;
+            base.events.clear();
+        }
+        base.events.push(event);
+    }
+
+    /// Takes `lp` back to before an undone event, given that event's checkpoint and the LP's
+    /// remaining entries, latest first. Returns how many events were replayed.
+    pub fn restore<'h>(
+        &mut self,
+        index: usize,
+        checkpoint: Option<Lp<M::State>>,
+        earlier: impl Iterator<Item = &'h Entry<M>>,
+        executor: &mut Executor<M>,
+        lp: &mut Lp<M::State>,
+    ) -> Result<u64, Box<Fault>>
+    where
+        M: 'h,
+    {
+        if let Some(base) = self.bases.get_mut(index) {
+            base.unsaved = OVERDUE;
+        }
+        if let Some(checkpoint) = checkpoint {
+            *lp = checkpoint;
+            return Ok(0);
+        }
+        let (mut start, mut events) = (None, Vec::new());
+        for entry in earlier {
+            events.push(&entry.envelope);
+            start = entry.checkpoint.as_ref();
+            if start.is_some() {
+                break;
+            }
+        }
+        if start.is_none() {
+            let base = &self.bases[index];
+            events.extend(base.events.iter().rev());
+            start = base.checkpoint.as_ref();
+        }
+        *lp = start.expect("an LP's unsaved events follow a checkpoint").clone();
+        events.iter().rev().try_for_each(|envelope| replay(executor, lp, envelope))?;
+        Ok(events.len() as u64)
+    }
+}
+
+fn replay<M: Model>(
+    executor: &mut Executor<M>,
+    lp: &mut Lp<M::State>,
+    envelope: &Envelope<M::Event>,
+) -> Result<(), Box<Fault>> {
+    let effects = executor.execute(lp, envelope);
+    executor.outbox.sends.clear();
+    let Some(cause) = effects.and_then(|effects| effects.failure) else { return Ok(()) };
+    let cause = format!(
+        "{cause}, though it had passed on the same state before; \
+         a handler must depend only on the model, its state, its event and its context"
+    );
+    Err(Box::new(Fault::new(envelope.to, envelope.stamp.time(), envelope.event.as_ref(), cause)))
+}

@@ -1,0 +1,145 @@
+//! What a run tells its caller, on the way and at the end.
+
+use std::fmt::{self, Display};
+use std::time::Duration;
+
+use serde::{Serialize, Serializer};
+
+use crate::{LpId, Mode, Model, Time};
+
+/// The outcome of a run.
+///
+/// The digest, stop reason, final time, results, states, and the counts of committed and pending
+/// events are the model's answer: no setting but the seed and the end time changes them.
+#[non_exhaustive]
+pub struct Report<M: Model> {
+    /// A hash of the order of all committed events, and of all final states.
+    pub digest: Digest,
+    /// Why the run ended.
+    pub stop_reason: StopReason,
+    /// The time of the last committed event, or 0 if there was none.
+    pub final_time: Time,
+    /// What became of the events.
+    pub events: EventCounts,
+    /// What [`Model::finish`] gathered.
+    pub results: M::Results,
+    /// Each LP's final state.
+    pub states: Vec<M::State>,
+    /// How the run was synchronized.
+    pub mode: Mode,
+    /// How many workers ran it.
+    pub threads: usize,
+    /// How many times the workers sought a new GVT.
+    pub gvt_rounds: u64,
+    /// How long the run took, from initialisation to results.
+    pub wall_time: Duration,
+}
+
+impl<M: Model> fmt::Debug for Report<M> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Report")
+            .field("digest", &self.digest)
+            .field("stop_reason", &self.stop_reason)
+            .field("final_time", &self.final_time)
+            .field("events", &self.events)
+            .field("results", &self.results)
+            .finish_non_exhaustive()
+    }
+}
+
+/// A fingerprint of a run, shown as 16 hexadecimal digits. It detects accidents, not forgery.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Digest(pub(crate) u64);
+
+impl Display for Digest {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{:016x}", self.0)
+    }
+}
+
+impl fmt::Debug for Digest {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        Display::fmt(self, f)
+    }
+}
+
+impl Serialize for Digest {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+/// Why a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum StopReason {
+    /// Events are left, all at or after the end time.
+    EndTime,
+    /// No event is left.
+    NoEvents,
+    /// Every LP was done: see [`Model::is_done`].
+    AllDone,
+    /// A handler called [`Context::stop`](crate::Context::stop).
+    Requested,
+    /// The progress callback, or Ctrl-C, ended the run at a committed point.
+    Interrupted,
+}
+
+impl Display for StopReason {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(match self {
+            Self::EndTime => "the end time was reached",
+            Self::NoEvents => "no events were left",
+            Self::AllDone => "every LP was done",
+            Self::Requested => "a handler asked to stop",
+            Self::Interrupted => "the run was interrupted",
+        })
+    }
+}
+
+/// What became of a run's events. Always, `executed - rolled_back == committed`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct EventCounts {
+    /// Events that are part of the answer.
+    pub committed: u64,
+    /// Events run, rightly or not. Replays are not counted here.
+    pub executed: u64,
+    /// Events run and then undone.
+    pub rolled_back: u64,
+    /// Events sent by committed events or by initialisation, and not run when the run ended.
+    pub pending: u64,
+    /// Events run again while coasting forward from a checkpoint.
+    pub replayed: u64,
+    /// How many times an LP went back, over one event or more.
+    pub rollbacks: u64,
+    /// Sends that were cancelled.
+    pub anti_messages: u64,
+}
+
+/// How far a run has come: see [`Simulation::on_progress`](crate::Simulation::on_progress).
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Everything before this time is certain.
+    pub time: Time,
+    /// Events committed so far.
+    pub committed: u64,
+}
+
+/// An event that has committed: see [`Simulation::on_commit`](crate::Simulation::on_commit).
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Commit<'a, E> {
+    /// The LP that ran it.
+    pub lp: LpId,
+    /// Its time.
+    pub time: Time,
+    /// How many zero-delay sends lead up to it.
+    pub generation: u32,
+    /// The LP that sent it.
+    pub sender: LpId,
+    /// The event itself.
+    pub event: &'a E,
+}

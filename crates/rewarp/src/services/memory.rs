@@ -1,0 +1,53 @@
+//! The memory limit. It is held against resident memory, since states and events own heap data that
+//! the engine cannot count.
+
+use std::time::Duration;
+
+use crate::{Error, system};
+
+/// No model is expected to fill memory faster than this many bytes a second.
+const FASTEST_GROWTH: f64 = 8e9;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Pressure {
+    /// Below two thirds of the limit: speculation may grow by half and still fit.
+    Low,
+    Raised,
+    /// Above nine tenths.
+    High,
+    Over,
+}
+
+pub(crate) struct MemoryGuard {
+    limit: u64,
+}
+
+impl MemoryGuard {
+    pub fn new(limit: Option<u64>) -> Self {
+        Self { limit: limit.or_else(|| Some(system::total_memory()? / 10 * 9)).unwrap_or(u64::MAX) }
+    }
+
+    /// The pressure now, and how long it takes at the least to reach the limit.
+    pub fn measure(&self) -> (Pressure, Duration) {
+        let used = system::resident_memory();
+        let pressure = match used as f64 / self.limit as f64 {
+            ..0.667 => Pressure::Low,
+            ..0.9 => Pressure::Raised,
+            ..=1.0 => Pressure::High,
+            _ => Pressure::Over,
+        };
+        (pressure, Duration::from_secs_f64(self.limit.saturating_sub(used) as f64 / FASTEST_GROWTH))
+    }
+
+    /// Fails unless `more` bytes fit beside what is really in use.
+    pub fn require(&self, more: u64) -> Result<(), Error> {
+        let needed = || system::resident_memory().saturating_add(more);
+        if needed() > self.limit {
+            system::release_free_memory();
+        }
+        match needed() {
+            needed if needed > self.limit => Err(Error::OutOfMemory { needed, limit: self.limit }),
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! Tunes the optimism window, the GVT period and the checkpoint interval from what a run measures.
+//!
+//! The window counts events, not virtual time. So it needs no unit, it bounds memory, and it works
+//! when all times are equal. It climbs towards the best rate of commits: it moves a step each epoch,
+//! and turns round when the rate falls. Very high or very low efficiency settles the direction.
+
+use std::time::{Duration, Instant};
+
+use super::{Pace, Pressure, Status};
+use crate::kernel::Counts;
+use crate::settings::Settings;
+
+/// An epoch is at least this long, in time and in rounds.
+const EPOCH: Duration = Duration::from_micros(500);
+const EPOCH_ROUNDS: u32 = 8;
+
+const STEP: f64 = 1.25;
+
+/// The share of executed events that may be rolled back before the window must narrow, and the share
+/// below which it may as well widen.
+const WASTEFUL: f64 = 0.5;
+const FRUGAL: f64 = 0.01;
+
+/// The widest window follows a worker's share of the pending events, so that history never much
+/// outweighs the model, within these bounds.
+const WIDEST: (f64, f64) = (1024.0, 4096.0);
+
+/// What pressure short of the limit may narrow the window to. Below it a run only crawls.
+const NARROW: f64 = 8.0;
+
+const MAX_CHECKPOINT_INTERVAL: f64 = 32.0;
+
+pub(super) struct Tuner {
+    settings: Settings,
+    workers: usize,
+    window: f64,
+    is_widening: bool,
+    pressure: Pressure,
+    /// Rollbacks per executed event, smoothed.
+    rollback_rate: f64,
+    last_commit_rate: f64,
+    epoch_start: (Instant, Counts),
+    epoch_rounds: u32,
+}
+
+impl Tuner {
+    pub fn new(settings: &Settings, workers: usize, now: Instant) -> Self {
+        Self {
+            settings: settings.clone(),
+            workers,
+            window: settings.window.map_or(NARROW, f64::from),
+            is_widening: true,
+            pressure: Pressure::Low,
+            rollback_rate: 1.0,
+            last_commit_rate: 0.0,
+            epoch_start: (now, Counts::default()),
+            epoch_rounds: 0,
+        }
+    }
+
+    pub fn pace(&self) -> Pace {
+        let window = self.window as u32;
+        let gvt_period = self.settings.gvt_period.unwrap_or((window / 4).max(1));
+        // Saving costs 1/n of a copy per event, and each rollback replays n/2 events. If a copy
+        // costs what an event does, this is the best n.
+        let balanced = (2.0 / self.rollback_rate).sqrt().min(MAX_CHECKPOINT_INTERVAL) as u32;
+        // Longer intervals keep a second copy of each state.
+        let tuned = if self.pressure >= Pressure::Raised { 1 } else { balanced.max(1) };
+        let checkpoint_interval = self.settings.checkpoint_interval.unwrap_or(tuned);
+        Pace { window, gvt_period, slice: gvt_period.min(128), checkpoint_interval }
+    }
+
+    /// Takes a new reading of memory.
+    pub fn feel(&mut self, pressure: Pressure) {
+        self.pressure = pressure;
+        match pressure {
+            Pressure::Over => self.window = 1.0,
+            Pressure::High => self.window = (self.window / 2.0).max(self.window.min(NARROW)),
+            Pressure::Low | Pressure::Raised => {}
+        }
+    }
+
+    /// Takes the figures of a round.
+    pub fn observe(&mut self, status: &Status, now: Instant) {
+        self.epoch_rounds += 1;
+        let ((start, before), after) = (self.epoch_start, status.counts);
+        let executed = (after.executed - before.executed) as f64;
+        if self.epoch_rounds < EPOCH_ROUNDS || now - start < EPOCH || executed == 0.0 {
+            return;
+        }
+        (self.epoch_start, self.epoch_rounds) = ((now, after), 0);
+        self.rollback_rate +=
+            ((after.rollbacks - before.rollbacks) as f64 / executed - self.rollback_rate) / 2.0;
+
+        let waste = (after.rolled_back - before.rolled_back) as f64 / executed;
+        let commit_rate = (after.committed - before.committed) as f64 / (now - start).as_secs_f64();
+        let has_improved = commit_rate >= std::mem::replace(&mut self.last_commit_rate, commit_rate);
+        self.is_widening = match waste {
+            // A fixed window only ever widens back to what was set.
+            _ if self.settings.window.is_some() => true,
+            ..FRUGAL => true,
+            WASTEFUL.. => false,
+            _ => self.is_widening == has_improved,
+        };
+        let factor = match self.pressure {
+            _ if !self.is_widening => 1.0 / STEP,
+            Pressure::Low if waste < FRUGAL => 1.5,
+            Pressure::Low => STEP,
+            Pressure::Raised => 1.0 + 1.0 / 32.0,
+            Pressure::High | Pressure::Over => 1.0,
+        };
+        let share = status.pending as f64 / self.workers as f64;
+        let widest = self.settings.window.map_or((share / 4.0).clamp(WIDEST.0, WIDEST.1), f64::from);
+        self.window = (self.window * factor).clamp(1.0, widest);
+    }
+}

@@ -1,0 +1,66 @@
+//! Looks up from the run now and then, by the wall clock: at memory, and at the caller.
+
+use std::time::{Duration, Instant};
+
+use super::{MemoryGuard, Pressure, ProgressHook};
+use crate::{Error, Progress};
+
+const SOONEST_LOOK: Duration = Duration::from_micros(500);
+const LATEST_LOOK: Duration = Duration::from_millis(20);
+
+/// The clock is read about this often, and at least once in [`MAX_STRIDE`] events.
+const CLOCK_PERIOD: Duration = Duration::from_micros(100);
+const MAX_STRIDE: u32 = 256;
+
+pub(crate) struct Watch<'a> {
+    pub memory: MemoryGuard,
+    on_progress: Option<ProgressHook<'a>>,
+    next_look: Instant,
+    last_reading: Instant,
+    /// Events between readings of the clock, and how many are left until the next.
+    stride: u32,
+    countdown: u32,
+}
+
+impl<'a> Watch<'a> {
+    pub fn new(memory_limit: Option<u64>, on_progress: Option<ProgressHook<'a>>) -> Self {
+        let (memory, now) = (MemoryGuard::new(memory_limit), Instant::now());
+        Self { memory, on_progress, next_look: now, last_reading: now, stride: 1, countdown: 1 }
+    }
+
+    /// Counts one event, and says whether a look is due.
+    #[inline]
+    pub fn tick(&mut self) -> bool {
+        self.countdown -= 1;
+        self.countdown == 0 && self.read_clock()
+    }
+
+    fn read_clock(&mut self) -> bool {
+        let now = Instant::now();
+        let is_early = now - std::mem::replace(&mut self.last_reading, now) < CLOCK_PERIOD;
+        self.stride = if is_early { self.stride * 2 } else { self.stride / 4 }.clamp(1, MAX_STRIDE);
+        self.countdown = self.stride;
+        self.is_due(now)
+    }
+
+    pub fn is_due(&self, now: Instant) -> bool {
+        now >= self.next_look
+    }
+
+    /// Measures memory, and sets the next look for before the limit could be passed.
+    pub fn pressure(&mut self) -> Pressure {
+        let (pressure, time_to_limit) = self.memory.measure();
+        self.next_look = Instant::now() + time_to_limit.clamp(SOONEST_LOOK, LATEST_LOOK);
+        pressure
+    }
+
+    /// Fails if memory is over the limit. For when there is no speculation to give up.
+    pub fn require_fit(&mut self) -> Result<(), Error> {
+        if self.pressure() == Pressure::Over { self.memory.require(0) } else { Ok(()) }
+    }
+
+    /// Tells the caller how far the run is, and says whether the caller wants it to stop.
+    pub fn is_interrupted(&mut self, progress: Progress) -> bool {
+        self.on_progress.as_mut().is_some_and(|hook| hook(progress).is_break())
+    }
+}

@@ -1,0 +1,104 @@
+//! How a run is set up, and the limits on that.
+
+use serde::Serialize;
+
+use crate::{Error, Time};
+
+/// The most worker threads in a run.
+const MAX_THREADS: usize = 1024;
+
+/// How a run is synchronized. Every mode gives the same answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Mode {
+    /// One event after another, on one thread.
+    Serial,
+    /// Time Warp: workers run ahead, and roll back what they ran too early.
+    Optimistic,
+}
+
+/// Which worker holds each LP. Every placement gives the same answer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Placement {
+    /// Where the model says, and in blocks where it does not.
+    #[default]
+    Model,
+    /// Each worker holds a run of consecutive ids.
+    Block,
+    /// LPs are dealt to the workers in turn.
+    RoundRobin,
+}
+
+/// Everything that [`Simulation`](crate::Simulation) sets. `None` leaves the choice to the engine.
+#[derive(Clone, Debug)]
+pub(crate) struct Settings {
+    pub mode: Option<Mode>,
+    pub threads: Option<usize>,
+    pub seed: u64,
+    pub end: Time,
+    pub memory_limit: Option<u64>,
+    pub placement: Placement,
+    pub pin: bool,
+    pub window: Option<u32>,
+    pub gvt_period: Option<u32>,
+    pub checkpoint_interval: Option<u32>,
+    pub bucket_size: u32,
+    pub generation_limit: u32,
+    pub adversary: Option<u64>,
+}
+
+impl Settings {
+    pub fn new(end: Time) -> Self {
+        Self {
+            mode: None,
+            threads: None,
+            seed: 1,
+            end,
+            memory_limit: None,
+            placement: Placement::default(),
+            pin: false,
+            window: None,
+            gvt_period: None,
+            checkpoint_interval: None,
+            bucket_size: 256,
+            generation_limit: 1_000_000,
+            adversary: None,
+        }
+    }
+
+    pub fn mode(&self) -> Mode {
+        let wants_workers = self.threads.is_some_and(|threads| threads > 1) || self.adversary.is_some();
+        self.mode.unwrap_or(if wants_workers { Mode::Optimistic } else { Mode::Serial })
+    }
+
+    /// Checks the settings, and a model's number of LPs.
+    pub fn check(&self, lps: usize) -> Result<u32, Error> {
+        let refuse = |why: String| Err(Error::Invalid(why));
+        if self.end.is_nan() || self.end < 0.0 {
+            return refuse(format!("the end time must be 0 or more, not {}", self.end));
+        }
+        if let Some(threads) = self.threads.filter(|threads| !(1..=MAX_THREADS).contains(threads)) {
+            return refuse(format!("the number of threads must be from 1 to {MAX_THREADS}, not {threads}"));
+        }
+        if self.adversary.is_some() && self.mode() == Mode::Serial {
+            return refuse("the adversary steps workers, and serial mode has none".into());
+        }
+        let counts = [
+            ("window", self.window),
+            ("GVT period", self.gvt_period),
+            ("checkpoint interval", self.checkpoint_interval),
+            ("bucket size", Some(self.bucket_size)),
+        ];
+        if let Some((name, _)) = counts.iter().find(|(_, events)| *events == Some(0)) {
+            return refuse(format!("the {name} must be at least 1 event"));
+        }
+        match u32::try_from(lps) {
+            Ok(lps @ 1..) => Ok(lps),
+            _ => refuse(format!("a model must have from 1 to {} LPs, not {lps}", u32::MAX)),
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! Setting up a run.
+
+use std::io::{self, Write};
+use std::ops::ControlFlow;
+
+use crate::services::Hooks;
+use crate::settings::Settings;
+use crate::{Commit, Error, Mode, Model, Placement, Progress, Report, Time, engine};
+
+/// One run of a model. Only the seed and the end time change its answer, and nothing needs tuning.
+#[must_use = "a simulation does nothing until it is run"]
+pub struct Simulation<'a, M: Model> {
+    model: &'a M,
+    pub(crate) settings: Settings,
+    hooks: Hooks<'a, M::Event>,
+}
+
+impl<'a, M: Model> Simulation<'a, M> {
+    /// A serial run with seed 1, to the model's [default end](Model::default_end).
+    pub fn new(model: &'a M) -> Self {
+        let hooks = Hooks { output: Box::new(io::stdout()), on_commit: None, on_progress: None };
+        Self { model, settings: Settings::new(model.default_end()), hooks }
+    }
+
+    /// Runs the model until it stops.
+    ///
+    /// # Errors
+    /// If a setting is out of range, the model fails or does not fit, or its output cannot be written.
+    pub fn run(self) -> Result<Report<M>, Error> {
+        engine::run(self.model, &self.settings, self.hooks)
+    }
+
+    /// Runs only the events before `time`, which may be infinite.
+    pub fn end(mut self, time: Time) -> Self {
+        self.settings.end = time;
+        self
+    }
+
+    /// Picks every LP's random stream.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.settings.seed = seed;
+        self
+    }
+
+    /// Picks the mode. By default it is optimistic if several threads are asked for, and else serial.
+    pub fn mode(mut self, mode: Mode) -> Self {
+        self.settings.mode = Some(mode);
+        self
+    }
+
+    /// Uses this many workers, from 1 to 1,024, or one for each LP if that is fewer. By default a
+    /// parallel mode has one for each core. Serial mode ignores it.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.settings.threads = Some(threads);
+        self
+    }
+
+    /// Limits the whole process's resident memory. Near the limit the engine speculates less; if the
+    /// model itself does not fit, the run fails. The default is nine tenths of the machine's memory.
+    pub fn memory_limit(mut self, bytes: u64) -> Self {
+        self.settings.memory_limit = Some(bytes);
+        self
+    }
+
+    /// Says how LPs are shared among the workers.
+    pub fn placement(mut self, placement: Placement) -> Self {
+        self.settings.placement = placement;
+        self
+    }
+
+    /// Pins each worker to a core, where the system allows it.
+    pub fn pin(mut self, pin: bool) -> Self {
+        self.settings.pin = pin;
+        self
+    }
+
+    /// Sends what the model writes through its contexts here, instead of to standard output.
+    pub fn output(mut self, output: impl Write + Send + 'a) -> Self {
+        self.hooks.output = Box::new(output);
+        self
+    }
+
+    /// Calls `hook` once for each committed event, in event order. It may do what cannot be undone.
+    pub fn on_commit(mut self, hook: impl FnMut(Commit<M::Event>) + Send + 'a) -> Self {
+        self.hooks.on_commit = Some(Box::new(hook));
+        self
+    }
+
+    /// Calls `hook` many times a second. If it breaks, the run ends at a committed point, and reports
+    /// [`StopReason::Interrupted`](crate::StopReason::Interrupted).
+    pub fn on_progress(mut self, hook: impl FnMut(Progress) -> ControlFlow<()> + Send + 'a) -> Self {
+        self.hooks.on_progress = Some(Box::new(hook));
+        self
+    }
+
+    /// Steps the workers on one thread, in an order drawn from `seed`, and delays and reorders their
+    /// messages. It is slow, and meant for tests: a failure replays from its seed.
+    pub fn adversary(mut self, seed: u64) -> Self {
+        self.settings.adversary = Some(seed);
+        self
+    }
+
+    /// Fixes the optimism window: how many uncommitted events a worker may run ahead. Stragglers may
+    /// take it to twice that, and the memory limit may narrow it.
+    pub fn window(mut self, events: u32) -> Self {
+        self.settings.window = Some(events);
+        self
+    }
+
+    /// Fixes how many events a busy worker runs between GVT rounds.
+    pub fn gvt_period(mut self, events: u32) -> Self {
+        self.settings.gvt_period = Some(events);
+        self
+    }
+
+    /// Saves an LP's state once in this many events: 1 is copy saving, and more is periodic saving.
+    pub fn checkpoint_interval(mut self, events: u32) -> Self {
+        self.settings.checkpoint_interval = Some(events);
+        self
+    }
+
+    /// Sets the most events that the queue aims to sort at a time. The default is 256.
+    pub fn bucket_size(mut self, events: u32) -> Self {
+        self.settings.bucket_size = events;
+        self
+    }
+
+    /// Sets the longest chain of zero-delay events. A longer one is taken for an endless instant, and
+    /// fails the run. The default is a million.
+    pub fn generation_limit(mut self, generations: u32) -> Self {
+        self.settings.generation_limit = generations;
+        self
+    }
+}

@@ -1,0 +1,57 @@
+//! What the engine asks of the processor and the operating system. All `unsafe` code is here.
+#![allow(unsafe_code)]
+
+/// Starts to load `items[index]` into the cache.
+#[inline(always)]
+pub(crate) fn prefetch<T>(items: &[T], index: usize) {
+    #[cfg(target_arch = "x86_64")]
+    {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        let first = items.as_ptr().wrapping_add(index).cast::<i8>();
+        // An item may straddle two cache lines.
+        for address in [first, first.wrapping_add(size_of::<T>().clamp(1, 64) - 1)] {
+            // SAFETY: every x86-64 processor has the instruction, and it faults on no address.
+            unsafe { _mm_prefetch::<_MM_HINT_T0>(address) };
+        }
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (items, index);
+}
+
+/// Hands freed memory back to the system, so that it no longer counts as resident.
+pub(crate) fn release_free_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: `malloc_trim` is thread-safe, and touches only memory that is free.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
+/// The process's resident memory in bytes, or 0 where the system does not say.
+pub(crate) fn resident_memory() -> u64 {
+    memory_stats::memory_stats().map_or(0, |stats| stats.physical_mem as u64)
+}
+
+/// The most memory that has been resident so far, in bytes. Linux only.
+#[cfg(feature = "cli")]
+pub(crate) fn peak_memory() -> Option<u64> {
+    kibibytes("/proc/self/status", "VmHWM:")
+}
+
+/// The memory of the machine, or of the container if that is less, in bytes. Linux only.
+pub(crate) fn total_memory() -> Option<u64> {
+    let limit = |path| std::fs::read_to_string(path).ok()?.trim().parse().ok();
+    let container = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"].map(limit);
+    container.into_iter().chain([kibibytes("/proc/meminfo", "MemTotal:")]).flatten().min()
+}
+
+fn kibibytes(path: &str, field: &str) -> Option<u64> {
+    let text = std::fs::read_to_string(path).ok()?;
+    let value = text.lines().find_map(|line| line.strip_prefix(field))?;
+    Some(value.split_whitespace().next()?.parse::<u64>().ok()? * 1024)
+}
+
+/// How many threads can run at once.
+pub(crate) fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}

@@ -1,0 +1,16 @@
+//! What steps the workers and carries their mail: real threads, or a seeded adversary.
+
+pub(crate) mod adversary;
+mod mailbox;
+pub(crate) mod threads;
+
+use crate::engine::Mail;
+
+/// One worker's connection to the others. Mail may take any time and arrive in any order.
+pub(crate) trait Link<E> {
+    /// Takes all of `mail`, for worker `to`. Never waits for the receiver.
+    fn send(&mut self, to: usize, mail: &mut Mail<E>);
+
+    /// Fills the empty `inbox` with mail that has arrived, if any has. Never waits.
+    fn receive(&mut self, inbox: &mut Mail<E>);
+}
