@@ -41,9 +41,9 @@ impl Node {
 }
 
 impl Network {
-    /// Joins two nodes both ways, unless they are joined already.
+    /// Joins two nodes both ways, unless they are joined already. No node neighbours itself.
     pub fn link(&mut self, one: LpId, other: LpId) {
-        if !self.nodes[one].neighbours.contains(&other) {
+        if one != other && !self.nodes[one].neighbours.contains(&other) {
             self.nodes[one].neighbours.push(other);
             self.nodes[other].neighbours.push(one);
         }

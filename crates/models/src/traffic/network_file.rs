@@ -67,8 +67,8 @@ impl<'a> Reader<'a> {
             (None, [first, ..]) => return Err(format!("expected [INTERSECTIONS], found {}", quote(first))),
             (Some(Section::Intersections), &[name, gap, exit]) => (name, junction(gap, exit)?),
             (Some(Section::Routes), &[name, from, to, length]) => {
-                if name == from || name == to {
-                    return Err(format!("route {} names itself as an endpoint", quote(name)));
+                if name == from && name == to {
+                    return Err(format!("route {} has no endpoint but itself", quote(name)));
                 }
                 self.endpoints.extend([from, to].map(|endpoint| (line, self.network.nodes.len(), endpoint)));
                 (name, Node::segment(number(length, "a length in km, above 0", |km| km > 0.0)?))

@@ -70,7 +70,7 @@ impl<'a, M: Model> Run<'a, M> {
             if let Some(effects) = effects {
                 self.sequencer.apply(&Stamp::FIRST, *effects)?;
             }
-            adopt(id, lp.expect("an LP that was not built has failed"), executor.outbox.sends.drain(..));
+            adopt(id, lp.expect("an LP that was not built has failed"), executor.outbox.sends().drain(..));
             if self.watch.tick() {
                 self.watch.require_fit()?;
             }

@@ -20,7 +20,7 @@ pub(super) fn run<M: Model>(run: &mut Run<M>) -> Result<Report<M>, Error> {
     let mut kernels: Vec<_> = (0..threads).map(kernel).collect();
     run.initialise(|id, lp, sends| {
         kernels[directory.worker(id)].adopt(lp);
-        sends.for_each(|sent| kernels[directory.worker(sent.to)].receive(sent));
+        sends.for_each(|sent| kernels[directory.worker(sent.to)].seed(sent));
     })?;
 
     let mut ending = Ending {

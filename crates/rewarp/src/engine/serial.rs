@@ -16,16 +16,17 @@ pub(super) fn run<M: Model>(run: &mut Run<M>) -> Result<Report<M>, Error> {
     let (mut committed, mut time) = (0, 0.0);
     let mut stop_reason = run.sequencer.stop_reason();
     while stop_reason.is_none()
-        && let Some(next) = queue.pop()
+        && let Some(next) = queue.pop_before(executor.outbox.due()).or_else(|| {
+            queue.push_all(executor.outbox.sends());
+            queue.pop()
+        })
         && next.stamp.time() < end
     {
         if let Some(lp) = queue.upcoming() {
             system::prefetch(&lps, lp as usize);
         }
         let effects = executor.execute(&mut lps[next.to as usize], &next);
-        while let Some(sent) = executor.outbox.sends.pop() {
-            queue.push(sent);
-        }
+
         (committed, time) = (committed + 1, next.stamp.time());
         if let Some(effects) = effects {
             run.sequencer.apply(&next.stamp, *effects)?;

@@ -66,7 +66,7 @@ impl<'r, 'a, M: Model> Worker<'r, 'a, M> {
     pub fn step(&mut self, link: &mut impl Link<M::Event>) -> Step {
         link.receive(&mut self.inbox);
         self.colours.received(std::mem::take(&mut self.inbox.colours));
-        self.inbox.envelopes.drain(..).for_each(|envelope| self.kernel.receive(envelope));
+        self.kernel.receive(&mut self.inbox.envelopes);
         while let Some(control) = self.inbox.control.pop() {
             match control {
                 Control::Tally(tally) => self.tallies.push(tally),

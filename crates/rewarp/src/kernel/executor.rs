@@ -1,6 +1,6 @@
 //! Runs one handler on one LP. Every mode does that here.
 
-use super::{Effects, Envelope, Stamp, catch, panics};
+use super::{Effects, Envelope, Outbox, Stamp, catch, panics};
 use crate::{Context, LpId, Model, Rng};
 
 /// All of an LP that rolls back.
@@ -14,21 +14,6 @@ pub(crate) struct Lp<S> {
     pub trail: u64,
 }
 
-/// Where a handler leaves its sends and effects, and the rules that its sends must keep.
-pub(crate) struct Outbox<E> {
-    pub sends: Vec<Envelope<E>>,
-    effects: Option<Box<Effects<E>>>,
-    pub tag: u32,
-    pub lps: u32,
-    pub generation_limit: u32,
-}
-
-impl<E> Outbox<E> {
-    pub fn effects(&mut self) -> &mut Effects<E> {
-        self.effects.get_or_insert_with(Effects::new)
-    }
-}
-
 /// A model, and the scratch space to run it.
 pub(crate) struct Executor<'m, M: Model> {
     pub model: &'m M,
@@ -40,7 +25,7 @@ pub(crate) struct Executor<'m, M: Model> {
 impl<'m, M: Model> Executor<'m, M> {
     pub fn new(model: &'m M, lps: u32, generation_limit: u32, records_events: bool) -> Self {
         panics::silence();
-        let outbox = Outbox { sends: Vec::new(), effects: None, tag: 1, lps, generation_limit };
+        let outbox = Outbox::new(lps, generation_limit);
         Self { model, outbox, records_events }
     }
 
@@ -61,7 +46,8 @@ impl<'m, M: Model> Executor<'m, M> {
     }
 
     /// Runs an event. Its sends are left in the outbox.
-    #[inline(always)]
+    // As the handler's one caller, this gets it inlined, and its context stays in registers.
+    #[inline(never)]
     pub fn execute(
         &mut self,
         lp: &mut Lp<M::State>,
@@ -82,17 +68,13 @@ impl<'m, M: Model> Executor<'m, M> {
         if let Err(cause) = outcome {
             outbox.effects().fail(cause);
         }
-        if outbox.effects.is_some() || self.records_events {
-            self.take_effects(id, Some(event))
-        } else {
-            None
-        }
+        if outbox.has_effects() || self.records_events { self.take_effects(id, Some(event)) } else { None }
     }
 
     #[cold]
     fn take_effects(&mut self, lp: u32, event: Option<&M::Event>) -> Option<Box<Effects<M::Event>>> {
         let wanted = self.records_events && event.is_some();
-        let mut effects = self.outbox.effects.take().or_else(|| wanted.then(Effects::new))?;
+        let mut effects = self.outbox.take_effects().or_else(|| wanted.then(Effects::new))?;
         effects.lp = lp;
         if wanted || effects.failure.is_some() {
             effects.event = event.cloned();

@@ -61,22 +61,24 @@ impl<M: Model> History<M> {
         std::iter::successors(self.get(position), |entry| self.get(entry.previous))
     }
 
-    /// Appends an event. The sends recorded from now on are its own.
+    /// Appends an event. `unrecorded` sends of earlier events are still to be recorded, ahead of its own.
     #[inline]
     pub fn push(
         &mut self,
         envelope: Envelope<M::Event>,
         checkpoint: Option<Lp<M::State>>,
         previous: Position,
+        unrecorded: usize,
     ) -> Position {
         let position = self.positions().end;
-        self.entries.push_back(Entry { envelope, checkpoint, previous, first_send: self.next_send() });
+        let first_send = self.next_send() + unrecorded as u64;
+        self.entries.push_back(Entry { envelope, checkpoint, previous, first_send });
         position
     }
 
     #[inline]
-    pub fn record_send(&mut self, sent: &Envelope<M::Event>) {
-        self.sends.push_back((sent.stamp, sent.to));
+    pub fn record_sends(&mut self, sends: &[Envelope<M::Event>]) {
+        self.sends.extend(sends.iter().map(|sent| (sent.stamp, sent.to)));
     }
 
     /// The anti-messages that cancel what an entry sent.

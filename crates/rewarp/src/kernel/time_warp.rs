@@ -95,16 +95,20 @@ impl<'a, M: Model> TimeWarp<'a, M> {
         self.recovery.adopt();
     }
 
+    /// Takes an event sent during initialisation.
+    pub fn seed(&mut self, envelope: Envelope<M::Event>) {
+        self.queue.push(envelope);
+    }
+
     /// Gives up the LPs, in the order that they were adopted.
     pub fn into_lps(self) -> impl Iterator<Item = Lp<M::State>> + use<M> {
         self.residents.into_iter().map(|resident| resident.lp)
     }
 
-    /// Accepts an event or anti-message, in any order. What it undoes is undone when its turn comes.
-    #[inline]
-    pub fn receive(&mut self, envelope: Envelope<M::Event>) {
-        self.queued_antis += usize::from(envelope.is_anti());
-        self.queue.push(envelope);
+    /// Takes events and anti-messages, in any order. What one undoes is undone when its turn comes.
+    pub fn receive(&mut self, envelopes: &mut Vec<Envelope<M::Event>>) {
+        self.queued_antis += envelopes.iter().filter(|envelope| envelope.is_anti()).count();
+        self.queue.push_all(envelopes);
     }
 
     pub fn earliest_pending(&mut self) -> Stamp {
@@ -118,8 +122,13 @@ impl<'a, M: Model> TimeWarp<'a, M> {
     /// Takes up to `turns` messages from the queue, keeping at most about `window` events
     /// uncommitted. Returns how many it took: fewer means that it must wait for other workers.
     pub fn run(&mut self, turns: usize, window: usize) -> usize {
-        for turn in 0..turns {
-            let Some(next) = self.queue.pop() else { return turn };
+        let mut taken = 0;
+        while taken < turns
+            && let Some(next) = self.queue.pop_before(self.executor.outbox.due()).or_else(|| {
+                self.dispatch();
+                self.queue.pop()
+            })
+        {
             if let Some(lp) = self.queue.upcoming() {
                 system::prefetch(&self.residents, self.directory.index(lp, self.worker));
             }
@@ -130,15 +139,28 @@ impl<'a, M: Model> TimeWarp<'a, M> {
                 self.execute(next);
             } else if let Err(next) = self.attend(next, window) {
                 self.queue.push(next);
-                return turn;
+                break;
             }
+            taken += 1;
         }
-        turns
+        self.dispatch();
+        taken
+    }
+
+    /// Records the sends in the outbox, and sends them on their way.
+    fn dispatch(&mut self) {
+        let sends = self.executor.outbox.sends();
+        if !sends.is_empty() {
+            self.history.record_sends(sends);
+            self.outgoing.extend(sends.extract_if(.., |sent| self.directory.worker(sent.to) != self.worker));
+            self.queue.push_all(sends);
+        }
     }
 
     /// Deals with a message that may be a straggler or an anti-message, or gives it back to wait.
     #[inline(never)]
     fn attend(&mut self, next: Envelope<M::Event>, window: usize) -> Result<(), Envelope<M::Event>> {
+        self.dispatch();
         if next.stamp.time() >= self.end {
             return Err(next);
         }
@@ -160,20 +182,12 @@ impl<'a, M: Model> TimeWarp<'a, M> {
     fn execute(&mut self, envelope: Envelope<M::Event>) {
         let index = self.directory.index(envelope.to, self.worker);
         let resident = &mut self.residents[index];
-        let checkpoint = self.recovery.save(index, &resident.lp);
+        let (checkpoint, unrecorded) = (self.recovery.save(index, &resident.lp), self.executor.outbox.len());
         if let Some(effects) = self.executor.execute(&mut resident.lp, &envelope) {
             self.journal.hold(envelope.stamp, effects);
         }
-        resident.latest = self.history.push(envelope, checkpoint, resident.latest);
+        resident.latest = self.history.push(envelope, checkpoint, resident.latest, unrecorded);
         self.counts.executed += 1;
-        while let Some(sent) = self.executor.outbox.sends.pop() {
-            self.history.record_send(&sent);
-            if self.directory.worker(sent.to) == self.worker {
-                self.queue.push(sent);
-            } else {
-                self.outgoing.push(sent);
-            }
-        }
     }
 
     /// An anti-message sorts just before its event. So that event is next in the queue, or is once

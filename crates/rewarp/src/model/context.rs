@@ -56,12 +56,12 @@ impl<M: Model> Context<'_, M> {
     /// Sends `event` to LP `to`, to run `delay` from now. The delay may be zero.
     ///
     /// An unknown LP, or a negative, infinite or NaN delay, fails the run if this event commits.
-    #[inline]
+    #[inline(always)]
     pub fn send(&mut self, to: LpId, delay: Time, event: M::Event) {
         let time = self.now() + delay;
         if delay < 0.0 {
             // Checked apart from the time, in which rounding may have hidden it.
-            return self.refuse(to, time, format_args!("the delay {delay} is negative"));
+            return self.outbox.refuse_delay(to, time, delay);
         }
         self.send_at(to, time, event);
     }
@@ -69,12 +69,12 @@ impl<M: Model> Context<'_, M> {
     /// Sends `event` to LP `to`, to run at `time`, which may be now.
     ///
     /// An unknown LP, or a past, infinite or NaN time, fails the run if this event commits.
-    #[inline]
+    #[inline(always)]
     pub fn send_at(&mut self, to: LpId, time: Time, event: M::Event) {
         let ordinary = time > self.now() && time < Time::INFINITY && to < self.lps();
         let (time, generation) = if ordinary {
             (time, 0)
-        } else if self.admits_zero_delay(to, time) {
+        } else if self.outbox.admits_zero_delay(self.cause, to, time) {
             (self.now(), self.cause.generation + 1)
         } else {
             return;
@@ -88,7 +88,7 @@ impl<M: Model> Context<'_, M> {
             tag: self.outbox.tag,
         };
         *self.sent += 1;
-        self.outbox.sends.push(Envelope { stamp, to: to as u32, event: Some(event) });
+        self.outbox.post(Envelope { stamp, to: to as u32, event: Some(event) });
     }
 
     /// Ends the run right after this event. During initialisation, ends it before the first event.
@@ -103,32 +103,6 @@ impl<M: Model> Context<'_, M> {
         if effects.failure.is_none() {
             append(&mut effects.output, text);
         }
-    }
-
-    /// Whether a send that is not plainly for the future is a legal one for now. Fails the event if not.
-    fn admits_zero_delay(&mut self, to: LpId, time: Time) -> bool {
-        let (last, limit) = (self.lps() - 1, self.outbox.generation_limit);
-        if to > last {
-            self.refuse(to, time, format_args!("the LPs are 0 to {last}"));
-        } else if !time.is_finite() {
-            self.refuse(to, time, format_args!("a time must be finite"));
-        } else if time < self.now() {
-            self.refuse(to, time, format_args!("that is in the past"));
-        } else if self.cause.generation >= limit {
-            let reason = format_args!(
-                "time has stood still for {limit} generations of zero-delay events; \
-                 add a delay, or raise the generation limit (--generation-limit)"
-            );
-            self.refuse(to, time, reason);
-        } else {
-            return true;
-        }
-        false
-    }
-
-    #[cold]
-    fn refuse(&mut self, to: LpId, time: Time, reason: fmt::Arguments) {
-        self.outbox.effects().fail(format!("it sent an event to LP {to} for time {time}, but {reason}"));
     }
 }
 

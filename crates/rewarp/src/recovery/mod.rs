@@ -129,7 +129,7 @@ fn replay<M: Model>(
     envelope: &Envelope<M::Event>,
 ) -> Result<(), Box<Fault>> {
     let effects = executor.execute(lp, envelope);
-    executor.outbox.sends.clear();
+    executor.outbox.sends().clear();
     let Some(cause) = effects.and_then(|effects| effects.failure) else { return Ok(()) };
     let cause = format!(
         "{cause}, though it had passed on the same state before; \

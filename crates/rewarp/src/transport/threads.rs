@@ -1,5 +1,6 @@
 //! Steps each worker on a thread of its own.
 
+use std::time::{Duration, Instant};
 use std::{hint, panic, thread};
 
 use crossbeam_utils::CachePadded;
@@ -14,7 +15,7 @@ const STACK_BYTES: usize = 8 << 20;
 
 /// A waiting worker spins, then yields, then sleeps. It does not spin where threads outnumber cores.
 const SPINS: u32 = 200;
-const YIELDS: u32 = 100;
+const YIELDING: Duration = Duration::from_millis(5);
 
 type Mailboxes<E> = [CachePadded<Mailbox<E>>];
 
@@ -70,11 +71,18 @@ impl<E> ThreadLink<'_, E> {
 
     fn wait(&self) {
         let mailbox = &self.mailboxes[self.index];
-        for attempt in 0..self.spins + YIELDS {
+        for _ in 0..self.spins {
             if mailbox.has_mail() {
                 return;
             }
-            if attempt < self.spins { hint::spin_loop() } else { thread::yield_now() }
+            hint::spin_loop();
+        }
+        let start = Instant::now();
+        while start.elapsed() < YIELDING {
+            if mailbox.has_mail() {
+                return;
+            }
+            thread::yield_now();
         }
         mailbox.sleep();
     }

@@ -35,34 +35,71 @@ pub(crate) struct Queue<E> {
     /// With `late`, the events that precede all unopened buckets.
     run: Run,
     late: BinaryHeap<Reverse<Envelope<E>>>,
+    /// The bits of the earliest time in `late`.
+    earliest_late: u64,
     len: usize,
     /// The most events that a bucket is meant to get.
     bucket_size: usize,
+    /// Scratch space for a batch.
+    indexes: Vec<u32>,
 }
 
 impl<E> Queue<E> {
     pub fn new(bucket_size: usize) -> Self {
-        let (pool, run) = (Pool::new(), Run::default());
-        Self { pool, rungs: Vec::new(), run, late: BinaryHeap::new(), len: 0, bucket_size }
+        Self {
+            pool: Pool::new(),
+            rungs: vec![Rung::undivided()],
+            run: Run::default(),
+            late: BinaryHeap::new(),
+            earliest_late: u64::MAX,
+            len: 0,
+            bucket_size,
+            indexes: Vec::new(),
+        }
     }
 
     pub fn len(&self) -> usize {
         self.len
     }
 
-    #[inline(always)]
     pub fn push(&mut self, envelope: Envelope<E>) {
         self.len += 1;
         let time = envelope.stamp.time();
         for rung in &mut self.rungs {
-            if let Some(bucket) = rung.unopened_bucket(time) {
+            if let Some(bucket) = rung.unopened(rung.index(time)) {
                 return self.pool.push(bucket, envelope);
             }
         }
         self.push_late(envelope);
     }
 
+    /// Pushes a batch. Finding all buckets first lets the processor overlap the work.
+    pub fn push_all(&mut self, batch: &mut Vec<Envelope<E>>) {
+        let Some(rung) = self.rungs.first() else {
+            return batch.drain(..).for_each(|envelope| self.push(envelope));
+        };
+        let mut indexes = std::mem::take(&mut self.indexes);
+        indexes.extend(batch.iter().map(|envelope| rung.index(envelope.stamp.time())));
+        for (envelope, index) in batch.drain(..).zip(indexes.drain(..)) {
+            if let Some(bucket) = self.rungs[0].unopened(index) {
+                self.pool.push(bucket, envelope);
+                self.len += 1;
+            } else {
+                self.push(envelope);
+            }
+        }
+        self.indexes = indexes;
+    }
+
+    /// A shortcut for [`pop`](Self::pop): the earliest event, if it is at hand and its time's bits are
+    /// below `limit`.
     #[inline(always)]
+    pub fn pop_before(&mut self, limit: u64) -> Option<Envelope<E>> {
+        let slot = self.run.pop_before(limit.min(self.earliest_late))?;
+        self.len -= 1;
+        Some(self.pool[slot].take())
+    }
+
     pub fn pop(&mut self) -> Option<Envelope<E>> {
         let envelope = if self.next_is_late() {
             self.pop_late()?
@@ -101,7 +138,6 @@ impl<E> Queue<E> {
     }
 
     /// Brings the earliest event into the run or the heap, and says whether it is in the heap.
-    #[inline(always)]
     fn next_is_late(&mut self) -> bool {
         match (self.late.peek(), self.run.peek()) {
             (None, Some(_)) => false,
@@ -114,13 +150,15 @@ impl<E> Queue<E> {
         }
     }
 
-    #[inline(never)]
     fn pop_late(&mut self) -> Option<Envelope<E>> {
-        Some(self.late.pop()?.0)
+        let Reverse(envelope) = self.late.pop()?;
+        self.earliest_late = self.late.peek().map_or(u64::MAX, |Reverse(next)| next.stamp.time_bits);
+        Some(envelope)
     }
 
     #[inline(never)]
     fn push_late(&mut self, envelope: Envelope<E>) {
+        self.earliest_late = self.earliest_late.min(envelope.stamp.time_bits);
         self.late.push(Reverse(envelope));
         // A heap this big means that the open bucket was too wide for what followed.
         if self.late.len() > HANDFUL.max(self.run.len()) && self.rungs.len() < MAX_RUNGS {
@@ -132,6 +170,7 @@ impl<E> Queue<E> {
             for Reverse(envelope) in self.late.drain() {
                 self.pool.push(&mut bucket, envelope);
             }
+            self.earliest_late = u64::MAX;
             self.spread(bucket);
         }
     }
@@ -160,7 +199,7 @@ impl<E> Queue<E> {
     fn spread(&mut self, mut bucket: Bucket) {
         let mut rung = Rung::fitted(self.pool.times(bucket), bucket.len(), self.bucket_size);
         while let Some(envelope) = self.pool.pop(&mut bucket) {
-            let target = rung.unopened_bucket(envelope.stamp.time()).expect("a new rung is unopened");
+            let target = rung.unopened(rung.index(envelope.stamp.time())).expect("a new rung is unopened");
             self.pool.push(target, envelope);
         }
         self.rungs.push(rung);

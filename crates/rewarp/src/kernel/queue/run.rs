@@ -43,6 +43,11 @@ impl Run {
     }
 
     #[inline]
+    pub fn pop_before(&mut self, limit: u64) -> Option<u32> {
+        Some(self.tickets.pop_if(|ticket| ticket.time_bits < limit)?.slot)
+    }
+
+    #[inline]
     pub fn upcoming(&self) -> Option<u32> {
         Some(self.tickets.get(self.len().wrapping_sub(PREFETCH_DISTANCE))?.to)
     }

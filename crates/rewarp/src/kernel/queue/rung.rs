@@ -39,13 +39,22 @@ impl Rung {
         Self { origin, buckets_per_time: near as f64 / (median - origin), buckets, opened: 0 }
     }
 
-    /// The bucket for `time`, unless it has been opened.
+    /// One bucket for everything, until there are events to fit a rung to.
+    pub fn undivided() -> Self {
+        Self { origin: 0.0, buckets_per_time: 0.0, buckets: vec![Bucket::default()], opened: 0 }
+    }
+
+    /// Which bucket `time` falls in.
     #[inline(always)]
-    pub fn unopened_bucket(&mut self, time: Time) -> Option<&mut Bucket> {
+    pub fn index(&self, time: Time) -> u32 {
         // The cast saturates and takes NaN to 0, so the index never falls as time rises.
-        let index = ((time - self.origin) * self.buckets_per_time) as u32;
-        let index = (index as usize).min(self.buckets.len() - 1);
-        (index >= self.opened).then(|| &mut self.buckets[index])
+        (((time - self.origin) * self.buckets_per_time) as u32).min(self.buckets.len() as u32 - 1)
+    }
+
+    /// A bucket, unless it has been opened.
+    #[inline(always)]
+    pub fn unopened(&mut self, index: u32) -> Option<&mut Bucket> {
+        (index as usize >= self.opened).then(|| &mut self.buckets[index as usize])
     }
 
     pub fn open_next(&mut self) -> Bucket {
