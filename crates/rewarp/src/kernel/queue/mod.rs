@@ -197,6 +197,9 @@ impl<E> Queue<E> {
 
     /// Moves a bucket's events to a new, finest rung.
     fn spread(&mut self, mut bucket: Bucket) {
+        if bucket.len() == 0 {
+            return;
+        }
         let mut rung = Rung::fitted(self.pool.times(bucket), bucket.len(), self.bucket_size);
         while let Some(envelope) = self.pool.pop(&mut bucket) {
             let target = rung.unopened(rung.index(envelope.stamp.time())).expect("a new rung is unopened");

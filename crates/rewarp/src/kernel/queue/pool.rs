@@ -76,6 +76,11 @@ impl<E> Pool<E> {
         times.all(|time| Some(time) == first)
     }
 
+    #[cfg(test)]
+    pub fn capacity(&self) -> usize {
+        self.slots.len()
+    }
+
     #[inline(never)]
     fn chain_after(&mut self, end: u32) -> u32 {
         let start = self.free.pop().unwrap_or_else(|| {
