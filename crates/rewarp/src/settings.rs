@@ -75,30 +75,30 @@ impl Settings {
         self.mode.unwrap_or(if wants_workers { Mode::Optimistic } else { Mode::Serial })
     }
 
-    /// Checks the settings, and a model's number of LPs.
-    pub fn check(&self, lps: usize) -> Result<u32, Error> {
-        let refuse = |why: String| Err(Error::Invalid(why));
+    /// Checks the settings, and a model's number of LPs. Errors put `prefix` before a setting's name.
+    pub fn check(&self, lps: usize, prefix: &str) -> Result<u32, Error> {
+        let refuse = |name: &str, why: &str| Err(Error::Invalid(format!("{prefix}{name} {why}")));
         if self.end.is_nan() || self.end < 0.0 {
-            return refuse(format!("the end time must be 0 or more, not {}", self.end));
+            return refuse("end", &format!("must be 0 or more, not {}", self.end));
         }
         if let Some(threads) = self.threads.filter(|threads| !(1..=MAX_THREADS).contains(threads)) {
-            return refuse(format!("the number of threads must be from 1 to {MAX_THREADS}, not {threads}"));
+            return refuse("threads", &format!("must be from 1 to {MAX_THREADS}, not {threads}"));
         }
         if self.adversary.is_some() && self.mode() == Mode::Serial {
-            return refuse("the adversary steps workers, and serial mode has none".into());
+            return refuse("adversary", "steps workers, and serial mode has none");
         }
         let counts = [
             ("window", self.window),
-            ("GVT period", self.gvt_period),
-            ("checkpoint interval", self.checkpoint_interval),
-            ("bucket size", Some(self.bucket_size)),
+            ("gvt-period", self.gvt_period),
+            ("checkpoint-interval", self.checkpoint_interval),
+            ("bucket-size", Some(self.bucket_size)),
         ];
         if let Some((name, _)) = counts.iter().find(|(_, events)| *events == Some(0)) {
-            return refuse(format!("the {name} must be at least 1 event"));
+            return refuse(name, "must be at least 1 event");
         }
         match u32::try_from(lps) {
             Ok(lps @ 1..) => Ok(lps),
-            _ => refuse(format!("a model must have from 1 to {} LPs, not {lps}", u32::MAX)),
+            _ => Err(Error::Invalid(format!("a model must have from 1 to {} LPs, not {lps}", u32::MAX))),
         }
     }
 }

@@ -120,3 +120,23 @@ fn size(text: &str) -> Result<u64, &'static str> {
     let bytes = text.parse().ok().map(|ByteSize(bytes)| bytes);
     bytes.filter(|&bytes| bytes > 0).ok_or("expected a size above zero, such as 500MB or 2GiB")
 }
+
+#[cfg(test)]
+mod tests {
+    use clap::FromArgMatches;
+
+    use super::*;
+
+    #[test]
+    fn a_model_keeps_a_flag_name_that_the_engine_also_has() {
+        #[derive(Args)]
+        struct Tcp {
+            #[arg(long)]
+            window: i32,
+        }
+        let command = RunFlags::add_to(Tcp::augment_args(Command::new("tcp")));
+        let matches = command.get_matches_from(["tcp", "--window", "-7", "--rewarp-window", "9"]);
+        assert_eq!(Tcp::from_arg_matches(&matches).unwrap().window, -7);
+        assert_eq!(RunFlags::from_arg_matches(&matches).unwrap().window, Some(9));
+    }
+}

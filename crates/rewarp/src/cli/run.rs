@@ -13,7 +13,7 @@ use crate::{Error, Model, Simulation, StopReason};
 pub(super) fn run<M: Model>(model: &M, flags: &RunFlags) -> Result<ExitCode, Failure> {
     let settings = flags.settings(model.default_end());
     // Before the output file is created, so that a mistyped flag does not empty it.
-    settings.check(model.lps())?;
+    settings.check(model.lps(), "--")?;
     let bar = ProgressBar::new(settings.end);
     let output: Box<dyn Write + Send> = match &flags.output {
         Some(path) => Box::new(

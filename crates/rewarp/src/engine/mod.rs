@@ -22,7 +22,7 @@ pub(crate) fn run<'a, M: Model>(
     hooks: Hooks<'a, M::Event>,
 ) -> Result<Report<M>, Error> {
     let started = Instant::now();
-    let lps = settings.check(model.lps())?;
+    let lps = settings.check(model.lps(), "the setting ")?;
     let sequencer = Sequencer::new(lps, hooks.output, hooks.on_commit);
     let watch = Watch::new(settings.memory_limit, hooks.on_progress);
     watch.memory.require(u64::from(lps).saturating_mul(size_of::<Lp<M::State>>() as u64))?;

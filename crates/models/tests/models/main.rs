@@ -1,0 +1,33 @@
+//! The bundled models give right answers, and the same in every mode.
+
+mod network_file;
+mod pcs;
+mod phold;
+mod traffic;
+
+use rewarp::{Model, Placement, Report, Simulation};
+use rewarp_testing::time_limit;
+
+/// Runs a model serially, on threads and under the adversary. Gives the serial report if all agree.
+fn everywhere<M: Model<Results: PartialEq>>(model: &M, end: f64) -> Report<M> {
+    let _limit = time_limit();
+    let simulation = || Simulation::new(model).end(end);
+    let serial = simulation().run().unwrap();
+    for parallel in [
+        simulation().threads(2),
+        simulation().threads(5).placement(Placement::RoundRobin).checkpoint_interval(7),
+        simulation().threads(3).adversary(1).checkpoint_interval(1),
+        simulation().threads(16).adversary(2).placement(Placement::Block),
+    ] {
+        let parallel = parallel.run().unwrap();
+        assert_eq!((parallel.digest, &parallel.results), (serial.digest, &serial.results));
+    }
+    serial
+}
+
+/// The default parameters, with some changed.
+fn with<P: Default>(change: impl FnOnce(&mut P)) -> P {
+    let mut parameters = P::default();
+    change(&mut parameters);
+    parameters
+}

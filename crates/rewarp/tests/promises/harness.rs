@@ -1,0 +1,124 @@
+//! A model made of closures, and a run of it in every configuration.
+
+use std::fmt::Debug;
+use std::marker::PhantomData;
+
+use rewarp::{Context, Data, Error, LpId, Mode, Model, Placement, Report, Simulation};
+use rewarp_testing::time_limit;
+
+type Init<S, E> = fn(&mut Context<Script<S, E>>) -> S;
+type Handle<S, E> = fn(&mut S, &E, &mut Context<Script<S, E>>);
+
+pub struct Script<S: Data, E: Data> {
+    lps: usize,
+    init: Init<S, E>,
+    handle: Handle<S, E>,
+    pub is_done: fn(&S) -> bool,
+    pub priority: fn(&E) -> i32,
+    pub place: fn(LpId) -> Option<usize>,
+    pub finish: fn(&S, &mut rewarp::FinishContext),
+    types: PhantomData<(S, E)>,
+}
+
+pub fn script<S: Data, E: Data>(lps: usize, init: Init<S, E>, handle: Handle<S, E>) -> Script<S, E> {
+    let types = PhantomData;
+    Script {
+        lps,
+        init,
+        handle,
+        is_done: |_| false,
+        priority: |_| 0,
+        place: |_| None,
+        finish: |_, _| {},
+        types,
+    }
+}
+
+impl<S: Data, E: Data> Model for Script<S, E> {
+    type State = S;
+    type Event = E;
+    type Results = ();
+
+    fn lps(&self) -> usize {
+        self.lps
+    }
+
+    fn init(&self, cx: &mut Context<Self>) -> S {
+        (self.init)(cx)
+    }
+
+    fn handle(&self, state: &mut S, event: &E, cx: &mut Context<Self>) {
+        (self.handle)(state, event, cx);
+    }
+
+    fn finish(&self, state: &S, (): &mut (), cx: &mut rewarp::FinishContext) {
+        (self.finish)(state, cx);
+    }
+
+    fn is_done(&self, _: LpId, state: &S) -> bool {
+        (self.is_done)(state)
+    }
+
+    fn priority(&self, event: &E) -> i32 {
+        (self.priority)(event)
+    }
+
+    fn place(&self, lp: LpId, _: usize) -> Option<usize> {
+        (self.place)(lp)
+    }
+}
+
+pub struct Outcome<M: Model> {
+    pub report: Result<Report<M>, Error>,
+    pub output: String,
+    /// The sum over all configurations.
+    pub rolled_back: u64,
+}
+
+/// Runs a model in many configurations, checks that they agree, and gives the serial outcome.
+pub fn everywhere<M: Model<State: PartialEq + Debug>>(
+    model: &M,
+    setup: impl Fn(Simulation<M>) -> Simulation<M>,
+) -> Outcome<M> {
+    let _limit = time_limit();
+    let run = |configure: &dyn Fn(Simulation<M>) -> Simulation<M>| {
+        let mut output = Vec::new();
+        let report = configure(setup(Simulation::new(model).output(&mut output))).run();
+        Outcome { report, output: String::from_utf8(output).unwrap(), rolled_back: 0 }
+    };
+    let mut serial = run(&|simulation| simulation.mode(Mode::Serial));
+    for case in 0..32 {
+        let parallel = run(&|simulation| {
+            let simulation = simulation
+                .mode(Mode::Optimistic)
+                .threads([2, 3, 8, 1][case % 4])
+                .placement([Placement::Block, Placement::RoundRobin, Placement::Model][case % 3])
+                .pin(case == 4);
+            let simulation =
+                if case % 5 < 2 { simulation.checkpoint_interval([1, 4][case % 5]) } else { simulation };
+            if case < 8 { simulation } else { simulation.adversary(case as u64) }
+        });
+        assert_eq!(answer(&parallel), answer(&serial), "configuration {case}");
+        if let Ok(Report { events, .. }) = parallel.report {
+            assert_eq!(events.executed - events.rolled_back, events.committed, "configuration {case}");
+            serial.rolled_back += events.rolled_back;
+        }
+    }
+    serial
+}
+
+fn answer<M: Model<State: PartialEq>>(outcome: &Outcome<M>) -> impl PartialEq + Debug {
+    let report = outcome.report.as_ref().map_err(ToString::to_string).map(|report| {
+        let counts = (report.events.committed, report.events.pending);
+        (report.digest, report.stop_reason, report.final_time, counts, &report.states)
+    });
+    (report, &outcome.output)
+}
+
+pub fn report<M: Model<State: PartialEq + Debug>>(model: &M, end: f64) -> Report<M> {
+    everywhere(model, |simulation| simulation.end(end)).report.unwrap()
+}
+
+pub fn failure<M: Model<State: PartialEq + Debug>>(model: &M) -> String {
+    everywhere(model, |simulation| simulation).report.unwrap_err().to_string()
+}

@@ -1,0 +1,150 @@
+//! The `rewarp` binary, as scripts see it.
+
+use std::process::{Child, Command, Output, Stdio};
+
+use rewarp_testing::time_limit;
+use serde_json::Value;
+
+fn start(arguments: &str) -> Child {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_rewarp"));
+    command.args(arguments.split_whitespace()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+}
+
+fn rewarp(arguments: &str) -> Output {
+    let _limit = time_limit();
+    start(arguments).wait_with_output().unwrap()
+}
+
+fn text(bytes: &[u8]) -> &str {
+    str::from_utf8(bytes).unwrap()
+}
+
+fn json(arguments: &str) -> Value {
+    let output = rewarp(&format!("run {arguments} --json"));
+    assert_eq!((output.status.code(), text(&output.stderr)), (Some(0), ""));
+    serde_json::from_slice(&output.stdout).unwrap()
+}
+
+#[test]
+fn list_names_and_describes_the_models() {
+    let output = rewarp("list");
+    let rows: Vec<_> = text(&output.stdout).lines().map(|line| line.split_once(' ').unwrap()).collect();
+    assert_eq!(rows.iter().map(|row| row.0).collect::<Vec<_>>(), ["phold", "pcs", "traffic"]);
+    assert!(rows[2].1.contains("highway"));
+}
+
+#[test]
+fn every_model_runs_with_no_flags() {
+    for (model, result) in
+        [("phold", "checksum"), ("pcs", "blocking_probability"), ("traffic", "cars_on_road")]
+    {
+        let output = rewarp(&format!("run {model}"));
+        let summary = text(&output.stdout);
+        assert!(
+            output.status.success() && summary.contains("digest") && summary.contains(result),
+            "{summary}"
+        );
+    }
+}
+
+#[test]
+fn json_has_the_same_answer_in_both_modes() {
+    for model in ["phold --lps 500 --end 100", "pcs --cells 16 --end 200", "traffic --end 1000"] {
+        let serial = json(&format!("{model} --mode serial"));
+        let parallel = json(&format!("{model} --mode optimistic --threads 2 --pin --memory-limit 1GiB"));
+        for field in
+            ["/digest", "/stop_reason", "/final_time", "/results", "/events/committed", "/events/pending"]
+        {
+            assert_eq!(serial.pointer(field).unwrap(), parallel.pointer(field).unwrap(), "{model} {field}");
+        }
+        let count = |name: &str| parallel["events"][name].as_u64().unwrap();
+        assert_eq!(count("executed") - count("rolled_back"), count("committed"));
+        assert_eq!((&parallel["stop_reason"], &parallel["threads"]), (&"end_time".into(), &2.into()));
+        assert!(parallel["wall_seconds"].is_f64() && parallel["digest"].as_str().unwrap().len() == 16);
+        assert_ne!(serial["digest"], json(&format!("{model} --seed 2"))["digest"]);
+    }
+}
+
+#[test]
+fn bad_usage_exits_with_2_and_names_the_flag() {
+    for (arguments, expected) in [
+        ("run pholt", "phold"),
+        ("run phold --lps 0", "--lps must be from 1"),
+        ("run phold --lps 1e12", "--lps"),
+        ("run phold --remote 1.5", "--remote must be from 0 to 1, not 1.5"),
+        ("run phold --grain NaN", "--grain"),
+        ("run phold --end -1", "--end must be 0 or more, not -1"),
+        ("run phold --threads 100000", "--threads must be from 1 to 1024, not 100000"),
+        ("run phold --window 0", "--window must be at least 1"),
+        ("run phold --memory-limit lots", "such as 500MB"),
+        ("run phold --mode quick", "optimistic"),
+        ("run phold --output /no/such/folder/file", "--output /no/such/folder/file"),
+        ("run pcs --arrival 0", "--arrival must be a finite number above 0"),
+        ("run traffic --network /no/such/file", "/no/such/file"),
+    ] {
+        let output = rewarp(arguments);
+        assert_eq!((output.status.code(), text(&output.stdout)), (Some(2), ""), "{arguments}");
+        assert!(text(&output.stderr).contains(expected), "{}", text(&output.stderr));
+    }
+}
+
+#[test]
+fn a_mistyped_flag_does_not_empty_the_output_file() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, "precious").unwrap();
+    assert_eq!(
+        rewarp(&format!("run phold --threads 0 --output {}", file.path().display())).status.code(),
+        Some(2)
+    );
+    assert_eq!(std::fs::read_to_string(&file).unwrap(), "precious");
+}
+
+#[test]
+fn a_failed_run_exits_with_1() {
+    for (arguments, expected) in [
+        ("run phold --lps 1000000 --population 100 --memory-limit 50MB", "out of memory"),
+        ("run traffic --generation-limit 0 --threads 2 --json", "on event Leave("),
+    ] {
+        let output = rewarp(arguments);
+        assert_eq!((output.status.code(), text(&output.stdout)), (Some(1), ""), "{arguments}");
+        assert!(text(&output.stderr).contains(expected), "{}", text(&output.stderr));
+    }
+}
+
+#[test]
+fn a_closed_pipe_is_an_error_and_not_a_panic() {
+    let (_limit, (reader, writer)) = (time_limit(), std::io::pipe().unwrap());
+    drop(reader);
+    let output =
+        Command::new(env!("CARGO_BIN_EXE_rewarp")).args(["run", "traffic"]).stdout(writer).output().unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    assert!(text(&output.stderr).starts_with("error: cannot write the output"));
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn ctrl_c_stops_at_a_committed_point_and_reports() {
+    let _limit = time_limit();
+    for threads in [1, 2] {
+        let child = start(&format!("run phold --lps 100 --end inf --json --threads {threads}"));
+        // The handler's thread starts once the signal is caught.
+        let tasks = format!("/proc/{}/task", child.id());
+        while std::fs::read_dir(&tasks).unwrap().count() < 2 {
+            std::thread::yield_now();
+        }
+        std::thread::sleep(std::time::Duration::from_millis(100));
+        assert!(
+            Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success()
+        );
+        let output = child.wait_with_output().unwrap();
+        let report: Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert_eq!((output.status.code(), &report["stop_reason"]), (Some(130), &"interrupted".into()));
+
+        let end = if report["events"]["committed"] == 0 {
+            0.0
+        } else {
+            report["final_time"].as_f64().unwrap().next_up()
+        };
+        assert_eq!(report["digest"], json(&format!("phold --lps 100 --end {end}"))["digest"]);
+    }
+}
