@@ -2,6 +2,7 @@
 
 pub(crate) mod adversary;
 mod mailbox;
+mod patience;
 pub(crate) mod threads;
 
 use crate::engine::Mail;

@@ -1,21 +1,17 @@
 //! Steps each worker on a thread of its own.
 
-use std::time::{Duration, Instant};
-use std::{hint, panic, thread};
+use std::{panic, thread};
 
 use crossbeam_utils::CachePadded;
 
 use super::Link;
 use super::mailbox::Mailbox;
+use super::patience::Patience;
 use crate::engine::{Control, Mail, Step, Worker};
 use crate::{Error, Model, system};
 
 /// As much as a main thread usually has, so that a handler that fits serially fits here.
 const STACK_BYTES: usize = 8 << 20;
-
-/// A waiting worker spins, then yields, then sleeps. It does not spin where threads outnumber cores.
-const SPINS: u32 = 200;
-const YIELDING: Duration = Duration::from_millis(5);
 
 type Mailboxes<E> = [CachePadded<Mailbox<E>>];
 
@@ -25,11 +21,14 @@ pub(crate) fn run<'r, 'a, M: Model>(
     pin: bool,
 ) -> Result<Vec<Worker<'r, 'a, M>>, Error> {
     let mailboxes: Vec<_> = workers.iter().map(|_| CachePadded::new(Mailbox::new())).collect();
-    let spins = if workers.len() <= system::cores() { SPINS } else { 0 };
+    let has_own_cores = workers.len() <= system::cores();
     let mut cores = pin.then(core_affinity::get_core_ids).flatten().unwrap_or_default().into_iter().cycle();
     thread::scope(|scope| {
         let spawn = |(index, mut worker): (usize, Worker<'r, 'a, M>)| {
-            let (core, mut link) = (cores.next(), ThreadLink { mailboxes: &mailboxes, index, spins });
+            let (core, mut link) = (
+                cores.next(),
+                ThreadLink { mailboxes: &mailboxes, index, patience: Patience::new(has_own_cores) },
+            );
             let builder = thread::Builder::new().name(format!("rewarp-{index}")).stack_size(STACK_BYTES);
             builder.spawn_scoped(scope, move || {
                 core.map(core_affinity::set_for_current);
@@ -55,7 +54,7 @@ fn abort<E>(mailboxes: &Mailboxes<E>) {
 struct ThreadLink<'a, E> {
     mailboxes: &'a Mailboxes<E>,
     index: usize,
-    spins: u32,
+    patience: Patience,
 }
 
 impl<E> ThreadLink<'_, E> {
@@ -69,22 +68,11 @@ impl<E> ThreadLink<'_, E> {
         }
     }
 
-    fn wait(&self) {
+    fn wait(&mut self) {
         let mailbox = &self.mailboxes[self.index];
-        for _ in 0..self.spins {
-            if mailbox.has_mail() {
-                return;
-            }
-            hint::spin_loop();
+        if !self.patience.poll(|| mailbox.has_mail()) {
+            mailbox.sleep();
         }
-        let start = Instant::now();
-        while start.elapsed() < YIELDING {
-            if mailbox.has_mail() {
-                return;
-            }
-            thread::yield_now();
-        }
-        mailbox.sleep();
     }
 }
 
