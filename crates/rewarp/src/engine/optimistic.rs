@@ -2,7 +2,7 @@
 
 use super::coordinator::Coordinator;
 use super::{Ending, Run, Worker};
-use crate::kernel::{Counts, Directory, Queue, TimeWarp};
+use crate::kernel::{Counts, Directory, Queue, Residents, TimeWarp};
 use crate::recovery::Recovery;
 use crate::services::{Autopilot, Pilot};
 use crate::transport::{adversary, threads};
@@ -15,11 +15,11 @@ pub(super) fn run<M: Model>(run: &mut Run<M>) -> Result<Report<M>, Error> {
     let kernel = |worker| {
         let queue = Queue::new(settings.bucket_size as usize);
         let recovery = Recovery::new(settings.checkpoint_interval);
-        TimeWarp::new(worker, &directory, run.executor(), queue, recovery, settings.end)
+        TimeWarp::new(Residents::new(directory.share(worker), run.executor(), recovery), queue, settings.end)
     };
     let mut kernels: Vec<_> = (0..threads).map(kernel).collect();
     run.initialise(|id, lp, sends| {
-        kernels[directory.worker(id)].adopt(lp);
+        kernels[directory.worker(id)].residents.adopt(lp);
         sends.for_each(|sent| kernels[directory.worker(sent.to)].seed(sent));
     })?;
 
@@ -35,7 +35,9 @@ pub(super) fn run<M: Model>(run: &mut Run<M>) -> Result<Report<M>, Error> {
             None => Box::new(Autopilot::new(settings, threads)),
         };
         let mut root = Some(Coordinator::new(&mut run.sequencer, &mut run.watch, pilot, settings.end));
-        let workers = kernels.into_iter().map(|kernel| Worker::new(kernel, &directory, threads, root.take()));
+        let workers = (0..)
+            .zip(kernels)
+            .map(|(index, kernel)| Worker::new(index, kernel, &directory, threads, root.take()));
         let workers = match settings.adversary {
             Some(seed) => adversary::run(workers.collect(), seed),
             None => threads::run(workers.collect(), settings.pin)?,
@@ -49,8 +51,8 @@ pub(super) fn run<M: Model>(run: &mut Run<M>) -> Result<Report<M>, Error> {
         }
     }
 
-    kernels.iter().for_each(|kernel| ending.counts += kernel.counts);
-    let mut lps: Vec<_> = kernels.into_iter().map(TimeWarp::into_lps).collect();
+    kernels.iter().for_each(|kernel| ending.counts += kernel.residents.counts);
+    let mut lps: Vec<_> = kernels.into_iter().map(|kernel| kernel.residents.into_lps()).collect();
     run.finish((0..run.lps).filter_map(|id| lps[directory.worker(id)].next()), ending)
 }
 

@@ -15,19 +15,22 @@ pub(super) fn run<M: Model>(run: &mut Run<M>) -> Result<Report<M>, Error> {
     let (mut executor, end) = (run.executor(), run.settings.end);
     let (mut committed, mut time) = (0, 0.0);
     let mut stop_reason = run.sequencer.stop_reason();
-    while stop_reason.is_none()
-        && let Some(next) = queue.pop_before(executor.outbox.due()).or_else(|| {
+    while stop_reason.is_none() {
+        let mut popped;
+        let next = if let Some((next, upcoming)) = queue.pop_within(0..executor.outbox.due()) {
+            system::prefetch(&lps, upcoming as usize);
+            next
+        } else {
             queue.push_all(executor.outbox.sends());
-            queue.pop()
-        })
-        && next.stamp.time() < end
-    {
-        if let Some(lp) = queue.upcoming() {
-            system::prefetch(&lps, lp as usize);
+            popped = queue.pop();
+            let Some(next) = &mut popped else { break };
+            next
+        };
+        if next.stamp.time() >= end {
+            break;
         }
-        let effects = executor.execute(&mut lps[next.to as usize], &next);
-
-        (committed, time) = (committed + 1, next.stamp.time());
+        let effects = executor.execute(&mut lps[next.to as usize], next);
+        (committed, time, next.event) = (committed + 1, next.stamp.time(), None);
         if let Some(effects) = effects {
             run.sequencer.apply(&next.stamp, *effects)?;
             stop_reason = run.sequencer.stop_reason();

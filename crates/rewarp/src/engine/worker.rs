@@ -17,6 +17,7 @@ pub(crate) enum Step {
 }
 
 pub(crate) struct Worker<'r, 'a, M: Model> {
+    index: usize,
     kernel: TimeWarp<'r, M>,
     directory: &'r Directory,
     /// Worker 0 has it.
@@ -37,12 +38,14 @@ pub(crate) struct Worker<'r, 'a, M: Model> {
 
 impl<'r, 'a, M: Model> Worker<'r, 'a, M> {
     pub(super) fn new(
+        index: usize,
         kernel: TimeWarp<'r, M>,
         directory: &'r Directory,
         workers: usize,
         coordinator: Option<Coordinator<'r, 'a, M::Event>>,
     ) -> Self {
         Self {
+            index,
             kernel,
             directory,
             coordinator,
@@ -87,7 +90,7 @@ impl<'r, 'a, M: Model> Worker<'r, 'a, M> {
                 let verdict = coordinator.conclude(tally);
                 return self.obey(verdict, link);
             }
-            self.outbox(protocol::parent(self.kernel.worker)).control.push(Control::Tally(tally));
+            self.outbox(protocol::parent(self.index)).control.push(Control::Tally(tally));
         }
         self.flush(link);
         if is_stalled { Step::Waiting } else { Step::Busy }
@@ -98,11 +101,11 @@ impl<'r, 'a, M: Model> Worker<'r, 'a, M> {
         (self.has_reported, self.turns_since_report) = (true, 0);
         let mut tally = Tally {
             cut: self.colours.cut(self.kernel.earliest_pending()),
-            released: self.kernel.journal.release(&self.gvt),
-            held: self.kernel.journal.earliest(),
-            counts: self.kernel.counts,
+            released: self.kernel.residents.journal.release(&self.gvt),
+            held: self.kernel.residents.journal.earliest(),
+            counts: self.kernel.residents.counts,
             pending: self.kernel.pending() as u64,
-            fault: self.kernel.fault.take(),
+            fault: self.kernel.residents.fault.take(),
         };
         self.tallies.drain(..).for_each(|child| tally.merge(child));
         tally
@@ -114,17 +117,17 @@ impl<'r, 'a, M: Model> Worker<'r, 'a, M> {
             self.outbox(child).control.push(Control::Verdict(verdict));
         }
         self.flush(link);
-        self.kernel.commit(&verdict.horizon);
+        self.kernel.residents.commit(&verdict.horizon);
         let Some(pace) = verdict.pace else {
             self.kernel.undo_from(&verdict.horizon);
-            self.kernel.commit(&verdict.horizon);
+            self.kernel.residents.commit(&verdict.horizon);
             return Step::Finished;
         };
         if verdict.is_fresh {
             self.colours.swap();
         }
         (self.gvt, self.pace, self.has_reported) = (verdict.gvt, pace, false);
-        self.kernel.recovery.interval = pace.checkpoint_interval;
+        self.kernel.residents.recovery.interval = pace.checkpoint_interval;
         if pace.window == 0 {
             // Safe only here: no later GVT exists until this worker reports again.
             self.kernel.undo_from(&verdict.gvt);
@@ -160,6 +163,6 @@ impl<'r, 'a, M: Model> Worker<'r, 'a, M> {
     }
 
     fn children(&self) -> std::ops::Range<usize> {
-        protocol::children(self.kernel.worker, self.outboxes.len())
+        protocol::children(self.index, self.outboxes.len())
     }
 }

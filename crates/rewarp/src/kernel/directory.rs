@@ -6,6 +6,7 @@ pub(crate) enum Directory {
     Blocks {
         /// Workers per LP, in units of 2^-63.
         ratio: u64,
+        /// Each worker's first LP, then the number of LPs.
         firsts: Vec<u32>,
     },
     /// Each LP's worker and index.
@@ -16,7 +17,7 @@ impl Directory {
     /// Blocks whose sizes differ by one at most. There must be no more workers than LPs.
     pub fn blocks(lps: u32, workers: usize) -> Self {
         let (lps, workers) = (u128::from(lps), workers as u128);
-        let firsts = (0..workers).map(|worker| (worker * lps).div_ceil(workers) as u32).collect();
+        let firsts = (0..=workers).map(|worker| (worker * lps).div_ceil(workers) as u32).collect();
         Self::Blocks { ratio: (workers << 63).div_ceil(lps) as u64, firsts }
     }
 
@@ -38,12 +39,38 @@ impl Directory {
         }
     }
 
-    /// The index of an LP that lives on `worker`.
-    #[inline]
-    pub fn index(&self, lp: u32, worker: usize) -> usize {
+    pub fn share(&self, worker: usize) -> Share<'_> {
         match self {
-            Self::Blocks { firsts, .. } => (lp - firsts[worker]) as usize,
-            Self::Table(table) => table[lp as usize].1 as usize,
+            Self::Blocks { firsts, .. } => {
+                Share::Block { first: firsts[worker], len: firsts[worker + 1] - firsts[worker] }
+            }
+            Self::Table(table) => Share::Table { table, worker: worker as u32 },
+        }
+    }
+}
+
+/// One worker's part of the directory.
+#[derive(Clone, Copy)]
+pub(crate) enum Share<'a> {
+    Block { first: u32, len: u32 },
+    Table { table: &'a [(u32, u32)], worker: u32 },
+}
+
+impl Share<'_> {
+    #[inline(always)]
+    pub fn holds(self, lp: u32) -> bool {
+        match self {
+            Self::Block { first, len } => lp.wrapping_sub(first) < len,
+            Self::Table { table, worker } => table[lp as usize].0 == worker,
+        }
+    }
+
+    /// The index of an LP that it holds.
+    #[inline(always)]
+    pub fn index(self, lp: u32) -> usize {
+        match self {
+            Self::Block { first, .. } => (lp - first) as usize,
+            Self::Table { table, .. } => table[lp as usize].1 as usize,
         }
     }
 }
@@ -53,15 +80,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn blocks_begin_where_their_first_lps_are() {
+    fn blocks_are_even_and_agree_with_their_shares() {
         for (lps, workers) in [(1, 1), (7, 7), (10, 3), (1000, 64), (8192, 2), (u32::MAX, 1023)] {
             let directory = Directory::blocks(lps, workers);
-            let Directory::Blocks { firsts, .. } = &directory else { unreachable!() };
-            for (worker, &first) in firsts.iter().enumerate() {
-                let last = firsts.get(worker + 1).unwrap_or(&lps) - 1;
-                assert_eq!((directory.worker(first), directory.worker(last)), (worker, worker));
-                assert_eq!(directory.index(first, worker), 0);
-                assert!((last - first + 1).abs_diff(lps / workers as u32) <= 1);
+            for worker in 0..workers {
+                let Share::Block { first, len } = directory.share(worker) else { unreachable!() };
+                assert_eq!((directory.worker(first), directory.worker(first + len - 1)), (worker, worker));
+                assert!(len.abs_diff(lps / workers as u32) <= 1);
             }
         }
     }

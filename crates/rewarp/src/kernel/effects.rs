@@ -61,11 +61,11 @@ impl<E> Journal<E> {
         }
     }
 
-    /// Whether an event comes after one that ends the run. It must wait for that one's fate: its work
+    /// The earliest event that ends the run if it commits. Later ones must wait for its fate: their work
     /// would be wasted, and a failed handler may have left its LP's state half written.
     #[inline]
-    pub fn forbids(&self, stamp: &Stamp) -> bool {
-        self.endings.last().is_some_and(|ending| ending < stamp)
+    pub fn ending(&self) -> &Stamp {
+        self.endings.last().unwrap_or(&Stamp::NEVER)
     }
 
     /// Moves out the effects of the events before `gvt`.

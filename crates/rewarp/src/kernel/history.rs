@@ -61,19 +61,19 @@ impl<M: Model> History<M> {
         std::iter::successors(self.get(position), |entry| self.get(entry.previous))
     }
 
-    /// Appends an event. `unrecorded` sends of earlier events are still to be recorded, ahead of its own.
-    #[inline]
+    /// Appends an event to the chain that ends at `latest`, and lends it back. `unrecorded` sends of
+    /// earlier events are still to be recorded, ahead of its own.
+    #[inline(always)]
     pub fn push(
         &mut self,
         envelope: Envelope<M::Event>,
         checkpoint: Option<Lp<M::State>>,
-        previous: Position,
+        latest: &mut Position,
         unrecorded: usize,
-    ) -> Position {
-        let position = self.positions().end;
+    ) -> &Envelope<M::Event> {
+        let previous = std::mem::replace(latest, self.positions().end);
         let first_send = self.next_send() + unrecorded as u64;
-        self.entries.push_back(Entry { envelope, checkpoint, previous, first_send });
-        position
+        &self.entries.push_back_mut(Entry { envelope, checkpoint, previous, first_send }).envelope
     }
 
     #[inline]

@@ -1,6 +1,7 @@
 //! Naming, routing, scheduling, rollback and commit. Nothing here reads a clock, starts a thread or
 //! does I/O, so the adversary can drive all of it from a seed.
 
+mod counts;
 mod directory;
 mod effects;
 mod event;
@@ -10,9 +11,11 @@ mod history;
 mod outbox;
 mod panics;
 mod queue;
+mod residents;
 mod time_warp;
 
-pub(crate) use directory::Directory;
+pub(crate) use counts::Counts;
+pub(crate) use directory::{Directory, Share};
 pub(crate) use effects::{Effects, Journal};
 pub(crate) use event::{Envelope, Stamp};
 pub(crate) use executor::{Executor, Lp};
@@ -21,4 +24,5 @@ pub(crate) use history::{Entry, History};
 pub(crate) use outbox::Outbox;
 pub(crate) use panics::catch;
 pub(crate) use queue::Queue;
-pub(crate) use time_warp::{Counts, TimeWarp};
+pub(crate) use residents::Residents;
+pub(crate) use time_warp::TimeWarp;

@@ -14,6 +14,7 @@ mod tests;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::ops::Range;
 
 use super::Envelope;
 use pool::{Bucket, Pool};
@@ -42,6 +43,7 @@ pub(crate) struct Queue<E> {
     bucket_size: usize,
     /// Scratch space for a batch.
     indexes: Vec<u32>,
+    near: Vec<Envelope<E>>,
 }
 
 impl<E> Queue<E> {
@@ -55,6 +57,7 @@ impl<E> Queue<E> {
             len: 0,
             bucket_size,
             indexes: Vec::new(),
+            near: Vec::new(),
         }
     }
 
@@ -75,29 +78,34 @@ impl<E> Queue<E> {
 
     /// Pushes a batch. Finding all buckets first lets the processor overlap the work.
     pub fn push_all(&mut self, batch: &mut Vec<Envelope<E>>) {
-        let Some(rung) = self.rungs.first() else {
-            return batch.drain(..).for_each(|envelope| self.push(envelope));
-        };
-        let mut indexes = std::mem::take(&mut self.indexes);
-        indexes.extend(batch.iter().map(|envelope| rung.index(envelope.stamp.time())));
-        for (envelope, index) in batch.drain(..).zip(indexes.drain(..)) {
-            if let Some(bucket) = self.rungs[0].unopened(index) {
-                self.pool.push(bucket, envelope);
-                self.len += 1;
-            } else {
-                self.push(envelope);
+        let mut placed = 0;
+        if let Some(rung) = self.rungs.first_mut() {
+            self.indexes.clear();
+            self.indexes.extend(batch.iter().map(|envelope| rung.index(envelope.stamp.time())));
+            for (envelope, &index) in batch.iter_mut().zip(&self.indexes) {
+                match rung.unopened(index) {
+                    Some(bucket) => {
+                        self.pool.push(bucket, envelope.take());
+                        placed += 1;
+                    }
+                    None => self.near.push(envelope.take()),
+                }
             }
+            batch.clear();
+            batch.append(&mut self.near);
         }
-        self.indexes = indexes;
+        self.len += placed;
+        batch.drain(..).for_each(|envelope| self.push(envelope));
     }
 
-    /// A shortcut for [`pop`](Self::pop): the earliest event, if it is at hand and its time's bits are
-    /// below `limit`.
+    /// A shortcut for [`pop`](Self::pop): the earliest event, if it is at hand and the bits of its time
+    /// lie in `times`. It is lent where it lies, for the caller to take. With it comes the LP of an event
+    /// that will be popped soon, for prefetching.
     #[inline(always)]
-    pub fn pop_before(&mut self, limit: u64) -> Option<Envelope<E>> {
-        let slot = self.run.pop_before(limit.min(self.earliest_late))?;
+    pub fn pop_within(&mut self, times: Range<u64>) -> Option<(&mut Envelope<E>, u32)> {
+        let (slot, upcoming) = self.run.pop_within(times.start..times.end.min(self.earliest_late))?;
         self.len -= 1;
-        Some(self.pool[slot].take())
+        Some((&mut self.pool[slot], upcoming))
     }
 
     pub fn pop(&mut self) -> Option<Envelope<E>> {
@@ -113,12 +121,6 @@ impl<E> Queue<E> {
 
     pub fn peek(&mut self) -> Option<&Envelope<E>> {
         if self.next_is_late() { Some(&self.late.peek()?.0) } else { Some(&self.pool[self.run.peek()?]) }
-    }
-
-    /// The LP of an event that will be popped soon, for prefetching.
-    #[inline]
-    pub fn upcoming(&self) -> Option<u32> {
-        self.run.upcoming()
     }
 
     /// Removes each anti-message that has its event here, with that event. Returns how many pairs.

@@ -1,5 +1,7 @@
 //! The open bucket, in order. Only small tickets are sorted; the events stay where they lie.
 
+use std::ops::Range;
+
 use super::pool::{Bucket, Pool};
 use crate::Time;
 
@@ -42,14 +44,11 @@ impl Run {
         Some(self.tickets.pop()?.slot)
     }
 
-    #[inline]
-    pub fn pop_before(&mut self, limit: u64) -> Option<u32> {
-        Some(self.tickets.pop_if(|ticket| ticket.time_bits < limit)?.slot)
-    }
-
-    #[inline]
-    pub fn upcoming(&self) -> Option<u32> {
-        Some(self.tickets.get(self.len().wrapping_sub(PREFETCH_DISTANCE))?.to)
+    /// Pops if the time's bits lie in `times`. Also gives the LP of a ticket soon to come.
+    #[inline(always)]
+    pub fn pop_within(&mut self, times: Range<u64>) -> Option<(u32, u32)> {
+        let Ticket { slot, to, .. } = self.tickets.pop_if(|ticket| times.contains(&ticket.time_bits))?;
+        Some((slot, self.tickets.get(self.len().wrapping_sub(PREFETCH_DISTANCE)).map_or(to, |soon| soon.to)))
     }
 
     /// Replaces the run, which must be empty, with a bucket's events.

@@ -48,7 +48,8 @@ fn events_leave_in_order_whatever_their_times() {
                     continue;
                 }
                 for _ in 0..count {
-                    let next = queue.pop_before(u64::MAX).or_else(|| queue.pop());
+                    let next =
+                        queue.pop_within(0..u64::MAX).map(|(next, _)| next.take()).or_else(|| queue.pop());
                     let expected = oracle.pop_first().map(|stamp| (stamp, stamp.serial));
                     assert_eq!(next.map(|next| (next.stamp, *next.event.unwrap())), expected, "{name}");
                     now = expected.map_or(now, |(stamp, _)| stamp.time());

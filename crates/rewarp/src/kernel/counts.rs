@@ -1,0 +1,30 @@
+//! The tally of a worker's events.
+
+use std::ops::AddAssign;
+
+use crate::Time;
+
+/// What a worker has done so far.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Counts {
+    pub executed: u64,
+    pub committed: u64,
+    pub rolled_back: u64,
+    pub replayed: u64,
+    pub rollbacks: u64,
+    pub anti_messages: u64,
+    /// The time of the latest committed event.
+    pub final_time: Time,
+}
+
+impl AddAssign for Counts {
+    fn add_assign(&mut self, other: Self) {
+        self.executed += other.executed;
+        self.committed += other.committed;
+        self.rolled_back += other.rolled_back;
+        self.replayed += other.replayed;
+        self.rollbacks += other.rollbacks;
+        self.anti_messages += other.anti_messages;
+        self.final_time = self.final_time.max(other.final_time);
+    }
+}
