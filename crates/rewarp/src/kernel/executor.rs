@@ -14,6 +14,8 @@ pub(crate) struct Lp<S> {
     pub trail: u64,
 }
 
+type AnyEffects<M> = Option<Box<Effects<<M as Model>::Event>>>;
+
 /// A model, and the scratch space to run it.
 pub(crate) struct Executor<'m, M: Model> {
     pub model: &'m M,
@@ -30,7 +32,7 @@ impl<'m, M: Model> Executor<'m, M> {
     }
 
     /// Builds an LP, unless that panics. Its sends are left in the outbox.
-    pub fn init(&mut self, id: u32, seed: u64) -> (Option<Lp<M::State>>, Option<Box<Effects<M::Event>>>) {
+    pub fn init(&mut self, id: u32, seed: u64) -> (Option<Lp<M::State>>, AnyEffects<M>) {
         let (model, outbox) = (self.model, &mut self.outbox);
         let (mut rng, mut sent) = (Rng::new(seed, id.into()), 0);
         let cause = &Stamp { sender: id, ..Stamp::FIRST };
@@ -48,11 +50,7 @@ impl<'m, M: Model> Executor<'m, M> {
     /// Runs an event. Its sends are left in the outbox.
     // As the handler's one caller, this gets it inlined, and its context stays in registers.
     #[inline(never)]
-    pub fn execute(
-        &mut self,
-        lp: &mut Lp<M::State>,
-        envelope: &Envelope<M::Event>,
-    ) -> Option<Box<Effects<M::Event>>> {
+    pub fn execute(&mut self, lp: &mut Lp<M::State>, envelope: &Envelope<M::Event>) -> AnyEffects<M> {
         let (model, outbox) = (self.model, &mut self.outbox);
         let Envelope { stamp: cause, to: id, event } = envelope;
         let (id, event) = (*id, event.as_ref().expect("anti-messages are not executed"));
@@ -72,7 +70,7 @@ impl<'m, M: Model> Executor<'m, M> {
     }
 
     #[cold]
-    fn take_effects(&mut self, lp: u32, event: Option<&M::Event>) -> Option<Box<Effects<M::Event>>> {
+    fn take_effects(&mut self, lp: u32, event: Option<&M::Event>) -> AnyEffects<M> {
         let wanted = self.records_events && event.is_some();
         let mut effects = self.outbox.take_effects().or_else(|| wanted.then(Effects::new))?;
         effects.lp = lp;

@@ -54,7 +54,9 @@ fn speculation_that_overruns_the_limit_is_given_up_and_not_blamed_on_the_model()
     });
 }
 
-fn runaway_fails(setup: fn(Simulation<Script<(), ()>>) -> Simulation<Script<(), ()>>) {
+type Runaway = Script<(), ()>;
+
+fn runaway_fails(setup: fn(Simulation<Runaway>) -> Simulation<Runaway>) {
     const LIMIT: u64 = 30_000_000;
     isolated(|| {
         let model = script::<(), ()>(

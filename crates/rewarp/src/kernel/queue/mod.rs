@@ -67,9 +67,8 @@ impl<E> Queue<E> {
 
     pub fn push(&mut self, envelope: Envelope<E>) {
         self.len += 1;
-        let time = envelope.stamp.time();
         for rung in &mut self.rungs {
-            if let Some(bucket) = rung.unopened(rung.index(time)) {
+            if let Some(bucket) = rung.unopened(rung.index(&envelope.stamp)) {
                 return self.pool.push(bucket, envelope);
             }
         }
@@ -81,7 +80,7 @@ impl<E> Queue<E> {
         let mut placed = 0;
         if let Some(rung) = self.rungs.first_mut() {
             self.indexes.clear();
-            self.indexes.extend(batch.iter().map(|envelope| rung.index(envelope.stamp.time())));
+            self.indexes.extend(batch.iter().map(|envelope| rung.index(&envelope.stamp)));
             for (envelope, &index) in batch.iter_mut().zip(&self.indexes) {
                 match rung.unopened(index) {
                     Some(bucket) => {
@@ -186,9 +185,7 @@ impl<E> Queue<E> {
             if is_last {
                 self.rungs.pop();
             }
-            let is_crowded = bucket.len() > CROWDING * self.bucket_size
-                && self.rungs.len() < MAX_RUNGS
-                && !self.pool.is_one_instant(bucket);
+            let is_crowded = bucket.len() > CROWDING * self.bucket_size && self.rungs.len() < MAX_RUNGS;
             if is_crowded || (is_last && bucket.len() > HANDFUL) {
                 self.spread(bucket);
             } else if bucket.len() > 0 {
@@ -202,9 +199,9 @@ impl<E> Queue<E> {
         if bucket.len() == 0 {
             return;
         }
-        let mut rung = Rung::fitted(self.pool.times(bucket), bucket.len(), self.bucket_size);
+        let mut rung = Rung::fitted(&self.pool, bucket, self.bucket_size);
         while let Some(envelope) = self.pool.pop(&mut bucket) {
-            let target = rung.unopened(rung.index(envelope.stamp.time())).expect("a new rung is unopened");
+            let target = rung.unopened(rung.index(&envelope.stamp)).expect("a new rung is unopened");
             self.pool.push(target, envelope);
         }
         self.rungs.push(rung);

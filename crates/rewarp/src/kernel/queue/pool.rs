@@ -5,7 +5,6 @@
 
 use std::ops::{Index, IndexMut, Range};
 
-use crate::Time;
 use crate::kernel::{Envelope, Stamp};
 
 const CHUNK: u32 = 32;
@@ -39,7 +38,7 @@ impl<E> Pool<E> {
 
     #[inline(always)]
     pub fn push(&mut self, bucket: &mut Bucket, envelope: Envelope<E>) {
-        let slot = if bucket.end % CHUNK == 0 { self.chain_after(bucket.end) } else { bucket.end };
+        let slot = if bucket.end.is_multiple_of(CHUNK) { self.chain_after(bucket.end) } else { bucket.end };
         *bucket = Bucket { end: slot + 1, len: bucket.len + 1 };
         self[slot] = envelope;
     }
@@ -48,7 +47,7 @@ impl<E> Pool<E> {
         bucket.len = bucket.len.checked_sub(1)?;
         bucket.end -= 1;
         let slot = bucket.end;
-        if slot % CHUNK == 0 {
+        if slot.is_multiple_of(CHUNK) {
             self.free.push(slot);
             bucket.end = self.links[(slot / CHUNK) as usize];
         }
@@ -66,14 +65,8 @@ impl<E> Pool<E> {
             .map(|chunk| (chunk.start, &self.slots[chunk.start as usize..chunk.end as usize]))
     }
 
-    pub fn times(&self, bucket: Bucket) -> impl Iterator<Item = Time> {
-        self.chunks(bucket).flat_map(|(_, chunk)| chunk).map(|envelope| envelope.stamp.time())
-    }
-
-    pub fn is_one_instant(&self, bucket: Bucket) -> bool {
-        let mut times = self.times(bucket);
-        let first = times.next();
-        times.all(|time| Some(time) == first)
+    pub fn stamps(&self, bucket: Bucket) -> impl Iterator<Item = &Stamp> {
+        self.chunks(bucket).flat_map(|(_, chunk)| chunk).map(|envelope| &envelope.stamp)
     }
 
     #[cfg(test)]

@@ -1,7 +1,8 @@
-//! One level of the ladder: equal spans of time, a bucket each.
+//! One level of the ladder: a row of buckets, each for a stretch of the event order.
 
-use super::pool::Bucket;
+use super::pool::{Bucket, Pool};
 use crate::Time;
+use crate::kernel::Stamp;
 
 /// How many times are looked at to find the median.
 const SAMPLE: usize = 63;
@@ -9,46 +10,72 @@ const SAMPLE: usize = 63;
 /// A rung reaches this many times as far as its median event, to take most future events directly.
 const REACH: usize = 16;
 
-/// More buckets before the median than this, and their ends would not stay in the cache.
-const MAX_NEAR_BUCKETS: usize = 1024;
+/// More buckets in heavy use than this, and their ends would not stay in the cache.
+const MAX_BUSY_BUCKETS: usize = 1024;
 
-/// The first bucket also takes all earlier times, and the last all later ones.
+/// The first bucket also takes all earlier events, and the last all later ones.
 pub(super) struct Rung {
-    origin: Time,
-    buckets_per_time: f64,
+    scale: Scale,
     buckets: Vec<Bucket>,
     opened: usize,
 }
 
-impl Rung {
-    /// An empty rung for `count` events at these times. Its width follows their median, which
-    /// far-off timers do not move. The earliest event never falls in the last bucket.
-    pub fn fitted(times: impl Iterator<Item = Time>, count: usize, bucket_size: usize) -> Self {
-        let mut origin = Time::INFINITY;
-        let times = times.inspect(|&time| origin = origin.min(time));
-        let stride = count.div_ceil(SAMPLE);
-        let mut sample: Vec<_> =
-            times.zip((0..stride).cycle()).filter(|&(_, n)| n == 0).map(|(time, _)| time).collect();
-        sample.sort_unstable_by(Time::total_cmp);
-        // With no later time in sight the width is zero, which parts `origin` from all after it.
-        let median = sample[sample.len() / 2..].iter().find(|&&time| time > origin).unwrap_or(&origin);
-        // A small queue gets small buckets, so that few new events fall in the open one.
-        let bucket_size = (count / 16).max(8).min(bucket_size);
-        let near = (count / 2 / bucket_size).clamp(2, MAX_NEAR_BUCKETS);
-        let buckets = vec![Bucket::default(); near * REACH];
-        Self { origin, buckets_per_time: near as f64 / (median - origin), buckets, opened: 0 }
-    }
+enum Scale {
+    /// Equal spans of time.
+    Spans { origin: Time, per_time: f64 },
+    /// For a crowd at one time: the stamps at which the buckets part.
+    Splitters(Vec<Stamp>),
+}
 
+impl Rung {
     /// One bucket for everything, until there are events to fit a rung to.
     pub fn undivided() -> Self {
-        Self { origin: 0.0, buckets_per_time: 0.0, buckets: vec![Bucket::default()], opened: 0 }
+        Self::new(Scale::Splitters(Vec::new()), 1)
     }
 
-    /// Which bucket `time` falls in.
+    /// An empty rung for the events of `bucket`, which must have some. Its width follows their median,
+    /// which far-off timers do not move. Of several events, the earliest never falls in its last bucket.
+    pub fn fitted<E>(pool: &Pool<E>, bucket: Bucket, bucket_size: usize) -> Self {
+        let count = bucket.len();
+        // A small queue gets small buckets, so that few new events fall in the open one.
+        let bucket_size = (count / 16).max(8).min(bucket_size);
+        let busy = (count / 2 / bucket_size).clamp(2, MAX_BUSY_BUCKETS);
+        let sample = |size: usize| {
+            let mut stamps: Vec<_> = pool.stamps(bucket).step_by(count.div_ceil(size)).copied().collect();
+            stamps.sort_unstable();
+            stamps
+        };
+        let bounds = |(least, most): (u64, u64), stamp: &Stamp| {
+            (least.min(stamp.time_bits), most.max(stamp.time_bits))
+        };
+        let (earliest, latest) = pool.stamps(bucket).fold((u64::MAX, 0), bounds);
+        if earliest == latest {
+            let splitters = sample(2 * busy);
+            let buckets = splitters.len() + 1;
+            return Self::new(Scale::Splitters(splitters), buckets);
+        }
+        let sample = sample(SAMPLE);
+        let median =
+            sample[sample.len() / 2..].iter().map(|stamp| stamp.time_bits).find(|&time| time > earliest);
+        // With no later time in the sample the width is zero, which parts `origin` from all after it.
+        let (origin, median) = (Time::from_bits(earliest), Time::from_bits(median.unwrap_or(earliest)));
+        Self::new(Scale::Spans { origin, per_time: busy as f64 / (median - origin) }, busy * REACH)
+    }
+
+    fn new(scale: Scale, buckets: usize) -> Self {
+        Self { scale, buckets: vec![Bucket::default(); buckets], opened: 0 }
+    }
+
+    /// Which bucket an event falls in.
     #[inline(always)]
-    pub fn index(&self, time: Time) -> u32 {
-        // The cast saturates and takes NaN to 0, so the index never falls as time rises.
-        (((time - self.origin) * self.buckets_per_time) as u32).min(self.buckets.len() as u32 - 1)
+    pub fn index(&self, stamp: &Stamp) -> u32 {
+        match &self.scale {
+            // The cast saturates and takes NaN to 0, so the index never falls as time rises.
+            Scale::Spans { origin, per_time } => {
+                (((stamp.time() - origin) * per_time) as u32).min(self.buckets.len() as u32 - 1)
+            }
+            Scale::Splitters(splitters) => split(splitters, stamp),
+        }
     }
 
     /// A bucket, unless it has been opened.
@@ -65,4 +92,8 @@ impl Rung {
     pub fn is_spent(&self) -> bool {
         self.opened == self.buckets.len()
     }
+}
+
+fn split(splitters: &[Stamp], stamp: &Stamp) -> u32 {
+    splitters.partition_point(|splitter| splitter <= stamp) as u32
 }

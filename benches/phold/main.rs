@@ -1,0 +1,136 @@
+//! The benchmark behind `docs/performance.md`: `cargo bench [-- SECTION...]`.
+//!
+//! Every figure is of a whole process. Things compared run in turn, and a ratio is the median over
+//! the turns, so that a noisy machine affects both sides alike.
+
+mod measure;
+
+use measure::{Run, Yardstick, in_turns, median, rewarp};
+
+const SERIAL: &str = "--mode serial";
+const TWO_THREADS: &str = "--mode optimistic --threads 2";
+
+#[derive(Clone, Copy)]
+struct Workload {
+    name: &'static str,
+    lps: u32,
+    population: u32,
+    remote: f64,
+    lookahead: f64,
+    end: f64,
+}
+
+const STANDARD: Workload = Workload::new("standard", 8192, 1, 0.25, 0.0, 2000.0);
+const DENSE: Workload = Workload::new("dense", 1024, 16, 0.5, 0.1, 1000.0);
+const LARGE: Workload = Workload::new("large", 131_072, 1, 0.25, 0.1, 128.0);
+const TIGHT: Workload = Workload::new("tight", 64, 1, 0.9, 0.0, 100_000.0);
+
+impl Workload {
+    const fn new(
+        name: &'static str,
+        lps: u32,
+        population: u32,
+        remote: f64,
+        lookahead: f64,
+        end: f64,
+    ) -> Self {
+        Self { name, lps, population, remote, lookahead, end }
+    }
+
+    fn run(self, flags: &str) -> Run {
+        let Self { lps, population, remote, lookahead, end, .. } = self;
+        rewarp(&format!(
+            "phold --lps {lps} --population {population} --remote {remote} --lookahead {lookahead} --end {end} {flags}"
+        ))
+    }
+}
+
+fn main() {
+    let sections: [(&str, fn()); 5] =
+        [("speed", speed), ("grain", grain), ("threads", threads), ("models", models), ("memory", memory)];
+    let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    if let Some(unknown) = chosen.iter().find(|name| sections.iter().all(|(known, _)| known != name)) {
+        eprintln!("no section is called {unknown}; there are {:?}", sections.map(|(name, _)| name));
+        std::process::exit(2);
+    }
+    for (name, section) in sections {
+        if chosen.is_empty() || chosen.iter().any(|chosen| chosen == name) {
+            println!("\n## {name}\n");
+            section();
+        }
+    }
+}
+
+fn speed() {
+    let yardstick = Yardstick::build();
+    println!(
+        "| Workload | Yardstick, M events/s | Cores granted | Serial | 2 threads |\n|---|---|---|---|---|"
+    );
+    for workload in [STANDARD, DENSE, LARGE, TIGHT] {
+        let turns = in_turns(|| {
+            let alone = yardstick.rate(workload, 1);
+            let [serial, parallel] = compare(|flags| workload.run(flags), [SERIAL, TWO_THREADS]);
+            [alone / 1e6, yardstick.rate(workload, 2) / alone, serial.rate() / alone, parallel.rate() / alone]
+        });
+        let [yardstick, cores, serial, parallel] = median(&turns);
+        println!("| `{}` | {yardstick:.1} | {cores:.1} | {serial:.2} | {parallel:.2} |", workload.name);
+    }
+}
+
+fn grain() {
+    println!("| Grain, µs | Speed-up of 2 threads over serial |\n|---|---|");
+    for (grain, end) in [(1, 100.0), (5, 40.0)] {
+        let run = |flags: &str| Workload { end, ..STANDARD }.run(&format!("--grain {grain} {flags}"));
+        println!("| {grain} | {:.2} |", time_ratio(run, [SERIAL, TWO_THREADS]));
+    }
+}
+
+fn threads() {
+    println!("| Workload | Time of 8 threads over that of 2 |\n|---|---|");
+    for workload in [STANDARD, DENSE, LARGE, Workload { end: 10_000.0, ..TIGHT }] {
+        let ratio = time_ratio(|flags| workload.run(flags), ["--mode optimistic --threads 8", TWO_THREADS]);
+        println!("| `{}` | {ratio:.2} |", workload.name);
+    }
+}
+
+fn models() {
+    println!("| Model | Speed-up of 2 threads over serial |\n|---|---|");
+    for model in ["pcs", "traffic --lps 1024 --end 86400"] {
+        println!(
+            "| `{model}` | {:.2} |",
+            time_ratio(|flags| rewarp(&format!("{model} {flags}")), [SERIAL, TWO_THREADS])
+        );
+    }
+}
+
+fn memory() {
+    println!("| Run | Serial, peak MB | 2 threads, peak MB |\n|---|---|---|");
+    let longer = |workload: Workload, name| Workload { name, end: 10.0 * workload.end, ..workload };
+    for workload in [
+        STANDARD,
+        longer(STANDARD, "standard, ten times as long"),
+        LARGE,
+        longer(LARGE, "large, ten times as long"),
+        Workload::new("100,000 LPs, 10 million events pending", 100_000, 100, 0.25, 0.1, 3.0),
+        Workload::new("the same, all at one time", 100_000, 100, 0.25, 1.0, 3.0),
+    ] {
+        let [serial, parallel] = compare(|flags| workload.run(flags), [SERIAL, TWO_THREADS]);
+        println!("| {} | {:.1} | {:.1} |", workload.name, serial.peak_bytes / 1e6, parallel.peak_bytes / 1e6);
+    }
+}
+
+/// Runs with each set of flags. A fast wrong answer is no result.
+fn compare(run: impl Fn(&str) -> Run, flags: [&str; 2]) -> [Run; 2] {
+    let runs = flags.map(run);
+    assert_eq!(runs[0].digest, runs[1].digest, "{flags:?} disagree");
+    runs
+}
+
+/// The time with the first flags over the time with the second.
+fn time_ratio(run: impl Fn(&str) -> Run, flags: [&str; 2]) -> f64 {
+    let [ratio] = median(&in_turns(|| {
+        let [first, second] = compare(&run, flags);
+        [first.seconds / second.seconds]
+    }));
+    ratio
+}
