@@ -27,6 +27,20 @@ pub(crate) fn release_free_memory() {
     }
 }
 
+/// How often this thread has lost its core to another while it could run. Linux only.
+pub(crate) fn preemptions() -> Option<u64> {
+    #[cfg(target_os = "linux")]
+    {
+        let mut usage = std::mem::MaybeUninit::<libc::rusage>::zeroed();
+        // SAFETY: the call writes one `rusage`, and that is all integers, so it is valid when zeroed too.
+        let (status, usage) =
+            unsafe { (libc::getrusage(libc::RUSAGE_THREAD, usage.as_mut_ptr()), usage.assume_init()) };
+        (status == 0).then_some(usage.ru_nivcsw as u64)
+    }
+    #[cfg(not(target_os = "linux"))]
+    None
+}
+
 /// The process's resident memory in bytes, or 0 where the system does not say.
 pub(crate) fn resident_memory() -> u64 {
     memory_stats::memory_stats().map_or(0, |stats| stats.physical_mem as u64)

@@ -1,31 +1,36 @@
-//! How long a worker stays awake for mail.
+//! How a worker waits for mail: it spins, then yields, then sleeps.
 //!
-//! Waking a thread takes longer than a GVT round, so a worker that sleeps at once makes the others wait
-//! and sleep in turn. But one that stays awake may hold the very core that the sender needs, even when
-//! it yields: a virtual machine's cores can share a real one. So it stays awake while that pays.
+//! Sleeping early is slow. Waking takes longer than a GVT round, so the others sleep in turn, and a
+//! hypervisor may then run them all on one real core. But yielding beside a busy program gives away a
+//! whole time slice for every round. So a worker stays awake long, unless a yield shows that its core
+//! is wanted.
 
 use std::time::{Duration, Instant};
 use std::{hint, thread};
 
+use crate::system;
+
 /// Polls before the first yield, where each worker can have a core.
 const SPINS: u32 = 100;
 
-/// Longer than it takes to wake a thread.
-const AWAKE: Duration = Duration::from_micros(500);
+/// Outlasts a few time slices, for which another worker may have lost its core.
+const AWAKE: Duration = Duration::from_millis(50);
 
-/// The most waits that are cut short after staying awake has failed.
-const MAX_BACKOFF: u32 = 256;
+/// Another thread that keeps the core this long is not just a worker taking its turn.
+const SLOW_YIELD: Duration = Duration::from_millis(1);
+
+/// How long a worker goes without yielding after a slow yield. It doubles while they recur.
+const SHYNESS: (Duration, Duration) = (Duration::from_millis(1), Duration::from_millis(250));
 
 pub(super) struct Patience {
     spins: u32,
-    /// Doubles each time that staying awake fails.
-    backoff: u32,
-    short_waits_left: u32,
+    shyness: Duration,
+    shy_until: Instant,
 }
 
 impl Patience {
     pub fn new(has_own_core: bool) -> Self {
-        Self { spins: if has_own_core { SPINS } else { 0 }, backoff: 0, short_waits_left: 0 }
+        Self { spins: if has_own_core { SPINS } else { 0 }, shyness: SHYNESS.0, shy_until: Instant::now() }
     }
 
     /// Polls for a while. Returns false if it is time to sleep.
@@ -36,22 +41,28 @@ impl Patience {
             }
             hint::spin_loop();
         }
-        if self.short_waits_left > 0 {
-            self.short_waits_left -= 1;
-            return false;
-        }
         let start = Instant::now();
-        loop {
-            thread::yield_now();
-            if is_ready() {
-                self.backoff /= 2;
-                return true;
-            }
-            if start.elapsed() > AWAKE {
-                self.short_waits_left = self.backoff;
-                self.backoff = (self.backoff * 2).clamp(1, MAX_BACKOFF);
+        let mut now = start;
+        while !is_ready() {
+            if now < self.shy_until || now - start > AWAKE {
                 return false;
             }
+            now = self.yield_at(now);
         }
+        true
+    }
+
+    /// Yields, and gives the time afterwards.
+    fn yield_at(&mut self, before: Instant) -> Instant {
+        let preemptions = system::preemptions();
+        thread::yield_now();
+        let now = Instant::now();
+        // Time that a hypervisor took is no preemption, and sleeping would not win it back.
+        if now - before > SLOW_YIELD && preemptions.is_none_or(|count| Some(count) != system::preemptions()) {
+            let has_recurred = before.saturating_duration_since(self.shy_until) < 2 * SLOW_YIELD;
+            self.shyness = if has_recurred { (2 * self.shyness).min(SHYNESS.1) } else { SHYNESS.0 };
+            self.shy_until = now + self.shyness;
+        }
+        now
     }
 }
