@@ -23,10 +23,12 @@ const FRUGAL: f64 = 0.01;
 
 /// The widest window follows a worker's share of the pending events, so that history never much
 /// outweighs the model, within these bounds.
-const WIDEST: (f64, f64) = (1024.0, 4096.0);
+const WIDEST: (f64, f64) = (2048.0, 8192.0);
 
 /// What pressure short of the limit may narrow the window to. Below it a run only crawls.
 const NARROW: f64 = 8.0;
+
+const MAX_SLICE: u32 = 256;
 
 const MAX_CHECKPOINT_INTERVAL: f64 = 32.0;
 
@@ -61,13 +63,14 @@ impl Tuner {
     pub fn pace(&self) -> Pace {
         let window = self.window as u32;
         let gvt_period = self.settings.gvt_period.unwrap_or((window / 4).max(1));
+        let slice = (window / 8).min(gvt_period).clamp(1, MAX_SLICE);
         // Saving costs 1/n of a copy per event, and each rollback replays n/2 events. If a copy
         // costs what an event does, this is the best n.
         let balanced = (2.0 / self.rollback_rate).sqrt().min(MAX_CHECKPOINT_INTERVAL) as u32;
         // Longer intervals keep a second copy of each state.
         let tuned = if self.pressure >= Pressure::Raised { 1 } else { balanced.max(1) };
         let checkpoint_interval = self.settings.checkpoint_interval.unwrap_or(tuned);
-        Pace { window, gvt_period, slice: gvt_period.min(128), checkpoint_interval }
+        Pace { window, gvt_period, slice, checkpoint_interval }
     }
 
     /// Takes a new reading of memory.
@@ -110,7 +113,7 @@ impl Tuner {
             Pressure::High | Pressure::Over => 1.0,
         };
         let share = status.pending as f64 / self.workers as f64;
-        let widest = self.settings.window.map_or((share / 4.0).clamp(WIDEST.0, WIDEST.1), f64::from);
+        let widest = self.settings.window.map_or((share / 8.0).clamp(WIDEST.0, WIDEST.1), f64::from);
         self.window = (self.window * factor).clamp(1.0, widest);
     }
 }

@@ -1,5 +1,6 @@
 //! The open bucket, in order. Only small tickets are sorted; the events stay where they lie.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::pool::{Bucket, Pool};
@@ -63,17 +64,18 @@ impl Run {
                 Ticket { time_bits, slot: first + offset as u32, to: envelope.to }
             }));
         }
+        let later_first = |a: &Ticket, b: &Ticket| {
+            b.time_bits.cmp(&a.time_bits).then_with(|| pool[b.slot].stamp.cmp(&pool[a.slot].stamp))
+        };
         if earliest == latest {
-            std::mem::swap(&mut self.tickets, &mut self.unsorted);
+            self.tickets.append(&mut self.unsorted);
         } else {
             self.distribute(Time::from_bits(earliest), Time::from_bits(latest));
-            if self.settle() {
+            if settle(&mut self.tickets, later_first) {
                 return;
             }
         }
-        self.tickets.sort_unstable_by(|a, b| {
-            b.time_bits.cmp(&a.time_bits).then_with(|| pool[b.slot].stamp.cmp(&pool[a.slot].stamp))
-        });
+        self.tickets.sort_unstable_by(later_first);
     }
 
     /// A counting sort by time, which leaves the tickets nearly in order without a branch.
@@ -101,21 +103,23 @@ impl Run {
             starts[cell as usize] += 1;
         }
     }
+}
 
-    /// An insertion sort by time. Gives up, returning false, on a tie or if it is not nearly done.
-    fn settle(&mut self) -> bool {
-        let tickets = &mut self.tickets[..];
-        let mut moves_left = 4 * tickets.len();
-        for unsettled in 1..tickets.len() {
-            let mut at = unsettled;
-            while at > 0 && tickets[at - 1].time_bits <= tickets[at].time_bits {
-                if moves_left == 0 || tickets[at - 1].time_bits == tickets[at].time_bits {
-                    return false;
-                }
-                tickets.swap(at - 1, at);
-                (at, moves_left) = (at - 1, moves_left - 1);
+/// An insertion sort. Gives up, returning false, if the tickets were not nearly in order.
+fn settle(tickets: &mut [Ticket], order: impl Fn(&Ticket, &Ticket) -> Ordering) -> bool {
+    let mut moves_left = 2 * tickets.len();
+    for unsettled in 1..tickets.len() {
+        let mut at = unsettled;
+        while at > 0
+            && tickets[at - 1].time_bits <= tickets[at].time_bits
+            && order(&tickets[at - 1], &tickets[at]).is_gt()
+        {
+            if moves_left == 0 {
+                return false;
             }
+            tickets.swap(at - 1, at);
+            (at, moves_left) = (at - 1, moves_left - 1);
         }
-        true
     }
+    true
 }
