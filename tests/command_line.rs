@@ -79,7 +79,8 @@ fn bad_usage_exits_with_2_and_names_the_flag() {
         ("run phold --memory-limit lots", "such as 500MB"),
         ("run phold --mode quick", "optimistic"),
         ("run phold --output /no/such/folder/file", "--output /no/such/folder/file"),
-        ("run pcs --arrival 0", "--arrival must be a finite number above 0"),
+        ("run pcs --arrival 0", "--arrival must be from 1e-9 to 1e12"),
+        ("run traffic --speed 1e-320", "--speed must be from 1e-9 to 1e12, not 1e-320"),
         ("run traffic --network /no/such/file", "/no/such/file"),
     ] {
         let output = rewarp(arguments);
@@ -100,9 +101,19 @@ fn a_mistyped_flag_does_not_empty_the_output_file() {
 }
 
 #[test]
+fn the_output_file_may_not_be_an_input() {
+    let (file, network) = (tempfile::NamedTempFile::new().unwrap(), "[INTERSECTIONS]\nlone 30 1");
+    std::fs::write(&file, network).unwrap();
+    let output = rewarp(&format!("run traffic --network {0} --output {0}", file.path().display()));
+    assert!(output.status.code() == Some(2) && text(&output.stderr).contains("would overwrite"));
+    assert_eq!(std::fs::read_to_string(&file).unwrap(), network);
+}
+
+#[test]
 fn a_failed_run_exits_with_1() {
     for (arguments, expected) in [
         ("run phold --lps 1000000 --population 100 --memory-limit 50MB", "out of memory"),
+        ("run phold --population 4000000000 --memory-limit 50MB", "than fit in the memory limit"),
         ("run traffic --generation-limit 0 --threads 2 --json", "on event Leave("),
     ] {
         let output = rewarp(arguments);

@@ -1,6 +1,7 @@
 //! What the models' parameters have in common.
 
-use std::fmt::Display;
+use std::fmt::Debug;
+use std::ops::RangeInclusive;
 
 use clap::{Args, Command};
 
@@ -9,6 +10,9 @@ use clap::{Args, Command};
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct InputError(pub(crate) String);
+
+/// Positive quantities whose products and quotients cannot overflow.
+pub(crate) const SANE: RangeInclusive<f64> = 1e-9..=1e12;
 
 /// A kind of number that a flag may hold.
 #[derive(Clone, Copy)]
@@ -23,9 +27,11 @@ impl Expect {
     pub fn check(self, flag: &str, value: f64) -> Result<(), InputError> {
         let (is_valid, expected) = match self {
             Self::Probability => ((0.0..=1.0).contains(&value), "from 0 to 1"),
-            Self::Positive => (value > 0.0 && value.is_finite(), "a finite number above 0"),
-            Self::PositiveOrInfinite => (value > 0.0, "above 0, or inf"),
-            Self::NotNegative => (value >= 0.0 && value.is_finite(), "a finite number, 0 or more"),
+            Self::Positive => (SANE.contains(&value), "from 1e-9 to 1e12"),
+            Self::PositiveOrInfinite => {
+                (SANE.contains(&value) || value == f64::INFINITY, "from 1e-9 to 1e12, or inf")
+            }
+            Self::NotNegative => ((0.0..=*SANE.end()).contains(&value), "from 0 to 1e12"),
         };
         require(is_valid, flag, expected, value)
     }
@@ -35,9 +41,9 @@ pub(crate) fn require(
     is_valid: bool,
     flag: &str,
     expected: &str,
-    value: impl Display,
+    value: impl Debug,
 ) -> Result<(), InputError> {
-    if is_valid { Ok(()) } else { Err(InputError(format!("--{flag} must be {expected}, not {value}"))) }
+    if is_valid { Ok(()) } else { Err(InputError(format!("--{flag} must be {expected}, not {value:?}"))) }
 }
 
 /// Checks a flag that gives a number of LPs.

@@ -3,6 +3,7 @@
 use std::fmt::{self, Debug, Display};
 use std::io;
 
+use crate::number::{Bytes, Number};
 use crate::{LpId, Time};
 
 /// Why a run was refused, or failed.
@@ -19,9 +20,7 @@ pub enum Error {
 
     /// The model does not fit in the memory limit, even with no speculation.
     #[error(
-        "out of memory: the model needs at least {:.1} MB, and the memory limit is {:.1} MB",
-        *needed as f64 / 1e6,
-        *limit as f64 / 1e6
+        "out of memory: the model needs at least {}, and the memory limit is {}", Bytes(*needed), Bytes(*limit)
     )]
     #[non_exhaustive]
     OutOfMemory {
@@ -70,7 +69,7 @@ fn abridge(event: &impl Debug) -> String {
 
 impl Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "LP {} failed at time {}", self.lp, self.time)?;
+        write!(f, "LP {} failed at time {}", self.lp, Number(self.time))?;
         if let Some(event) = &self.event {
             write!(f, " on event {event}")?;
         }

@@ -48,6 +48,7 @@ mod engine;
 mod error;
 mod kernel;
 mod model;
+mod number;
 #[cfg(test)]
 mod random_models;
 mod recovery;

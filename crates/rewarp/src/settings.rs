@@ -2,10 +2,13 @@
 
 use serde::Serialize;
 
-use crate::{Error, Time};
+use crate::number::Number;
+use crate::{Error, Time, system};
 
 /// The most worker threads in a run.
 const MAX_THREADS: usize = 1024;
+
+const ADVERSARY_WORKERS: usize = 8;
 
 /// How a run is synchronized. Every mode gives the same answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -75,11 +78,17 @@ impl Settings {
         self.mode.unwrap_or(if wants_workers { Mode::Optimistic } else { Mode::Serial })
     }
 
+    /// The workers of a parallel mode. The adversary's do not follow the cores, so its seeds replay anywhere.
+    pub fn threads(&self) -> usize {
+        self.threads
+            .unwrap_or_else(|| if self.adversary.is_some() { ADVERSARY_WORKERS } else { system::cores() })
+    }
+
     /// Checks the settings, and a model's number of LPs. Errors put `prefix` before a setting's name.
     pub fn check(&self, lps: usize, prefix: &str) -> Result<u32, Error> {
         let refuse = |name: &str, why: &str| Err(Error::Invalid(format!("{prefix}{name} {why}")));
         if self.end.is_nan() || self.end < 0.0 {
-            return refuse("end", &format!("must be 0 or more, not {}", self.end));
+            return refuse("end", &format!("must be 0 or more, not {}", Number(self.end)));
         }
         if let Some(threads) = self.threads.filter(|threads| !(1..=MAX_THREADS).contains(threads)) {
             return refuse("threads", &format!("must be from 1 to {MAX_THREADS}, not {threads}"));

@@ -81,6 +81,7 @@ impl<'a, M: Model> Simulation<'a, M> {
     }
 
     /// Calls `hook` once for each committed event, in event order. It may do what cannot be undone.
+    /// Like every setter here, a second call replaces the first.
     pub fn on_commit(mut self, hook: impl FnMut(Commit<M::Event>) + Send + 'a) -> Self {
         self.hooks.on_commit = Some(Box::new(hook));
         self
@@ -94,7 +95,8 @@ impl<'a, M: Model> Simulation<'a, M> {
     }
 
     /// Steps the workers on one thread, in an order drawn from `seed`, and delays and reorders their
-    /// messages. It is slow, and meant for tests: a failure replays from its seed.
+    /// messages. It is slow, and meant for tests: a failure replays from its seed. There are 8
+    /// workers unless [`threads`](Self::threads) is set.
     pub fn adversary(mut self, seed: u64) -> Self {
         self.settings.adversary = Some(seed);
         self

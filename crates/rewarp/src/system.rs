@@ -49,20 +49,23 @@ pub(crate) fn resident_memory() -> u64 {
 /// The most memory that has been resident so far, in bytes. Linux only.
 #[cfg(feature = "cli")]
 pub(crate) fn peak_memory() -> Option<u64> {
-    kibibytes("/proc/self/status", "VmHWM:")
+    field("/proc/self/status", "VmHWM:").map(|kibibytes| kibibytes * 1024)
 }
 
-/// The memory of the machine, or of the container if that is less, in bytes. Linux only.
+/// The memory of the machine, or what the container or `ulimit -v` allows if less, in bytes. Linux only.
 pub(crate) fn total_memory() -> Option<u64> {
     let limit = |path| std::fs::read_to_string(path).ok()?.trim().parse().ok();
     let container = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"].map(limit);
-    container.into_iter().chain([kibibytes("/proc/meminfo", "MemTotal:")]).flatten().min()
+    // A growing vector reserves up to twice what it holds.
+    let addressable = field("/proc/self/limits", "Max address space").map(|bytes| bytes / 2);
+    let machine = field("/proc/meminfo", "MemTotal:").map(|kibibytes| kibibytes * 1024);
+    container.into_iter().chain([addressable, machine]).flatten().min()
 }
 
-fn kibibytes(path: &str, field: &str) -> Option<u64> {
+fn field(path: &str, name: &str) -> Option<u64> {
     let text = std::fs::read_to_string(path).ok()?;
-    let value = text.lines().find_map(|line| line.strip_prefix(field))?;
-    Some(value.split_whitespace().next()?.parse::<u64>().ok()? * 1024)
+    let value = text.lines().find_map(|line| line.strip_prefix(name))?;
+    value.split_whitespace().next()?.parse().ok()
 }
 
 /// How many threads can run at once.

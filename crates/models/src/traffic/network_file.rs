@@ -7,7 +7,7 @@ use rewarp::LpId;
 
 use super::network::{Network, Node};
 use super::text;
-use crate::InputError;
+use crate::parameters::{InputError, SANE};
 
 /// Marks a junction with no entry, or no exit.
 const NONE: f64 = -1.0;
@@ -71,7 +71,12 @@ impl<'a> Reader<'a> {
                     return Err(format!("route {} has no endpoint but itself", quote(name)));
                 }
                 self.endpoints.extend([from, to].map(|endpoint| (line, self.network.nodes.len(), endpoint)));
-                (name, Node::segment(number(length, "a length in km, above 0", |km| km > 0.0)?))
+                (
+                    name,
+                    Node::segment(number(length, "a length in km, from 1e-9 to 1e12", |km| {
+                        SANE.contains(&km)
+                    })?),
+                )
             }
             (Some(Section::Intersections), _) => {
                 return Err(wrong_count(&fields, "3 fields (name, seconds between cars, exit probability)"));
@@ -97,7 +102,9 @@ fn section(header: &str) -> Result<Section, String> {
 }
 
 fn junction(gap: &str, exit: &str) -> Result<Node, String> {
-    let gap = number(gap, "seconds between cars, above 0, or -1 for none", |gap| gap > 0.0 || gap == NONE)?;
+    let gap = number(gap, "seconds between cars, from 1e-9 to 1e12, or -1 for none", |gap| {
+        SANE.contains(&gap) || gap == NONE
+    })?;
     let exit = number(exit, "an exit probability from 0 to 1, or -1 for none", |p| {
         (0.0..=1.0).contains(&p) || p == NONE
     })?;
@@ -105,11 +112,7 @@ fn junction(gap: &str, exit: &str) -> Result<Node, String> {
 }
 
 fn number(field: &str, expected: &str, is_valid: impl Fn(f64) -> bool) -> Result<f64, String> {
-    let number = field
-        .replace('\u{2212}', "-")
-        .parse()
-        .ok()
-        .filter(|&number: &f64| number.is_finite() && is_valid(number));
+    let number = field.replace('\u{2212}', "-").parse().ok().filter(|&number: &f64| is_valid(number));
     number.ok_or_else(|| format!("bad number {}; expected {expected}", quote(field)))
 }
 

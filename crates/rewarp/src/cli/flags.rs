@@ -1,9 +1,9 @@
 //! The flags that every model has.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use bytesize::ByteSize;
-use clap::{Arg, Args, Command};
+use clap::{Arg, ArgMatches, Args, Command};
 
 use crate::settings::Settings;
 use crate::{Mode, Placement, Time};
@@ -12,11 +12,11 @@ use crate::{Mode, Placement, Time};
 #[derive(Args)]
 #[group(skip)]
 pub(super) struct RunFlags {
-    /// How to synchronize [default: optimistic with several threads, else serial]
+    /// How to synchronize [default: serial, or optimistic if --threads is above 1]
     #[arg(id = "run.mode", long = "mode", value_name = "MODE", help_heading = "Run")]
     mode: Option<Mode>,
 
-    /// Worker threads in a parallel mode [default: one for each core]
+    /// Worker threads [default: one for each core with --mode optimistic]
     #[arg(id = "run.threads", long = "threads", value_name = "N", help_heading = "Run")]
     threads: Option<usize>,
 
@@ -36,7 +36,7 @@ pub(super) struct RunFlags {
     #[arg(id = "run.json", long = "json", help_heading = "Run")]
     pub json: bool,
 
-    /// Write the model's output to this file
+    /// Write what the model prints to this file; - for standard output
     #[arg(id = "run.output", long = "output", value_name = "FILE", help_heading = "Run")]
     pub output: Option<PathBuf>,
 
@@ -95,6 +95,23 @@ impl RunFlags {
         })
     }
 
+    /// Refuses an output file that another flag names too: it is an input, and would be emptied.
+    pub fn protect_inputs(&self, matches: &ArgMatches) -> Result<(), String> {
+        let Some(output) =
+            self.output.as_ref().filter(|path| path.is_file()).and_then(|path| path.canonicalize().ok())
+        else {
+            return Ok(());
+        };
+        let others = matches.ids().filter(|id| *id != "run.output");
+        let mut values = others.filter_map(|id| matches.try_get_raw(id.as_str()).ok()?).flatten();
+        match values.any(|value| Path::new(value).canonicalize().is_ok_and(|path| path == output)) {
+            true => {
+                Err(format!("--output {} would overwrite a file that another flag names", output.display()))
+            }
+            false => Ok(()),
+        }
+    }
+
     /// The settings, for a model with this default end.
     pub fn settings(&self, default_end: Time) -> Settings {
         let defaults = Settings::new(default_end);
@@ -118,7 +135,7 @@ impl RunFlags {
 
 fn size(text: &str) -> Result<u64, &'static str> {
     let bytes = text.parse().ok().map(|ByteSize(bytes)| bytes);
-    bytes.filter(|&bytes| bytes > 0).ok_or("expected a size above zero, such as 500MB or 2GiB")
+    bytes.filter(|&bytes| bytes > 0).ok_or("expected a size from 1 byte to 18 EB, such as 500MB or 2GiB")
 }
 
 #[cfg(test)]

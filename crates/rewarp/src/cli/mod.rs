@@ -91,11 +91,17 @@ fn needing_subcommand(command: Command) -> Command {
 
 fn list(entries: &[Entry]) -> Result<ExitCode, Failure> {
     let width = entries.iter().map(|entry| entry.command.get_name().len()).max().unwrap_or(0);
-    for Entry { command, .. } in entries {
+    let row = |Entry { command, .. }: &Entry| {
         let about = command.get_about().map(ToString::to_string).unwrap_or_default();
-        writeln!(io::stdout(), "{:width$}  {about}", command.get_name()).map_err(Error::Output)?;
-    }
+        format!("{:width$}  {about}\n", command.get_name())
+    };
+    print(&entries.iter().map(row).collect::<String>())?;
     Ok(ExitCode::SUCCESS)
+}
+
+/// Prints in one write, which a reader such as `head` cannot cut short.
+fn print(lines: &str) -> Result<(), Error> {
+    io::stdout().write_all(lines.as_bytes()).map_err(Error::Output)
 }
 
 type Launch<'a> = Box<dyn FnOnce(&ArgMatches) -> Result<ExitCode, Failure> + 'a>;
@@ -113,6 +119,7 @@ impl<'a> Entry<'a> {
     ) -> Self {
         let launch = move |matches: &ArgMatches| {
             let flags = RunFlags::from_arg_matches(matches).map_err(Failure::usage)?;
+            flags.protect_inputs(matches).map_err(Failure::usage)?;
             let model =
                 build(F::from_arg_matches(matches).map_err(Failure::usage)?).map_err(Failure::usage)?;
             run::run(&model, &flags)

@@ -7,8 +7,8 @@ use std::process::ExitCode;
 
 use super::flags::RunFlags;
 use super::terminal::{self, INTERRUPTED_STATUS, ProgressBar};
-use super::{Failure, summary};
-use crate::{Error, Model, Simulation, StopReason};
+use super::{Failure, print, summary};
+use crate::{Model, Simulation, StopReason};
 
 pub(super) fn run<M: Model>(model: &M, flags: &RunFlags) -> Result<ExitCode, Failure> {
     let settings = flags.settings(model.default_end());
@@ -16,6 +16,7 @@ pub(super) fn run<M: Model>(model: &M, flags: &RunFlags) -> Result<ExitCode, Fai
     settings.check(model.lps(), "--")?;
     let bar = ProgressBar::new(settings.end);
     let output: Box<dyn Write + Send> = match &flags.output {
+        Some(path) if path.as_os_str() == "-" => Box::new(bar.above(io::stdout())),
         Some(path) => Box::new(
             File::create(path)
                 .map_err(|error| Failure::usage(format!("--output {}: {error}", path.display())))?,
@@ -33,10 +34,7 @@ pub(super) fn run<M: Model>(model: &M, flags: &RunFlags) -> Result<ExitCode, Fai
     drop(bar);
 
     let report = report?;
-    let text = if flags.json { summary::json(&report) } else { summary::text(&report) };
-    let text =
-        text.map_err(|error| Failure { message: format!("cannot show the results: {error}"), status: 1 })?;
-    writeln!(io::stdout(), "{text}").map_err(Error::Output)?;
+    print(&if flags.json { summary::json(&report) } else { summary::text(&report) })?;
     Ok(if report.stop_reason == StopReason::Interrupted {
         INTERRUPTED_STATUS.into()
     } else {

@@ -1,64 +1,93 @@
 //! The report, for people and for programs.
 
 use indicatif::HumanCount;
-use serde_json::{Error, Value, json};
+use serde_json::{Value, json};
 
+use crate::number::{Bytes, Number};
 use crate::{Mode, Model, Report, system};
 
-pub(super) fn json<M: Model>(report: &Report<M>) -> Result<String, Error> {
-    let results = match serde_json::to_value(&report.results)? {
-        Value::Null => json!({}),
-        results => results,
-    };
+pub(super) fn json<M: Model>(report: &Report<M>) -> String {
     let object = json!({
         "digest": report.digest,
         "stop_reason": report.stop_reason,
         "final_time": report.final_time,
         "wall_seconds": report.wall_time.as_secs_f64(),
         "events": report.events,
-        "results": results,
+        "results": results(&report.results),
         "mode": report.mode,
         "threads": report.threads,
         "gvt_rounds": report.gvt_rounds,
         "peak_memory_bytes": system::peak_memory(),
     });
-    Ok(object.to_string())
+    format!("{object}\n")
 }
 
-pub(super) fn text<M: Model>(report: &Report<M>) -> Result<String, Error> {
+pub(super) fn text<M: Model>(report: &Report<M>) -> String {
     let (events, seconds) = (report.events, report.wall_time.as_secs_f64());
-    let rate = HumanCount((events.committed as f64 / seconds) as u64);
+    let last = match events.committed {
+        0 => "no event ran".into(),
+        _ => format!("the last event was at time {}", Number(report.final_time)),
+    };
+    let mode = match report.mode {
+        Mode::Serial => "serial".into(),
+        Mode::Optimistic => {
+            let (workers, plural) = (report.threads, if report.threads == 1 { "" } else { "s" });
+            let waste = 100.0 * events.rolled_back as f64 / events.executed.max(1) as f64;
+            format!("optimistic on {workers} worker{plural}, {waste:.1}% of events rolled back")
+        }
+    };
     let mut rows = vec![
-        ("stopped", format!("{}; the last event was at time {}", report.stop_reason, report.final_time)),
+        ("stopped", format!("{}; {last}", report.stop_reason)),
         (
             "events",
             format!("{} committed, {} pending", HumanCount(events.committed), HumanCount(events.pending)),
         ),
-        ("speed", format!("{seconds:.3} s, {rate} events/s")),
+        (
+            "speed",
+            format!("{seconds:.3} s, {} events/s", HumanCount((events.committed as f64 / seconds) as u64)),
+        ),
+        ("mode", mode),
     ];
-    rows.push(match report.mode {
-        Mode::Serial => ("mode", "serial".into()),
-        Mode::Optimistic => {
-            let threads =
-                if report.threads == 1 { "1 thread".into() } else { format!("{} threads", report.threads) };
-            let waste = 100.0 * events.rolled_back as f64 / events.executed.max(1) as f64;
-            ("mode", format!("optimistic on {threads}, {waste:.1}% of events rolled back"))
-        }
-    });
-    rows.extend(
-        system::peak_memory().map(|bytes| ("memory", format!("{:.1} MB at the peak", bytes as f64 / 1e6))),
-    );
+    rows.extend(system::peak_memory().map(|bytes| ("memory", format!("{} at the peak", Bytes(bytes)))));
     rows.push(("digest", report.digest.to_string()));
-    let mut lines: Vec<_> = rows.into_iter().map(|(name, value)| format!("{name:8} {value}")).collect();
+    let mut text: String = rows.into_iter().map(|(name, value)| format!("{name:8} {value}\n")).collect();
+    outline("results ", &results(&report.results), 0, &mut text);
+    text
+}
 
-    match serde_json::to_value(&report.results)? {
-        Value::Null => {}
-        Value::Object(results) => {
-            let width = results.keys().map(|name| name.chars().count()).max().unwrap_or(0);
-            lines.extend((!results.is_empty()).then(|| "results".into()));
-            lines.extend(results.iter().map(|(name, value)| format!("  {name:width$}  {value}")));
+/// Keys are sorted, so that a `HashMap` prints the same in every run. What JSON cannot hold, such as a
+/// map keyed by pairs, becomes its `Debug` text rather than be lost.
+fn results(results: &impl crate::Data) -> Value {
+    let mut value = serde_json::to_value(results).unwrap_or_else(|_| format!("{results:?}").into());
+    value.sort_all_objects();
+    if value.is_null() { json!({}) } else { value }
+}
+
+fn outline(name: &str, value: &Value, indent: usize, text: &mut String) {
+    match value {
+        Value::Object(fields) if fields.is_empty() => {}
+        Value::Object(fields) => {
+            *text += &format!("{:indent$}{}\n", "", name.trim_end());
+            let width = 1 + fields.keys().map(|name| name.chars().count()).max().unwrap_or(0);
+            fields
+                .iter()
+                .for_each(|(name, value)| outline(&format!("{name:width$}"), value, indent + 2, text));
         }
-        results => lines.push(format!("results  {results}")),
+        value => *text += &format!("{:indent$}{name} {value}\n", ""),
     }
-    Ok(lines.join("\n"))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashMap;
+
+    use super::results;
+
+    #[test]
+    fn results_of_any_shape_are_shown_and_always_alike() {
+        let squares: HashMap<_, _> = (1..6).map(|n| (n, n * n)).collect();
+        assert_eq!(results(&squares).to_string(), r#"{"1":1,"2":4,"3":9,"4":16,"5":25}"#);
+        assert_eq!(results(&HashMap::from([((1, 2), 3)])), "{(1, 2): 3}");
+        assert_eq!(results(&()).to_string(), "{}");
+    }
 }

@@ -1,6 +1,6 @@
 //! The progress bar, and Ctrl-C.
 
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
@@ -23,6 +23,10 @@ pub(super) fn catch_ctrl_c() {
     let _ = ctrlc::set_handler(|| {
         if FIRST_INTERRUPT.get_or_init(Instant::now).elapsed() > SECOND_INTERRUPT {
             std::process::exit(INTERRUPTED_STATUS.into());
+        }
+        if io::stderr().is_terminal() {
+            let _ =
+                writeln!(io::stderr(), "\nstopping at a committed point; Ctrl-C again quits with no report");
         }
     });
 }
@@ -50,7 +54,9 @@ impl ProgressBar {
     pub fn show(&self, Progress { time, committed }: Progress) {
         if !self.bar.is_hidden() {
             self.bar.set_position((time / self.end * BAR_STEPS as f64) as u64);
-            self.bar.set_message(format!("time {time:.2}, {} events", HumanCount(committed)));
+            let time =
+                if (0.01..1e12).contains(&time) { format!("{time:.2}") } else { format!("{time:.2e}") };
+            self.bar.set_message(format!("time {time}, {} events", HumanCount(committed)));
         }
     }
 

@@ -11,7 +11,7 @@ use std::time::Instant;
 pub(crate) use protocol::{Control, Mail};
 pub(crate) use worker::{Step, Worker};
 
-use crate::kernel::{Counts, Envelope, Executor, Lp, Stamp, catch};
+use crate::kernel::{Counts, Envelope, Executor, Lp, Rules, Stamp, catch};
 use crate::services::{Hooks, Sequencer, Watch, digest_lp};
 use crate::settings::Settings;
 use crate::{Digest, Error, EventCounts, Fault, FinishContext, LpId, Mode, Model, Report, StopReason};
@@ -56,7 +56,12 @@ struct Ending {
 
 impl<'a, M: Model> Run<'a, M> {
     fn executor(&self) -> Executor<'a, M> {
-        Executor::new(self.model, self.lps, self.settings.generation_limit, self.sequencer.wants_events())
+        let (generation_limit, memory_limit) = (self.settings.generation_limit, self.watch.memory.limit);
+        Executor::new(
+            self.model,
+            Rules { lps: self.lps, generation_limit, memory_limit },
+            self.sequencer.wants_events(),
+        )
     }
 
     /// Builds the LPs in order, and hands each to `adopt` with its first sends.
@@ -67,7 +72,8 @@ impl<'a, M: Model> Run<'a, M> {
         let mut executor = self.executor();
         for id in 0..self.lps {
             let (lp, effects) = executor.init(id, self.settings.seed);
-            if let Some(effects) = effects {
+            if let Some(mut effects) = effects {
+                effects.failure = effects.failure.map(|cause| format!("while initialising, {cause}"));
                 self.sequencer.apply(&Stamp::FIRST, *effects)?;
             }
             adopt(id, lp.expect("an LP that was not built has failed"), executor.outbox.sends().drain(..));
@@ -75,6 +81,7 @@ impl<'a, M: Model> Run<'a, M> {
                 self.watch.require_fit()?;
             }
         }
+        self.watch.forget_pace();
         Ok(())
     }
 

@@ -6,11 +6,11 @@ use crate::kernel::{Counts, Directory, Queue, Residents, TimeWarp};
 use crate::recovery::Recovery;
 use crate::services::{Autopilot, Pilot};
 use crate::transport::{adversary, threads};
-use crate::{Error, LpId, Model, Placement, Report, system};
+use crate::{Error, LpId, Model, Placement, Report};
 
 pub(super) fn run<M: Model>(run: &mut Run<M>) -> Result<Report<M>, Error> {
     let settings = run.settings;
-    let threads = settings.threads.unwrap_or_else(system::cores).min(run.lps as usize);
+    let threads = settings.threads().min(run.lps as usize);
     let directory = place(run.model, run.lps, threads, settings.placement)?;
     let kernel = |worker| {
         let queue = Queue::new(settings.bucket_size as usize);

@@ -1,6 +1,6 @@
 //! Runs one handler on one LP. Every mode does that here.
 
-use super::{Effects, Envelope, Outbox, Stamp, catch, panics};
+use super::{Effects, Envelope, Outbox, Rules, Stamp, catch, panics};
 use crate::{Context, LpId, Model, Rng};
 
 /// All of an LP that rolls back.
@@ -25,9 +25,9 @@ pub(crate) struct Executor<'m, M: Model> {
 }
 
 impl<'m, M: Model> Executor<'m, M> {
-    pub fn new(model: &'m M, lps: u32, generation_limit: u32, records_events: bool) -> Self {
+    pub fn new(model: &'m M, rules: Rules, records_events: bool) -> Self {
         panics::silence();
-        let outbox = Outbox::new(lps, generation_limit);
+        let outbox = Outbox::new(rules);
         Self { model, outbox, records_events }
     }
 

@@ -21,7 +21,7 @@ pub(crate) use event::{Envelope, Stamp};
 pub(crate) use executor::{Executor, Lp};
 pub(crate) use gvt::{Colours, Cut};
 pub(crate) use history::{Entry, History};
-pub(crate) use outbox::Outbox;
+pub(crate) use outbox::{Outbox, Rules};
 pub(crate) use panics::catch;
 pub(crate) use queue::Queue;
 pub(crate) use residents::Residents;

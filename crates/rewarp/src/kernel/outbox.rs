@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::{Effects, Envelope, Stamp};
+use crate::number::Number;
 use crate::{LpId, Time};
 
 /// The most sends that wait in an outbox, unless one event makes more.
@@ -18,19 +19,39 @@ pub(crate) struct Outbox<E> {
     due: u64,
     effects: Option<Box<Effects<E>>>,
     pub tag: u32,
+    pub rules: Rules,
+}
+
+/// The limits on what a handler may send.
+#[derive(Clone, Copy)]
+pub(crate) struct Rules {
     pub lps: u32,
-    generation_limit: u32,
+    pub generation_limit: u32,
+    pub memory_limit: u64,
 }
 
 impl<E> Outbox<E> {
-    pub fn new(lps: u32, generation_limit: u32) -> Self {
-        Self { sends: Vec::new(), due: u64::MAX, effects: None, tag: 1, lps, generation_limit }
+    pub fn new(rules: Rules) -> Self {
+        Self { sends: Vec::new(), due: u64::MAX, effects: None, tag: 1, rules }
     }
 
     #[inline(always)]
     pub fn post(&mut self, envelope: Envelope<E>) {
-        self.due = if self.sends.len() < BATCH { self.due.min(envelope.stamp.time_bits) } else { 0 };
+        if self.sends.len() >= BATCH {
+            self.overflow();
+        }
+        self.due = self.due.min(envelope.stamp.time_bits);
         self.sends.push(envelope);
+    }
+
+    #[cold]
+    fn overflow(&mut self) {
+        self.due = 0;
+        // Memory is otherwise checked only between events. Each send needs room here and in the queue.
+        if 2 * size_of_val(self.sends.as_slice()) as u64 > self.rules.memory_limit {
+            self.effects().fail("it sent more events than fit in the memory limit".into());
+            std::panic::resume_unwind(Box::new(()));
+        }
     }
 
     #[inline]
@@ -65,7 +86,7 @@ impl<E> Outbox<E> {
 
     /// Whether a send that is not plainly for the future is a legal one for now. Fails the event if not.
     pub fn admits_zero_delay(&mut self, cause: &Stamp, to: LpId, time: Time) -> bool {
-        let (last, limit) = (self.lps as LpId - 1, self.generation_limit);
+        let (last, limit) = (self.rules.lps as LpId - 1, self.rules.generation_limit);
         if to > last {
             self.refuse(to, time, format_args!("the LPs are 0 to {last}"));
         } else if !time.is_finite() {
@@ -86,11 +107,12 @@ impl<E> Outbox<E> {
 
     #[cold]
     pub fn refuse_delay(&mut self, to: LpId, time: Time, delay: Time) {
-        self.refuse(to, time, format_args!("the delay {delay} is negative"));
+        self.refuse(to, time, format_args!("the delay {} is negative", Number(delay)));
     }
 
     #[cold]
     fn refuse(&mut self, to: LpId, time: Time, reason: fmt::Arguments) {
+        let time = Number(time);
         self.effects().fail(format!("it sent an event to LP {to} for time {time}, but {reason}"));
     }
 }

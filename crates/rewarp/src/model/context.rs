@@ -38,7 +38,7 @@ impl<M: Model> Context<'_, M> {
     /// How many LPs there are.
     #[inline]
     pub fn lps(&self) -> usize {
-        self.outbox.lps as usize
+        self.outbox.rules.lps as usize
     }
 
     /// This LP's own random stream.
@@ -50,12 +50,14 @@ impl<M: Model> Context<'_, M> {
     /// Draws one of all LPs, this one included, with equal chances.
     #[inline]
     pub fn random_lp(&mut self) -> LpId {
-        self.rng.range(0..self.outbox.lps) as LpId
+        self.rng.range(0..self.outbox.rules.lps) as LpId
     }
 
     /// Sends `event` to LP `to`, to run `delay` from now. The delay may be zero.
     ///
     /// An unknown LP, or a negative, infinite or NaN delay, fails the run if this event commits.
+    ///
+    /// Drawing borrows the context too, so draw first: `let delay = cx.rng().exponential(1.0);`.
     #[inline(always)]
     pub fn send(&mut self, to: LpId, delay: Time, event: M::Event) {
         let time = self.now() + delay;

@@ -22,7 +22,9 @@ pub type Time = f64;
 /// What states and events are made of: `#[derive(Clone, Debug, Serialize, Deserialize)]` gives it.
 ///
 /// A value may own heap data of any size. A clone must be independent of its original, so do not
-/// share mutable data through `Arc<Mutex<_>>` or the like: it would not roll back.
+/// share mutable data through `Arc<Mutex<_>>` or the like: it would not roll back. The digest
+/// reads a state through `Serialize`. `Deserialize` is asked for so that any model can later leave
+/// its process, for a file or another machine, unchanged.
 pub trait Data: Clone + Debug + Send + Sync + Serialize + DeserializeOwned + 'static {}
 
 impl<T: Clone + Debug + Send + Sync + Serialize + DeserializeOwned + 'static> Data for T {}
@@ -61,7 +63,8 @@ pub trait Model: Sync + Sized {
     }
 
     /// Whether an LP is content to stop. The run ends right after the first event that leaves
-    /// every LP done. Until then a done LP still takes events, and may cease to be done.
+    /// every LP done, or before any if all start so. Until then a done LP still takes events, and may
+    /// cease to be done.
     fn is_done(&self, lp: LpId, state: &Self::State) -> bool {
         let _ = (lp, state);
         false

@@ -45,7 +45,9 @@ impl Rng {
 
     /// True with the given probability: never at 0 or below, always at 1 or above.
     #[inline]
+    #[track_caller]
     pub fn chance(&mut self, probability: f64) -> bool {
+        assert!(!probability.is_nan(), "a chance needs a probability, not NaN");
         self.uniform() < probability
     }
 

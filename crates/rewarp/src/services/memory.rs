@@ -19,7 +19,7 @@ pub(crate) enum Pressure {
 }
 
 pub(crate) struct MemoryGuard {
-    limit: u64,
+    pub limit: u64,
 }
 
 impl MemoryGuard {

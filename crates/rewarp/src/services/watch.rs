@@ -10,7 +10,7 @@ const LATEST_LOOK: Duration = Duration::from_millis(20);
 
 /// The clock is read about this often, and at least once in [`MAX_STRIDE`] events.
 const CLOCK_PERIOD: Duration = Duration::from_micros(100);
-const MAX_STRIDE: u32 = 256;
+const MAX_STRIDE: u32 = 128;
 
 pub(crate) struct Watch<'a> {
     pub memory: MemoryGuard,
@@ -35,10 +35,15 @@ impl<'a> Watch<'a> {
         self.countdown == 0 && self.read_clock()
     }
 
+    /// For when what is counted changes, and may become much slower.
+    pub fn forget_pace(&mut self) {
+        (self.stride, self.countdown) = (1, 1);
+    }
+
     fn read_clock(&mut self) -> bool {
         let now = Instant::now();
         let is_early = now - std::mem::replace(&mut self.last_reading, now) < CLOCK_PERIOD;
-        self.stride = if is_early { self.stride * 2 } else { self.stride / 4 }.clamp(1, MAX_STRIDE);
+        self.stride = if is_early { (self.stride * 2).min(MAX_STRIDE) } else { 1 };
         self.countdown = self.stride;
         self.is_due(now)
     }

@@ -82,11 +82,15 @@ fn a_panic_keeps_the_output_up_to_it() {
 fn faults_in_initialisation_and_finishing_name_the_first_lp() {
     let error = failure(&script::<(), ()>(9, |cx| assert!(cx.id() < 5, "too many"), |(), (), _| {}));
     assert!(
-        error.starts_with("LP 5 failed at time 0: it panicked") && error.ends_with("too many"),
+        error.starts_with("LP 5 failed at time 0: while initialising, it panicked")
+            && error.ends_with("too many"),
         "{error}"
     );
     let error = failure(&script::<(), ()>(9, |cx| cx.send(cx.id() * 2, 1.0, ()), |(), (), _| {}));
-    assert!(error.starts_with("LP 5 failed at time 0: it sent an event to LP 10"), "{error}");
+    assert!(
+        error.starts_with("LP 5 failed at time 0: while initialising, it sent an event to LP 10"),
+        "{error}"
+    );
     let mut model = at_three(|(), _, _| {});
     model.finish = |(), cx| assert!(cx.id() < 1);
     assert!(failure(&model).starts_with("LP 1 failed at time 3: while finishing, it panicked"));
