@@ -109,7 +109,7 @@ impl<'a, M: Model> Simulation<'a, M> {
         self
     }
 
-    /// Fixes how many events a busy worker runs between GVT rounds.
+    /// Fixes how many events a busy worker runs between GVT rounds. Slow events bring a round sooner.
     pub fn gvt_period(mut self, events: u32) -> Self {
         self.settings.gvt_period = Some(events);
         self

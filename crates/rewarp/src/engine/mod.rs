@@ -4,6 +4,7 @@ mod coordinator;
 mod optimistic;
 mod protocol;
 mod serial;
+mod stint;
 mod worker;
 
 use std::time::Instant;
@@ -33,6 +34,17 @@ pub(crate) fn run<'a, M: Model>(
     };
     let flushed = run.sequencer.flush();
     report.and_then(|report| flushed.map(|()| report))
+}
+
+/// Empties a vector from the back, and gives its memory up on the way, so that the final states are
+/// never held twice.
+fn unload<T>(mut items: Vec<T>) -> impl Iterator<Item = T> {
+    std::iter::from_fn(move || {
+        if items.len() < items.capacity() / 16 * 15 {
+            items.shrink_to_fit();
+        }
+        items.pop()
+    })
 }
 
 /// What the modes share.
@@ -85,7 +97,7 @@ impl<'a, M: Model> Run<'a, M> {
         Ok(())
     }
 
-    /// Gathers the report from the LPs, which come in order.
+    /// Gathers the report from the LPs, which come last first: see [`unload`].
     fn finish(
         &mut self,
         lps: impl Iterator<Item = Lp<M::State>>,
@@ -94,12 +106,13 @@ impl<'a, M: Model> Run<'a, M> {
         let Ending { stop_reason, counts, threads, gvt_rounds } = ending;
         let fault = |lp, time, cause| Fault::new(lp, time, None::<&M::Event>, cause);
         let (mut digest, mut sent, mut states) = (0_u64, 0, Vec::with_capacity(self.lps as usize));
-        for (id, lp) in (0..self.lps).zip(lps) {
+        for (id, lp) in (0..self.lps).rev().zip(lps) {
             digest =
                 digest.wrapping_add(digest_lp(id, &lp).map_err(|cause| fault(id, counts.final_time, cause))?);
             sent += lp.sent;
             states.push(lp.state);
         }
+        states.reverse();
         // Counted from the LPs, since the queues may still hold cancelled events.
         let pending = sent - counts.committed;
         let stop_reason =

@@ -1,8 +1,8 @@
 //! Optimistic mode: share the LPs among workers, and let a transport step them.
 
 use super::coordinator::Coordinator;
-use super::{Ending, Run, Worker};
-use crate::kernel::{Counts, Directory, Queue, Residents, TimeWarp};
+use super::{Ending, Run, Worker, unload};
+use crate::kernel::{Counts, Directory, Entry, Queue, Residents, TimeWarp};
 use crate::recovery::Recovery;
 use crate::services::{Autopilot, Pilot};
 use crate::transport::{adversary, threads};
@@ -32,7 +32,7 @@ pub(super) fn run<M: Model>(run: &mut Run<M>) -> Result<Report<M>, Error> {
     if ending.stop_reason.is_none() {
         let pilot: Box<dyn Pilot> = match settings.adversary {
             Some(seed) => Box::new(adversary::ErraticPilot::new(seed, settings)),
-            None => Box::new(Autopilot::new(settings, threads)),
+            None => Box::new(Autopilot::new(settings, threads, size_of::<Entry<M>>())),
         };
         let mut root = Some(Coordinator::new(&mut run.sequencer, &mut run.watch, pilot, settings.end));
         let workers = (0..)
@@ -51,9 +51,12 @@ pub(super) fn run<M: Model>(run: &mut Run<M>) -> Result<Report<M>, Error> {
         }
     }
 
+    if let Some(fault) = kernels.iter_mut().find_map(|kernel| kernel.residents.fault.take()) {
+        return Err(Error::Fault(*fault));
+    }
     kernels.iter().for_each(|kernel| ending.counts += kernel.residents.counts);
-    let mut lps: Vec<_> = kernels.into_iter().map(|kernel| kernel.residents.into_lps()).collect();
-    run.finish((0..run.lps).filter_map(|id| lps[directory.worker(id)].next()), ending)
+    let mut lps: Vec<_> = kernels.into_iter().map(|kernel| unload(kernel.residents.into_lps())).collect();
+    run.finish((0..run.lps).rev().filter_map(|id| Some(lps[directory.worker(id)].next()?.lp)), ending)
 }
 
 fn place(model: &impl Model, lps: u32, workers: usize, placement: Placement) -> Result<Directory, Error> {

@@ -1,6 +1,6 @@
 //! Serial mode: take the earliest event, run it, repeat. It defines the answer.
 
-use super::{Ending, Run};
+use super::{Ending, Run, unload};
 use crate::kernel::{Counts, Queue};
 use crate::{Error, Model, Progress, Report, StopReason, system};
 
@@ -45,5 +45,5 @@ pub(super) fn run<M: Model>(run: &mut Run<M>) -> Result<Report<M>, Error> {
 
     drop(queue);
     let counts = Counts { executed: committed, committed, final_time: time, ..Counts::default() };
-    run.finish(lps.into_iter(), Ending { stop_reason, counts, threads: 1, gvt_rounds: 0 })
+    run.finish(unload(lps), Ending { stop_reason, counts, threads: 1, gvt_rounds: 0 })
 }

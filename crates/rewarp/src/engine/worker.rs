@@ -2,9 +2,9 @@
 
 use super::coordinator::Coordinator;
 use super::protocol::{self, Control, Mail, Tally, Verdict};
+use super::stint::Stint;
 use crate::Model;
 use crate::kernel::{Colours, Directory, Stamp, TimeWarp};
-use crate::services::Pace;
 use crate::transport::Link;
 
 /// How a step left the worker.
@@ -29,11 +29,10 @@ pub(crate) struct Worker<'r, 'a, M: Model> {
     addressed: Vec<usize>,
     colours: Colours,
     gvt: Stamp,
-    pace: Pace,
+    stint: Stint,
     /// This round's tallies from this worker's children in the GVT tree.
     tallies: Vec<Tally<M::Event>>,
     has_reported: bool,
-    turns_since_report: usize,
 }
 
 impl<'r, 'a, M: Model> Worker<'r, 'a, M> {
@@ -54,10 +53,9 @@ impl<'r, 'a, M: Model> Worker<'r, 'a, M> {
             addressed: Vec::new(),
             colours: Colours::new(),
             gvt: Stamp::FIRST,
-            pace: Pace::CAUTIOUS,
+            stint: Stint::new(),
             tallies: Vec::new(),
             has_reported: false,
-            turns_since_report: 0,
         }
     }
 
@@ -78,12 +76,11 @@ impl<'r, 'a, M: Model> Worker<'r, 'a, M> {
             }
         }
 
-        let turns = self.kernel.run(self.pace.slice as usize, self.pace.window as usize);
-        self.turns_since_report += turns;
-        let is_stalled = turns < self.pace.slice as usize;
+        let window = self.stint.pace.window as usize;
+        let is_stalled = !self.stint.work(|| link.clock(), |turns| self.kernel.run(turns, window));
         self.address_outgoing();
 
-        let is_due = is_stalled || self.turns_since_report >= self.pace.gvt_period as usize;
+        let is_due = is_stalled || self.stint.is_report_due();
         if is_due && !self.has_reported && self.tallies.len() == self.children().len() {
             let tally = self.tally();
             if let Some(coordinator) = &mut self.coordinator {
@@ -98,7 +95,7 @@ impl<'r, 'a, M: Model> Worker<'r, 'a, M> {
 
     /// This worker's part in the round, with its children's. Nothing may be left unaddressed.
     fn tally(&mut self) -> Tally<M::Event> {
-        (self.has_reported, self.turns_since_report) = (true, 0);
+        self.has_reported = true;
         let mut tally = Tally {
             cut: self.colours.cut(self.kernel.earliest_pending()),
             released: self.kernel.residents.journal.release(&self.gvt),
@@ -126,12 +123,14 @@ impl<'r, 'a, M: Model> Worker<'r, 'a, M> {
         if verdict.is_fresh {
             self.colours.swap();
         }
-        (self.gvt, self.pace, self.has_reported) = (verdict.gvt, pace, false);
+        (self.gvt, self.has_reported) = (verdict.gvt, false);
+        self.stint.restart(pace);
         self.kernel.residents.recovery.interval = pace.checkpoint_interval;
         if pace.window == 0 {
             // Safe only here: no later GVT exists until this worker reports again.
             self.kernel.undo_from(&verdict.gvt);
-            self.kernel.sweep();
+            self.kernel.shrink();
+            self.outboxes.iter_mut().chain([&mut self.inbox]).for_each(|mail| mail.envelopes.shrink_to_fit());
         } else {
             self.kernel.tidy();
         }

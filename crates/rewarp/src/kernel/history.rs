@@ -108,6 +108,11 @@ impl<M: Model> History<M> {
         self.front = position;
     }
 
+    pub fn shrink(&mut self) {
+        self.entries.shrink_to_fit();
+        self.sends.shrink_to_fit();
+    }
+
     #[inline]
     fn next_send(&self) -> u64 {
         self.front_send + self.sends.len() as u64

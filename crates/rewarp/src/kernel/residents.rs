@@ -5,8 +5,8 @@ use super::{Counts, Envelope, Executor, History, Journal, Lp, Share, Stamp};
 use crate::recovery::Recovery;
 use crate::{Fault, Model, Time, system};
 
-struct Resident<S> {
-    lp: Lp<S>,
+pub(crate) struct Resident<S> {
+    pub lp: Lp<S>,
     /// Its latest event in the history.
     latest: Position,
 }
@@ -36,8 +36,22 @@ impl<'a, M: Model> Residents<'a, M> {
     }
 
     /// Gives up the LPs, in the order that they were adopted.
-    pub fn into_lps(self) -> impl Iterator<Item = Lp<M::State>> + use<M> {
-        self.lps.into_iter().map(|resident| resident.lp)
+    pub fn into_lps(self) -> Vec<Resident<M::State>> {
+        self.lps
+    }
+
+    /// Frees all that the uncommitted events do not need.
+    pub(super) fn shrink(&mut self) {
+        self.history.shrink();
+        self.executor.outbox.sends().shrink_to_fit();
+        if self.recovery.is_periodic() {
+            let settled = self
+                .lps
+                .iter()
+                .enumerate()
+                .filter(|(_, resident)| self.history.get(resident.latest).is_none());
+            settled.for_each(|(index, _)| self.recovery.forget(index));
+        }
     }
 
     #[inline(always)]

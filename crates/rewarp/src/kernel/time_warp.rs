@@ -178,8 +178,16 @@ impl<'a, M: Model> TimeWarp<'a, M> {
         }
     }
 
+    /// Gives back the memory that speculation took.
+    pub fn shrink(&mut self) {
+        self.residents.shrink();
+        self.sweep();
+        self.queue.shrink();
+        self.outgoing.shrink_to_fit();
+    }
+
     /// Annihilates every anti-message whose event is in the queue.
-    pub fn sweep(&mut self) {
+    fn sweep(&mut self) {
         if self.queued_antis > 0 {
             self.queued_antis -= self.queue.remove_cancelled();
         }

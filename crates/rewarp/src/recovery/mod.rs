@@ -29,6 +29,10 @@ struct Base<M: Model> {
 /// A count of unsaved events that forces a checkpoint.
 const OVERDUE: u32 = u32::MAX;
 
+impl<M: Model> Base<M> {
+    const EMPTY: Self = Self { checkpoint: None, events: Vec::new(), unsaved: OVERDUE };
+}
+
 impl<M: Model> Recovery<M> {
     /// With no `interval` given, picks copy or periodic saving from the state's type.
     pub fn new(interval: Option<u32>) -> Self {
@@ -44,7 +48,7 @@ impl<M: Model> Recovery<M> {
     /// Makes room for the worker's next LP.
     pub fn adopt(&mut self) {
         if self.is_periodic {
-            self.bases.push(Base { checkpoint: None, events: Vec::new(), unsaved: OVERDUE });
+            self.bases.push(Base::EMPTY);
         }
     }
 
@@ -72,16 +76,18 @@ impl<M: Model> Recovery<M> {
         let base = &mut self.bases[index];
         if is_latest && base.unsaved >= self.interval {
             // The LP's next event gets a checkpoint of its own, so nothing older is needed.
-            base.unsaved = OVERDUE;
-            base.checkpoint = None;
-            base.events.clear();
-            return;
+            return self.forget(index);
         }
         if checkpoint.is_some() {
             base.checkpoint = checkpoint;
             base.events.clear();
         }
         base.events.push(event);
+    }
+
+    /// With periodic saving, drops the past of an LP that has no uncommitted event.
+    pub fn forget(&mut self, index: usize) {
+        self.bases[index] = Base::EMPTY;
     }
 
     /// Takes `lp` back to before an undone event, given that event's checkpoint and the LP's

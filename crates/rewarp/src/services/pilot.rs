@@ -56,8 +56,12 @@ pub(crate) struct Autopilot {
 }
 
 impl Autopilot {
-    pub fn new(settings: &Settings, workers: usize) -> Self {
-        Self { tuner: Tuner::new(settings, workers, Instant::now()), retreat: 0, committed_at_retreat: None }
+    pub fn new(settings: &Settings, workers: usize, entry_bytes: usize) -> Self {
+        Self {
+            tuner: Tuner::new(settings, workers, entry_bytes, Instant::now()),
+            retreat: 0,
+            committed_at_retreat: None,
+        }
     }
 }
 

@@ -25,6 +25,9 @@ const FRUGAL: f64 = 0.01;
 /// outweighs the model, within these bounds.
 const WIDEST: (f64, f64) = (2048.0, 8192.0);
 
+/// Narrows the widest window where states or events are large in themselves.
+const MAX_HISTORY_BYTES: f64 = 4e6;
+
 /// What pressure short of the limit may narrow the window to. Below it a run only crawls.
 const NARROW: f64 = 8.0;
 
@@ -35,6 +38,8 @@ const MAX_CHECKPOINT_INTERVAL: f64 = 32.0;
 pub(super) struct Tuner {
     settings: Settings,
     workers: usize,
+    /// The size of an entry in the history, less any heap data.
+    entry_bytes: usize,
     window: f64,
     is_widening: bool,
     pressure: Pressure,
@@ -46,10 +51,11 @@ pub(super) struct Tuner {
 }
 
 impl Tuner {
-    pub fn new(settings: &Settings, workers: usize, now: Instant) -> Self {
+    pub fn new(settings: &Settings, workers: usize, entry_bytes: usize, now: Instant) -> Self {
         Self {
             settings: settings.clone(),
             workers,
+            entry_bytes,
             window: settings.window.map_or(NARROW, f64::from),
             is_widening: true,
             pressure: Pressure::Low,
@@ -110,10 +116,13 @@ impl Tuner {
             Pressure::Low if waste < FRUGAL => 1.5,
             Pressure::Low => STEP,
             Pressure::Raised => 1.0 + 1.0 / 32.0,
+            Pressure::High if self.window < NARROW => STEP,
             Pressure::High | Pressure::Over => 1.0,
         };
         let share = status.pending as f64 / self.workers as f64;
-        let widest = self.settings.window.map_or((share / 8.0).clamp(WIDEST.0, WIDEST.1), f64::from);
+        let affordable = (MAX_HISTORY_BYTES / self.entry_bytes as f64).max(NARROW);
+        let widest =
+            self.settings.window.map_or((share / 8.0).clamp(WIDEST.0, WIDEST.1).min(affordable), f64::from);
         self.window = (self.window * factor).clamp(1.0, widest);
     }
 }

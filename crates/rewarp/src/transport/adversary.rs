@@ -3,7 +3,7 @@
 //! Two cores never show the interleavings of sixty-four. The adversary starves workers, lets others
 //! race ahead, holds mail back, delivers it out of order, and changes the pace at every round.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::Link;
 use crate::engine::{Mail, Step, Worker};
@@ -20,7 +20,8 @@ pub(crate) fn run<'r, 'a, M: Model>(
     seed: u64,
 ) -> Vec<Worker<'r, 'a, M>> {
     let in_transit = workers.iter().map(|_| Vec::new()).collect();
-    let mut network = Network { rng: Rng::new(seed, 0), in_transit, receiver: 0, delivery: 1.0 };
+    let mut network =
+        Network { rng: Rng::new(seed, 0), in_transit, receiver: 0, delivery: 1.0, clock: Duration::ZERO };
     let mut steps = vec![Step::Busy; workers.len()];
     while steps.iter().any(|&step| step != Step::Finished) {
         let can_move = |worker: &usize| match steps[*worker] {
@@ -55,6 +56,7 @@ struct Network<E> {
     receiver: usize,
     /// The chance that a batch arrives when its receiver looks.
     delivery: f64,
+    clock: Duration,
 }
 
 impl<E> Link<E> for Network<E> {
@@ -69,6 +71,11 @@ impl<E> Link<E> for Network<E> {
         for mut mail in self.in_transit[self.receiver].extract_if(.., |_| self.rng.chance(self.delivery)) {
             inbox.append(&mut mail);
         }
+    }
+
+    fn clock(&mut self) -> Duration {
+        self.clock += Duration::from_micros(1 << self.rng.range(0..15));
+        self.clock
     }
 }
 
@@ -105,7 +112,7 @@ impl Pilot for ErraticPilot {
         Ok(Some(Pace {
             window: self.settings.window.unwrap_or_else(|| if retreats { 0 } else { up_to(7) }),
             gvt_period: self.settings.gvt_period.unwrap_or_else(|| up_to(5)),
-            slice: up_to(3),
+            slice: up_to(5),
             checkpoint_interval: self.settings.checkpoint_interval.unwrap_or_else(|| up_to(4)),
         }))
     }

@@ -5,6 +5,8 @@ mod mailbox;
 mod patience;
 pub(crate) mod threads;
 
+use std::time::Duration;
+
 use crate::engine::Mail;
 
 /// One worker's connection to the others. Mail may take any time and arrive in any order.
@@ -14,4 +16,7 @@ pub(crate) trait Link<E> {
 
     /// Fills the empty `inbox` with mail that has arrived, if any has. Never waits.
     fn receive(&mut self, inbox: &mut Mail<E>);
+
+    /// The time since some fixed moment. It paces the worker, and never touches the answer.
+    fn clock(&mut self) -> Duration;
 }

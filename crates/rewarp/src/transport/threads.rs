@@ -1,5 +1,6 @@
 //! Steps each worker on a thread of its own.
 
+use std::time::{Duration, Instant};
 use std::{panic, thread};
 
 use crossbeam_utils::CachePadded;
@@ -25,10 +26,8 @@ pub(crate) fn run<'r, 'a, M: Model>(
     let mut cores = pin.then(core_affinity::get_core_ids).flatten().unwrap_or_default().into_iter().cycle();
     thread::scope(|scope| {
         let spawn = |(index, mut worker): (usize, Worker<'r, 'a, M>)| {
-            let (core, mut link) = (
-                cores.next(),
-                ThreadLink { mailboxes: &mailboxes, index, patience: Patience::new(has_own_cores) },
-            );
+            let (core, patience) = (cores.next(), Patience::new(has_own_cores));
+            let mut link = ThreadLink { mailboxes: &mailboxes, index, patience, start: Instant::now() };
             let builder = thread::Builder::new().name(format!("rewarp-{index}")).stack_size(STACK_BYTES);
             builder.spawn_scoped(scope, move || {
                 core.map(core_affinity::set_for_current);
@@ -55,6 +54,7 @@ struct ThreadLink<'a, E> {
     mailboxes: &'a Mailboxes<E>,
     index: usize,
     patience: Patience,
+    start: Instant,
 }
 
 impl<E> ThreadLink<'_, E> {
@@ -83,6 +83,10 @@ impl<E> Link<E> for ThreadLink<'_, E> {
 
     fn receive(&mut self, inbox: &mut Mail<E>) {
         self.mailboxes[self.index].collect(inbox);
+    }
+
+    fn clock(&mut self) -> Duration {
+        self.start.elapsed()
     }
 }
 

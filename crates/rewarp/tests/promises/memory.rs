@@ -1,7 +1,7 @@
 //! Memory is bounded. The limit counts a whole process, so each test has its own.
 #![cfg(target_os = "linux")]
 
-use rewarp::{Error, Simulation};
+use rewarp::{Error, Model, Simulation};
 use rewarp_testing::isolated;
 
 use crate::harness::{Script, script};
@@ -45,13 +45,7 @@ fn a_fast_producer_and_a_slow_consumer_fit_in_twice_the_serial_memory() {
 
 #[test]
 fn speculation_that_overruns_the_limit_is_given_up_and_not_blamed_on_the_model() {
-    isolated(|| {
-        let model = pipeline::<256>();
-        let serial = Simulation::new(&model).end(1000.0).run().unwrap();
-        let simulation = Simulation::new(&model).end(1000.0).threads(2).window(1_000_000);
-        let parallel = simulation.memory_limit(2 * peak_memory()).run().unwrap();
-        assert_eq!(parallel.digest, serial.digest);
-    });
+    fits_optimistically(&pipeline::<256>(), 1000.0, 5_000_000, |simulation| simulation.window(1_000_000));
 }
 
 type Runaway = Script<(), ()>;
@@ -107,5 +101,69 @@ fn a_model_too_big_to_start_is_stopped() {
             ));
         }
         assert!(peak_memory() < 150_000_000);
+    });
+}
+
+#[test]
+fn buffers_that_speculation_grew_are_not_blamed_on_the_model() {
+    // LP 0 races ahead of LP 1, and every one of its events sends many.
+    let model = script::<u64, bool>(
+        2,
+        |cx| {
+            cx.send(0, 1.0 + cx.id() as f64, cx.id() == 0);
+            0
+        },
+        |sum, &is_tick, cx| {
+            if is_tick {
+                cx.send(0, 1.0, true);
+                (0..2000).for_each(|_| cx.send(1, 0.5, false));
+            } else {
+                *sum = (0..20).fold(*sum, |sum, _| sum ^ cx.rng().range(0..1000));
+            }
+        },
+    );
+    fits_optimistically(&model, 500.0, 20_000_000, |simulation| simulation.window(1000));
+}
+
+#[test]
+fn what_idle_lps_keep_for_coasting_forward_is_not_blamed_on_the_model() {
+    // A heavy parcel visits each LP a few times. Then LP 0 needs the memory.
+    let model = script::<Vec<u8>, Vec<u8>>(
+        100,
+        |cx| {
+            if cx.id() == 0 {
+                cx.send(0, 1.0, vec![1; 50_000]);
+            }
+            Vec::new()
+        },
+        |hoard, parcel, cx| match cx.now() as usize / 8 {
+            lp @ ..100 => cx.send(lp, 1.0, parcel.clone()),
+            _ => {
+                hoard.resize(if cx.id() == 0 { 30_000_000 } else { 0 }, 1);
+                cx.send(1, 1.0, Vec::new());
+                if cx.now() == 800.0 {
+                    cx.send(0, 1.0, Vec::new());
+                }
+            }
+        },
+    );
+    fits_optimistically(&model, 100_000.0, 20_000_000, |simulation| simulation.checkpoint_interval(20));
+}
+
+/// Checks that two threads finish within `spare` bytes more than a serial run takes.
+fn fits_optimistically<M: Model>(model: &M, end: f64, spare: u64, setup: fn(Simulation<M>) -> Simulation<M>) {
+    isolated(|| {
+        let digest = Simulation::new(model).end(end).run().unwrap().digest;
+        let simulation = Simulation::new(model).end(end).threads(2).memory_limit(peak_memory() + spare);
+        assert_eq!(setup(simulation).run().unwrap().digest, digest);
+    });
+}
+
+#[test]
+fn the_final_states_are_not_held_twice() {
+    isolated(|| {
+        let model = script::<[[u64; 32]; 4], ()>(50_000, |_| [[1; 32]; 4], |_, (), _| {});
+        let report = Simulation::new(&model).run().unwrap();
+        assert!(peak_memory() < 3 * size_of_val(report.states.as_slice()) as u64 / 2);
     });
 }

@@ -138,6 +138,14 @@ impl<E> Queue<E> {
         (before - len) / 2
     }
 
+    /// Moves to smaller storage, if this is mostly unused.
+    pub fn shrink(&mut self) {
+        if self.pool.capacity() + self.late.capacity() > 2 * self.len {
+            let mut old = std::mem::replace(self, Self::new(self.bucket_size));
+            std::iter::from_fn(|| old.pop()).for_each(|envelope| self.push(envelope));
+        }
+    }
+
     /// Brings the earliest event into the run or the heap, and says whether it is in the heap.
     fn next_is_late(&mut self) -> bool {
         match (self.late.peek(), self.run.peek()) {

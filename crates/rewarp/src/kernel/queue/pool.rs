@@ -69,7 +69,6 @@ impl<E> Pool<E> {
         self.chunks(bucket).flat_map(|(_, chunk)| chunk).map(|envelope| &envelope.stamp)
     }
 
-    #[cfg(test)]
     pub fn capacity(&self) -> usize {
         self.slots.len()
     }

@@ -23,7 +23,7 @@ pub(super) struct Rung {
 enum Scale {
     /// Equal spans of time.
     Spans { origin: Time, per_time: f64 },
-    /// For a crowd at one time: the stamps at which the buckets part.
+    /// For times that are equal, or too close to divide: the stamps at which the buckets part.
     Splitters(Vec<Stamp>),
 }
 
@@ -45,21 +45,16 @@ impl Rung {
             stamps.sort_unstable();
             stamps
         };
-        let bounds = |(least, most): (u64, u64), stamp: &Stamp| {
-            (least.min(stamp.time_bits), most.max(stamp.time_bits))
-        };
-        let (earliest, latest) = pool.stamps(bucket).fold((u64::MAX, 0), bounds);
-        if earliest == latest {
-            let splitters = sample(2 * busy);
-            let buckets = splitters.len() + 1;
-            return Self::new(Scale::Splitters(splitters), buckets);
+        let origin = pool.stamps(bucket).map(Stamp::time).fold(Time::INFINITY, Time::min);
+        let times: Vec<_> = sample(SAMPLE).iter().map(Stamp::time).collect();
+        let median = times[times.len() / 2..].iter().find(|&&time| time > origin).unwrap_or(&origin);
+        let per_time = busy as f64 / (median - origin);
+        if per_time.is_finite() {
+            return Self::new(Scale::Spans { origin, per_time }, busy * REACH);
         }
-        let sample = sample(SAMPLE);
-        let median =
-            sample[sample.len() / 2..].iter().map(|stamp| stamp.time_bits).find(|&time| time > earliest);
-        // With no later time in the sample the width is zero, which parts `origin` from all after it.
-        let (origin, median) = (Time::from_bits(earliest), Time::from_bits(median.unwrap_or(earliest)));
-        Self::new(Scale::Spans { origin, per_time: busy as f64 / (median - origin) }, busy * REACH)
+        let splitters = sample(2 * busy);
+        let buckets = splitters.len() + 1;
+        Self::new(Scale::Splitters(splitters), buckets)
     }
 
     fn new(scale: Scale, buckets: usize) -> Self {
@@ -70,7 +65,7 @@ impl Rung {
     #[inline(always)]
     pub fn index(&self, stamp: &Stamp) -> u32 {
         match &self.scale {
-            // The cast saturates and takes NaN to 0, so the index never falls as time rises.
+            // The cast saturates, so the index never falls as time rises.
             Scale::Spans { origin, per_time } => {
                 (((stamp.time() - origin) * per_time) as u32).min(self.buckets.len() as u32 - 1)
             }

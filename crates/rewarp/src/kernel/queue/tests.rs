@@ -15,7 +15,7 @@ fn envelope(time: Time, serial: u64) -> Envelope<Box<u64>> {
 /// The time of a new event, from the time of the last one popped.
 type Pattern = fn(&mut Rng, Time) -> Time;
 
-const PATTERNS: [(&str, Pattern); 10] = [
+const PATTERNS: [(&str, Pattern); 11] = [
     ("exponential", |rng, now| now + rng.exponential(1.0)),
     ("all equal", |_, _| 5.0),
     ("whole numbers", |rng, now| now + f64::from(rng.range(0..3))),
@@ -25,13 +25,14 @@ const PATTERNS: [(&str, Pattern); 10] = [
     ("stragglers", |rng, now| (now + rng.normal(0.5, 1.0)).abs()),
     ("ever earlier", |rng, now| if now > 0.0 { now * (1.0 - 1e-3 * rng.uniform()) } else { 1e9 }),
     ("subnormal", |rng, now| Time::from_bits(now.to_bits() + rng.range(0..50))),
+    ("dense subnormal", |rng, now| Time::from_bits(now.to_bits() + rng.range(0..200_000))),
     ("greatest", |rng, _| Time::MAX * rng.uniform()),
 ];
 
 #[test]
 fn events_leave_in_order_whatever_their_times() {
     let _limit = time_limit();
-    for (seed, (name, pattern)) in (0..).zip(PATTERNS.iter().cycle().take(60)) {
+    for (seed, (name, pattern)) in (0..).zip(PATTERNS.iter().cycle().take(66)) {
         let rng = &mut Rng::new(seed, 0);
         let (mut queue, mut oracle) = (Queue::new([1, 8, 256][seed as usize % 3]), BTreeSet::new());
         let (mut now, mut serials) = (0.0, 0..);

@@ -1,0 +1,85 @@
+//! A worker's work from one verdict to the next.
+//!
+//! The pace is set in events, and suits the events of the recent past. If they turn slow, or start to
+//! fill memory, rounds must still end soon: only then are Ctrl-C and the memory limit looked at.
+
+use std::time::Duration;
+
+use crate::services::Pace;
+
+/// Slices of up to this many events are not worth timing.
+const UNTIMED: usize = 16;
+
+/// How long a slice should take at most, and the work after which a report is due.
+const SLICE_TIME: Duration = Duration::from_millis(1);
+
+/// After this much work, and [`UNTIMED`] events, a worker waits for the round to end.
+const STINT_TIME: Duration = Duration::from_millis(10);
+
+pub(super) struct Stint {
+    pub pace: Pace,
+    turns: usize,
+    busy: Duration,
+    /// The turns that are expected to fit in [`SLICE_TIME`].
+    stride: usize,
+}
+
+impl Stint {
+    pub fn new() -> Self {
+        Self { pace: Pace::CAUTIOUS, turns: 0, busy: Duration::ZERO, stride: 1 }
+    }
+
+    pub fn restart(&mut self, pace: Pace) {
+        (self.pace, self.turns, self.busy) = (pace, 0, Duration::ZERO);
+    }
+
+    /// Lets `run` take a slice of turns, and returns whether the worker may go on without mail.
+    pub fn work(&mut self, mut clock: impl FnMut() -> Duration, run: impl FnOnce(usize) -> usize) -> bool {
+        if self.busy > STINT_TIME && self.turns >= UNTIMED {
+            return false;
+        }
+        let most = self.pace.slice as usize;
+        let (slice, start) =
+            if most > UNTIMED { (most.min(self.stride), Some(clock())) } else { (most, None) };
+        let turns = run(slice);
+        self.turns += turns;
+        if let Some(start) = start {
+            let spent = clock() - start;
+            self.busy += spent;
+            self.stride = if spent > SLICE_TIME { 1 } else { self.stride.max(4 * turns) };
+        }
+        turns == slice
+    }
+
+    pub fn is_report_due(&self) -> bool {
+        self.turns >= self.pace.gvt_period as usize || self.busy > SLICE_TIME
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::cell::Cell;
+
+    use super::*;
+
+    #[test]
+    fn slow_events_bring_a_report_and_then_a_halt() {
+        let (mut stint, now) = (Stint::new(), Cell::new(Duration::ZERO));
+        let pace = Pace { window: u32::MAX, gvt_period: u32::MAX, slice: 256, checkpoint_interval: 1 };
+        let mut round = |event: Duration| {
+            stint.restart(pace);
+            let mut turns_to_report = None;
+            let run = |turns: usize| {
+                now.set(now.get() + event * turns as u32);
+                turns
+            };
+            while stint.work(|| now.get(), run) {
+                turns_to_report = turns_to_report.or(stint.is_report_due().then_some(stint.turns));
+            }
+            (turns_to_report, stint.turns)
+        };
+        assert!(round(Duration::from_nanos(100)) > (Some(10_000), 0));
+        assert_eq!(round(Duration::from_millis(5)), (Some(256), 256));
+        assert_eq!(round(Duration::from_millis(5)), (Some(1), UNTIMED));
+    }
+}
