@@ -18,6 +18,16 @@ pub(crate) fn prefetch<T>(items: &[T], index: usize) {
     let _ = (items, index);
 }
 
+/// Stops the allocator from hoarding what threads free from now on. [`release_free_memory`] cannot
+/// reach the end of a thread's own heap, where glibc otherwise keeps up to 64 MB.
+pub(crate) fn stop_hoarding_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: `mallopt` takes the allocator's lock, and this setting only says when to shrink a heap.
+    unsafe {
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 128 << 10);
+    }
+}
+
 /// Hands freed memory back to the system, so that it no longer counts as resident.
 pub(crate) fn release_free_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]

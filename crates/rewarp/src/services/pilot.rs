@@ -6,7 +6,7 @@ use super::tuner::Tuner;
 use super::{Pressure, Watch};
 use crate::kernel::Counts;
 use crate::settings::Settings;
-use crate::{Error, Progress, Time};
+use crate::{Error, Progress, Time, system};
 
 /// Rounds that a retreat lasts, so that its anti-messages can arrive and be swept.
 const RETREAT_ROUNDS: u32 = 3;
@@ -81,6 +81,7 @@ impl Pilot for Autopilot {
             let pressure = watch.pressure();
             self.tuner.feel(pressure);
             if pressure == Pressure::Over && Some(status.counts.committed) > self.committed_at_retreat {
+                system::stop_hoarding_memory();
                 self.retreat = RETREAT_ROUNDS;
             }
         }
