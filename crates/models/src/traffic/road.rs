@@ -88,10 +88,15 @@ impl Road {
     /// until when.
     pub(super) fn release(&mut self, number: u64, now: Time) -> Result<Option<LpId>, Time> {
         let place = self.cars.iter().position(|car| car.number == number).expect("a car leaves only once");
-        match self.cars[place].due.max(self.closed_until) {
-            free if free > now => Err(free),
-            _ => Ok(self.cars.remove(place).from),
+        let free = self.cars[place].due.max(self.closed_until);
+        if free > now {
+            return Err(free);
         }
+        // Otherwise every road would keep room for the longest queue that it has ever had.
+        if self.cars.capacity() > 4 * self.cars.len().max(4) {
+            self.cars.shrink_to_fit();
+        }
+        Ok(self.cars.remove(place).from)
     }
 
     /// Brings every car's position up to date, and lets some drivers stop.

@@ -30,3 +30,9 @@ fn grain_takes_time_and_leaves_the_answer() {
     assert_eq!(coarse.digest, fine.digest);
     assert!(coarse.wall_time.as_micros() >= 20 * u128::from(coarse.events.committed));
 }
+
+/// Users keep digests, so a change to the order, the streams or the hash must not pass unnoticed.
+#[test]
+fn the_digest_is_stable() {
+    assert_eq!(everywhere(&phold(0.1, 0.0), 10.0).digest.to_string(), "1f5815ed95c37421");
+}
