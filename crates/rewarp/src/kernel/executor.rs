@@ -55,6 +55,7 @@ impl<'m, M: Model> Executor<'m, M> {
         let Envelope { stamp: cause, to: id, event } = envelope;
         let (id, event) = (*id, event.as_ref().expect("anti-messages are not executed"));
         lp.trail = extend_trail(lp.trail, cause);
+        let earlier_sends = outbox.len();
         let outcome = catch(|| {
             let was_done = model.is_done(id as LpId, &lp.state);
             let mut cx = Context { model, id, cause, rng: &mut lp.rng, sent: &mut lp.sent, outbox };
@@ -64,6 +65,7 @@ impl<'m, M: Model> Executor<'m, M> {
             }
         });
         if let Err(cause) = outcome {
+            outbox.discard_after(earlier_sends);
             outbox.effects().fail(cause);
         }
         if outbox.has_effects() || self.records_events { self.take_effects(id, Some(event)) } else { None }

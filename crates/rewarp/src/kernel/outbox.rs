@@ -71,6 +71,11 @@ impl<E> Outbox<E> {
         &mut self.sends
     }
 
+    /// Drops the sends of an event that panicked. None can ever run, and they may be what fills memory.
+    pub fn discard_after(&mut self, kept: usize) {
+        self.sends.truncate(kept);
+    }
+
     pub fn effects(&mut self) -> &mut Effects<E> {
         self.effects.get_or_insert_with(Effects::new)
     }
