@@ -78,7 +78,8 @@ mod tests {
             }
             (turns_to_report, stint.turns)
         };
-        assert!(round(Duration::from_nanos(100)) > (Some(10_000), 0));
+        let (report, halt) = round(Duration::from_nanos(100));
+        assert!((10_001..=10_256).contains(&report.unwrap()) && (100_001..=100_256).contains(&halt));
         assert_eq!(round(Duration::from_millis(5)), (Some(256), 256));
         assert_eq!(round(Duration::from_millis(5)), (Some(1), UNTIMED));
     }
