@@ -22,7 +22,8 @@ pub(crate) fn prefetch<T>(items: &[T], index: usize) {
 /// reach the end of a thread's own heap, where glibc otherwise keeps up to 64 MB.
 pub(crate) fn stop_hoarding_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: `mallopt` takes the allocator's lock, and this setting only says when to shrink a heap.
+    // SAFETY: glibc does not promise that `mallopt` is thread-safe, as other threads read its settings
+    // with no lock. This one is a word that says when to shrink a heap, and either value is valid.
     unsafe {
         libc::mallopt(libc::M_TRIM_THRESHOLD, 128 << 10);
     }
