@@ -18,7 +18,7 @@ type AnyEffects<M> = Option<Box<Effects<<M as Model>::Event>>>;
 
 /// A model, and the scratch space to run it.
 pub(crate) struct Executor<'m, M: Model> {
-    pub model: &'m M,
+    model: &'m M,
     pub outbox: Outbox<M::Event>,
     /// Whether each event goes into its effects, for a commit hook.
     records_events: bool,

@@ -45,11 +45,11 @@ impl<M: Model> History<M> {
 
     #[inline]
     pub fn get(&self, position: Position) -> Option<&Entry<M>> {
-        self.entries.get(usize::try_from(position.checked_sub(self.front)?).ok()?)
+        self.entries.get(self.offset(position)?)
     }
 
     pub fn get_mut(&mut self, position: Position) -> Option<&mut Entry<M>> {
-        self.entries.get_mut(usize::try_from(position.checked_sub(self.front)?).ok()?)
+        self.entries.get_mut(self.offset(position)?)
     }
 
     pub fn positions(&self) -> std::ops::Range<Position> {
@@ -111,6 +111,11 @@ impl<M: Model> History<M> {
     pub fn shrink(&mut self) {
         self.entries.shrink_to_fit();
         self.sends.shrink_to_fit();
+    }
+
+    #[inline]
+    fn offset(&self, position: Position) -> Option<usize> {
+        usize::try_from(position.checked_sub(self.front)?).ok()
     }
 
     #[inline]

@@ -42,9 +42,10 @@ impl MemoryGuard {
     /// Fails unless `more` bytes fit beside what is really in use.
     pub fn require(&self, more: u64) -> Result<(), Error> {
         let needed = || system::resident_memory().saturating_add(more);
-        if needed() > self.limit {
-            system::release_free_memory();
+        if needed() <= self.limit {
+            return Ok(());
         }
+        system::release_free_memory();
         match needed() {
             needed if needed > self.limit => Err(Error::OutOfMemory { needed, limit: self.limit }),
             _ => Ok(()),

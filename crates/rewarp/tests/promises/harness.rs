@@ -1,7 +1,6 @@
 //! A model made of closures, and a run of it in every configuration.
 
 use std::fmt::Debug;
-use std::marker::PhantomData;
 
 use rewarp::{Context, Data, Error, LpId, Mode, Model, Placement, Report, Simulation};
 use rewarp_testing::time_limit;
@@ -17,21 +16,10 @@ pub struct Script<S: Data, E: Data> {
     pub priority: fn(&E) -> i32,
     pub place: fn(LpId) -> Option<usize>,
     pub finish: fn(&S, &mut rewarp::FinishContext),
-    types: PhantomData<(S, E)>,
 }
 
 pub fn script<S: Data, E: Data>(lps: usize, init: Init<S, E>, handle: Handle<S, E>) -> Script<S, E> {
-    let types = PhantomData;
-    Script {
-        lps,
-        init,
-        handle,
-        is_done: |_| false,
-        priority: |_| 0,
-        place: |_| None,
-        finish: |_, _| {},
-        types,
-    }
+    Script { lps, init, handle, is_done: |_| false, priority: |_| 0, place: |_| None, finish: |_, _| {} }
 }
 
 impl<S: Data, E: Data> Model for Script<S, E> {
