@@ -29,15 +29,18 @@ fn json(arguments: &str) -> Value {
 fn list_names_and_describes_the_models() {
     let output = rewarp("list");
     let rows: Vec<_> = text(&output.stdout).lines().map(|line| line.split_once(' ').unwrap()).collect();
-    assert_eq!(rows.iter().map(|row| row.0).collect::<Vec<_>>(), ["phold", "pcs", "traffic"]);
+    assert_eq!(rows.iter().map(|row| row.0).collect::<Vec<_>>(), ["phold", "pcs", "traffic", "queues"]);
     assert!(rows[2].1.contains("highway"));
 }
 
 #[test]
 fn every_model_runs_with_no_flags() {
-    for (model, result) in
-        [("phold", "checksum"), ("pcs", "blocking_probability"), ("traffic", "cars_on_road")]
-    {
+    for (model, result) in [
+        ("phold", "checksum"),
+        ("pcs", "blocking_probability"),
+        ("traffic", "cars_on_road"),
+        ("queues", "mean_wait"),
+    ] {
         let output = rewarp(&format!("run {model}"));
         let summary = text(&output.stdout);
         assert!(
@@ -48,10 +51,19 @@ fn every_model_runs_with_no_flags() {
 }
 
 #[test]
-fn json_has_the_same_answer_in_both_modes() {
-    for model in ["phold --lps 500 --end 100", "pcs --cells 16 --end 200", "traffic --end 1000"] {
+fn json_has_the_same_answer_in_every_mode() {
+    let models = [
+        "phold --lps 500 --end 100 --lookahead 0.1",
+        "pcs --cells 16 --end 200",
+        "traffic --end 1000",
+        "queues --end 10",
+    ];
+    for (model, mode) in
+        models.into_iter().flat_map(|model| ["conservative", "optimistic", "mixed"].map(|mode| (model, mode)))
+    {
         let serial = json(&format!("{model} --mode serial"));
-        let parallel = json(&format!("{model} --mode optimistic --threads 2 --pin --memory-limit 1GiB"));
+        let parallel =
+            json(&format!("{model} --mode {mode} --threads 2 --pin --no-balance --memory-limit 1GiB"));
         for field in
             ["/digest", "/stop_reason", "/final_time", "/results", "/events/committed", "/events/pending"]
         {
@@ -61,6 +73,9 @@ fn json_has_the_same_answer_in_both_modes() {
         assert_eq!(count("executed") - count("rolled_back"), count("committed"));
         assert_eq!((&parallel["stop_reason"], &parallel["threads"]), (&"end_time".into(), &2.into()));
         assert!(parallel["wall_seconds"].is_f64() && parallel["digest"].as_str().unwrap().len() == 16);
+        assert_eq!((&parallel["mode"], &parallel["usage"][0]["mode"]), (&mode.into(), &mode.into()));
+        let auto = json(model);
+        assert_eq!((&auto["mode"], &auto["digest"]), (&"auto".into(), &serial["digest"]));
         assert_ne!(serial["digest"], json(&format!("{model} --seed 2"))["digest"]);
     }
 }
@@ -114,7 +129,7 @@ fn a_failed_run_exits_with_1() {
     for (arguments, expected) in [
         ("run phold --lps 1000000 --population 100 --memory-limit 50MB", "out of memory"),
         ("run phold --population 4000000000 --memory-limit 50MB", "than fit in the memory limit"),
-        ("run traffic --generation-limit 0 --threads 2 --json", "on event Leave("),
+        ("run traffic --generation-limit 0 --mode mixed --json", "on event Leave("),
     ] {
         let output = rewarp(arguments);
         assert_eq!((output.status.code(), text(&output.stdout)), (Some(1), ""), "{arguments}");
@@ -136,8 +151,8 @@ fn a_closed_pipe_is_an_error_and_not_a_panic() {
 #[test]
 fn ctrl_c_stops_at_a_committed_point_and_reports() {
     let _limit = time_limit();
-    for threads in [1, 2] {
-        let child = start(&format!("run phold --lps 100 --end inf --json --threads {threads}"));
+    for mode in ["serial", "optimistic", "conservative", "auto"] {
+        let child = start(&format!("run phold --lps 100 --lookahead 0.5 --end inf --json --mode {mode}"));
         // The handler's thread starts once the signal is caught.
         let tasks = format!("/proc/{}/task", child.id());
         while std::fs::read_dir(&tasks).unwrap().count() < 2 {
@@ -156,6 +171,6 @@ fn ctrl_c_stops_at_a_committed_point_and_reports() {
         } else {
             report["final_time"].as_f64().unwrap().next_up()
         };
-        assert_eq!(report["digest"], json(&format!("phold --lps 100 --end {end}"))["digest"]);
+        assert_eq!(report["digest"], json(&format!("phold --lps 100 --lookahead 0.5 --end {end}"))["digest"]);
     }
 }

@@ -6,6 +6,7 @@
 mod parameters;
 pub mod pcs;
 pub mod phold;
+pub mod queues;
 pub mod traffic;
 
 pub use parameters::InputError;

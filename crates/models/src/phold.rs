@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use rewarp::{Context, FinishContext, Model, Time};
+use rewarp::{Context, FinishContext, Lookahead, LpId, Model, Time};
 use serde::{Deserialize, Serialize};
 
 use crate::parameters::{self, Expect, InputError};
@@ -30,6 +30,10 @@ pub struct Parameters {
     /// Microseconds of busy work in each event
     #[arg(long, default_value_t = 0.0, value_name = "MICROS")]
     pub grain: f64,
+
+    /// The share of the LPs, from the first on, whose events have that work in them
+    #[arg(long, default_value_t = 1.0, value_name = "SHARE")]
+    pub busy: f64,
 }
 
 impl Default for Parameters {
@@ -41,7 +45,9 @@ impl Default for Parameters {
 /// The model. Each LP keeps an order-sensitive checksum of its events. Its default end is 1,000.
 pub struct Phold {
     parameters: Parameters,
-    grain: Option<Duration>,
+    grain: Duration,
+    /// How many LPs work in their events.
+    busy: usize,
 }
 
 /// What a run of PHOLD finds.
@@ -60,7 +66,9 @@ impl Phold {
         Expect::Probability.check("remote", parameters.remote)?;
         Expect::Probability.check("lookahead", parameters.lookahead)?;
         parameters::require((0.0..=1e9).contains(&grain), "grain", "from 0 to 1e9", grain)?;
-        Ok(Self { parameters, grain: (grain > 0.0).then(|| Duration::from_secs_f64(grain / 1e6)) })
+        Expect::Probability.check("busy", parameters.busy)?;
+        let busy = if grain > 0.0 { (parameters.busy * parameters.lps as f64).round() as usize } else { 0 };
+        Ok(Self { parameters, grain: Duration::from_secs_f64(grain / 1e6), busy })
     }
 
     #[inline]
@@ -83,6 +91,14 @@ impl Model for Phold {
         1000.0
     }
 
+    fn lookahead(&self, _: LpId) -> Lookahead {
+        Lookahead::new(self.parameters.lookahead)
+    }
+
+    fn calls_stop(&self) -> Option<bool> {
+        Some(false)
+    }
+
     fn init(&self, cx: &mut Context<Self>) -> u64 {
         for _ in 0..self.parameters.population {
             let delay = self.delay(cx);
@@ -94,8 +110,8 @@ impl Model for Phold {
     #[inline]
     fn handle(&self, checksum: &mut u64, (): &(), cx: &mut Context<Self>) {
         *checksum = mix(*checksum, cx.now().to_bits() ^ cx.sender() as u64);
-        if let Some(grain) = self.grain {
-            work_for(grain);
+        if cx.id() < self.busy {
+            work_for(self.grain);
         }
         let to = if cx.rng().chance(self.parameters.remote) { cx.random_lp() } else { cx.id() };
         let delay = self.delay(cx);

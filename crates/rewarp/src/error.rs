@@ -54,8 +54,8 @@ pub struct Fault {
 }
 
 impl Fault {
-    pub(crate) fn new(lp: u32, time: Time, event: Option<&impl Debug>, cause: String) -> Self {
-        Self { lp: lp as LpId, time, event: event.map(abridge), cause }
+    pub(crate) fn new(lp: LpId, time: Time, event: Option<&impl Debug>, cause: String) -> Self {
+        Self { lp, time, event: event.map(abridge), cause }
     }
 }
 

@@ -4,7 +4,7 @@
 //! for its events. A [`Simulation`] runs it on one thread or many, with the same result, bit for bit.
 //!
 //! ```
-//! use rewarp::{Context, Model, Simulation};
+//! use rewarp::{Context, Mode, Model, Simulation};
 //!
 //! struct Rally;
 //!
@@ -29,8 +29,8 @@
 //!     }
 //! }
 //!
-//! let serial = Simulation::new(&Rally).end(100.0).run()?;
-//! let parallel = Simulation::new(&Rally).end(100.0).threads(4).run()?;
+//! let serial = Simulation::new(&Rally).mode(Mode::Serial).end(100.0).run()?;
+//! let parallel = Simulation::new(&Rally).mode(Mode::Optimistic).threads(4).end(100.0).run()?;
 //! assert_eq!(serial.states, parallel.states);
 //! assert_eq!(serial.digest, parallel.digest);
 //! # Ok::<(), rewarp::Error>(())
@@ -46,6 +46,7 @@
 pub mod cli;
 mod engine;
 mod error;
+mod execution;
 mod kernel;
 mod model;
 mod number;
@@ -61,9 +62,12 @@ mod system;
 mod transport;
 
 pub use error::{Error, Fault};
-pub use model::{Context, Data, Direction, FinishContext, LpId, Model, Rng, Time, Topology};
+pub use model::{
+    Batch, Context, Data, Direction, FinishContext, GroupId, Handle, Lookahead, LpId, Model, Rng,
+    Synchronization, Time, Timer, Topology,
+};
 /// The version of `rand` whose traits [`Rng`] implements.
 pub use rand;
-pub use report::{Commit, Digest, EventCounts, Progress, Report, StopReason};
+pub use report::{Commit, Digest, EventCounts, Progress, Report, StopReason, Usage};
 pub use settings::{Mode, Placement};
 pub use simulation::Simulation;

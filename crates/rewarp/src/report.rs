@@ -9,8 +9,8 @@ use crate::{LpId, Mode, Model, Time};
 
 /// The outcome of a run.
 ///
-/// The digest, stop reason, final time, results, states, and the counts of committed and pending
-/// events are the model's answer: no setting but the seed and the end time changes them.
+/// The digest, stop reason, final time, results, states, and the counts of committed, pending and
+/// dropped events are the model's answer: no setting but the seed and the end time changes them.
 #[non_exhaustive]
 pub struct Report<M: Model> {
     /// A hash of the order of all committed events, and of all final states.
@@ -23,12 +23,18 @@ pub struct Report<M: Model> {
     pub events: EventCounts,
     /// What [`Model::finish`] gathered.
     pub results: M::Results,
-    /// Each LP's final state.
+    /// The final state of each of the LPs `0..lps`.
     pub states: Vec<M::State>,
-    /// How the run was synchronized.
+    /// The id and final state of each LP that was created and not removed, in order of id.
+    pub spawned: Vec<(LpId, M::State)>,
+    /// The mode that was asked for.
     pub mode: Mode,
-    /// How many workers ran it.
+    /// How many workers ran it; in auto mode, for the longest time.
     pub threads: usize,
+    /// Each way in which it was run, in order of first use. Only auto mode has several.
+    pub usage: Vec<Usage>,
+    /// How many times load balancing moved an LP to another worker.
+    pub migrations: u64,
     /// How many times the workers sought a new GVT.
     pub gvt_rounds: u64,
     /// How long the run took, from initialisation to results.
@@ -44,6 +50,27 @@ impl<M: Model> fmt::Debug for Report<M> {
             .field("events", &self.events)
             .field("results", &self.results)
             .finish_non_exhaustive()
+    }
+}
+
+/// One way in which a run was run.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Usage {
+    /// The mode, which is never [`Mode::Auto`].
+    pub mode: Mode,
+    /// The number of workers.
+    pub threads: usize,
+    /// For how long in all.
+    pub wall_time: Duration,
+}
+
+impl Usage {
+    pub(crate) fn add(all: &mut Vec<Self>, mode: Mode, threads: usize, wall_time: Duration) {
+        match all.iter_mut().find(|usage| (usage.mode, usage.threads) == (mode, threads)) {
+            Some(usage) => usage.wall_time += wall_time,
+            None => all.push(Self { mode, threads, wall_time }),
+        }
     }
 }
 
@@ -105,6 +132,9 @@ impl Display for StopReason {
 }
 
 /// What became of a run's events. Always, `executed - rolled_back == committed`.
+///
+/// The counts that depend on timing include the engine's own messages for retraction, groups and
+/// created LPs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct EventCounts {
@@ -114,10 +144,17 @@ pub struct EventCounts {
     pub executed: u64,
     /// Events run and then undone.
     pub rolled_back: u64,
-    /// Events sent by committed events or by initialisation, and not run when the run ended.
+    /// Events sent by committed events or by initialisation, and neither run nor retracted when the run
+    /// ended. A post counts as one.
     pub pending: u64,
-    /// Events run again while coasting forward from a checkpoint.
+    /// Events whose LP had been removed when their time came.
+    pub dropped: u64,
+    /// Events run again while coasting forward from a checkpoint, or after overshooting a stop.
     pub replayed: u64,
+    /// Events that workers ran with no state saved, because they were safe.
+    pub unsaved: u64,
+    /// Events that shared a call of [`Model::handle_batch`] with another.
+    pub batched: u64,
     /// How many times an LP went back, over one event or more.
     pub rollbacks: u64,
     /// Sends that were cancelled.

@@ -6,6 +6,8 @@ pub(crate) enum Sabotage {
     TiesRunAsTheyArrive,
     AntiMessagesAreLost,
     GvtIgnoresTransit,
+    ClocksIgnoreTransit,
+    RetractionsAreSweptEarly,
 }
 
 #[cfg(test)]

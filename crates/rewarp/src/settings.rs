@@ -6,23 +6,30 @@ use crate::number::Number;
 use crate::{Error, Time, system};
 
 /// The most worker threads in a run.
-const MAX_THREADS: usize = 1024;
+pub(crate) const MAX_THREADS: usize = 1024;
 
 const ADVERSARY_WORKERS: usize = 8;
 
 /// How a run is synchronized. Every mode gives the same answer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Mode {
+    /// Tries the other modes and several numbers of workers, and keeps to the fastest.
+    #[default]
+    Auto,
     /// One event after another, on one thread.
     Serial,
+    /// Workers run only events that the model's lookahead shows to be safe, and save no state.
+    Conservative,
     /// Time Warp: workers run ahead, and roll back what they ran too early.
     Optimistic,
+    /// Each LP is conservative or optimistic, as the model says, and else by even or odd id.
+    Mixed,
 }
 
-/// Which worker holds each LP. Every placement gives the same answer.
+/// Which worker holds each LP at first. Every placement gives the same answer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
@@ -39,12 +46,13 @@ pub enum Placement {
 /// Everything that [`Simulation`](crate::Simulation) sets. `None` leaves the choice to the engine.
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
-    pub mode: Option<Mode>,
+    pub mode: Mode,
     pub threads: Option<usize>,
     pub seed: u64,
     pub end: Time,
     pub memory_limit: Option<u64>,
     pub placement: Placement,
+    pub balance: bool,
     pub pin: bool,
     pub window: Option<u32>,
     pub gvt_period: Option<u32>,
@@ -57,12 +65,13 @@ pub(crate) struct Settings {
 impl Settings {
     pub fn new(end: Time) -> Self {
         Self {
-            mode: None,
+            mode: Mode::default(),
             threads: None,
             seed: 1,
             end,
             memory_limit: None,
             placement: Placement::default(),
+            balance: true,
             pin: false,
             window: None,
             gvt_period: None,
@@ -71,11 +80,6 @@ impl Settings {
             generation_limit: 1_000_000,
             adversary: None,
         }
-    }
-
-    pub fn mode(&self) -> Mode {
-        let wants_workers = self.threads.is_some_and(|threads| threads > 1) || self.adversary.is_some();
-        self.mode.unwrap_or(if wants_workers { Mode::Optimistic } else { Mode::Serial })
     }
 
     /// The workers of a parallel mode. The adversary's do not follow the cores, so its seeds replay anywhere.
@@ -93,7 +97,7 @@ impl Settings {
         if let Some(threads) = self.threads.filter(|threads| !(1..=MAX_THREADS).contains(threads)) {
             return refuse("threads", &format!("must be from 1 to {MAX_THREADS}, not {threads}"));
         }
-        if self.adversary.is_some() && self.mode() == Mode::Serial {
+        if self.adversary.is_some() && self.mode == Mode::Serial {
             return refuse("adversary", "steps workers, and serial mode has none");
         }
         let counts = [

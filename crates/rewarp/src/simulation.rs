@@ -16,7 +16,7 @@ pub struct Simulation<'a, M: Model> {
 }
 
 impl<'a, M: Model> Simulation<'a, M> {
-    /// A serial run with seed 1, to the model's [default end](Model::default_end).
+    /// A run in [auto mode](Mode::Auto) with seed 1, to the model's [default end](Model::default_end).
     pub fn new(model: &'a M) -> Self {
         let hooks = Hooks { output: Box::new(io::stdout()), on_commit: None, on_progress: None };
         Self { model, settings: Settings::new(model.default_end()), hooks }
@@ -42,14 +42,14 @@ impl<'a, M: Model> Simulation<'a, M> {
         self
     }
 
-    /// Picks the mode. By default it is optimistic if several threads are asked for, and else serial.
+    /// Picks the mode. The default is [`Mode::Auto`].
     pub fn mode(mut self, mode: Mode) -> Self {
-        self.settings.mode = Some(mode);
+        self.settings.mode = mode;
         self
     }
 
-    /// Uses this many workers, from 1 to 1,024, or one for each LP if that is fewer. By default a
-    /// parallel mode has one for each core. Serial mode ignores it.
+    /// Uses this many workers, from 1 to 1,024, or one for each LP if that is fewer. By default
+    /// there is one for each core. Auto mode may use fewer, and serial mode ignores it.
     pub fn threads(mut self, threads: usize) -> Self {
         self.settings.threads = Some(threads);
         self
@@ -62,9 +62,15 @@ impl<'a, M: Model> Simulation<'a, M> {
         self
     }
 
-    /// Says how LPs are shared among the workers.
+    /// Says how LPs are shared among the workers at first.
     pub fn placement(mut self, placement: Placement) -> Self {
         self.settings.placement = placement;
+        self
+    }
+
+    /// Whether LPs may move between workers when their load is uneven. By default they may.
+    pub fn balance(mut self, balance: bool) -> Self {
+        self.settings.balance = balance;
         self
     }
 
@@ -95,7 +101,8 @@ impl<'a, M: Model> Simulation<'a, M> {
     }
 
     /// Steps the workers on one thread, in an order drawn from `seed`, and delays and reorders their
-    /// messages. It is slow, and meant for tests: a failure replays from its seed. There are 8
+    /// messages. It is slow, and meant for tests: a failure replays from its seed. In auto
+    /// mode it also changes mode and workers at random. There are 8
     /// workers unless [`threads`](Self::threads) is set.
     pub fn adversary(mut self, seed: u64) -> Self {
         self.settings.adversary = Some(seed);

@@ -3,21 +3,26 @@
 mod network_file;
 mod pcs;
 mod phold;
+mod queues;
 mod traffic;
 
-use rewarp::{Model, Placement, Report, Simulation};
+use rewarp::{Mode, Model, Placement, Report, Simulation};
 use rewarp_testing::time_limit;
 
 /// Runs a model serially, on threads and under the adversary. Gives the serial report if all agree.
 fn everywhere<M: Model<Results: PartialEq>>(model: &M, end: f64) -> Report<M> {
     let _limit = time_limit();
-    let simulation = || Simulation::new(model).end(end);
-    let serial = simulation().run().unwrap();
+    let simulation = |mode| Simulation::new(model).mode(mode).end(end);
+    let serial = simulation(Mode::Serial).run().unwrap();
     for parallel in [
-        simulation().threads(2),
-        simulation().threads(5).placement(Placement::RoundRobin).checkpoint_interval(7),
-        simulation().threads(3).adversary(1).checkpoint_interval(1),
-        simulation().threads(16).adversary(2).placement(Placement::Block),
+        simulation(Mode::Auto),
+        simulation(Mode::Conservative).threads(2),
+        simulation(Mode::Mixed).threads(2),
+        simulation(Mode::Auto).threads(4).adversary(3),
+        simulation(Mode::Optimistic).threads(2),
+        simulation(Mode::Optimistic).threads(5).placement(Placement::RoundRobin).checkpoint_interval(7),
+        simulation(Mode::Optimistic).threads(3).adversary(1).checkpoint_interval(1),
+        simulation(Mode::Optimistic).threads(16).adversary(2).placement(Placement::Block),
     ] {
         let parallel = parallel.run().unwrap();
         assert_eq!((parallel.digest, &parallel.results), (serial.digest, &serial.results));

@@ -6,7 +6,7 @@ use crate::{everywhere, with};
 
 fn run(end: f64, change: impl FnOnce(&mut Parameters)) -> Results {
     let _limit = time_limit();
-    Simulation::new(&Pcs::new(with(change)).unwrap()).end(end).threads(2).run().unwrap().results
+    Simulation::new(&Pcs::new(with(change)).unwrap()).end(end).run().unwrap().results
 }
 
 fn erlang_b(load: f64, channels: u32) -> f64 {

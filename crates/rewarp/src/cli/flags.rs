@@ -12,11 +12,11 @@ use crate::{Mode, Placement, Time};
 #[derive(Args)]
 #[group(skip)]
 pub(super) struct RunFlags {
-    /// How to synchronize [default: serial, or optimistic if --threads is above 1]
+    /// How to synchronize [default: auto]
     #[arg(id = "run.mode", long = "mode", value_name = "MODE", help_heading = "Run")]
     mode: Option<Mode>,
 
-    /// Worker threads [default: one for each core with --mode optimistic]
+    /// Worker threads; auto mode may use fewer [default: one for each core]
     #[arg(id = "run.threads", long = "threads", value_name = "N", help_heading = "Run")]
     threads: Option<usize>,
 
@@ -40,9 +40,13 @@ pub(super) struct RunFlags {
     #[arg(id = "run.output", long = "output", value_name = "FILE", help_heading = "Run")]
     pub output: Option<PathBuf>,
 
-    /// Which worker holds each LP [default: model]
+    /// Which worker holds each LP at first [default: model]
     #[arg(id = "run.placement", long = "placement", value_name = "HOW", help_heading = "Engine")]
     placement: Option<Placement>,
+
+    /// Never move LPs between workers
+    #[arg(id = "run.no-balance", long = "no-balance", help_heading = "Engine")]
+    no_balance: bool,
 
     /// Pin each worker to a core
     #[arg(id = "run.pin", long = "pin", help_heading = "Engine")]
@@ -116,12 +120,13 @@ impl RunFlags {
     pub fn settings(&self, default_end: Time) -> Settings {
         let defaults = Settings::new(default_end);
         Settings {
-            mode: self.mode,
+            mode: self.mode.unwrap_or(defaults.mode),
             threads: self.threads,
             seed: self.seed.unwrap_or(defaults.seed),
             end: self.end.unwrap_or(defaults.end),
             memory_limit: self.memory_limit,
             placement: self.placement.unwrap_or(defaults.placement),
+            balance: !self.no_balance,
             pin: self.pin,
             window: self.window,
             gvt_period: self.gvt_period,

@@ -4,9 +4,10 @@ use indicatif::HumanCount;
 use serde_json::{Value, json};
 
 use crate::number::{Bytes, Number};
-use crate::{Mode, Model, Report, system};
+use crate::{Mode, Model, Report, Usage, system};
 
 pub(super) fn json<M: Model>(report: &Report<M>) -> String {
+    let usage = |usage: &Usage| json!({ "mode": usage.mode, "threads": usage.threads, "wall_seconds": usage.wall_time.as_secs_f64() });
     let object = json!({
         "digest": report.digest,
         "stop_reason": report.stop_reason,
@@ -16,6 +17,8 @@ pub(super) fn json<M: Model>(report: &Report<M>) -> String {
         "results": results(&report.results),
         "mode": report.mode,
         "threads": report.threads,
+        "usage": report.usage.iter().map(usage).collect::<Vec<_>>(),
+        "migrations": report.migrations,
         "gvt_rounds": report.gvt_rounds,
         "peak_memory_bytes": system::peak_memory(),
     });
@@ -28,30 +31,54 @@ pub(super) fn text<M: Model>(report: &Report<M>) -> String {
         0 => "no event ran".into(),
         _ => format!("the last event was at time {}", Number(report.final_time)),
     };
-    let mode = match report.mode {
-        Mode::Serial => "serial".into(),
-        Mode::Optimistic => {
-            let (workers, plural) = (report.threads, if report.threads == 1 { "" } else { "s" });
-            let waste = 100.0 * events.rolled_back as f64 / events.executed.max(1) as f64;
-            format!("optimistic on {workers} worker{plural}, {waste:.1}% of events rolled back")
-        }
-    };
+    let dropped =
+        if events.dropped > 0 { format!(", {} dropped", HumanCount(events.dropped)) } else { String::new() };
     let mut rows = vec![
         ("stopped", format!("{}; {last}", report.stop_reason)),
         (
             "events",
-            format!("{} committed, {} pending", HumanCount(events.committed), HumanCount(events.pending)),
+            format!(
+                "{} committed, {} pending{dropped}",
+                HumanCount(events.committed),
+                HumanCount(events.pending)
+            ),
         ),
         (
             "speed",
             format!("{seconds:.3} s, {} events/s", HumanCount((events.committed as f64 / seconds) as u64)),
         ),
-        ("mode", mode),
+        ("mode", mode(report)),
     ];
     rows.extend(system::peak_memory().map(|bytes| ("memory", format!("{} at the peak", Bytes(bytes)))));
     rows.push(("digest", report.digest.to_string()));
     let mut text: String = rows.into_iter().map(|(name, value)| format!("{name:8} {value}\n")).collect();
     outline("results ", &results(&report.results), 0, &mut text);
+    text
+}
+
+fn mode<M: Model>(report: &Report<M>) -> String {
+    let total: f64 = report.usage.iter().map(|usage| usage.wall_time.as_secs_f64()).sum();
+    let describe = |usage: &Usage| {
+        let name = format!("{:?}", usage.mode).to_lowercase();
+        let plan = match usage.threads {
+            _ if usage.mode == Mode::Serial => name,
+            1 => format!("{name} on 1 worker"),
+            workers => format!("{name} on {workers} workers"),
+        };
+        match report.usage.len() {
+            1 => plan,
+            _ => format!("{plan} {:.0}%", 100.0 * usage.wall_time.as_secs_f64() / total),
+        }
+    };
+    let plans = report.usage.iter().map(describe).collect::<Vec<_>>().join(", ");
+    let mut text = if report.mode == Mode::Auto { format!("auto: {plans}") } else { plans };
+    if report.usage.iter().any(|usage| matches!(usage.mode, Mode::Optimistic | Mode::Mixed)) {
+        let waste = 100.0 * report.events.rolled_back as f64 / report.events.executed.max(1) as f64;
+        text += &format!("; {waste:.1}% of events rolled back");
+    }
+    if report.migrations > 0 {
+        text += &format!("; {} moves of an LP", HumanCount(report.migrations));
+    }
     text
 }
 

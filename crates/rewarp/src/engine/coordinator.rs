@@ -2,77 +2,157 @@
 
 use std::fmt::Debug;
 
+use super::Halt;
 use super::protocol::{Tally, Verdict};
-use crate::kernel::Stamp;
-use crate::services::{Pace, Pilot, Sequencer, Status, Watch};
+use crate::kernel::{Counts, Stamp};
+use crate::services::{Pace, Pilot, Planner, Sequencer, Status, Survey, Watch};
 use crate::{Error, StopReason, Time};
+
+/// The fence stands this many of GVT's recent steps ahead of it.
+const FENCE_STEPS: f64 = 16.0;
+
+/// How much of that distance is kept from one round to the next.
+const FENCE_MEMORY: f64 = 0.99;
 
 pub(crate) struct Coordinator<'r, 'a, E> {
     sequencer: &'r mut Sequencer<'a, E>,
     watch: &'r mut Watch<'a>,
     pilot: Box<dyn Pilot>,
+    planner: &'r mut dyn Planner,
+    /// The counts of earlier legs.
+    earlier: Counts,
     end: Time,
-    gvt: Stamp,
-    horizon: Stamp,
-    pub rounds: u64,
-    /// Why the run ended, if not for lack of events before the end time.
-    pub outcome: Result<Option<StopReason>, Error>,
+    /// The latest.
+    verdict: Verdict,
+    /// From GVT to the fence. Safe events cannot be undone, so a run can halt only after the latest of
+    /// them. The fence keeps that near.
+    reach: Time,
+    /// What to do once all workers have caught up with the fence.
+    deferred: Option<Course>,
+    rounds: u64,
+    halt: Result<Halt, Error>,
+}
+
+enum Course {
+    Run(Pace),
+    Halt(Halt),
 }
 
 impl<'r, 'a, E: Debug> Coordinator<'r, 'a, E> {
-    pub fn new(
+    pub(super) fn new(
         sequencer: &'r mut Sequencer<'a, E>,
         watch: &'r mut Watch<'a>,
         pilot: Box<dyn Pilot>,
+        planner: &'r mut dyn Planner,
+        earlier: Counts,
         end: Time,
     ) -> Self {
+        let first = Stamp::FIRST;
+        let (pace, survey) = (Some(Pace::CAUTIOUS), Survey::default());
+        let verdict = Verdict {
+            gvt: first,
+            is_fresh: false,
+            bound: first,
+            horizon: first,
+            fence: first,
+            pace,
+            survey,
+            committed: 0,
+        };
+        let halt = Ok(Halt::Over(None));
         Self {
             sequencer,
             watch,
             pilot,
+            planner,
+            earlier,
             end,
-            gvt: Stamp::FIRST,
-            horizon: Stamp::FIRST,
+            verdict,
+            reach: 0.0,
+            deferred: None,
             rounds: 0,
-            outcome: Ok(None),
+            halt,
         }
     }
 
-    pub fn conclude(&mut self, tally: Tally<E>) -> Verdict {
-        self.rounds += 1;
-        let fresh = tally.cut.gvt();
-        self.gvt = fresh.map_or(self.gvt, |gvt| gvt.max(self.gvt));
-        let pace = self.advance(tally).unwrap_or_else(|error| {
-            self.outcome = Err(error);
-            None
-        });
-        Verdict { gvt: self.gvt, is_fresh: fresh.is_some(), horizon: self.horizon, pace }
+    /// The number of rounds, where the leg ended, and why.
+    pub(super) fn into_ending(self) -> (u64, Stamp, Result<Halt, Error>) {
+        (self.rounds, self.verdict.horizon, self.halt)
     }
 
-    /// Moves the horizon as far as the run is known to go. Gives the next pace, unless it ends there.
-    fn advance(&mut self, mut tally: Tally<E>) -> Result<Option<Pace>, Error> {
-        if let Some(fault) = tally.fault {
+    pub(super) fn conclude(&mut self, tally: Tally<E>) -> Verdict {
+        self.rounds += 1;
+        let (fresh, verdict) = (tally.cut.gvt_and_bound(), &mut self.verdict);
+        (verdict.is_fresh, verdict.committed) = (fresh.is_some(), tally.counts.committed);
+        if let Some((gvt, bound)) = fresh {
+            // The way to the first event says nothing about the pace.
+            let step = if verdict.gvt == Stamp::FIRST { 0.0 } else { gvt.time() - verdict.gvt.time() };
+            self.reach = (FENCE_MEMORY * self.reach).max(FENCE_STEPS * step).min(Time::MAX);
+            verdict.gvt = verdict.gvt.max(gvt);
+            verdict.bound = verdict.bound.max(bound).max(verdict.gvt);
+        }
+        let course = self.advance(tally);
+        self.verdict.pace = None;
+        match course {
+            Ok(Course::Run(pace)) => self.verdict.pace = Some(pace),
+            Ok(Course::Halt(halt)) => self.halt = Ok(halt),
+            Err(error) => self.halt = Err(error),
+        }
+        self.verdict
+    }
+
+    /// Moves the horizon as far as the run is known to go, and says how to go on from there.
+    fn advance(&mut self, mut tally: Tally<E>) -> Result<Course, Error> {
+        if let Some(fault) = tally.fault.take() {
             return Err(Error::Fault(*fault));
         }
         tally.released.sort_by_key(|(stamp, _)| *stamp);
-        for (stamp, effects) in tally.released {
+        for (stamp, effects) in tally.released.drain(..) {
             self.sequencer.apply(&stamp, *effects)?;
             if let Some(reason) = self.sequencer.stop_reason() {
-                self.horizon = stamp.successor();
-                self.outcome = Ok(Some(reason));
-                return Ok(None);
+                self.verdict.horizon = stamp.successor();
+                return Ok(Course::Halt(Halt::Over(Some(reason))));
             }
         }
-        self.horizon = self.gvt.min(tally.held);
-        if self.horizon.time() >= self.end {
-            return Ok(None);
+        self.verdict.horizon = self.verdict.gvt.min(tally.held);
+        if self.verdict.horizon.time() >= self.end {
+            return Ok(Course::Halt(Halt::Over(None)));
         }
         self.sequencer.flush_if_stale()?;
-        let status = Status { time: self.horizon.time(), counts: tally.counts, pending: tally.pending };
-        let pace = self.pilot.steer(&status, self.watch)?;
-        if pace.is_none() {
-            self.outcome = Ok(Some(StopReason::Interrupted));
-        }
-        Ok(pace)
+        let course = match self.deferred.take() {
+            Some(course) => course,
+            None => self.consult(&tally)?,
+        };
+        Ok(self.fence_in(course, tally.reached))
+    }
+
+    fn consult(&mut self, tally: &Tally<E>) -> Result<Course, Error> {
+        let mut status = Status::new(self.verdict.horizon.time(), self.earlier, tally.counts, tally.pending);
+        status.load = tally.load;
+        let Some(pace) = self.pilot.steer(&status, self.watch)? else {
+            return Ok(Course::Halt(Halt::Over(Some(StopReason::Interrupted))));
+        };
+        let Some(survey) = self.planner.advise(&status, self.watch) else {
+            return Ok(Course::Halt(Halt::Break(None)));
+        };
+        self.verdict.survey = survey;
+        Ok(Course::Run(pace))
+    }
+
+    /// Places the fence. A halt or a retreat must wait until the horizon has passed all safe events.
+    fn fence_in(&mut self, course: Course, reached: Stamp) -> Course {
+        let verdict = &mut self.verdict;
+        let has_caught_up = verdict.fence.max(reached) <= verdict.horizon;
+        let meanwhile = match course {
+            Course::Run(Pace { window: 1.., .. }) => {
+                verdict.fence = Stamp::at((verdict.gvt.time() + self.reach).next_up());
+                return course;
+            }
+            _ if has_caught_up => return course,
+            Course::Run(_) => Pace::CAUTIOUS,
+            Course::Halt(_) => verdict.pace.filter(|pace| pace.window > 0).unwrap_or(Pace::CAUTIOUS),
+        };
+        (verdict.fence, self.deferred) = (reached, Some(course));
+        Course::Run(meanwhile)
     }
 }

@@ -6,8 +6,8 @@
 use std::ops::Range;
 
 use crate::Fault;
-use crate::kernel::{Counts, Cut, Effects, Envelope, Stamp};
-use crate::services::Pace;
+use crate::kernel::{Clock, Counts, Cut, Effects, Envelope, Stamp};
+use crate::services::{Load, Pace, Survey};
 
 const FAN_OUT: usize = 8;
 
@@ -20,27 +20,32 @@ pub(super) fn children(worker: usize, workers: usize) -> Range<usize> {
 }
 
 /// A batch of messages for one worker. Batches may be merged, delayed and reordered, but not lost.
-pub(crate) struct Mail<E> {
-    pub envelopes: Vec<Envelope<E>>,
+///
+/// Envelopes carry an `M`, and effects name an `E`.
+pub(crate) struct Mail<M, E> {
+    pub envelopes: Vec<Envelope<M>>,
+    /// They vouch for the envelopes, so the two are never parted.
+    pub clocks: Vec<Clock>,
     /// How many of the envelopes have each GVT colour.
     pub colours: [u64; 2],
     pub control: Vec<Control<E>>,
 }
 
-impl<E> Default for Mail<E> {
+impl<M, E> Default for Mail<M, E> {
     fn default() -> Self {
-        Self { envelopes: Vec::new(), colours: [0; 2], control: Vec::new() }
+        Self { envelopes: Vec::new(), clocks: Vec::new(), colours: [0; 2], control: Vec::new() }
     }
 }
 
-impl<E> Mail<E> {
+impl<M, E> Mail<M, E> {
     pub fn is_empty(&self) -> bool {
-        self.envelopes.is_empty() && self.control.is_empty()
+        self.envelopes.is_empty() && self.clocks.is_empty() && self.control.is_empty()
     }
 
     /// Moves all of `other` here, and leaves it its buffers.
     pub fn append(&mut self, other: &mut Self) {
         self.envelopes.append(&mut other.envelopes);
+        self.clocks.append(&mut other.clocks);
         self.control.append(&mut other.control);
         let [first, second] = std::mem::take(&mut other.colours);
         self.colours = [self.colours[0] + first, self.colours[1] + second];
@@ -61,6 +66,9 @@ pub(crate) struct Tally<E> {
     pub released: Vec<(Stamp, Box<Effects<E>>)>,
     /// The earliest event whose effects are still held.
     pub held: Stamp,
+    /// All events that were run as safe are before this.
+    pub reached: Stamp,
+    pub load: Load,
     pub counts: Counts,
     pub pending: u64,
     pub fault: Option<Box<Fault>>,
@@ -71,6 +79,8 @@ impl<E> Tally<E> {
         self.cut.merge(other.cut);
         self.released.append(&mut other.released);
         self.held = self.held.min(other.held);
+        self.reached = self.reached.max(other.reached);
+        self.load.merge(other.load);
         self.counts += other.counts;
         self.pending += other.pending;
         self.fault = self.fault.take().or(other.fault);
@@ -83,8 +93,15 @@ pub(crate) struct Verdict {
     pub gvt: Stamp,
     /// Whether this round yielded the GVT, so that the colours swap.
     pub is_fresh: bool,
+    /// No earlier message will pass between workers.
+    pub bound: Stamp,
     /// Events before this commit. It trails GVT while effects that might stop the run are unseen.
     pub horizon: Stamp,
-    /// `None` ends the run, exactly at the horizon.
+    /// Safe events from here on must wait.
+    pub fence: Stamp,
+    pub survey: Survey,
+    /// By all workers in this leg.
+    pub committed: u64,
+    /// `None` ends the leg, exactly at the horizon.
     pub pace: Option<Pace>,
 }

@@ -1,49 +1,76 @@
 //! Serial mode: take the earliest event, run it, repeat. It defines the answer.
 
-use super::{Ending, Run, unload};
-use crate::kernel::{Counts, Queue};
-use crate::{Error, Model, Progress, Report, StopReason, system};
+use std::time::Instant;
 
-pub(super) fn run<M: Model>(run: &mut Run<M>) -> Result<Report<M>, Error> {
-    let mut queue = Queue::new(run.settings.bucket_size as usize);
-    let mut lps = Vec::with_capacity(run.lps as usize);
-    run.initialise(|_, lp, sends| {
-        lps.push(lp);
-        sends.for_each(|sent| queue.push(sent));
-    })?;
+use super::{Halt, Run, World};
+use crate::execution::Runtime;
+use crate::kernel::{Counts, Queue, Sweeper};
+use crate::services::{Planner, Status};
+use crate::{Error, Model, StopReason, Time, system};
 
-    let (mut executor, end) = (run.executor(), run.settings.end);
+/// Runs a leg of at most `most` events.
+pub(super) fn run<'a, M: Model, X: Runtime<'a, M>>(
+    run: &mut Run<'a, M>,
+    world: World<'a, X>,
+    most: u64,
+    planner: &mut dyn Planner,
+) -> Result<(World<'a, X>, Halt), Error> {
+    let mut lps = Vec::with_capacity(run.addresses as usize);
+    lps.extend(world.lps);
+    lps.reverse();
+    let (mut queue, mut sweeper) = (Queue::new(run.settings.bucket_size as usize), Sweeper::new());
+    world.events.for_each(|event| queue.push(event));
+
+    let (mut executor, end) = (run.runtime::<X>(world.tag), run.settings.end);
     let (mut committed, mut time) = (0, 0.0);
-    let mut stop_reason = run.sequencer.stop_reason();
-    while stop_reason.is_none() {
+    let counts =
+        |committed, final_time| Counts { executed: committed, committed, final_time, ..Counts::default() };
+    run.watch.forget_pace();
+    run.watch.look_by(Instant::now());
+    let halt = loop {
         let mut popped;
-        let next = if let Some((next, upcoming)) = queue.pop_within(0..executor.outbox.due()) {
+        let next = if let Some((next, upcoming)) = queue.pop_within(0..executor.outbox().due()) {
             system::prefetch(&lps, upcoming as usize);
             next
         } else {
-            queue.push_all(executor.outbox.sends());
+            queue.push_all(executor.outbox().sends());
+            if X::RETRACTS {
+                sweeper.tidy::<X>(&mut queue, Time::INFINITY);
+            }
             popped = queue.pop();
-            let Some(next) = &mut popped else { break };
+            let Some(next) = &mut popped else { break Halt::Over(None) };
             next
         };
         if next.stamp.time() >= end {
-            break;
+            let next = next.take();
+            queue.push(next);
+            break Halt::Over(None);
         }
         let effects = executor.execute(&mut lps[next.to as usize], next);
         (committed, time, next.event) = (committed + 1, next.stamp.time(), None);
         if let Some(effects) = effects {
             run.sequencer.apply(&next.stamp, *effects)?;
-            stop_reason = run.sequencer.stop_reason();
+            if let Some(reason) = run.sequencer.stop_reason() {
+                break Halt::Over(Some(reason));
+            }
         }
-        if run.watch.tick() && stop_reason.is_none() {
+        if committed == most {
+            break Halt::Break(None);
+        }
+        if run.watch.tick() {
+            let status = Status::new(time, run.record.counts, counts(committed, time), queue.len() as u64);
             run.sequencer.flush_if_stale()?;
             run.watch.require_fit()?;
-            let is_interrupted = run.watch.is_interrupted(Progress { time, committed });
-            stop_reason = is_interrupted.then_some(StopReason::Interrupted);
+            if run.watch.is_interrupted(status.progress()) {
+                break Halt::Over(Some(StopReason::Interrupted));
+            }
+            if planner.advise(&status, &mut run.watch).is_none() {
+                break Halt::Break(None);
+            }
         }
-    }
+    };
 
-    drop(queue);
-    let counts = Counts { executed: committed, committed, final_time: time, ..Counts::default() };
-    run.finish(unload(lps), Ending { stop_reason, counts, threads: 1, gvt_rounds: 0 })
+    run.record.counts += counts(committed, time);
+    queue.push_all(executor.outbox().sends());
+    Ok((World::new(lps, queue.into_events(), executor.outbox().tag), halt))
 }

@@ -6,9 +6,12 @@
 use std::time::Duration;
 
 use crate::services::Pace;
+use crate::transport::Stopwatch;
 
-/// Slices of up to this many events are not worth timing.
+/// Slices of up to this many events are short. Reading the clock would slow them, so only one in
+/// [`SAMPLING`] is timed, and only for the load.
 const UNTIMED: usize = 16;
+const SAMPLING: u32 = 17;
 
 /// How long a slice should take at most, and the work after which a report is due.
 const SLICE_TIME: Duration = Duration::from_millis(1);
@@ -22,11 +25,22 @@ pub(super) struct Stint {
     busy: Duration,
     /// The turns that are expected to fit in [`SLICE_TIME`].
     stride: usize,
+    /// Counts the short slices.
+    short_slices: u32,
+    /// All the time spent on events in this leg.
+    pub worked: Duration,
 }
 
 impl Stint {
     pub fn new() -> Self {
-        Self { pace: Pace::CAUTIOUS, turns: 0, busy: Duration::ZERO, stride: 1 }
+        Self {
+            pace: Pace::CAUTIOUS,
+            turns: 0,
+            busy: Duration::ZERO,
+            stride: 1,
+            short_slices: 0,
+            worked: Duration::ZERO,
+        }
     }
 
     pub fn restart(&mut self, pace: Pace) {
@@ -34,19 +48,24 @@ impl Stint {
     }
 
     /// Lets `run` take a slice of turns, and returns whether the worker may go on without mail.
-    pub fn work(&mut self, mut clock: impl FnMut() -> Duration, run: impl FnOnce(usize) -> usize) -> bool {
+    pub fn work<L: Stopwatch>(&mut self, link: &mut L, run: impl FnOnce(&mut L, usize) -> usize) -> bool {
         if self.busy > STINT_TIME && self.turns >= UNTIMED {
             return false;
         }
         let most = self.pace.slice as usize;
-        let (slice, start) =
-            if most > UNTIMED { (most.min(self.stride), Some(clock())) } else { (most, None) };
-        let turns = run(slice);
+        let is_long = most > UNTIMED;
+        self.short_slices = (self.short_slices + u32::from(!is_long)) % SAMPLING;
+        let slice = if is_long { most.min(self.stride) } else { most };
+        let start = (is_long || self.short_slices == 0).then(|| link.clock());
+        let turns = run(link, slice);
         self.turns += turns;
-        if let Some(start) = start {
-            let spent = clock() - start;
-            self.busy += spent;
-            self.stride = if spent > SLICE_TIME { 1 } else { self.stride.max(4 * turns) };
+        if let Some(start) = start.filter(|_| turns > 0) {
+            let spent = link.clock() - start;
+            self.worked += if is_long { spent } else { spent * SAMPLING };
+            if is_long {
+                self.busy += spent;
+                self.stride = if spent > SLICE_TIME { 1 } else { self.stride.max(4 * turns) };
+            }
         }
         turns == slice
     }
@@ -58,22 +77,26 @@ impl Stint {
 
 #[cfg(test)]
 mod tests {
-    use std::cell::Cell;
-
     use super::*;
+
+    impl Stopwatch for Duration {
+        fn clock(&mut self) -> Duration {
+            *self
+        }
+    }
 
     #[test]
     fn slow_events_bring_a_report_and_then_a_halt() {
-        let (mut stint, now) = (Stint::new(), Cell::new(Duration::ZERO));
-        let pace = Pace { window: u32::MAX, gvt_period: u32::MAX, slice: 256, checkpoint_interval: 1 };
+        let (mut stint, mut now) = (Stint::new(), Duration::ZERO);
+        let pace = Pace { window: u32::MAX, gvt_period: u32::MAX, slice: 256, ..Pace::CAUTIOUS };
         let mut round = |event: Duration| {
             stint.restart(pace);
             let mut turns_to_report = None;
-            let run = |turns: usize| {
-                now.set(now.get() + event * turns as u32);
+            let run = |now: &mut Duration, turns: usize| {
+                *now += event * turns as u32;
                 turns
             };
-            while stint.work(|| now.get(), run) {
+            while stint.work(&mut now, run) {
                 turns_to_report = turns_to_report.or(stint.is_report_due().then_some(stint.turns));
             }
             (turns_to_report, stint.turns)

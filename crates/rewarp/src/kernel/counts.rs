@@ -11,10 +11,25 @@ pub(crate) struct Counts {
     pub committed: u64,
     pub rolled_back: u64,
     pub replayed: u64,
+    pub unsaved: u64,
+    pub batched: u64,
     pub rollbacks: u64,
     pub anti_messages: u64,
     /// The time of the latest committed event.
     pub final_time: Time,
+}
+
+impl Counts {
+    /// Counts events that commit as they run. The last was at `time`.
+    pub fn add_unsaved(&mut self, events: u64, time: Time) {
+        *self += Self {
+            executed: events,
+            committed: events,
+            unsaved: events,
+            final_time: time,
+            ..Self::default()
+        };
+    }
 }
 
 impl AddAssign for Counts {
@@ -23,6 +38,8 @@ impl AddAssign for Counts {
         self.committed += other.committed;
         self.rolled_back += other.rolled_back;
         self.replayed += other.replayed;
+        self.unsaved += other.unsaved;
+        self.batched += other.batched;
         self.rollbacks += other.rollbacks;
         self.anti_messages += other.anti_messages;
         self.final_time = self.final_time.max(other.final_time);

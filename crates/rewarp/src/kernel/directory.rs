@@ -9,8 +9,10 @@ pub(crate) enum Directory {
         /// Each worker's first LP, then the number of LPs.
         firsts: Vec<u32>,
     },
+    /// Runs of any length, as load balancing leaves them: each worker's first LP, then the number of LPs.
+    Ranges(Vec<u32>),
     /// Each LP's worker and index.
-    Table(Vec<(u32, u32)>),
+    Table { places: Vec<(u32, u32)>, workers: usize },
 }
 
 impl Directory {
@@ -28,23 +30,39 @@ impl Directory {
             sizes[worker] += 1;
             (worker as u32, sizes[worker] - 1)
         };
-        Self::Table(owners.map(place).collect())
+        let places: Vec<_> = owners.map(place).collect();
+        if !places.is_sorted() {
+            return Self::Table { places, workers };
+        }
+        Self::Ranges(
+            (0..=workers as u32)
+                .map(|worker| places.partition_point(|place| place.0 < worker) as u32)
+                .collect(),
+        )
+    }
+
+    pub fn workers(&self) -> usize {
+        match self {
+            Self::Blocks { firsts, .. } | Self::Ranges(firsts) => firsts.len() - 1,
+            Self::Table { workers, .. } => *workers,
+        }
     }
 
     #[inline]
     pub fn worker(&self, lp: u32) -> usize {
         match self {
             Self::Blocks { ratio, .. } => ((u128::from(lp) * u128::from(*ratio)) >> 63) as usize,
-            Self::Table(table) => table[lp as usize].0 as usize,
+            Self::Ranges(firsts) => firsts[1..].partition_point(|&first| first <= lp),
+            Self::Table { places, .. } => places[lp as usize].0 as usize,
         }
     }
 
     pub fn share(&self, worker: usize) -> Share<'_> {
         match self {
-            Self::Blocks { firsts, .. } => {
+            Self::Blocks { firsts, .. } | Self::Ranges(firsts) => {
                 Share::Block { first: firsts[worker], len: firsts[worker + 1] - firsts[worker] }
             }
-            Self::Table(table) => Share::Table { table, worker: worker as u32 },
+            Self::Table { places, .. } => Share::Table { table: places, worker: worker as u32 },
         }
     }
 }

@@ -3,14 +3,18 @@
 use std::collections::BTreeMap;
 
 use super::Stamp;
+use crate::LpId;
 
 /// Everything about one event that matters outside its LP, other than its sends. Most have none.
 #[derive(Debug)]
 pub(crate) struct Effects<E> {
-    pub lp: u32,
+    pub lp: LpId,
+    pub sender: LpId,
     pub output: String,
     /// 1 if the event left its LP done, -1 if it ended that.
     pub done_change: i8,
+    /// How many LPs it created that are not done.
+    pub spawned_undone: u32,
     pub stop: bool,
     /// Why the event failed.
     pub failure: Option<String>,
@@ -22,6 +26,8 @@ impl<E> Effects<E> {
     pub fn new() -> Box<Self> {
         Box::new(Self {
             lp: 0,
+            sender: 0,
+            spawned_undone: 0,
             output: String::new(),
             done_change: 0,
             stop: false,

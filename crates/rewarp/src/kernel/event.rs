@@ -4,8 +4,10 @@ use std::cmp::Ordering;
 
 use crate::Time;
 
+const NOT_A_RETRACTION: u32 = 1 << 31;
+
 /// An event's place in the order. The fields compare from first to last.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Stamp {
     /// Times are not negative, so their bits order as they do.
     pub time_bits: u64,
@@ -16,7 +18,8 @@ pub(crate) struct Stamp {
     pub serial: u64,
     /// Tells a cancelled send from its replacement, which may agree in all of the above and carry
     /// another payload. Odd for an event. Its anti-message has the even number below, and so sorts
-    /// just before it. Committed events never differ in this alone, so it is no part of the answer.
+    /// just before it. A retraction has the stamp of its event with the top bit of this clear, and so
+    /// sorts before both. The model's events never differ in this alone, so it is no part of the answer.
     pub tag: u32,
 }
 
@@ -27,6 +30,23 @@ impl Stamp {
     /// After every event.
     pub const NEVER: Self = Self { time_bits: Time::INFINITY.to_bits(), ..Self::FIRST };
 
+    /// The least tag of an event.
+    pub const FIRST_TAG: u32 = NOT_A_RETRACTION | 1;
+
+    /// The least stamp of a time.
+    pub fn at(time: Time) -> Self {
+        Self { time_bits: time.to_bits(), priority: i32::MIN, ..Self::FIRST }
+    }
+
+    /// The least stamp that an event from here on can give to what it sends with this lookahead.
+    pub fn after(&self, lookahead: Time) -> Self {
+        match self.time() + lookahead {
+            Time::INFINITY => Self::NEVER,
+            time if time > self.time() => Self::at(time),
+            time => Self { generation: self.generation.saturating_add(1), ..Self::at(time) },
+        }
+    }
+
     #[inline]
     pub fn time(&self) -> Time {
         Time::from_bits(self.time_bits)
@@ -35,6 +55,16 @@ impl Stamp {
     /// The stamp of this event's anti-message.
     pub fn anti(self) -> Self {
         Self { tag: self.tag & !1, ..self }
+    }
+
+    /// The stamp of a retraction of this event.
+    pub fn retraction(self) -> Self {
+        Self { tag: self.tag & !NOT_A_RETRACTION, ..self }
+    }
+
+    /// Whether a retraction with this stamp withdraws the event with the other.
+    pub fn retracts(&self, event: &Self) -> bool {
+        event.tag & NOT_A_RETRACTION != 0 && Self { tag: event.tag, ..*self } == *event
     }
 
     /// The least stamp that is later than this event's.

@@ -4,8 +4,12 @@
 //! message therefore has its sender's colour. Those of the current colour are covered by their
 //! senders, who remember the earliest. Those of the old colour are counted: if as many were received
 //! as sent, they are covered by their receivers, the round yields a GVT, and the colours swap.
+//!
+//! The same round yields a lower bound on time stamps (LBTS): no earlier message will pass between
+//! workers. It is ahead of GVT by the lookahead, unless a message in transit is earlier than that.
 
 use super::Stamp;
+use crate::Time;
 use crate::sabotage::{self, Sabotage};
 
 /// One worker's account of its messages.
@@ -20,6 +24,7 @@ pub(crate) struct Colours {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Cut {
     earliest: Stamp,
+    bound: Stamp,
     old_in_transit: i64,
 }
 
@@ -43,8 +48,11 @@ impl Colours {
         self.balance[1] -= by_colour[1] as i64;
     }
 
-    pub fn cut(&self, earliest_pending: Stamp) -> Cut {
+    /// With no `lookahead`, the bound is GVT itself.
+    pub fn cut(&self, earliest_pending: Stamp, lookahead: Option<Time>) -> Cut {
+        let next_send = lookahead.map_or(earliest_pending, |lookahead| earliest_pending.after(lookahead));
         Cut {
+            bound: next_send.min(self.earliest_sent),
             earliest: earliest_pending.min(self.earliest_sent),
             old_in_transit: self.balance[1 - self.current],
         }
@@ -60,11 +68,13 @@ impl Colours {
 impl Cut {
     pub fn merge(&mut self, other: Self) {
         self.earliest = self.earliest.min(other.earliest);
+        self.bound = self.bound.min(other.bound);
         self.old_in_transit += other.old_in_transit;
     }
 
-    /// Given the cut of all workers: a stamp before which nothing will ever run or be undone.
-    pub fn gvt(&self) -> Option<Stamp> {
-        (self.old_in_transit == 0).then_some(self.earliest)
+    /// Given the cut of all workers: a stamp before which nothing will ever run or be undone, and
+    /// the bound.
+    pub fn gvt_and_bound(&self) -> Option<(Stamp, Stamp)> {
+        (self.old_in_transit == 0).then_some((self.earliest, self.bound))
     }
 }

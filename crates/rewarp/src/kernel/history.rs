@@ -5,8 +5,7 @@
 
 use std::collections::VecDeque;
 
-use super::{Envelope, Lp, Stamp};
-use crate::Model;
+use super::{Envelope, Executor, Stamp};
 
 /// An entry's number. Numbers are never reused, so a link to a collected entry just leads nowhere.
 pub(crate) type Position = u64;
@@ -14,25 +13,25 @@ pub(crate) type Position = u64;
 /// A position that never has an entry.
 pub(crate) const NOWHERE: Position = 0;
 
-pub(crate) struct Entry<M: Model> {
+pub(crate) struct Entry<X: Executor> {
     /// Holds no event once the entry is undone.
-    pub envelope: Envelope<M::Event>,
+    pub envelope: Envelope<X::Message>,
     /// The LP as it was before the event, if it was saved then.
-    pub checkpoint: Option<Lp<M::State>>,
+    pub checkpoint: Option<X::Lp>,
     pub previous: Position,
     /// The number of the event's first send. Its sends end where the next entry's begin.
     first_send: u64,
 }
 
-pub(crate) struct History<M: Model> {
-    entries: VecDeque<Entry<M>>,
+pub(crate) struct History<X: Executor> {
+    entries: VecDeque<Entry<X>>,
     front: Position,
     /// The stamp and destination of each send.
     sends: VecDeque<(Stamp, u32)>,
     front_send: u64,
 }
 
-impl<M: Model> History<M> {
+impl<X: Executor> History<X> {
     pub fn new() -> Self {
         Self { entries: VecDeque::new(), front: NOWHERE + 1, sends: VecDeque::new(), front_send: 0 }
     }
@@ -44,11 +43,11 @@ impl<M: Model> History<M> {
     }
 
     #[inline]
-    pub fn get(&self, position: Position) -> Option<&Entry<M>> {
+    pub fn get(&self, position: Position) -> Option<&Entry<X>> {
         self.entries.get(self.offset(position)?)
     }
 
-    pub fn get_mut(&mut self, position: Position) -> Option<&mut Entry<M>> {
+    pub fn get_mut(&mut self, position: Position) -> Option<&mut Entry<X>> {
         self.entries.get_mut(self.offset(position)?)
     }
 
@@ -57,7 +56,7 @@ impl<M: Model> History<M> {
     }
 
     /// The entry at `position`, then its LP's earlier ones.
-    pub fn chain(&self, position: Position) -> impl Iterator<Item = &Entry<M>> {
+    pub fn chain(&self, position: Position) -> impl Iterator<Item = &Entry<X>> {
         std::iter::successors(self.get(position), |entry| self.get(entry.previous))
     }
 
@@ -66,23 +65,23 @@ impl<M: Model> History<M> {
     #[inline(always)]
     pub fn push(
         &mut self,
-        envelope: Envelope<M::Event>,
-        checkpoint: Option<Lp<M::State>>,
+        envelope: Envelope<X::Message>,
+        checkpoint: Option<X::Lp>,
         latest: &mut Position,
         unrecorded: usize,
-    ) -> &Envelope<M::Event> {
+    ) -> &Envelope<X::Message> {
         let previous = std::mem::replace(latest, self.positions().end);
         let first_send = self.next_send() + unrecorded as u64;
         &self.entries.push_back_mut(Entry { envelope, checkpoint, previous, first_send }).envelope
     }
 
     #[inline]
-    pub fn record_sends(&mut self, sends: &[Envelope<M::Event>]) {
+    pub fn record_sends(&mut self, sends: &[Envelope<X::Message>]) {
         self.sends.extend(sends.iter().map(|sent| (sent.stamp, sent.to)));
     }
 
     /// The anti-messages that cancel what an entry sent.
-    pub fn anti_messages(&self, position: Position) -> impl Iterator<Item = Envelope<M::Event>> {
+    pub fn anti_messages(&self, position: Position) -> impl Iterator<Item = Envelope<X::Message>> {
         let sends = self.sends.range(self.send_offset(position)..self.send_offset(position + 1));
         sends.map(|&(stamp, to)| Envelope { stamp: stamp.anti(), to, event: None })
     }
@@ -90,7 +89,7 @@ impl<M: Model> History<M> {
     /// Fossil collection. Drops entries from the front for as long as they are undone or come before
     /// `horizon`, and shows the latter to `commit`.
     #[inline]
-    pub fn collect(&mut self, horizon: &Stamp, mut commit: impl FnMut(Position, &mut Entry<M>)) {
+    pub fn collect(&mut self, horizon: &Stamp, mut commit: impl FnMut(Position, &mut Entry<X>)) {
         let mut position = self.front;
         for entry in &mut self.entries {
             if entry.envelope.event.is_some() {

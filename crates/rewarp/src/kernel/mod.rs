@@ -1,6 +1,8 @@
 //! Naming, routing, scheduling, rollback and commit. Nothing here reads a clock, starts a thread or
 //! does I/O, so the adversary can drive all of it from a seed.
 
+mod clearance;
+mod clocks;
 mod counts;
 mod directory;
 mod effects;
@@ -9,20 +11,22 @@ mod executor;
 mod gvt;
 mod history;
 mod outbox;
-mod panics;
 mod queue;
 mod residents;
-mod time_warp;
+mod scheduler;
+mod sweep;
 
+pub(crate) use clearance::{Clearance, Stopping};
+pub(crate) use clocks::{Clock, Clocks, Wiring};
 pub(crate) use counts::Counts;
 pub(crate) use directory::{Directory, Share};
 pub(crate) use effects::{Effects, Journal};
 pub(crate) use event::{Envelope, Stamp};
-pub(crate) use executor::{Executor, Lp};
+pub(crate) use executor::{AnyEffects, Executor};
 pub(crate) use gvt::{Colours, Cut};
 pub(crate) use history::{Entry, History};
-pub(crate) use outbox::{Outbox, Rules};
-pub(crate) use panics::catch;
-pub(crate) use queue::Queue;
+pub(crate) use outbox::Outbox;
+pub(crate) use queue::{Queue, unload};
 pub(crate) use residents::Residents;
-pub(crate) use time_warp::TimeWarp;
+pub(crate) use scheduler::{Room, Scheduler};
+pub(crate) use sweep::Sweeper;

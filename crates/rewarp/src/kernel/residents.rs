@@ -1,49 +1,48 @@
 //! One worker's LPs, with all that it takes to undo their uncommitted events.
 
 use super::history::{NOWHERE, Position};
-use super::{Counts, Envelope, Executor, History, Journal, Lp, Share, Stamp};
+use super::{AnyEffects, Clearance, Counts, Envelope, Executor, History, Journal, Share, Stamp, unload};
 use crate::recovery::Recovery;
-use crate::{Fault, Model, Time, system};
+use crate::{Fault, LpId, Synchronization, Time, system};
 
-pub(crate) struct Resident<S> {
-    pub lp: Lp<S>,
+struct Resident<L> {
+    lp: L,
     /// Its latest event in the history.
     latest: Position,
 }
 
-pub(crate) struct Residents<'a, M: Model> {
+pub(crate) struct Residents<'a, X: Executor> {
     pub(super) share: Share<'a>,
-    pub(super) executor: Executor<'a, M>,
-    lps: Vec<Resident<M::State>>,
-    pub(super) history: History<M>,
-    pub recovery: Recovery<M>,
-    pub journal: Journal<M::Event>,
+    pub executor: X,
+    lps: Vec<Resident<X::Lp>>,
+    pub(super) history: History<X>,
+    pub recovery: Recovery<X>,
+    pub journal: Journal<X::Event>,
     pub counts: Counts,
     /// A failure while coasting forward, which no rollback can take back.
     pub fault: Option<Box<Fault>>,
+    /// Scratch space for a batch.
+    starts: Vec<usize>,
 }
 
-impl<'a, M: Model> Residents<'a, M> {
-    pub fn new(share: Share<'a>, executor: Executor<'a, M>, recovery: Recovery<M>) -> Self {
+impl<'a, X: Executor> Residents<'a, X> {
+    /// Takes in the worker's LPs, which come last first.
+    pub fn new(share: Share<'a>, executor: X, mut recovery: Recovery<X>, lps: Vec<X::Lp>) -> Self {
+        let lps: Vec<_> = unload(lps).map(|lp| Resident { lp, latest: NOWHERE }).collect();
+        recovery.adopt(lps.len());
         let (history, journal, counts) = (History::new(), Journal::new(), Counts::default());
-        Self { share, executor, lps: Vec::new(), history, recovery, journal, counts, fault: None }
+        Self { share, executor, lps, history, recovery, journal, counts, fault: None, starts: Vec::new() }
     }
 
-    /// Takes in the worker's next LP.
-    pub fn adopt(&mut self, lp: Lp<M::State>) {
-        self.lps.push(Resident { lp, latest: NOWHERE });
-        self.recovery.adopt();
-    }
-
-    /// Gives up the LPs, in the order that they were adopted.
-    pub fn into_lps(self) -> Vec<Resident<M::State>> {
-        self.lps
+    /// Gives up the LPs, last first.
+    pub fn into_lps(self) -> impl Iterator<Item = X::Lp> + use<X> {
+        unload(self.lps).map(|resident| resident.lp)
     }
 
     /// Frees all that the uncommitted events do not need.
     pub(super) fn shrink(&mut self) {
         self.history.shrink();
-        self.executor.outbox.sends().shrink_to_fit();
+        self.executor.outbox().sends().shrink_to_fit();
         if self.recovery.is_periodic() {
             let settled = self
                 .lps
@@ -59,23 +58,77 @@ impl<'a, M: Model> Residents<'a, M> {
         system::prefetch(&self.lps, self.share.index(lp));
     }
 
+    /// How the model wants a message to be run.
+    #[inline(always)]
+    pub(super) fn choice(&self, envelope: &Envelope<X::Message>) -> Option<Synchronization> {
+        self.executor.synchronization(&self.lps.get(self.share.index(envelope.to))?.lp, envelope)
+    }
+
+    /// Whether the LP has run something later.
+    pub(super) fn is_straggler(&self, envelope: &Envelope<X::Message>) -> bool {
+        let latest = self.history.get(self.lps[self.share.index(envelope.to)].latest);
+        latest.is_some_and(|entry| !entry.envelope.stamp.precedes(&envelope.stamp))
+    }
+
     /// Runs an event that follows all that its LP has run, and takes it into the history.
     #[inline(always)]
-    pub(super) fn execute(&mut self, envelope: &mut Envelope<M::Event>) {
+    pub(super) fn execute(&mut self, envelope: &mut Envelope<X::Message>, clearance: &mut Clearance) {
         let index = self.share.index(envelope.to);
         let resident = &mut self.lps[index];
-        let (checkpoint, unrecorded) = (self.recovery.save(index, &resident.lp), self.executor.outbox.len());
+        let (checkpoint, unrecorded) =
+            (self.recovery.save(index, &resident.lp), self.executor.outbox().len());
         let envelope = self.history.push(envelope.take(), checkpoint, &mut resident.latest, unrecorded);
-        if let Some(effects) = self.executor.execute(&mut resident.lp, envelope) {
-            self.journal.hold(envelope.stamp, effects);
-        }
+        let effects = self.executor.execute(&mut resident.lp, envelope);
+        hold(effects, envelope, &mut self.journal, clearance);
         self.counts.executed += 1;
+    }
+
+    /// Runs a safe event, and keeps nothing to undo it. Says whether it had effects.
+    #[inline(always)]
+    pub(super) fn execute_unsaved(
+        &mut self,
+        envelope: &mut Envelope<X::Message>,
+        clearance: &mut Clearance,
+    ) -> bool {
+        let index = self.share.index(envelope.to);
+        self.recovery.bypass(index);
+        let effects = self.executor.execute(&mut self.lps[index].lp, envelope);
+        envelope.event = None;
+        hold(effects, envelope, &mut self.journal, clearance)
+    }
+
+    /// Runs the first of one LP's events, and as many more as the model takes. Returns how many.
+    pub(super) fn execute_batch(
+        &mut self,
+        batch: &mut [Envelope<X::Message>],
+        must_save: bool,
+        clearance: &mut Clearance,
+    ) -> usize {
+        let index = self.share.index(batch[0].to);
+        let resident = &mut self.lps[index];
+        let mut checkpoint = if must_save { self.recovery.save(index, &resident.lp) } else { None };
+        let effects = self.executor.execute_batch(&mut resident.lp, batch, &mut self.starts);
+        let count = self.starts.len();
+        hold(effects, &batch[count - 1], &mut self.journal, clearance);
+        for (envelope, start) in batch.iter_mut().map(Envelope::take).take(count).zip(self.starts.drain(..)) {
+            if must_save {
+                self.history.push(envelope, checkpoint.take(), &mut resident.latest, start);
+            }
+        }
+        if must_save {
+            self.recovery.skip(index, count as u32 - 1);
+            self.counts.executed += count as u64;
+        } else {
+            self.recovery.bypass(index);
+        }
+        self.counts.batched += if count > 1 { count as u64 } else { 0 };
+        count
     }
 
     /// Undoes one LP's events from `stamp` on. Hands `resend` each of them, and an anti-message for
     /// each of their sends, which must all have been recorded.
     #[inline]
-    pub(super) fn roll_back(&mut self, lp: u32, stamp: &Stamp, mut resend: impl FnMut(Envelope<M::Event>)) {
+    pub(super) fn roll_back(&mut self, lp: u32, stamp: &Stamp, mut resend: impl FnMut(Envelope<X::Message>)) {
         let index = self.share.index(lp);
         let resident = &mut self.lps[index];
         let (before, mut checkpoint) = (resident.latest, None);
@@ -96,7 +149,7 @@ impl<'a, M: Model> Residents<'a, M> {
             return;
         }
         self.counts.rollbacks += 1;
-        self.executor.outbox.tag = self.executor.outbox.tag.wrapping_add(2);
+        self.executor.outbox().renew_tag();
         let earlier = self.history.chain(resident.latest);
         match self.recovery.restore(index, checkpoint, earlier, &mut self.executor, &mut resident.lp) {
             Ok(replayed) => self.counts.replayed += replayed,
@@ -119,4 +172,20 @@ impl<'a, M: Model> Residents<'a, M> {
         self.counts.committed += committed;
         self.counts.final_time = Time::from_bits(final_time);
     }
+}
+
+/// Keeps an event's effects until it commits. Says whether it had any.
+#[inline(always)]
+fn hold<M, E>(
+    effects: AnyEffects<E>,
+    cause: &Envelope<M>,
+    journal: &mut Journal<E>,
+    clearance: &mut Clearance,
+) -> bool {
+    let Some(effects) = effects else { return false };
+    if effects.done_change > 0 && effects.lp == cause.to as LpId {
+        clearance.note_done();
+    }
+    journal.hold(cause.stamp, effects);
+    true
 }

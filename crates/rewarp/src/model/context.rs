@@ -3,24 +3,26 @@
 use std::fmt::{self, Write};
 
 use super::{LpId, Model, Rng, Time};
-use crate::kernel::{Envelope, Outbox, Stamp};
+use crate::execution::{Identity, Target, Workspace};
+use crate::kernel::Stamp;
 
 /// What [`Model::init`] and [`Model::handle`] use to read the clock, draw numbers, send events and
 /// print. All of it rolls back with the event.
 pub struct Context<'a, M: Model> {
     pub(crate) model: &'a M,
-    pub(crate) id: u32,
+    pub(crate) who: Identity,
+    pub(crate) sender: LpId,
     pub(crate) cause: &'a Stamp,
     pub(crate) rng: &'a mut Rng,
     pub(crate) sent: &'a mut u64,
-    pub(crate) outbox: &'a mut Outbox<M::Event>,
+    pub(crate) workspace: &'a mut Workspace<M>,
 }
 
 impl<M: Model> Context<'_, M> {
     /// The LP that is running.
     #[inline]
     pub fn id(&self) -> LpId {
-        self.id as LpId
+        self.who.id
     }
 
     /// The time of the current event; 0 during initialisation.
@@ -32,13 +34,13 @@ impl<M: Model> Context<'_, M> {
     /// The LP that sent the current event; during initialisation, this LP.
     #[inline]
     pub fn sender(&self) -> LpId {
-        self.cause.sender as LpId
+        self.sender
     }
 
-    /// How many LPs there are.
+    /// How many LPs the run started with.
     #[inline]
     pub fn lps(&self) -> usize {
-        self.outbox.rules.lps as usize
+        self.workspace.rules.lps as usize
     }
 
     /// This LP's own random stream.
@@ -47,25 +49,23 @@ impl<M: Model> Context<'_, M> {
         self.rng
     }
 
-    /// Draws one of all LPs, this one included, with equal chances.
+    /// Draws one of the LPs `0..lps`, this one included, with equal chances.
     #[inline]
     pub fn random_lp(&mut self) -> LpId {
-        self.rng.range(0..self.outbox.rules.lps) as LpId
+        self.rng.range(0..self.workspace.rules.lps) as LpId
     }
 
     /// Sends `event` to LP `to`, to run `delay` from now. The delay may be zero.
     ///
-    /// An unknown LP, or a negative, infinite or NaN delay, fails the run if this event commits.
+    /// An unknown LP, a negative, infinite or NaN delay, or one below the
+    /// [lookahead](Model::lookahead), fails the run if this event commits.
     ///
     /// Drawing borrows the context too, so draw first: `let delay = cx.rng().exponential(1.0);`.
     #[inline(always)]
     pub fn send(&mut self, to: LpId, delay: Time, event: M::Event) {
-        let time = self.now() + delay;
-        if delay < 0.0 {
-            // Checked apart from the time, in which rounding may have hidden it.
-            return self.outbox.refuse_delay(to, time, delay);
+        if let Some(time) = self.time_after(delay, to) {
+            self.send_stamped(to, time, event);
         }
-        self.send_at(to, time, event);
     }
 
     /// Sends `event` to LP `to`, to run at `time`, which may be now.
@@ -73,38 +73,57 @@ impl<M: Model> Context<'_, M> {
     /// An unknown LP, or a past, infinite or NaN time, fails the run if this event commits.
     #[inline(always)]
     pub fn send_at(&mut self, to: LpId, time: Time, event: M::Event) {
-        let ordinary = time > self.now() && time < Time::INFINITY && to < self.lps();
-        let (time, generation) = if ordinary {
-            (time, 0)
-        } else if self.outbox.admits_zero_delay(self.cause, to, time) {
-            (self.now(), self.cause.generation + 1)
-        } else {
-            return;
-        };
-        let stamp = Stamp {
-            time_bits: time.to_bits(),
-            generation,
-            priority: self.model.priority(&event),
-            sender: self.id,
-            serial: *self.sent,
-            tag: self.outbox.tag,
-        };
-        *self.sent += 1;
-        self.outbox.post(Envelope { stamp, to: to as u32, event: Some(event) });
+        self.send_stamped(to, time, event);
     }
 
     /// Ends the run right after this event. During initialisation, ends it before the first event.
     pub fn stop(&mut self) {
-        self.outbox.effects().stop = true;
+        if self.model.calls_stop() == Some(false) {
+            self.workspace.fail("it asked to stop, but `Model::calls_stop` says that none does".into());
+        }
+        self.workspace.effects().stop = true;
     }
 
     /// Makes `writeln!(cx, ...)` work. The text reaches the run's output once, in event order, when
     /// the event commits. `println!` would also print for events that are rolled back.
     pub fn write_fmt(&mut self, text: fmt::Arguments) {
-        let effects = self.outbox.effects();
+        let effects = self.workspace.effects();
         if effects.failure.is_none() {
             append(&mut effects.output, text);
         }
+    }
+
+    /// The delay is checked apart from the time, in which rounding may have hidden its sign.
+    #[inline(always)]
+    pub(super) fn time_after(&mut self, delay: Time, to: LpId) -> Option<Time> {
+        let time = self.now() + delay;
+        if delay < 0.0 {
+            self.workspace.refuse_delay(Target::Lp(to), time, delay);
+            return None;
+        }
+        Some(time)
+    }
+
+    /// Sends an event and gives its stamp, unless the send is refused.
+    #[inline(always)]
+    pub(super) fn send_stamped(&mut self, to: LpId, time: Time, event: M::Event) -> Option<Stamp> {
+        let (id, now) = (self.id(), self.now());
+        let is_ordinary = time > now
+            && time < Time::INFINITY
+            && to < self.lps()
+            && (time >= now + self.workspace.greatest_lookahead || to == id);
+        let moment = if is_ordinary { (time, 0) } else { self.workspace.admit(id, self.cause, to, time)? };
+        let stamp = self.stamp(moment, self.model.priority(&event));
+        self.workspace.post_event(stamp, id, to, event);
+        Some(stamp)
+    }
+
+    /// The stamp of this LP's next send.
+    #[inline(always)]
+    pub(super) fn stamp(&mut self, (time, generation): (Time, u32), priority: i32) -> Stamp {
+        let (sender, serial, tag) = (self.who.rank, *self.sent, self.workspace.tag());
+        *self.sent += 1;
+        Stamp { time_bits: time.to_bits(), generation, priority, sender, serial, tag }
     }
 }
 

@@ -1,19 +1,28 @@
 //! What a model is written against.
 
+mod batch;
 mod context;
+mod groups;
+mod lookahead;
 mod random;
+mod retraction;
+mod spawning;
 mod topology;
 
 use std::fmt::Debug;
 
 use serde::{Serialize, de::DeserializeOwned};
 
+pub use batch::Batch;
 pub use context::{Context, FinishContext};
+pub use groups::GroupId;
+pub use lookahead::Lookahead;
 pub use random::Rng;
 pub(crate) use random::scramble;
+pub use retraction::{Handle, Timer};
 pub use topology::{Direction, Topology};
 
-/// The name of a logical process (LP). A model with `n` LPs has the ids `0..n`.
+/// The name of a logical process (LP). A model with `n` LPs starts with the ids `0..n`.
 pub type LpId = usize;
 
 /// Virtual time: finite and not negative. Whole numbers are exact up to 2^53.
@@ -29,6 +38,18 @@ pub trait Data: Clone + Debug + Send + Sync + Serialize + DeserializeOwned + 'st
 
 impl<T: Clone + Debug + Send + Sync + Serialize + DeserializeOwned + 'static> Data for T {}
 
+/// How an LP wants its events to be run: see [`Model::synchronization`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Synchronization {
+    /// In a mixed run, it waits until an event is safe.
+    Conservative,
+    /// In a mixed run, it runs ahead and rolls back.
+    Optimistic,
+    /// In every mode, it runs an event only when that is sure to commit, and only once.
+    NeverSpeculate,
+}
+
 /// A simulation model: read-only parameters, and what its LPs do with events.
 ///
 /// A handler may run several times, and on states that turn out never to occur. So everything it
@@ -43,7 +64,19 @@ pub trait Model: Sync + Sized {
     /// What [`finish`](Self::finish) gathers from the final states; `()` for nothing.
     type Results: Data + Default;
 
-    /// How many LPs there are.
+    /// Whether handlers [retract](Context::retract) events or use a [`Timer`].
+    const RETRACTS: bool = false;
+
+    /// Whether handlers [join](Context::join) groups and [post](Context::post) to them.
+    const MULTICASTS: bool = false;
+
+    /// Whether handlers [create](Context::spawn) and [remove](Context::remove_self) LPs.
+    const SPAWNS: bool = false;
+
+    /// Whether the engine should call [`handle_batch`](Self::handle_batch).
+    const BATCHES: bool = false;
+
+    /// How many LPs there are at the start.
     fn lps(&self) -> usize;
 
     /// Builds an LP's state and sends its first events. Runs at time 0, in LP order.
@@ -52,7 +85,18 @@ pub trait Model: Sync + Sized {
     /// Runs one event on the state of the LP that it was sent to.
     fn handle(&self, state: &mut Self::State, event: &Self::Event, cx: &mut Context<Self>);
 
-    /// Adds an LP's final state to the results. Runs once for each LP, in LP order.
+    /// Runs several of one LP's events, with exactly the effect of [`handle`](Self::handle) on each in
+    /// turn. It pays where they can share work. It needs [`BATCHES`](Self::BATCHES).
+    ///
+    /// Where batches begin and end depends on timing, and serial mode makes none. Events that it does
+    /// not take are offered again.
+    fn handle_batch(&self, state: &mut Self::State, batch: &mut Batch<Self>) {
+        while let Some((event, mut cx)) = batch.next(state) {
+            self.handle(state, event, &mut cx);
+        }
+    }
+
+    /// Adds an LP's final state to the results. Runs once for each LP, in order of id.
     fn finish(&self, state: &Self::State, results: &mut Self::Results, cx: &mut FinishContext) {
         let _ = (state, results, cx);
     }
@@ -76,7 +120,33 @@ pub trait Model: Sync + Sized {
         0
     }
 
-    /// Which of `0..workers` should hold an LP; `None` leaves it in its block. LPs that talk a lot
+    /// The least delay with which one of `0..lps` sends to other LPs; by default zero. The longer it is,
+    /// the more events are safe at once. A send that breaks it fails the run, in every mode.
+    ///
+    /// Created LPs have the least [`Lookahead::new`] of any of these. It does not apply to groups.
+    fn lookahead(&self, lp: LpId) -> Lookahead {
+        let _ = lp;
+        Lookahead::new(0.0)
+    }
+
+    /// How an LP in this state wants its next event to be run; `None` leaves it to the mode. So an LP
+    /// may switch as its state changes. It never changes the answer.
+    fn synchronization(&self, lp: LpId, state: &Self::State) -> Option<Synchronization> {
+        let _ = (lp, state);
+        None
+    }
+
+    /// Whether a handler may call [`Context::stop`]. It matters only to speed: other workers may have
+    /// run safe events past a stop, and must then go back.
+    ///
+    /// With `Some(true)` they save state for that. With `Some(false)` they do not, and a stop fails the
+    /// run. With `None`, auto mode saves state, while a conservative or mixed run saves none, and starts
+    /// again if it overshoots a stop.
+    fn calls_stop(&self) -> Option<bool> {
+        None
+    }
+
+    /// Which of `0..workers` should hold an LP at first; `None` leaves it in its block. LPs that talk a lot
     /// belong together. Placement changes the speed of a run, never its answer.
     fn place(&self, lp: LpId, workers: usize) -> Option<usize> {
         let _ = (lp, workers);

@@ -1,47 +1,28 @@
-//! A model drawn from a seed, which does everything that makes Time Warp hard.
+//! A model drawn from a seed, which does everything that makes synchronization hard.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use serde::{Deserialize, Serialize};
 
+use super::blueprint::{Blueprint, Delays, Done, Wishes};
 use crate::model::scramble;
-use crate::{Context, FinishContext, LpId, Model, Rng, Time};
+use crate::{Batch, Context, FinishContext, Handle, Lookahead, LpId, Model, Synchronization, Time, Timer};
 
-#[derive(Clone, Copy, Debug)]
-enum Delays {
-    Continuous,
-    WholeNumbers,
-    MostlyZero,
-    FarOffTimers,
-    /// So late that small delays are lost to rounding.
-    Rounded,
-}
-
-#[derive(Clone, Copy, Debug)]
-enum Done {
-    Never,
-    After(u64),
-    /// From this many events on, but with relapses.
-    Wavering(u64),
+/// Which services a model uses. Each kind is a type of its own, as the engine is compiled for each.
+pub mod kind {
+    pub const PLAIN: u8 = 0;
+    pub const BATCHING: u8 = 1;
+    /// Groups leave no lookahead, so this kind does without them.
+    pub const RETRACTING_AND_SPAWNING: u8 = 2;
+    pub const EVERYTHING: u8 = 3;
 }
 
 #[derive(Debug)]
-pub struct RandomModel {
-    lps: usize,
-    /// Each event burns one unit and shares out the rest, so every run ends.
-    fuel: u32,
-    population: u32,
-    delays: Delays,
-    fan_out: u32,
-    remote: f64,
-    priorities: u64,
-    done: Done,
-    print_chance: f64,
-    stop_chance: f64,
-    fault_chance: f64,
-    end: Time,
-    placement_seed: u64,
+pub struct RandomModel<const KIND: u8> {
+    pub blueprint: Blueprint,
     pub has_met_torn_state: AtomicBool,
+    /// How often a handler ran for an LP that must never speculate.
+    pub unrepeatable_calls: AtomicU64,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -51,6 +32,11 @@ pub struct State {
     memories: Vec<u64>,
     /// Set while a handler runs. A state left behind by a panic must never be used again.
     is_torn: bool,
+    /// Events that it may retract, each with the lookahead to its receiver.
+    handles: Vec<(Handle, Time)>,
+    timer: Timer,
+    /// Created LPs that it has heard of.
+    acquaintances: Vec<LpId>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -60,49 +46,151 @@ pub struct Event {
     cargo: Vec<u64>,
     /// The sender's own count of its sends.
     pub serial: (u64, u32),
+    introduces: Option<LpId>,
 }
 
-pub fn pick<T: Copy>(rng: &mut Rng, options: &[T]) -> T {
-    options[rng.range(0..options.len())]
-}
-
-impl RandomModel {
+impl<const KIND: u8> RandomModel<KIND> {
     pub fn new(seed: u64) -> Self {
-        use Delays::*;
-        let rng = &mut Rng::new(seed, u64::MAX);
-        let (lps, population) = (pick(rng, &[1, 2, 3, 5, 8, 16, 33, 64, 100]), rng.range(1..=3));
-        let (events, patience) = (pick(rng, &[100, 500, 2000]), rng.range(0..8));
-        Self {
-            lps,
-            fuel: 2 + events / (lps as u32 * population),
-            population,
-            delays: pick(rng, &[Continuous, WholeNumbers, MostlyZero, FarOffTimers, Rounded]),
-            fan_out: pick(rng, &[1, 1, 2, 5]),
-            remote: pick(rng, &[0.1, 0.5, 1.0]),
-            priorities: pick(rng, &[1, 1, 3]),
-            done: pick(rng, &[Done::Never, Done::Never, Done::After(patience), Done::Wavering(patience)]),
-            print_chance: pick(rng, &[0.0, 0.0, 0.02, 1.0]),
-            stop_chance: pick(rng, &[0.0, 0.0, 0.0, 0.003]),
-            fault_chance: pick(rng, &[0.0, 0.0, 0.0, 0.002]),
-            end: pick(rng, &[Time::INFINITY, Time::INFINITY, 3.0, 12.5, 1e15 + 2.0]),
-            placement_seed: rng.range(0..=u64::MAX),
-            has_met_torn_state: AtomicBool::new(false),
-        }
+        let (has_met_torn_state, unrepeatable_calls) = Default::default();
+        Self { blueprint: Blueprint::new(seed), has_met_torn_state, unrepeatable_calls }
     }
 
-    fn send(&self, state: &State, fuel: u32, nth: u32, cx: &mut Context<Self>) {
-        let to = if cx.rng().chance(self.remote) { cx.random_lp() } else { cx.id() };
+    fn event(state: &State, fuel: u32, nth: u32) -> Event {
+        let cargo = vec![state.hash; 1 + (state.hash % 3) as usize];
+        Event { fuel, cargo, serial: (state.events, nth), introduces: state.acquaintances.last().copied() }
+    }
+
+    fn delay(&self, cx: &mut Context<Self>) -> Time {
         let (is_start, rng) = (cx.now() == 0.0, cx.rng());
-        let delay = match self.delays {
+        match self.blueprint.delays {
             Delays::WholeNumbers => f64::from(rng.range(0..3)),
             Delays::MostlyZero if rng.chance(0.8) => 0.0,
             Delays::FarOffTimers if rng.chance(0.1) => rng.exponential(1e9),
             Delays::Rounded if is_start => 1e15,
             Delays::Rounded => rng.exponential(0.2),
             _ => rng.exponential(1.0),
+        }
+    }
+
+    fn send(&self, state: &mut State, fuel: u32, nth: u32, cx: &mut Context<Self>) {
+        let (plan, id) = (&self.blueprint, cx.id());
+        let to = match state.acquaintances.len() {
+            _ if !cx.rng().chance(plan.remote) => id,
+            known @ 1.. if plan.may_reach_all(id) && cx.rng().chance(0.5) => {
+                state.acquaintances[cx.rng().range(0..known)]
+            }
+            _ => plan.destination(id, cx.rng()),
         };
-        let cargo = vec![state.hash; 1 + (state.hash % 3) as usize];
-        cx.send(to, delay, Event { fuel, cargo, serial: (state.events, nth) });
+        let (lookahead, event) = (plan.lookahead_between(id, to), Self::event(state, fuel, nth));
+        let delay = lookahead + self.delay(cx);
+        if Self::RETRACTS && cx.rng().chance(plan.service_chance) {
+            state.handles.push((cx.send_retractable(to, delay, event), lookahead));
+        } else {
+            cx.send(to, delay, event);
+        }
+    }
+
+    fn retract(&self, state: &mut State, cx: &mut Context<Self>) {
+        let chance = self.blueprint.service_chance;
+        if strikes(state, 10, chance) {
+            // Timers burn no fuel, so theirs must start nothing.
+            let delay = self.delay(cx) * if strikes(state, 11, 0.5) { 1e6 } else { 1.0 };
+            state.timer.set(delay, Self::event(state, 0, 0), cx);
+        } else if strikes(state, 12, chance) {
+            state.hash ^= state.timer.due(cx).map_or(0, Time::to_bits) ^ u64::from(state.timer.cancel(cx));
+        }
+        if !strikes(state, 13, chance / 2.0) {
+            return;
+        }
+        if let Some((handle, lookahead)) = state.handles.pop()
+            && (handle.time() >= cx.now() + lookahead || handle.time() < cx.now())
+        {
+            if strikes(state, 14, 0.3) {
+                state.handles.push((handle.clone(), lookahead));
+            }
+            state.hash ^= u64::from(cx.retract(handle));
+        }
+    }
+
+    fn multicast(&self, state: &State, cx: &mut Context<Self>) {
+        let (chance, group) = (self.blueprint.service_chance, (state.hash >> 8) as usize % 7);
+        if strikes(state, 20, chance) {
+            cx.join(group);
+        }
+        if strikes(state, 21, chance) {
+            cx.leave((group + state.hash as usize % 2) % 7);
+        }
+        if strikes(state, 22, chance / 4.0) {
+            let delay = self.delay(cx);
+            cx.post(group, delay, Self::event(state, 0, 0));
+        }
+    }
+
+    fn spawn(&self, state: &mut State, cx: &mut Context<Self>) {
+        let chance = self.blueprint.service_chance;
+        if self.blueprint.may_reach_all(cx.id()) && strikes(state, 30, chance / 2.0) {
+            state.acquaintances.push(cx.spawn(State { hash: state.hash, ..State::default() }));
+        }
+        if strikes(state, 31, chance * if cx.id() < cx.lps() { 0.005 } else { 0.2 }) {
+            cx.remove_self();
+        }
+    }
+
+    fn use_services(&self, state: &mut State, cx: &mut Context<Self>) {
+        if Self::RETRACTS {
+            self.retract(state, cx);
+        }
+        if Self::MULTICASTS {
+            self.multicast(state, cx);
+        }
+        if Self::SPAWNS {
+            self.spawn(state, cx);
+        }
+    }
+
+    /// All of an event, but for its memory, which a batch adds later.
+    fn react(&self, state: &mut State, event: &Event, cx: &mut Context<Self>) -> u64 {
+        let plan = &self.blueprint;
+        // A panic here would be taken for the model's own, and rolled back unseen.
+        self.has_met_torn_state.fetch_or(std::mem::replace(&mut state.is_torn, true), Ordering::Relaxed);
+        self.unrepeatable_calls.fetch_add(plan.is_unrepeatable(cx.id()).into(), Ordering::Relaxed);
+        let seen = [cx.now().to_bits(), cx.sender() as u64].into_iter().chain(event.cargo.iter().copied());
+        state.hash = seen.fold(state.hash, |hash, word| scramble(hash ^ word));
+        state.events += 1;
+        state.acquaintances.extend(event.introduces);
+        state.acquaintances.drain(..state.acquaintances.len().saturating_sub(3));
+        if strikes(state, 1, 0.1) {
+            cx.rng().uniform();
+        }
+        if strikes(state, 2, plan.print_chance) {
+            writeln!(cx, "{} has {:x} at {}", cx.id(), state.hash, cx.now());
+        }
+        if strikes(state, 3, plan.stop_chance) {
+            cx.stop();
+        }
+        if strikes(state, 4, plan.fault_chance) {
+            match state.hash % 4 {
+                0 => cx.send(plan.lps, 1.0, event.clone()),
+                1 => cx.send(0, -1.0, event.clone()),
+                2 if plan.lookahead_between(cx.id(), 0) > 0.0 => cx.send(0, 0.0, Self::event(state, 0, 0)),
+                _ => panic!("bad luck at {:x}", state.hash),
+            }
+        }
+        if let Some(fuel) = event.fuel.checked_sub(1) {
+            self.use_services(state, cx);
+            let children = cx.rng().range(1..=plan.fan_out);
+            (0..children.min(fuel))
+                .for_each(|nth| self.send(state, (fuel - nth).div_ceil(children), nth, cx));
+        }
+        state.is_torn = false;
+        state.hash
+    }
+}
+
+fn remember(state: &mut State, memory: u64) {
+    state.memories.push(memory);
+    if memory.is_multiple_of(10) {
+        state.memories.truncate(state.memories.len() / 2);
     }
 }
 
@@ -111,57 +199,47 @@ fn strikes(state: &State, salt: u64, chance: f64) -> bool {
     (scramble(state.hash ^ salt) as f64) < chance * u64::MAX as f64
 }
 
-impl Model for RandomModel {
+impl<const KIND: u8> Model for RandomModel<KIND> {
     type State = State;
     type Event = Event;
     type Results = Vec<u64>;
 
+    const RETRACTS: bool = KIND >= kind::RETRACTING_AND_SPAWNING;
+    const SPAWNS: bool = Self::RETRACTS;
+    const MULTICASTS: bool = KIND == kind::EVERYTHING;
+    const BATCHES: bool = KIND == kind::BATCHING || KIND == kind::EVERYTHING;
+
     fn lps(&self) -> usize {
-        self.lps
+        self.blueprint.lps
     }
 
     fn default_end(&self) -> Time {
-        self.end
+        self.blueprint.end
     }
 
     fn init(&self, cx: &mut Context<Self>) -> State {
-        let state = State { hash: cx.id() as u64, ..State::default() };
-        (0..self.population).for_each(|nth| self.send(&state, self.fuel, nth, cx));
-        if cx.rng().chance(self.print_chance) {
+        let mut state = State { hash: scramble(self.blueprint.salt ^ cx.id() as u64), ..State::default() };
+        (0..self.blueprint.population).for_each(|nth| self.send(&mut state, self.blueprint.fuel, nth, cx));
+        self.use_services(&mut state, cx);
+        if cx.rng().chance(self.blueprint.print_chance) {
             writeln!(cx, "{} starts", cx.id());
         }
         state
     }
 
     fn handle(&self, state: &mut State, event: &Event, cx: &mut Context<Self>) {
-        // A panic here would be taken for the model's own, and rolled back unseen.
-        self.has_met_torn_state.fetch_or(std::mem::replace(&mut state.is_torn, true), Ordering::Relaxed);
-        let seen = [cx.now().to_bits(), cx.sender() as u64].into_iter().chain(event.cargo.iter().copied());
-        state.hash = seen.fold(state.hash, |hash, word| scramble(hash ^ word));
-        state.events += 1;
-        state.memories.push(state.hash);
-        if strikes(state, 1, 0.1) {
-            state.memories.truncate(state.memories.len() / 2);
-            cx.rng().uniform();
+        let memory = self.react(state, event, cx);
+        remember(state, memory);
+    }
+
+    fn handle_batch(&self, state: &mut State, batch: &mut Batch<Self>) {
+        let mut memories = Vec::new();
+        while !strikes(state, 40, 0.05)
+            && let Some((event, mut cx)) = batch.next(state)
+        {
+            memories.push(self.react(state, event, &mut cx));
         }
-        if strikes(state, 2, self.print_chance) {
-            writeln!(cx, "{} has {:x} at {}", cx.id(), state.hash, cx.now());
-        }
-        if strikes(state, 3, self.stop_chance) {
-            cx.stop();
-        }
-        if strikes(state, 4, self.fault_chance) {
-            match state.hash % 3 {
-                0 => cx.send(self.lps, 1.0, event.clone()),
-                1 => cx.send(0, -1.0, event.clone()),
-                _ => panic!("bad luck at {:x}", state.hash),
-            }
-        }
-        let (fuel, children) = (event.fuel - 1, cx.rng().range(1..=self.fan_out));
-        for nth in 0..children.min(fuel) {
-            self.send(state, (fuel - nth).div_ceil(children), nth, cx);
-        }
-        state.is_torn = false;
+        memories.into_iter().for_each(|memory| remember(state, memory));
     }
 
     fn finish(&self, state: &State, results: &mut Vec<u64>, cx: &mut FinishContext) {
@@ -169,20 +247,39 @@ impl Model for RandomModel {
         writeln!(cx, "{} ends at {}", cx.id(), cx.now());
     }
 
-    fn is_done(&self, _: LpId, state: &State) -> bool {
-        match self.done {
+    fn is_done(&self, lp: LpId, state: &State) -> bool {
+        match self.blueprint.done {
             Done::Never => false,
+            _ if lp >= self.blueprint.lps => state.events > 0 || strikes(state, 5, 0.8),
             Done::After(events) => state.events >= events,
             Done::Wavering(events) => state.events >= events && !strikes(state, 5, 0.2),
         }
     }
 
     fn priority(&self, event: &Event) -> i32 {
-        (event.cargo[0] % self.priorities) as i32 - 1
+        (event.cargo[0] % self.blueprint.priorities) as i32 - 1
+    }
+
+    fn lookahead(&self, lp: LpId) -> Lookahead {
+        self.blueprint.lookahead(lp)
+    }
+
+    fn synchronization(&self, lp: LpId, state: &State) -> Option<Synchronization> {
+        let choices = [None, Some(Synchronization::Conservative), Some(Synchronization::Optimistic)];
+        match self.blueprint.wishes {
+            _ if self.blueprint.is_unrepeatable(lp) => Some(Synchronization::NeverSpeculate),
+            Wishes::None => None,
+            Wishes::Fixed => choices[self.blueprint.draw(lp, 1) % 3],
+            Wishes::Switching => choices[(state.events / 3 + lp as u64) as usize % 3],
+        }
+    }
+
+    fn calls_stop(&self) -> Option<bool> {
+        self.blueprint.declares_stop.then_some(self.blueprint.stop_chance > 0.0)
     }
 
     fn place(&self, lp: LpId, workers: usize) -> Option<usize> {
-        let draw = scramble(self.placement_seed ^ lp as u64) as usize;
+        let draw = self.blueprint.draw(lp, 0);
         (!draw.is_multiple_of(5)).then_some(draw / 5 % workers)
     }
 }

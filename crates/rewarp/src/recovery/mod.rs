@@ -3,25 +3,22 @@
 //! With copy saving, every history entry holds a checkpoint. With periodic saving only some do, and
 //! an LP coasts forward from the nearest: it runs the events since then again, and sends nothing.
 
-use crate::kernel::{Entry, Envelope, Executor, Lp};
-use crate::{Fault, Model};
+use crate::Fault;
+use crate::kernel::{Entry, Envelope, Executor};
 
-/// A state of at most this size, with no heap data, is cheaper to copy than to keep count of.
-const CHEAP_COPY_BYTES: usize = 128;
-
-pub(crate) struct Recovery<M: Model> {
+pub(crate) struct Recovery<X: Executor> {
     /// One for each LP with periodic saving, and none with copy saving.
-    bases: Vec<Base<M>>,
+    bases: Vec<Base<X>>,
     is_periodic: bool,
     /// Events from one checkpoint to the next.
     pub interval: u32,
 }
 
 /// What an LP needs of its committed past to coast forward.
-struct Base<M: Model> {
-    checkpoint: Option<Lp<M::State>>,
+struct Base<X: Executor> {
+    checkpoint: Option<X::Lp>,
     /// The committed events since `checkpoint`.
-    events: Vec<Envelope<M::Event>>,
+    events: Vec<Envelope<X::Message>>,
     /// Events run since the LP's latest checkpoint, committed or not.
     unsaved: u32,
 }
@@ -29,15 +26,16 @@ struct Base<M: Model> {
 /// A count of unsaved events that forces a checkpoint.
 const OVERDUE: u32 = u32::MAX;
 
-impl<M: Model> Base<M> {
+impl<X: Executor> Base<X> {
     const EMPTY: Self = Self { checkpoint: None, events: Vec::new(), unsaved: OVERDUE };
 }
 
-impl<M: Model> Recovery<M> {
+impl<X: Executor> Recovery<X> {
     /// With no `interval` given, picks copy or periodic saving from the state's type.
     pub fn new(interval: Option<u32>) -> Self {
-        let is_costly = std::mem::needs_drop::<M::State>() || size_of::<M::State>() > CHEAP_COPY_BYTES;
-        Self { bases: Vec::new(), is_periodic: interval.map_or(is_costly, |events| events > 1), interval: 1 }
+        // No checkpoint can be taken inside a batch.
+        let is_periodic = X::BATCHES || interval.map_or(!X::IS_CHEAP_TO_COPY, |events| events > 1);
+        Self { bases: Vec::new(), is_periodic, interval: 1 }
     }
 
     #[inline]
@@ -45,16 +43,16 @@ impl<M: Model> Recovery<M> {
         self.is_periodic
     }
 
-    /// Makes room for the worker's next LP.
-    pub fn adopt(&mut self) {
+    /// Makes room for the worker's LPs.
+    pub fn adopt(&mut self, lps: usize) {
         if self.is_periodic {
-            self.bases.push(Base::EMPTY);
+            self.bases.resize_with(lps, || Base::EMPTY);
         }
     }
 
     /// The checkpoint to keep with an LP's next event, if one is due.
     #[inline(always)]
-    pub fn save(&mut self, index: usize, lp: &Lp<M::State>) -> Option<Lp<M::State>> {
+    pub fn save(&mut self, index: usize, lp: &X::Lp) -> Option<X::Lp> {
         if let Some(base) = self.bases.get_mut(index) {
             if base.unsaved < self.interval {
                 base.unsaved += 1;
@@ -65,12 +63,25 @@ impl<M: Model> Recovery<M> {
         Some(lp.clone())
     }
 
+    /// Counts the events of a batch that follow its first.
+    pub fn skip(&mut self, index: usize, events: u32) {
+        self.bases[index].unsaved = self.bases[index].unsaved.saturating_add(events);
+    }
+
+    /// For an event that is not kept: the LP can never coast forward over it.
+    #[inline(always)]
+    pub fn bypass(&mut self, index: usize) {
+        if self.bases.get(index).is_some_and(|base| base.unsaved != OVERDUE || base.checkpoint.is_some()) {
+            self.forget(index);
+        }
+    }
+
     /// With periodic saving, takes over a committed entry. `is_latest` if the LP has no later one.
     pub fn commit(
         &mut self,
         index: usize,
-        checkpoint: Option<Lp<M::State>>,
-        event: Envelope<M::Event>,
+        checkpoint: Option<X::Lp>,
+        event: Envelope<X::Message>,
         is_latest: bool,
     ) {
         let base = &mut self.bases[index];
@@ -95,13 +106,13 @@ impl<M: Model> Recovery<M> {
     pub fn restore<'h>(
         &mut self,
         index: usize,
-        checkpoint: Option<Lp<M::State>>,
-        earlier: impl Iterator<Item = &'h Entry<M>>,
-        executor: &mut Executor<M>,
-        lp: &mut Lp<M::State>,
+        checkpoint: Option<X::Lp>,
+        earlier: impl Iterator<Item = &'h Entry<X>>,
+        executor: &mut X,
+        lp: &mut X::Lp,
     ) -> Result<u64, Box<Fault>>
     where
-        M: 'h,
+        X: 'h,
     {
         if let Some(base) = self.bases.get_mut(index) {
             base.unsaved = OVERDUE;
@@ -129,17 +140,18 @@ impl<M: Model> Recovery<M> {
     }
 }
 
-fn replay<M: Model>(
-    executor: &mut Executor<M>,
-    lp: &mut Lp<M::State>,
-    envelope: &Envelope<M::Event>,
+fn replay<X: Executor>(
+    executor: &mut X,
+    lp: &mut X::Lp,
+    envelope: &Envelope<X::Message>,
 ) -> Result<(), Box<Fault>> {
     let effects = executor.execute(lp, envelope);
-    executor.outbox.sends().clear();
-    let Some(cause) = effects.and_then(|effects| effects.failure) else { return Ok(()) };
+    executor.outbox().sends().clear();
+    let Some(effects) = effects else { return Ok(()) };
+    let Some(cause) = effects.failure else { return Ok(()) };
     let cause = format!(
         "{cause}, though it had passed on the same state before; \
          a handler must depend only on the model, its state, its event and its context"
     );
-    Err(Box::new(Fault::new(envelope.to, envelope.stamp.time(), envelope.event.as_ref(), cause)))
+    Err(Box::new(Fault::new(effects.lp, envelope.stamp.time(), effects.event.as_ref(), cause)))
 }

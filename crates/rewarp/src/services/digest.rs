@@ -5,10 +5,11 @@
 
 use serde::ser::{self, Serialize};
 
-use crate::kernel::Lp;
+use crate::LpId;
+use crate::execution::Lp;
 
 /// One LP's term of the digest, which is the sum over all LPs.
-pub(crate) fn digest_lp<S: Serialize>(id: u32, lp: &Lp<S>) -> Result<u64, String> {
+pub(crate) fn digest_lp<S: Serialize>(id: LpId, lp: &Lp<S>) -> Result<u64, String> {
     hash(&(id, lp.trail, lp.sent, &lp.rng, &lp.state))
         .map_err(|error| format!("its final state cannot be serialized: {error}"))
 }

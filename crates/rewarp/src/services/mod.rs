@@ -1,19 +1,26 @@
-//! What surrounds the kernel: ordered output and stopping, the digest, memory, progress and tuning.
+//! What surrounds the kernel: ordered output and stopping, the digest, memory, progress, tuning,
+//! auto mode and load balancing.
 
+mod balancer;
 mod digest;
 mod memory;
 mod pilot;
+mod planner;
 mod sequencer;
+mod strategist;
 mod tuner;
 mod watch;
 
 use std::io::Write;
 use std::ops::ControlFlow;
 
+pub(crate) use balancer::{Load, Sample, balance};
 pub(crate) use digest::digest_lp;
 pub(crate) use memory::{MemoryGuard, Pressure};
 pub(crate) use pilot::{Autopilot, Pace, Pilot, Status};
+pub(crate) use planner::{Plan, Planner, Survey, Traits};
 pub(crate) use sequencer::Sequencer;
+pub(crate) use strategist::Strategist;
 pub(crate) use watch::Watch;
 
 use crate::{Commit, Progress};

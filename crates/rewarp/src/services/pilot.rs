@@ -1,9 +1,9 @@
-//! Sets the pace of an optimistic run after each GVT round, or calls it off.
+//! Sets the pace of a parallel leg after each GVT round, or calls it off.
 
 use std::time::Instant;
 
 use super::tuner::Tuner;
-use super::{Pressure, Watch};
+use super::{Load, Pressure, Watch};
 use crate::kernel::Counts;
 use crate::settings::Settings;
 use crate::{Error, Progress, Time, system};
@@ -16,28 +16,56 @@ const RETREAT_ROUNDS: u32 = 3;
 pub(crate) struct Pace {
     /// Uncommitted events that a worker may hold. Zero is a retreat: it undoes all that it can, and waits.
     pub window: u32,
+    /// Safe events that a worker may run ahead of GVT.
+    pub lead: u32,
     /// Events that a busy worker runs between reports.
     pub gvt_period: u32,
     /// Events that a worker runs between looks at its mail.
     pub slice: u32,
     pub checkpoint_interval: u32,
+    /// Whether a worker with few of the run's events takes only a part of all this.
+    pub is_elastic: bool,
 }
 
 impl Pace {
     /// The pace until the first round is over.
-    pub const CAUTIOUS: Self = Self { window: 1, gvt_period: 1, slice: 1, checkpoint_interval: 1 };
+    pub const CAUTIOUS: Self =
+        Self { window: 1, lead: 1, gvt_period: 1, slice: 1, checkpoint_interval: 1, is_elastic: false };
+
+    /// The pace of a worker whose share of the events is `share` of the mean. With the whole window it
+    /// would be far ahead of the others in time, and its events may be the costly ones.
+    pub fn scaled(self, share: f32) -> Self {
+        const SLACK: f32 = 1.5;
+        if !self.is_elastic || SLACK * share >= 1.0 {
+            return self;
+        }
+        let scale = |events: u32, least: u32| ((events as f32 * SLACK * share) as u32).max(events.min(least));
+        Self {
+            window: scale(self.window, 8),
+            gvt_period: scale(self.gvt_period, 2),
+            slice: scale(self.slice, 1),
+            ..self
+        }
+    }
 }
 
 /// The state of the whole run at a round.
 pub(crate) struct Status {
     pub time: Time,
+    /// Those of this leg.
     pub counts: Counts,
+    committed_earlier: u64,
     pub pending: u64,
+    pub load: Load,
 }
 
 impl Status {
+    pub fn new(time: Time, earlier_legs: Counts, counts: Counts, pending: u64) -> Self {
+        Self { time, counts, committed_earlier: earlier_legs.committed, pending, load: Load::default() }
+    }
+
     pub fn progress(&self) -> Progress {
-        Progress { time: self.time, committed: self.counts.committed }
+        Progress { time: self.time, committed: self.committed_earlier + self.counts.committed }
     }
 }
 
@@ -67,14 +95,14 @@ impl Autopilot {
 
 impl Pilot for Autopilot {
     fn steer(&mut self, status: &Status, watch: &mut Watch) -> Result<Option<Pace>, Error> {
-        let now = Instant::now();
+        let (is_due, now) = (watch.is_due(), watch.now());
         if self.retreat > 0 {
             self.retreat -= 1;
             if self.retreat == 0 {
                 watch.memory.require(0)?;
                 self.committed_at_retreat = Some(status.counts.committed);
             }
-        } else if watch.is_due(now) {
+        } else if is_due {
             if watch.is_interrupted(status.progress()) {
                 return Ok(None);
             }
@@ -86,6 +114,10 @@ impl Pilot for Autopilot {
             }
         }
         self.tuner.observe(status, now);
-        Ok(Some(if self.retreat > 0 { Pace { window: 0, ..Pace::CAUTIOUS } } else { self.tuner.pace() }))
+        Ok(Some(if self.retreat > 0 {
+            Pace { window: 0, lead: 0, ..Pace::CAUTIOUS }
+        } else {
+            self.tuner.pace()
+        }))
     }
 }

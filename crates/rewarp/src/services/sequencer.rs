@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::CommitHook;
 use crate::kernel::{Effects, Stamp};
-use crate::{Commit, Error, Fault, LpId, StopReason};
+use crate::{Commit, Error, Fault, StopReason};
 
 const STALE: Duration = Duration::from_millis(50);
 
@@ -16,12 +16,23 @@ pub(crate) struct Sequencer<'a, E> {
     on_commit: Option<CommitHook<'a, E>>,
     not_done: i64,
     stop_requested: bool,
+    /// Whether the events have had their output and their hook already.
+    is_muted: bool,
 }
 
 impl<'a, E: Debug> Sequencer<'a, E> {
     pub fn new(lps: u32, output: Box<dyn Write + Send + 'a>, on_commit: Option<CommitHook<'a, E>>) -> Self {
         let (output, flushed) = (BufWriter::new(output), Instant::now());
-        Self { output, flushed, on_commit, not_done: lps.into(), stop_requested: false }
+        Self { output, flushed, on_commit, not_done: lps.into(), stop_requested: false, is_muted: false }
+    }
+
+    /// For a run that starts again from its beginning.
+    pub fn restart_muted(&mut self, lps: u32) {
+        (self.not_done, self.stop_requested, self.is_muted, self.on_commit) = (lps.into(), false, true, None);
+    }
+
+    pub fn unmute(&mut self) {
+        self.is_muted = false;
     }
 
     pub fn wants_events(&self) -> bool {
@@ -35,10 +46,10 @@ impl<'a, E: Debug> Sequencer<'a, E> {
             return Err(Fault::new(effects.lp, stamp.time(), effects.event.as_ref(), cause).into());
         }
         if let (Some(hook), Some(event)) = (&mut self.on_commit, &effects.event) {
-            let (lp, sender) = (effects.lp as LpId, stamp.sender as LpId);
+            let (lp, sender) = (effects.lp, effects.sender);
             hook(Commit { lp, time: stamp.time(), generation: stamp.generation, sender, event });
         }
-        self.not_done -= i64::from(effects.done_change);
+        self.not_done += i64::from(effects.spawned_undone) - i64::from(effects.done_change);
         self.stop_requested |= effects.stop;
         Ok(())
     }
@@ -53,7 +64,7 @@ impl<'a, E: Debug> Sequencer<'a, E> {
     }
 
     pub fn print(&mut self, text: &str) -> Result<(), Error> {
-        self.output.write_all(text.as_bytes()).map_err(Error::Output)
+        if self.is_muted { Ok(()) } else { self.output.write_all(text.as_bytes()).map_err(Error::Output) }
     }
 
     /// Keeps the output of a slow run from lingering in the buffer.

@@ -31,6 +31,12 @@ const MAX_HISTORY_BYTES: f64 = 4e6;
 /// What pressure short of the limit may narrow the window to. Below it a run only crawls.
 const NARROW: f64 = 8.0;
 
+/// Safe events may be this many of the widest windows ahead of GVT.
+const LEAD: f64 = 2.0;
+
+/// A leg starts by doubling its window every few rounds, until this share of its events is rolled back.
+const OPENING: f64 = 0.05;
+
 const MAX_SLICE: u32 = 256;
 
 const MAX_CHECKPOINT_INTERVAL: f64 = 32.0;
@@ -41,6 +47,8 @@ pub(super) struct Tuner {
     /// The size of an entry in the history, less any heap data.
     entry_bytes: usize,
     window: f64,
+    widest: f64,
+    is_opening: bool,
     is_widening: bool,
     pressure: Pressure,
     /// Rollbacks per executed event, smoothed.
@@ -57,6 +65,8 @@ impl Tuner {
             workers,
             entry_bytes,
             window: settings.window.map_or(NARROW, f64::from),
+            widest: NARROW,
+            is_opening: true,
             is_widening: true,
             pressure: Pressure::Low,
             rollback_rate: 1.0,
@@ -76,7 +86,17 @@ impl Tuner {
         // Longer intervals keep a second copy of each state.
         let tuned = if self.pressure >= Pressure::Raised { 1 } else { balanced.max(1) };
         let checkpoint_interval = self.settings.checkpoint_interval.unwrap_or(tuned);
-        Pace { window, gvt_period, slice, checkpoint_interval }
+        // Safe events waste nothing, so only memory limits how far they get ahead.
+        let is_free = self.pressure == Pressure::Low && self.settings.window.is_none();
+        let lead = if is_free { (LEAD * self.widest) as u32 } else { window };
+        Pace {
+            window,
+            lead,
+            gvt_period,
+            slice,
+            checkpoint_interval,
+            is_elastic: self.settings.window.is_none() && self.settings.gvt_period.is_none(),
+        }
     }
 
     /// Takes a new reading of memory.
@@ -94,7 +114,7 @@ impl Tuner {
         self.epoch_rounds += 1;
         let ((start, before), after) = (self.epoch_start, status.counts);
         let executed = (after.executed - before.executed) as f64;
-        if self.epoch_rounds < EPOCH_ROUNDS || now - start < EPOCH || executed == 0.0 {
+        if self.epoch_rounds < EPOCH_ROUNDS || (now - start < EPOCH && !self.is_opening) || executed == 0.0 {
             return;
         }
         (self.epoch_start, self.epoch_rounds) = ((now, after), 0);
@@ -111,7 +131,9 @@ impl Tuner {
             WASTEFUL.. => false,
             _ => self.is_widening == has_improved,
         };
+        self.is_opening &= waste < OPENING && self.pressure == Pressure::Low;
         let factor = match self.pressure {
+            _ if self.is_opening => 2.0,
             _ if !self.is_widening => 1.0 / STEP,
             Pressure::Low if waste < FRUGAL => 1.5,
             Pressure::Low => STEP,
@@ -121,8 +143,9 @@ impl Tuner {
         };
         let share = status.pending as f64 / self.workers as f64;
         let affordable = (MAX_HISTORY_BYTES / self.entry_bytes as f64).max(NARROW);
-        let widest =
+        self.widest =
             self.settings.window.map_or((share / 8.0).clamp(WIDEST.0, WIDEST.1).min(affordable), f64::from);
-        self.window = (self.window * factor).clamp(1.0, widest);
+        self.window = (self.window * factor).clamp(1.0, self.widest);
+        self.is_opening &= self.window < self.widest;
     }
 }

@@ -14,7 +14,8 @@ const MAX_STRIDE: u32 = 128;
 
 pub(crate) struct Watch<'a> {
     pub memory: MemoryGuard,
-    on_progress: Option<ProgressHook<'a>>,
+    pub last_pressure: Pressure,
+    pub on_progress: Option<ProgressHook<'a>>,
     next_look: Instant,
     last_reading: Instant,
     /// Events between readings of the clock, and how many are left until the next.
@@ -25,7 +26,15 @@ pub(crate) struct Watch<'a> {
 impl<'a> Watch<'a> {
     pub fn new(memory_limit: Option<u64>, on_progress: Option<ProgressHook<'a>>) -> Self {
         let (memory, now) = (MemoryGuard::new(memory_limit), Instant::now());
-        Self { memory, on_progress, next_look: now, last_reading: now, stride: 1, countdown: 1 }
+        Self {
+            memory,
+            last_pressure: Pressure::Low,
+            on_progress,
+            next_look: now,
+            last_reading: now,
+            stride: 1,
+            countdown: 1,
+        }
     }
 
     /// Counts one event, and says whether a look is due.
@@ -41,21 +50,34 @@ impl<'a> Watch<'a> {
     }
 
     fn read_clock(&mut self) -> bool {
-        let now = Instant::now();
-        let is_early = now - std::mem::replace(&mut self.last_reading, now) < CLOCK_PERIOD;
+        let (previous, is_due) = (self.last_reading, self.is_due());
+        let is_early = self.last_reading - previous < CLOCK_PERIOD;
         self.stride = if is_early { (self.stride * 2).min(MAX_STRIDE) } else { 1 };
         self.countdown = self.stride;
-        self.is_due(now)
+        is_due
     }
 
-    pub fn is_due(&self, now: Instant) -> bool {
-        now >= self.next_look
+    /// Brings the next look forward, if it is later than this.
+    pub fn look_by(&mut self, moment: Instant) {
+        self.next_look = self.next_look.min(moment);
+    }
+
+    /// The latest reading of the clock.
+    pub fn now(&self) -> Instant {
+        self.last_reading
+    }
+
+    /// Reads the clock, and says whether a look is due.
+    pub fn is_due(&mut self) -> bool {
+        self.last_reading = Instant::now();
+        self.last_reading >= self.next_look
     }
 
     /// Measures memory, and sets the next look for before the limit could be passed.
     pub fn pressure(&mut self) -> Pressure {
         let (pressure, time_to_limit) = self.memory.measure();
         self.next_look = Instant::now() + time_to_limit.clamp(SOONEST_LOOK, LATEST_LOOK);
+        self.last_pressure = pressure;
         pressure
     }
 

@@ -1,24 +1,18 @@
 //! Steps all workers on one thread, in the worst ways that a seed can think of.
 //!
 //! Two cores never show the interleavings of sixty-four. The adversary starves workers, lets others
-//! race ahead, holds mail back, delivers it out of order, and changes the pace at every round.
+//! race ahead, holds mail back, delivers it out of order, and changes the pace at every round
+//! (`erratic.rs`).
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::Link;
+use super::{Link, Remains, Stopwatch};
+use crate::Rng;
 use crate::engine::{Mail, Step, Worker};
-use crate::services::{Pace, Pilot, Status, Watch};
-use crate::settings::Settings;
-use crate::{Error, Model, Rng};
-
-/// So many rounds without a commit can only be a livelock in the engine.
-const MAX_IDLE_ROUNDS: u32 = 10_000;
+use crate::kernel::Executor;
 
 /// Runs the workers until they finish, and gives them back.
-pub(crate) fn run<'r, 'a, M: Model>(
-    mut workers: Vec<Worker<'r, 'a, M>>,
-    seed: u64,
-) -> Vec<Worker<'r, 'a, M>> {
+pub(crate) fn run<'r, 'a, X: Executor>(mut workers: Vec<Worker<'r, 'a, X>>, seed: u64) -> Remains<'r, 'a, X> {
     let in_transit = workers.iter().map(|_| Vec::new()).collect();
     let mut network =
         Network { rng: Rng::new(seed, 0), in_transit, receiver: 0, delivery: 1.0, clock: Duration::ZERO };
@@ -45,13 +39,13 @@ pub(crate) fn run<'r, 'a, M: Model>(
             }
         }
     }
-    workers
+    (workers, network.in_transit.into_iter().flatten().flat_map(|mail| mail.envelopes).collect())
 }
 
-struct Network<E> {
+struct Network<M, E> {
     rng: Rng,
     /// By receiver.
-    in_transit: Vec<Vec<Mail<E>>>,
+    in_transit: Vec<Vec<Mail<M, E>>>,
     /// The worker being stepped.
     receiver: usize,
     /// The chance that a batch arrives when its receiver looks.
@@ -59,61 +53,24 @@ struct Network<E> {
     clock: Duration,
 }
 
-impl<E> Link<E> for Network<E> {
-    fn send(&mut self, to: usize, mail: &mut Mail<E>) {
+impl<M, E> Link<M, E> for Network<M, E> {
+    fn send(&mut self, to: usize, mail: &mut Mail<M, E>) {
         // Control travels apart from events, so that either can overtake the other.
         let control = Mail { control: std::mem::take(&mut mail.control), ..Mail::default() };
         self.in_transit[to]
             .extend([control, std::mem::take(mail)].into_iter().filter(|mail| !mail.is_empty()));
     }
 
-    fn receive(&mut self, inbox: &mut Mail<E>) {
+    fn receive(&mut self, inbox: &mut Mail<M, E>) {
         for mut mail in self.in_transit[self.receiver].extract_if(.., |_| self.rng.chance(self.delivery)) {
             inbox.append(&mut mail);
         }
     }
+}
 
+impl<M, E> Stopwatch for Network<M, E> {
     fn clock(&mut self) -> Duration {
         self.clock += Duration::from_micros(1 << self.rng.range(0..15));
         self.clock
-    }
-}
-
-/// Draws whatever part of the pace is not set, with no regard for speed and none for the clock.
-pub(crate) struct ErraticPilot {
-    rng: Rng,
-    settings: Settings,
-    committed: u64,
-    idle_rounds: u32,
-}
-
-impl ErraticPilot {
-    pub fn new(seed: u64, settings: &Settings) -> Self {
-        Self { rng: Rng::new(seed, 1), settings: settings.clone(), committed: 0, idle_rounds: 0 }
-    }
-}
-
-impl Pilot for ErraticPilot {
-    fn steer(&mut self, status: &Status, watch: &mut Watch) -> Result<Option<Pace>, Error> {
-        let has_advanced = std::mem::replace(&mut self.committed, status.counts.committed) < self.committed;
-        self.idle_rounds = if has_advanced { 0 } else { self.idle_rounds + 1 };
-        assert!(self.idle_rounds < MAX_IDLE_ROUNDS, "the workers are livelocked at time {}", status.time);
-        if watch.is_due(Instant::now()) {
-            watch.require_fit()?;
-        }
-        if watch.is_interrupted(status.progress()) {
-            return Ok(None);
-        }
-        let retreats = self.rng.chance(0.03);
-        let mut up_to = |power: u32| {
-            let most = 1 << self.rng.range(0..=power);
-            self.rng.range(1..=most)
-        };
-        Ok(Some(Pace {
-            window: self.settings.window.unwrap_or_else(|| if retreats { 0 } else { up_to(7) }),
-            gvt_period: self.settings.gvt_period.unwrap_or_else(|| up_to(5)),
-            slice: up_to(5),
-            checkpoint_interval: self.settings.checkpoint_interval.unwrap_or_else(|| up_to(4)),
-        }))
     }
 }

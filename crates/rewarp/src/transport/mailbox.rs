@@ -12,26 +12,26 @@ use std::sync::{Condvar, Mutex, MutexGuard, atomic::AtomicBool};
 
 use crate::engine::Mail;
 
-pub(super) struct Mailbox<E> {
+pub(super) struct Mailbox<M, E> {
     /// Whether `inside` has mail. Written only under the lock, which orders the mail itself.
     has_mail: AtomicBool,
-    inside: Mutex<Inside<E>>,
+    inside: Mutex<Inside<M, E>>,
     bell: Condvar,
 }
 
-struct Inside<E> {
-    mail: Mail<E>,
+struct Inside<M, E> {
+    mail: Mail<M, E>,
     /// Spares a sender the system call when the owner is awake.
     owner_sleeps: bool,
 }
 
-impl<E> Mailbox<E> {
+impl<M, E> Mailbox<M, E> {
     pub fn new() -> Self {
         let inside = Mutex::new(Inside { mail: Mail::default(), owner_sleeps: false });
         Self { has_mail: AtomicBool::new(false), inside, bell: Condvar::new() }
     }
 
-    pub fn post(&self, mail: &mut Mail<E>) {
+    pub fn post(&self, mail: &mut Mail<M, E>) {
         let mut inside = self.lock();
         inside.mail.append(mail);
         let must_ring = std::mem::take(&mut inside.owner_sleeps);
@@ -49,7 +49,7 @@ impl<E> Mailbox<E> {
 
     /// Swaps the mail for the owner's empty `inbox`, so buffers go round and none is allocated.
     #[inline]
-    pub fn collect(&self, inbox: &mut Mail<E>) {
+    pub fn collect(&self, inbox: &mut Mail<M, E>) {
         if self.has_mail() {
             let mut inside = self.lock();
             std::mem::swap(&mut inside.mail, inbox);
@@ -66,7 +66,7 @@ impl<E> Mailbox<E> {
         }
     }
 
-    fn lock(&self) -> MutexGuard<'_, Inside<E>> {
+    fn lock(&self) -> MutexGuard<'_, Inside<M, E>> {
         self.inside.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -78,9 +78,9 @@ mod loom_tests {
     use super::*;
     use crate::kernel::{Envelope, Stamp};
 
-    fn post(mailbox: &Mailbox<u32>, event: u32) {
+    fn post(mailbox: &Mailbox<u32, ()>, event: u32) {
         let envelope = Envelope { stamp: Stamp::FIRST, to: 0, event: Some(event) };
-        mailbox.post(&mut Mail { envelopes: vec![envelope], colours: [1, 0], control: Vec::new() });
+        mailbox.post(&mut Mail { envelopes: vec![envelope], colours: [1, 0], ..Mail::default() });
     }
 
     /// Loom fails on any interleaving in which the owner sleeps for ever.

@@ -5,27 +5,28 @@ use std::{panic, thread};
 
 use crossbeam_utils::CachePadded;
 
-use super::Link;
 use super::mailbox::Mailbox;
 use super::patience::Patience;
+use super::{Link, Remains, Stopwatch};
 use crate::engine::{Control, Mail, Step, Worker};
-use crate::{Error, Model, system};
+use crate::kernel::Executor;
+use crate::{Error, system};
 
 /// As much as a main thread usually has, so that a handler that fits serially fits here.
 const STACK_BYTES: usize = 8 << 20;
 
-type Mailboxes<E> = [CachePadded<Mailbox<E>>];
+type Mailboxes<M, E> = [CachePadded<Mailbox<M, E>>];
 
 /// Runs the workers until they finish, and gives them back.
-pub(crate) fn run<'r, 'a, M: Model>(
-    workers: Vec<Worker<'r, 'a, M>>,
+pub(crate) fn run<'r, 'a, X: Executor>(
+    workers: Vec<Worker<'r, 'a, X>>,
     pin: bool,
-) -> Result<Vec<Worker<'r, 'a, M>>, Error> {
+) -> Result<Remains<'r, 'a, X>, Error> {
     let mailboxes: Vec<_> = workers.iter().map(|_| CachePadded::new(Mailbox::new())).collect();
     let has_own_cores = workers.len() <= system::cores();
     let mut cores = pin.then(core_affinity::get_core_ids).flatten().unwrap_or_default().into_iter().cycle();
-    thread::scope(|scope| {
-        let spawn = |(index, mut worker): (usize, Worker<'r, 'a, M>)| {
+    let workers = thread::scope(|scope| {
+        let spawn = |(index, mut worker): (usize, Worker<'r, 'a, X>)| {
             let (core, patience) = (cores.next(), Patience::new(has_own_cores));
             let mut link = ThreadLink { mailboxes: &mailboxes, index, patience, start: Instant::now() };
             let builder = thread::Builder::new().name(format!("rewarp-{index}")).stack_size(STACK_BYTES);
@@ -41,24 +42,30 @@ pub(crate) fn run<'r, 'a, M: Model>(
             .into_iter()
             .map(|thread| thread.join().unwrap_or_else(|panic| panic::resume_unwind(panic)))
             .collect())
-    })
+    });
+    let undelivered = mailboxes.iter().flat_map(|mailbox| {
+        let mut mail = Mail::default();
+        mailbox.collect(&mut mail);
+        mail.envelopes
+    });
+    workers.map(|workers| (workers, undelivered.collect()))
 }
 
-fn abort<E>(mailboxes: &Mailboxes<E>) {
+fn abort<M, E>(mailboxes: &Mailboxes<M, E>) {
     for mailbox in mailboxes {
         mailbox.post(&mut Mail { control: vec![Control::Abort], ..Mail::default() });
     }
 }
 
-struct ThreadLink<'a, E> {
-    mailboxes: &'a Mailboxes<E>,
+struct ThreadLink<'a, M, E> {
+    mailboxes: &'a Mailboxes<M, E>,
     index: usize,
     patience: Patience,
     start: Instant,
 }
 
-impl<E> ThreadLink<'_, E> {
-    fn drive<M: Model<Event = E>>(&mut self, worker: &mut Worker<M>) {
+impl<M, E> ThreadLink<'_, M, E> {
+    fn drive<X: Executor<Message = M, Event = E>>(&mut self, worker: &mut Worker<X>) {
         loop {
             match worker.step(self) {
                 Step::Busy => {}
@@ -76,21 +83,23 @@ impl<E> ThreadLink<'_, E> {
     }
 }
 
-impl<E> Link<E> for ThreadLink<'_, E> {
-    fn send(&mut self, to: usize, mail: &mut Mail<E>) {
+impl<M, E> Link<M, E> for ThreadLink<'_, M, E> {
+    fn send(&mut self, to: usize, mail: &mut Mail<M, E>) {
         self.mailboxes[to].post(mail);
     }
 
-    fn receive(&mut self, inbox: &mut Mail<E>) {
+    fn receive(&mut self, inbox: &mut Mail<M, E>) {
         self.mailboxes[self.index].collect(inbox);
     }
+}
 
+impl<M, E> Stopwatch for ThreadLink<'_, M, E> {
     fn clock(&mut self) -> Duration {
         self.start.elapsed()
     }
 }
 
-impl<E> Drop for ThreadLink<'_, E> {
+impl<M, E> Drop for ThreadLink<'_, M, E> {
     /// A panic outside a handler, as in a hook or a `Clone`, must not leave the others waiting.
     fn drop(&mut self) {
         if thread::panicking() {

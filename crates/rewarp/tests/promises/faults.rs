@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::panic;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use rewarp::{Error, Simulation};
+use rewarp::{Error, Mode, Simulation};
 use rewarp_testing::time_limit;
 
 use crate::harness::{Script, everywhere, failure, script};
@@ -116,8 +116,14 @@ fn a_handler_that_fails_only_on_replay_is_told_why() {
         },
     );
     let _limit = time_limit();
-    let run =
-        Simulation::new(&model).end(1000.0).threads(2).adversary(1).window(50).checkpoint_interval(1000);
+    let run = Simulation::new(&model)
+        .end(1000.0)
+        .mode(Mode::Optimistic)
+        .balance(false)
+        .threads(2)
+        .adversary(1)
+        .window(50)
+        .checkpoint_interval(1000);
     let run = run.on_commit(|commit| COMMITTED.store(commit.time.to_bits(), Ordering::Relaxed)).run();
     assert!(run.unwrap_err().to_string().contains("a handler must depend only on"));
 }
@@ -152,7 +158,13 @@ fn a_panic_in_a_hook_reaches_the_caller_and_leaves_no_worker_waiting() {
     let _limit = time_limit();
     for threads in [1, 4] {
         let model = at_three(|(), event, cx| cx.send(3 - cx.id(), 1.0, event.clone()));
-        let run = || Simulation::new(&model).threads(threads).on_commit(|_| panic!("in the hook")).run();
+        let run = || {
+            Simulation::new(&model)
+                .mode(Mode::Optimistic)
+                .threads(threads)
+                .on_commit(|_| panic!("in the hook"))
+                .run()
+        };
         let payload = panic::catch_unwind(panic::AssertUnwindSafe(run)).unwrap_err();
         assert_eq!(payload.downcast_ref(), Some(&"in the hook"));
     }

@@ -2,30 +2,71 @@
 
 use std::fmt::Debug;
 
-use rewarp::{Context, Data, Error, LpId, Mode, Model, Placement, Report, Simulation};
+use rewarp::{
+    Context, Data, Error, Lookahead, LpId, Mode, Model, Placement, Report, Simulation, Synchronization,
+};
 use rewarp_testing::time_limit;
 
-type Init<S, E> = fn(&mut Context<Script<S, E>>) -> S;
-type Handle<S, E> = fn(&mut S, &E, &mut Context<Script<S, E>>);
+type Init<S, E, const SERVICES: bool> = fn(&mut Context<Script<S, E, SERVICES>>) -> S;
+type Handle<S, E, const SERVICES: bool> = fn(&mut S, &E, &mut Context<Script<S, E, SERVICES>>);
 
-pub struct Script<S: Data, E: Data> {
+pub struct Script<S: Data, E: Data, const SERVICES: bool = false> {
     lps: usize,
-    init: Init<S, E>,
-    handle: Handle<S, E>,
+    init: Init<S, E, SERVICES>,
+    handle: Handle<S, E, SERVICES>,
     pub is_done: fn(&S) -> bool,
     pub priority: fn(&E) -> i32,
     pub place: fn(LpId) -> Option<usize>,
     pub finish: fn(&S, &mut rewarp::FinishContext),
+    pub lookahead: fn(LpId) -> Lookahead,
+    pub synchronization: fn(LpId, &S) -> Option<Synchronization>,
+    pub calls_stop: Option<bool>,
 }
 
-pub fn script<S: Data, E: Data>(lps: usize, init: Init<S, E>, handle: Handle<S, E>) -> Script<S, E> {
-    Script { lps, init, handle, is_done: |_| false, priority: |_| 0, place: |_| None, finish: |_, _| {} }
+/// A script that may retract, multicast and spawn.
+pub type Serviced<S, E> = Script<S, E, true>;
+
+pub fn script<S: Data, E: Data>(
+    lps: usize,
+    init: Init<S, E, false>,
+    handle: Handle<S, E, false>,
+) -> Script<S, E> {
+    Script::new(lps, init, handle)
 }
 
-impl<S: Data, E: Data> Model for Script<S, E> {
+pub fn serviced<S: Data, E: Data>(
+    lps: usize,
+    init: Init<S, E, true>,
+    handle: Handle<S, E, true>,
+) -> Serviced<S, E> {
+    Script::new(lps, init, handle)
+}
+
+impl<S: Data, E: Data, const SERVICES: bool> Script<S, E, SERVICES> {
+    fn new(lps: usize, init: Init<S, E, SERVICES>, handle: Handle<S, E, SERVICES>) -> Self {
+        Self {
+            lps,
+            init,
+            handle,
+            is_done: |_| false,
+            priority: |_| 0,
+            place: |_| None,
+            finish: |_, _| {},
+            lookahead: |_| Lookahead::new(0.0),
+            synchronization: |_, _| None,
+            calls_stop: None,
+        }
+    }
+}
+
+impl<S: Data, E: Data, const SERVICES: bool> Model for Script<S, E, SERVICES> {
     type State = S;
     type Event = E;
     type Results = ();
+
+    const RETRACTS: bool = SERVICES;
+    const MULTICASTS: bool = SERVICES;
+    const SPAWNS: bool = SERVICES;
 
     fn lps(&self) -> usize {
         self.lps
@@ -49,6 +90,18 @@ impl<S: Data, E: Data> Model for Script<S, E> {
 
     fn priority(&self, event: &E) -> i32 {
         (self.priority)(event)
+    }
+
+    fn lookahead(&self, lp: LpId) -> Lookahead {
+        (self.lookahead)(lp)
+    }
+
+    fn synchronization(&self, lp: LpId, state: &S) -> Option<Synchronization> {
+        (self.synchronization)(lp, state)
+    }
+
+    fn calls_stop(&self) -> Option<bool> {
+        self.calls_stop
     }
 
     fn place(&self, lp: LpId, _: usize) -> Option<usize> {
@@ -75,16 +128,16 @@ pub fn everywhere<M: Model<State: PartialEq + Debug>>(
         Outcome { report, output: String::from_utf8(output).unwrap(), rolled_back: 0 }
     };
     let mut serial = run(&|simulation| simulation.mode(Mode::Serial));
-    for case in 0..32 {
+    for case in 0..64 {
         let parallel = run(&|simulation| {
             let simulation = simulation
-                .mode(Mode::Optimistic)
+                .mode([Mode::Optimistic, Mode::Conservative, Mode::Mixed, Mode::Auto][case / 4 % 4])
                 .threads([2, 3, 8, 1][case % 4])
                 .placement([Placement::Block, Placement::RoundRobin, Placement::Model][case % 3])
                 .pin(case == 4);
             let simulation =
                 if case % 5 < 2 { simulation.checkpoint_interval([1, 4][case % 5]) } else { simulation };
-            if case < 8 { simulation } else { simulation.adversary(case as u64) }
+            if case < 16 { simulation } else { simulation.adversary(case as u64) }
         });
         assert_eq!(answer(&parallel), answer(&serial), "configuration {case}");
         if let Ok(Report { events, .. }) = parallel.report {
@@ -97,8 +150,8 @@ pub fn everywhere<M: Model<State: PartialEq + Debug>>(
 
 fn answer<M: Model<State: PartialEq>>(outcome: &Outcome<M>) -> impl PartialEq + Debug {
     let report = outcome.report.as_ref().map_err(ToString::to_string).map(|report| {
-        let counts = (report.events.committed, report.events.pending);
-        (report.digest, report.stop_reason, report.final_time, counts, &report.states)
+        let counts = (report.events.committed, report.events.pending, report.events.dropped);
+        (report.digest, report.stop_reason, report.final_time, counts, &report.states, &report.spawned)
     });
     (report, &outcome.output)
 }

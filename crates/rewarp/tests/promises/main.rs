@@ -1,10 +1,16 @@
 //! Each promise, as the case in which a user would see it broken. Cases run serially, on real threads
 //! and under the adversary.
 
+mod batches;
 mod faults;
+mod groups;
 mod harness;
+mod lookahead;
 mod memory;
 mod order;
+mod retraction;
 mod settings;
+mod spawning;
 mod speculation;
 mod stopping;
+mod synchronization;

@@ -1,10 +1,10 @@
 //! Memory is bounded. The limit counts a whole process, so each test has its own.
 #![cfg(target_os = "linux")]
 
-use rewarp::{Error, Model, Simulation};
+use rewarp::{Error, Lookahead, Mode, Model, Simulation, Timer};
 use rewarp_testing::isolated;
 
-use crate::harness::{Script, script};
+use crate::harness::{Script, script, serviced};
 
 fn peak_memory() -> u64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap();
@@ -35,11 +35,14 @@ fn pipeline<const KB: usize>() -> Script<u64, Vec<u8>> {
 #[test]
 fn a_fast_producer_and_a_slow_consumer_fit_in_twice_the_serial_memory() {
     isolated(|| {
-        let model = pipeline::<16>();
-        let serial = Simulation::new(&model).end(10_000.0).run().unwrap();
+        let mut model = pipeline::<16>();
+        let serial = Simulation::new(&model).mode(Mode::Serial).end(10_000.0).run().unwrap();
         let limit = 2 * peak_memory();
-        let parallel = Simulation::new(&model).end(10_000.0).threads(2).memory_limit(limit).run().unwrap();
-        assert_eq!(parallel.digest, serial.digest);
+        model.lookahead = |lp| Lookahead::links((lp == 0).then_some((1, 0.5)));
+        for mode in [Mode::Optimistic, Mode::Conservative, Mode::Mixed, Mode::Auto] {
+            let parallel = Simulation::new(&model).end(10_000.0).mode(mode).threads(2).memory_limit(limit);
+            assert_eq!(parallel.run().unwrap().digest, serial.digest);
+        }
     });
 }
 
@@ -74,17 +77,27 @@ fn runaway_fails(setup: fn(Simulation<Runaway>) -> Simulation<Runaway>) {
 
 #[test]
 fn a_runaway_model_is_stopped_serially() {
-    runaway_fails(|simulation| simulation);
+    runaway_fails(|simulation| simulation.mode(Mode::Serial));
 }
 
 #[test]
 fn a_runaway_model_is_stopped_on_threads() {
-    runaway_fails(|simulation| simulation.threads(2));
+    runaway_fails(|simulation| simulation.mode(Mode::Optimistic).threads(2));
+}
+
+#[test]
+fn a_runaway_model_is_stopped_conservatively() {
+    runaway_fails(|simulation| simulation.mode(Mode::Conservative).threads(1));
+}
+
+#[test]
+fn a_runaway_model_is_stopped_in_auto_mode() {
+    runaway_fails(|simulation| simulation);
 }
 
 #[test]
 fn a_runaway_model_is_stopped_under_the_adversary() {
-    runaway_fails(|simulation| simulation.threads(4).adversary(1));
+    runaway_fails(|simulation| simulation.mode(Mode::Optimistic).threads(4).adversary(1));
 }
 
 #[test]
@@ -153,8 +166,12 @@ fn what_idle_lps_keep_for_coasting_forward_is_not_blamed_on_the_model() {
 /// Checks that two threads finish within `spare` bytes more than a serial run takes.
 fn fits_optimistically<M: Model>(model: &M, end: f64, spare: u64, setup: fn(Simulation<M>) -> Simulation<M>) {
     isolated(|| {
-        let digest = Simulation::new(model).end(end).run().unwrap().digest;
-        let simulation = Simulation::new(model).end(end).threads(2).memory_limit(peak_memory() + spare);
+        let digest = Simulation::new(model).mode(Mode::Serial).end(end).run().unwrap().digest;
+        let simulation = Simulation::new(model)
+            .end(end)
+            .mode(Mode::Optimistic)
+            .threads(2)
+            .memory_limit(peak_memory() + spare);
         assert_eq!(setup(simulation).run().unwrap().digest, digest);
     });
 }
@@ -165,5 +182,32 @@ fn the_final_states_are_not_held_twice() {
         let model = script::<[[u64; 32]; 4], ()>(50_000, |_| [[1; 32]; 4], |_, (), _| {});
         let report = Simulation::new(&model).run().unwrap();
         assert!(peak_memory() < 3 * size_of_val(report.states.as_slice()) as u64 / 2);
+    });
+}
+
+#[test]
+fn reset_timers_and_removed_lps_leave_nothing_behind() {
+    // At each tick an LP puts off a far timer, and creates an LP that joins a new group and goes.
+    let model = serviced::<Timer, ()>(
+        64,
+        |cx| (cx.send(cx.id(), 1.0, ()), Timer::default()).1,
+        |timer, (), cx| {
+            if cx.id() >= cx.lps() {
+                cx.join(cx.id());
+                return cx.remove_self();
+            }
+            timer.set(1e9, (), cx);
+            let child = cx.spawn(Timer::default());
+            cx.send(child, 0.5, ());
+            cx.send(cx.id(), 1.0, ());
+        },
+    );
+    isolated(|| {
+        for mode in [Mode::Serial, Mode::Optimistic, Mode::Conservative] {
+            let simulation = Simulation::new(&model).mode(mode).threads(2).end(10_000.0);
+            assert_eq!(simulation.run().unwrap().events.pending, 128);
+            // Each of the 640,000 ticks would leave over a hundred bytes.
+            assert!(peak_memory() < 40_000_000, "{mode:?}: {} bytes", peak_memory());
+        }
     });
 }

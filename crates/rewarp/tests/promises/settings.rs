@@ -44,6 +44,6 @@ fn a_placement_on_a_missing_worker_is_refused() {
 #[test]
 fn there_are_no_more_workers_than_lps() {
     let _limit = time_limit();
-    let report = Simulation::new(&idle(3)).threads(64).run().unwrap();
+    let report = Simulation::new(&idle(3)).mode(Mode::Optimistic).threads(64).run().unwrap();
     assert_eq!((report.mode, report.threads), (Mode::Optimistic, 3));
 }

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 
-use rewarp::{Rng, Simulation};
+use rewarp::{Mode, Rng, Simulation};
 use rewarp_testing::{isolated, time_limit};
 
 use crate::harness::{Script, everywhere, report, script};
@@ -46,7 +46,10 @@ fn a_panic_on_an_impossible_state_leaves_no_trace() {
         assert_eq!((outcome.report.unwrap().states, outcome.output), (vec![false, true], String::new()));
         assert!(PANICS.load(SeqCst) > 0);
         HAS_PANICKED.store(false, SeqCst);
-        assert_eq!(Simulation::new(&model).threads(2).run().unwrap().states, [false, true]);
+        assert_eq!(
+            Simulation::new(&model).mode(Mode::Optimistic).threads(2).run().unwrap().states,
+            [false, true]
+        );
     });
     if let Some(printed) = printed {
         assert_eq!(String::from_utf8_lossy(&printed.stderr), "");
@@ -77,8 +80,13 @@ fn a_rollback_of_three_events_is_counted() {
     let _limit = time_limit();
     for (interval, replayed) in [(1, 0), (100, 1)] {
         HAS_RUN_THREE.store(false, SeqCst);
-        let report =
-            Simulation::new(&model).threads(2).window(100).checkpoint_interval(interval).run().unwrap();
+        let report = Simulation::new(&model)
+            .mode(Mode::Optimistic)
+            .threads(2)
+            .window(100)
+            .checkpoint_interval(interval)
+            .run()
+            .unwrap();
         let events = report.events;
         assert_eq!(report.states[1], [1.2, 1.5, 2.0, 3.0, 4.0]);
         assert_eq!((events.executed, events.rolled_back, events.committed, events.rollbacks), (10, 3, 7, 1));
@@ -122,7 +130,8 @@ fn the_commit_hook_sees_each_event_once_in_order() {
     let (_limit, model) = (time_limit(), gambler());
     for threads in [1, 2, 6] {
         let (mut output, mut seen) = (Vec::new(), String::new());
-        let simulation = Simulation::new(&model).end(200.0).threads(threads).output(&mut output);
+        let simulation =
+            Simulation::new(&model).end(200.0).mode(Mode::Optimistic).threads(threads).output(&mut output);
         simulation.on_commit(|commit| seen += &format!("{} {}\n", commit.time, commit.lp)).run().unwrap();
         assert!(seen.len() > 10_000 && seen.as_bytes() == output);
     }

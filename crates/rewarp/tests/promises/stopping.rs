@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use rewarp::{Context, Model, Simulation, StopReason};
+use rewarp::{Context, Mode, Model, Simulation, StopReason};
 use rewarp_testing::time_limit;
 
 use crate::harness::{Script, everywhere, report, script};
@@ -113,12 +113,14 @@ fn initialisation_can_end_the_run() {
 #[test]
 fn an_interrupt_leaves_the_states_of_one_point_in_the_order() {
     let _limit = time_limit();
-    for threads in [1, 2, 5] {
+    for (mode, threads) in
+        [(Mode::Serial, 1), (Mode::Optimistic, 2), (Mode::Conservative, 3), (Mode::Mixed, 5)]
+    {
         let stop = |progress: rewarp::Progress| match progress.committed > 1000 {
             true => ControlFlow::Break(()),
             false => ControlFlow::Continue(()),
         };
-        let report = Simulation::new(&clocks(7)).threads(threads).on_progress(stop).run().unwrap();
+        let report = Simulation::new(&clocks(7)).mode(mode).threads(threads).on_progress(stop).run().unwrap();
         let committed = report.events.committed;
         assert_eq!((report.stop_reason, report.events.pending), (StopReason::Interrupted, 7));
         assert_eq!(report.states, (0..7).map(|lp| (committed + 6 - lp) / 7).collect::<Vec<_>>());

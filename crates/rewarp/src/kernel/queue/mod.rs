@@ -16,7 +16,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
-use super::Envelope;
+use super::{Envelope, Stamp};
 use pool::{Bucket, Pool};
 use run::Run;
 use rung::Rung;
@@ -122,11 +122,11 @@ impl<E> Queue<E> {
         if self.next_is_late() { Some(&self.late.peek()?.0) } else { Some(&self.pool[self.run.peek()?]) }
     }
 
-    /// Removes each anti-message that has its event here, with that event. Returns how many pairs.
-    pub fn remove_cancelled(&mut self) -> usize {
+    /// Removes the neighbours in the order that are a pair. Returns how many pairs.
+    pub fn remove_pairs(&mut self, is_pair: impl Fn(&Envelope<E>, &Envelope<E>) -> bool) -> usize {
         let (before, mut kept, mut len) = (self.len, Bucket::default(), 0);
         while let Some(envelope) = self.pop() {
-            if self.peek().is_some_and(|next| envelope.cancels(next)) {
+            if self.peek().is_some_and(|next| is_pair(&envelope, next)) {
                 self.pop();
             } else {
                 self.pool.push(&mut kept, envelope);
@@ -136,6 +136,20 @@ impl<E> Queue<E> {
         self.len = len;
         self.spread(kept);
         (before - len) / 2
+    }
+
+    /// The stamps of the anti-messages, in no order.
+    pub fn anti_messages(&self) -> impl Iterator<Item = Stamp> {
+        let buckets = self.rungs.iter().flat_map(Rung::unopened_buckets);
+        let far = buckets.flat_map(|&bucket| self.pool.chunks(bucket)).flat_map(|(_, chunk)| chunk);
+        let near = self.run.slots().map(|slot| &self.pool[slot]).chain(self.late.iter().map(|late| &late.0));
+        far.chain(near).filter(|envelope| envelope.is_anti()).map(|anti| anti.stamp)
+    }
+
+    /// All but the anti-messages, in no order. The queue's memory is given up on the way.
+    pub fn into_events(self) -> impl Iterator<Item = Envelope<E>> {
+        let late = unload(self.late.into_vec()).map(|Reverse(envelope)| envelope);
+        unload(self.pool.into_slots()).chain(late).filter(|envelope| envelope.event.is_some())
     }
 
     /// Moves to smaller storage, if this is mostly unused.
@@ -214,4 +228,15 @@ impl<E> Queue<E> {
         }
         self.rungs.push(rung);
     }
+}
+
+/// Empties a vector from the back, and gives its memory up on the way, so that what moves out of it
+/// is never held twice.
+pub(crate) fn unload<T>(mut items: Vec<T>) -> impl Iterator<Item = T> {
+    std::iter::from_fn(move || {
+        if items.len() < items.capacity() / 16 * 15 && items.capacity() * size_of::<T>() > 1 << 20 {
+            items.shrink_to_fit();
+        }
+        items.pop()
+    })
 }

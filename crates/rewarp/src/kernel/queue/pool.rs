@@ -69,6 +69,11 @@ impl<E> Pool<E> {
         self.chunks(bucket).flat_map(|(_, chunk)| chunk).map(|envelope| &envelope.stamp)
     }
 
+    /// Every slot, whether it holds an event or not.
+    pub fn into_slots(self) -> Vec<Envelope<E>> {
+        self.slots
+    }
+
     pub fn capacity(&self) -> usize {
         self.slots.len()
     }

@@ -34,6 +34,10 @@ impl Run {
         self.tickets.len()
     }
 
+    pub fn slots(&self) -> impl Iterator<Item = u32> {
+        self.tickets.iter().map(|ticket| ticket.slot)
+    }
+
     /// The slot of the earliest event.
     #[inline]
     pub fn peek(&self) -> Option<u32> {

@@ -79,6 +79,10 @@ impl Rung {
         (index as usize >= self.opened).then(|| &mut self.buckets[index as usize])
     }
 
+    pub fn unopened_buckets(&self) -> &[Bucket] {
+        &self.buckets[self.opened..]
+    }
+
     pub fn open_next(&mut self) -> Bucket {
         self.opened += 1;
         self.buckets[self.opened - 1]

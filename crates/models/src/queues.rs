@@ -1,0 +1,274 @@
+//! An open network of M/M/c stations, one LP each, whose customers may lose patience.
+//!
+//! A customer who has to wait sends itself the moment at which it gives up. If a server is free before
+//! then, that event is retracted. With endless patience this is a Jackson network.
+
+use std::collections::VecDeque;
+
+use rewarp::{Context, FinishContext, Handle, Lookahead, LpId, Model, Time};
+use serde::{Deserialize, Serialize};
+
+use crate::parameters::{self, Expect, InputError};
+
+/// An open network of M/M/c queues, whose customers may give up waiting
+#[derive(Clone, Debug, clap::Args)]
+#[non_exhaustive]
+pub struct Parameters {
+    /// How many stations there are
+    #[arg(long, default_value_t = 1024, value_name = "N")]
+    pub stations: usize,
+
+    /// How many of them, from the first on, take customers from outside [default: all]
+    #[arg(long, value_name = "N")]
+    pub entrances: Option<usize>,
+
+    /// Servers at each station
+    #[arg(long, default_value_t = 4, value_name = "N")]
+    pub servers: u32,
+
+    /// Mean time between customers from outside at an entrance
+    #[arg(long, default_value_t = 0.6, value_name = "T")]
+    pub arrival: Time,
+
+    /// Mean length of a service
+    #[arg(long, default_value_t = 1.0, value_name = "T")]
+    pub service: Time,
+
+    /// Chance that a served customer goes on to a random station, and does not leave
+    #[arg(long, default_value_t = 0.5, value_name = "P")]
+    pub onward: f64,
+
+    /// Time from one station to the next, which is the lookahead
+    #[arg(long, default_value_t = 0.5, value_name = "T")]
+    pub transit: Time,
+
+    /// Mean time that a customer waits before leaving the network; inf for none to do so
+    #[arg(long, default_value_t = 5.0, value_name = "T")]
+    pub patience: Time,
+}
+
+impl Default for Parameters {
+    fn default() -> Self {
+        parameters::defaults()
+    }
+}
+
+/// The model. Its default end is 1,000.
+pub struct Queues {
+    parameters: Parameters,
+}
+
+/// The state of one station.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Station {
+    busy: u32,
+    /// In order of ticket.
+    line: VecDeque<Waiting>,
+    /// The time up to which `counts` are summed.
+    updated: Time,
+    counts: Counts,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Waiting {
+    ticket: u64,
+    entered: Time,
+    give_up: Option<Handle>,
+}
+
+/// What happens at a station. `entered` is when the customer came into the network.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[allow(missing_docs)]
+#[non_exhaustive]
+pub enum Event {
+    Enter,
+    Arrive { entered: Time },
+    Served { entered: Time },
+    GiveUp { ticket: u64 },
+}
+
+/// What has happened at one station, or at all.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Counts {
+    /// Arrivals, from outside or from a station.
+    pub visits: u64,
+    /// Visits that found all servers busy.
+    pub waited: u64,
+    /// Visits that ended by giving up.
+    pub reneged: u64,
+    /// Visits that ended with a service.
+    pub served: u64,
+    /// Customers who left the network after a service.
+    pub departed: u64,
+    /// The time that those spent in the network.
+    pub time_in_network: Time,
+    /// The time that customers spent in line.
+    pub time_waiting: Time,
+    /// The time that servers spent serving.
+    pub time_serving: Time,
+}
+
+/// What a run of the network finds, from empty at time 0. A ratio with nothing to count is 0.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Results {
+    /// The share of visits that had to wait.
+    pub waiting_probability: f64,
+    /// The share of visits that gave up.
+    pub reneging_probability: f64,
+    /// The mean time in line of a visit.
+    pub mean_wait: Time,
+    /// The mean number of customers at a station, in line or in service.
+    pub mean_customers: f64,
+    /// The share of the time that a server was busy.
+    pub utilisation: f64,
+    /// The mean time in the network of those who left it after a service.
+    pub mean_time_in_network: Time,
+    /// The sums over all stations.
+    pub totals: Counts,
+}
+
+impl Station {
+    /// The counts up to `now`, which is no earlier than the station's last event.
+    pub fn counts(&self, now: Time) -> Counts {
+        let (mut counts, elapsed) = (self.counts.clone(), now - self.updated);
+        counts.time_waiting += elapsed * self.line.len() as f64;
+        counts.time_serving += elapsed * f64::from(self.busy);
+        counts
+    }
+}
+
+impl Queues {
+    /// Builds the model, unless a parameter is out of range.
+    pub fn new(parameters: Parameters) -> Result<Self, InputError> {
+        let Parameters { stations, servers, .. } = parameters;
+        parameters::require_lps("stations", stations)?;
+        let entrances = parameters.entrances.unwrap_or(stations);
+        let expected = format!("from 1 to the {stations} stations");
+        parameters::require((1..=stations).contains(&entrances), "entrances", &expected, entrances)?;
+        parameters::require(servers > 0, "servers", "at least 1", servers)?;
+        Expect::Positive.check("arrival", parameters.arrival)?;
+        Expect::Positive.check("service", parameters.service)?;
+        Expect::Probability.check("onward", parameters.onward)?;
+        Expect::NotNegative.check("transit", parameters.transit)?;
+        Expect::PositiveOrInfinite.check("patience", parameters.patience)?;
+        Ok(Self { parameters })
+    }
+
+    fn await_entry(&self, cx: &mut Context<Self>) {
+        let delay = cx.rng().exponential(self.parameters.arrival);
+        cx.send(cx.id(), delay, Event::Enter);
+    }
+
+    fn arrive(&self, station: &mut Station, entered: Time, cx: &mut Context<Self>) {
+        station.counts.visits += 1;
+        if station.busy < self.parameters.servers {
+            station.busy += 1;
+            return self.serve(entered, cx);
+        }
+        station.counts.waited += 1;
+        let ticket = station.counts.waited;
+        let give_up = self.parameters.patience.is_finite().then(|| {
+            let patience = cx.rng().exponential(self.parameters.patience);
+            cx.send_retractable(cx.id(), patience, Event::GiveUp { ticket })
+        });
+        station.line.push_back(Waiting { ticket, entered, give_up });
+    }
+
+    fn serve(&self, entered: Time, cx: &mut Context<Self>) {
+        let length = cx.rng().exponential(self.parameters.service);
+        cx.send(cx.id(), length, Event::Served { entered });
+    }
+
+    /// Gives a server that has come free the next customer, if there is one.
+    fn call_next(&self, station: &mut Station, cx: &mut Context<Self>) {
+        let Some(next) = station.line.pop_front() else {
+            station.busy -= 1;
+            return;
+        };
+        if let Some(give_up) = next.give_up {
+            cx.retract(give_up);
+        }
+        self.serve(next.entered, cx);
+    }
+}
+
+impl Model for Queues {
+    type State = Station;
+    type Event = Event;
+    type Results = Results;
+
+    const RETRACTS: bool = true;
+
+    fn lps(&self) -> usize {
+        self.parameters.stations
+    }
+
+    fn default_end(&self) -> Time {
+        1000.0
+    }
+
+    fn lookahead(&self, _: LpId) -> Lookahead {
+        Lookahead::new(self.parameters.transit)
+    }
+
+    fn calls_stop(&self) -> Option<bool> {
+        Some(false)
+    }
+
+    fn init(&self, cx: &mut Context<Self>) -> Station {
+        if self.parameters.entrances.is_none_or(|entrances| cx.id() < entrances) {
+            self.await_entry(cx);
+        }
+        Station::default()
+    }
+
+    fn handle(&self, station: &mut Station, event: &Event, cx: &mut Context<Self>) {
+        (station.counts, station.updated) = (station.counts(cx.now()), cx.now());
+        match *event {
+            Event::Enter => {
+                self.arrive(station, cx.now(), cx);
+                self.await_entry(cx);
+            }
+            Event::Arrive { entered } => self.arrive(station, entered, cx),
+            Event::Served { entered } => {
+                station.counts.served += 1;
+                if cx.rng().chance(self.parameters.onward) {
+                    let next = cx.random_lp();
+                    cx.send(next, self.parameters.transit, Event::Arrive { entered });
+                } else {
+                    station.counts.departed += 1;
+                    station.counts.time_in_network += cx.now() - entered;
+                }
+                self.call_next(station, cx);
+            }
+            Event::GiveUp { ticket } => {
+                let place = station.line.binary_search_by_key(&ticket, |waiting| waiting.ticket);
+                station.line.remove(place.expect("a customer who was served does not give up"));
+                station.counts.reneged += 1;
+            }
+        }
+    }
+
+    fn finish(&self, station: &Station, results: &mut Results, cx: &mut FinishContext) {
+        let (totals, counts) = (&mut results.totals, station.counts(cx.now()));
+        totals.visits += counts.visits;
+        totals.waited += counts.waited;
+        totals.reneged += counts.reneged;
+        totals.served += counts.served;
+        totals.departed += counts.departed;
+        totals.time_in_network += counts.time_in_network;
+        totals.time_waiting += counts.time_waiting;
+        totals.time_serving += counts.time_serving;
+
+        let ratio = |part: f64, whole: f64| if whole > 0.0 { part / whole } else { 0.0 };
+        let (visits, station_time) = (totals.visits as f64, cx.now() * self.lps() as f64);
+        results.waiting_probability = ratio(totals.waited as f64, visits);
+        results.reneging_probability = ratio(totals.reneged as f64, visits);
+        results.mean_wait = ratio(totals.time_waiting, visits);
+        results.mean_customers = ratio(totals.time_waiting + totals.time_serving, station_time);
+        results.utilisation = ratio(totals.time_serving, station_time * f64::from(self.parameters.servers));
+        results.mean_time_in_network = ratio(totals.time_in_network, totals.departed as f64);
+    }
+}

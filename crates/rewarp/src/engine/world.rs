@@ -1,0 +1,31 @@
+//! A run at a committed point.
+
+use crate::kernel::{Envelope, Executor, Queue, unload};
+
+/// All LPs and all pending events. Both are read once, and give up their old memory on the way, so
+/// that a change of plan does not hold the model twice.
+pub(super) struct World<'a, X: Executor> {
+    /// Last first.
+    pub lps: Box<dyn Iterator<Item = X::Lp> + 'a>,
+    /// In no order.
+    pub events: Box<dyn Iterator<Item = Envelope<X::Message>> + 'a>,
+    /// No message so far has a later tag.
+    pub tag: u32,
+}
+
+impl<'a, X: Executor + 'a> World<'a, X> {
+    pub fn new(lps: Vec<X::Lp>, events: impl Iterator<Item = Envelope<X::Message>> + 'a, tag: u32) -> Self {
+        Self { lps: Box::new(unload(lps)), events: Box::new(events), tag }
+    }
+}
+
+/// The events in all queues that no anti-message in any of them cancels.
+pub(super) fn uncancelled<E>(queues: Vec<Queue<E>>) -> impl Iterator<Item = Envelope<E>> {
+    // Lazy, because the end of most runs has no use for them.
+    std::iter::once(queues).flat_map(|queues| {
+        let mut antis: Vec<_> = queues.iter().flat_map(Queue::anti_messages).collect();
+        antis.sort_unstable();
+        let events = queues.into_iter().flat_map(Queue::into_events);
+        events.filter(move |event| antis.binary_search(&event.stamp.anti()).is_err())
+    })
+}

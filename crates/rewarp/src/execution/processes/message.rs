@@ -1,0 +1,34 @@
+//! What travels between the LPs of a model that uses services.
+
+use crate::{GroupId, LpId, Time};
+
+#[derive(Debug)]
+pub(crate) enum Message<S, E> {
+    /// One of the model's events.
+    Event {
+        to: LpId,
+        sender: LpId,
+        event: E,
+    },
+    /// Sorts just before the event that it withdraws. It was sent at time `at`.
+    Retraction {
+        at: Time,
+    },
+    Spawn {
+        id: LpId,
+        state: Box<S>,
+    },
+    Join {
+        group: GroupId,
+        member: LpId,
+    },
+    Leave {
+        group: GroupId,
+        member: LpId,
+    },
+    Post {
+        group: GroupId,
+        sender: LpId,
+        event: E,
+    },
+}

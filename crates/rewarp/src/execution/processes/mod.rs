@@ -1,0 +1,239 @@
+//! Retraction, groups and created LPs, as µsik builds them: from kernel events and kernel processes.
+//!
+//! To the kernel each is an ordinary message that changes an ordinary state. So all of them roll
+//! back, wait for the bound and migrate with no code of their own for that.
+
+mod host;
+mod member;
+mod message;
+
+use std::sync::Arc;
+
+use super::{Call, Census, Handlers, Identity, Lp, Runtime};
+use crate::kernel::{AnyEffects, Counts, Effects, Envelope, Executor, Outbox, Stamp};
+use crate::{LpId, Model, Synchronization, Time};
+use host::Host;
+use member::Member;
+pub(crate) use message::Message;
+
+pub(crate) struct Processes<'m, M: Model>(Handlers<'m, M>);
+
+type Letter<M> = Envelope<Message<<M as Model>::State, <M as Model>::Event>>;
+
+/// One of the kernel's LPs.
+#[derive(Clone)]
+pub(crate) struct Process<S> {
+    body: Body<S>,
+    /// The stamp of the latest retraction, whose event comes next.
+    retraction: Option<Stamp>,
+    /// How many of the model's events have run here, the time of the last, and how many were dropped.
+    ran: u64,
+    final_time: Time,
+    dropped: u64,
+}
+
+#[derive(Clone)]
+enum Body<S> {
+    Initial(Box<Member<S>>),
+    Host(Box<Host<S>>),
+}
+
+impl<S: Clone> Body<S> {
+    fn member(&self, id: LpId) -> Option<&Member<S>> {
+        match self {
+            Self::Initial(member) => (!member.is_removed).then_some(member),
+            Self::Host(host) => host.guests.get(&id).map(Arc::as_ref),
+        }
+    }
+
+    fn member_mut(&mut self, id: LpId) -> Option<&mut Member<S>> {
+        match self {
+            Self::Initial(member) => (!member.is_removed).then_some(member),
+            Self::Host(host) => host.guests.get_mut(&id).map(Arc::make_mut),
+        }
+    }
+}
+
+/// The receiver and the call, if a message is one of the model's events.
+fn as_call<S, E>(envelope: &Envelope<Message<S, E>>) -> Option<(LpId, Call<'_, E>)> {
+    let Some(Message::Event { to, sender, event }) = &envelope.event else { return None };
+    Some((*to, Call { stamp: &envelope.stamp, sender: *sender, event }))
+}
+
+fn failing<E>(effects: AnyEffects<E>, lp: LpId, outcome: Result<(), String>) -> AnyEffects<E> {
+    let Err(cause) = outcome else { return effects };
+    let mut effects = effects.unwrap_or_else(Effects::new);
+    effects.lp = lp;
+    effects.fail(cause);
+    Some(effects)
+}
+
+impl<M: Model> Processes<'_, M> {
+    /// Runs the first of `envelopes`. If that is an event for an LP that exists, `handle` runs it and
+    /// maybe more, and says how many.
+    #[inline(always)]
+    fn run(
+        &mut self,
+        process: &mut Process<M::State>,
+        envelopes: &[Letter<M>],
+        handle: impl FnOnce(
+            &mut Handlers<M>,
+            &mut Member<M::State>,
+            Call<M::Event>,
+        ) -> (usize, AnyEffects<M::Event>),
+    ) -> AnyEffects<M::Event> {
+        let Some((id, call)) = as_call(&envelopes[0]) else { return self.serve(process, &envelopes[0]) };
+        if M::RETRACTS && process.retraction.is_some_and(|retraction| retraction.retracts(call.stamp)) {
+            return None;
+        }
+        let Some(member) = process.body.member_mut(id) else {
+            process.dropped += 1;
+            return None;
+        };
+        let earlier_sends = member.enter(&mut self.0);
+        let (count, effects) = handle(&mut self.0, member, call);
+        let last = &envelopes[count - 1].stamp;
+        member.leave(&mut self.0, earlier_sends, last);
+        (process.ran, process.final_time) = (process.ran + count as u64, last.time());
+        match (member.is_removed, &mut process.body) {
+            (true, Body::Host(host)) => failing(effects, id, host.evict(id)),
+            _ => effects,
+        }
+    }
+
+    /// Runs a message of the services' own.
+    fn serve(&mut self, process: &mut Process<M::State>, envelope: &Letter<M>) -> AnyEffects<M::Event> {
+        match (envelope.event.as_ref().expect("anti-messages are not executed"), &mut process.body) {
+            (Message::Retraction { .. }, _) => process.retraction = Some(envelope.stamp),
+            (&Message::Spawn { id, ref state }, Body::Host(host)) => {
+                return failing(None, id, host.admit(id, state, &self.0.workspace.rules));
+            }
+            (&Message::Join { group, member }, Body::Host(host)) => host.join(group, member),
+            (&Message::Leave { group, member }, Body::Host(host)) => host.leave(group, member),
+            (&Message::Post { group, sender, ref event }, Body::Host(host)) => {
+                host.reflect(&envelope.stamp, group, sender, event, &mut self.0);
+            }
+            _ => unreachable!("only hosts hold groups and created LPs"),
+        }
+        None
+    }
+}
+
+impl<M: Model> Executor for Processes<'_, M> {
+    type Lp = Process<M::State>;
+    type Message = Message<M::State, M::Event>;
+    type Event = M::Event;
+
+    const IS_CHEAP_TO_COPY: bool = false;
+    const BATCHES: bool = M::BATCHES;
+    const RETRACTS: bool = M::RETRACTS;
+
+    #[inline(always)]
+    fn outbox(&mut self) -> &mut Outbox<Self::Message> {
+        &mut self.0.workspace.messages
+    }
+
+    #[inline(never)]
+    fn execute(&mut self, process: &mut Self::Lp, envelope: &Letter<M>) -> AnyEffects<M::Event> {
+        self.run(process, std::slice::from_ref(envelope), |handlers, member, call| {
+            (1, handlers.handle(member.who, &mut member.lp, call))
+        })
+    }
+
+    fn execute_batch(
+        &mut self,
+        process: &mut Self::Lp,
+        envelopes: &[Letter<M>],
+        starts: &mut Vec<usize>,
+    ) -> AnyEffects<M::Event> {
+        let earlier_sends = self.0.workspace.sends();
+        let effects = self.run(process, envelopes, |handlers, member, _| {
+            let who = member.who;
+            let offer = |number| {
+                as_call(envelopes.get(number)?).filter(|(to, _)| *to == who.id).map(|(_, call)| call)
+            };
+            let effects = handlers.handle_batch(who, &mut member.lp, offer, starts);
+            (starts.len(), effects)
+        });
+        if starts.is_empty() {
+            starts.push(earlier_sends);
+        }
+        effects
+    }
+
+    #[inline]
+    fn synchronization(&self, process: &Self::Lp, envelope: &Letter<M>) -> Option<Synchronization> {
+        let member = process.body.member(as_call(envelope)?.0)?;
+        member.who.choice(self.0.model, &member.lp.state)
+    }
+
+    fn retracted_at(message: &Self::Message) -> Option<Time> {
+        if let Message::Retraction { at } = message { Some(*at) } else { None }
+    }
+}
+
+impl<'m, M: Model> Runtime<'m, M> for Processes<'m, M> {
+    fn new(handlers: Handlers<'m, M>) -> Self {
+        Self(handlers)
+    }
+
+    fn init(&mut self, address: u32) -> (Option<Self::Lp>, AnyEffects<M::Event>) {
+        let process = |body| Process { body, retraction: None, ran: 0, final_time: 0.0, dropped: 0 };
+        if address >= self.0.workspace.rules.lps {
+            return (Some(process(Body::Host(Box::new(Host::new(address))))), None);
+        }
+        let earlier_sends = self.0.workspace.sends();
+        let (lp, effects) = self.0.init(address);
+        let Some(lp) = lp else { return (None, effects) };
+        let mut member = Member::new(Identity::initial(address), lp);
+        member.leave(&mut self.0, earlier_sends, &Stamp::FIRST);
+        (Some(process(Body::Initial(Box::new(member)))), effects)
+    }
+
+    fn standing(&self, _: u32, process: &Self::Lp) -> (bool, Option<Synchronization>) {
+        match &process.body {
+            Body::Initial(member) if !member.is_removed => {
+                member.who.standing(self.0.model, &member.lp.state)
+            }
+            _ => (true, None),
+        }
+    }
+
+    fn unpack(process: Self::Lp, census: &mut Census<M::State>) -> Option<Lp<M::State>> {
+        census.committed += process.ran;
+        census.dropped += process.dropped;
+        census.final_time = census.final_time.max(process.final_time);
+        census.retractions.extend(process.retraction.as_ref().map(key));
+        match process.body {
+            Body::Initial(member) => Some(member.lp),
+            Body::Host(host) => {
+                census.removed_digest = census.removed_digest.wrapping_add(host.removed_digest);
+                census
+                    .spawned
+                    .extend(host.guests.into_iter().map(|(id, guest)| (id, Arc::unwrap_or_clone(guest).lp)));
+                None
+            }
+        }
+    }
+
+    fn close(&self, census: &mut Census<M::State>, _: &Counts, left: impl Iterator<Item = Letter<M>>) {
+        let mut events = Vec::new();
+        for Envelope { stamp, event, .. } in left {
+            match event {
+                Some(Message::Event { .. } | Message::Post { .. }) => events.push(key(&stamp)),
+                Some(Message::Retraction { .. }) => _ = census.retractions.insert(key(&stamp)),
+                // The model has been given its id, so it exists.
+                Some(Message::Spawn { id, state }) => {
+                    census.spawned.push((id, host::newborn(id, *state, &self.0.workspace.rules)));
+                }
+                _ => {}
+            }
+        }
+        census.pending = events.iter().filter(|event| !census.retractions.contains(event)).count() as u64;
+    }
+}
+
+/// Names an event among all of a run.
+fn key(stamp: &Stamp) -> (u32, u64) {
+    (stamp.sender, stamp.serial)
+}

@@ -1,0 +1,61 @@
+//! What is fixed for a whole run: where messages go, and the limits on sending them.
+
+use std::fmt::{self, Display};
+use std::sync::Arc;
+
+use super::Lookaheads;
+use crate::model::scramble;
+use crate::{GroupId, LpId, Model};
+
+/// The kernel's LPs that hold groups and created LPs. Their number shapes ids and the order of ties,
+/// so it is part of the answer. Unit tests have few, to crowd them.
+pub(super) const HOSTS: u32 = if cfg!(test) { 5 } else { 4096 };
+
+/// How many hosts follow a model's own LPs.
+pub(crate) const fn hosts<M: Model>() -> u32 {
+    if M::MULTICASTS || M::SPAWNS { HOSTS } else { 0 }
+}
+
+#[derive(Clone)]
+pub(crate) struct Rules {
+    pub lps: u32,
+    pub seed: u64,
+    pub generation_limit: u32,
+    pub memory_limit: u64,
+    pub lookaheads: Arc<Lookaheads>,
+    /// Whether each event goes into its effects, for a commit hook.
+    pub records_events: bool,
+}
+
+impl Rules {
+    /// The kernel's LP that takes messages for one of the model's.
+    #[inline]
+    pub fn address(&self, lp: LpId) -> u32 {
+        if lp < self.lps as LpId { lp as u32 } else { self.host(scramble(lp as u64)) }
+    }
+
+    /// The kernel's LP that holds a group.
+    pub fn reflector(&self, group: GroupId) -> u32 {
+        self.host(group as u64)
+    }
+
+    fn host(&self, key: u64) -> u32 {
+        self.lps + (key % u64::from(HOSTS)) as u32
+    }
+}
+
+/// Where a send goes, for messages about it.
+#[derive(Clone, Copy)]
+pub(crate) enum Target {
+    Lp(LpId),
+    Group(GroupId),
+}
+
+impl Display for Target {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Lp(lp) => write!(f, "LP {lp}"),
+            Self::Group(group) => write!(f, "group {group}"),
+        }
+    }
+}

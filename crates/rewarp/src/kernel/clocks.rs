@@ -1,0 +1,138 @@
+//! Null messages. A worker promises each neighbour to send it nothing before some stamp.
+//!
+//! A promise arrives in one hop, where a GVT round takes several, and it holds back only the workers
+//! that the sender can reach. Promises alone would creep through idle time, and stand still at zero
+//! lookahead, so the rounds go on beside them.
+
+use std::collections::BTreeMap;
+
+use super::Stamp;
+use crate::Time;
+use crate::sabotage::{self, Sabotage};
+
+/// A worker that more workers than this can reach does better with GVT rounds alone.
+const MAX_NEIGHBOURS: usize = 16;
+
+/// The lookahead between workers. It is infinite where one cannot reach another.
+pub(crate) struct Wiring {
+    /// From each worker to all others.
+    general: Vec<Time>,
+    /// By receiver, then sender.
+    links: Vec<BTreeMap<usize, Time>>,
+}
+
+impl Wiring {
+    pub fn new(workers: usize) -> Self {
+        Self { general: vec![Time::INFINITY; workers], links: vec![BTreeMap::new(); workers] }
+    }
+
+    pub fn link_to_all(&mut self, from: usize, lookahead: Time) {
+        self.general[from] = self.general[from].min(lookahead);
+    }
+
+    pub fn link(&mut self, from: usize, to: usize, lookahead: Time) {
+        let least = self.links[to].entry(from).or_insert(lookahead);
+        *least = least.min(lookahead);
+    }
+
+    fn between(&self, from: usize, to: usize) -> Time {
+        let linked = self.links[to].get(&from).copied().unwrap_or(Time::INFINITY);
+        if from == to { Time::INFINITY } else { linked.min(self.general[from]) }
+    }
+
+    /// Each worker's clocks.
+    pub fn clocks(&self) -> Vec<Clocks> {
+        let workers = 0..self.general.len();
+        let mut all: Vec<_> = workers.clone().map(Clocks::new).collect();
+        for to in workers.clone() {
+            let senders = workers.clone().map(|from| (from, self.between(from, to)));
+            let senders: Vec<_> = senders.filter(|(_, lookahead)| lookahead.is_finite()).collect();
+            let listens = senders.len() <= MAX_NEIGHBOURS;
+            all[to].inputs = listens.then(|| senders.iter().map(|&(from, _)| Input::new(from)).collect());
+            for (from, lookahead) in senders {
+                all[from].lookahead = all[from].lookahead.min(lookahead);
+                if listens {
+                    all[from].outputs.push(Output { to, lookahead, batches: 0, promise: Stamp::FIRST });
+                }
+            }
+        }
+        all
+    }
+}
+
+/// A promise. One goes with each batch of envelopes, and holds once all earlier batches are in.
+pub(crate) struct Clock {
+    from: usize,
+    batch: u64,
+    promise: Stamp,
+}
+
+/// One worker's promises, given and taken.
+pub(crate) struct Clocks {
+    worker: usize,
+    /// The least lookahead to any other worker.
+    pub lookahead: Time,
+    outputs: Vec<Output>,
+    /// `None` if it has too many neighbours to listen to.
+    inputs: Option<Vec<Input>>,
+}
+
+struct Output {
+    to: usize,
+    lookahead: Time,
+    batches: u64,
+    promise: Stamp,
+}
+
+struct Input {
+    from: usize,
+    batches_received: u64,
+    latest_batch: u64,
+    latest_promise: Stamp,
+    bound: Stamp,
+}
+
+impl Input {
+    fn new(from: usize) -> Self {
+        Self { from, batches_received: 0, latest_batch: 0, latest_promise: Stamp::FIRST, bound: Stamp::FIRST }
+    }
+}
+
+impl Clocks {
+    fn new(worker: usize) -> Self {
+        Self { worker, lookahead: Time::INFINITY, outputs: Vec::new(), inputs: None }
+    }
+
+    /// Takes the clocks that came with the mail. Gives a stamp before which no more will come.
+    pub fn listen(&mut self, clocks: &mut Vec<Clock>) -> Stamp {
+        let Some(inputs) = &mut self.inputs else { return Stamp::FIRST };
+        for Clock { from, batch, promise } in clocks.drain(..) {
+            let input = inputs.iter_mut().find(|input| input.from == from).expect("only neighbours promise");
+            input.batches_received += 1;
+            input.latest_batch = input.latest_batch.max(batch);
+            input.latest_promise = input.latest_promise.max(promise);
+            if input.batches_received == input.latest_batch || sabotage::is(Sabotage::ClocksIgnoreTransit) {
+                input.bound = input.latest_promise;
+            }
+        }
+        inputs.iter().map(|input| input.bound).min().unwrap_or(Stamp::NEVER)
+    }
+
+    /// The clocks to send, and to whom, now that nothing before `floor` will run or be undone here.
+    /// `is_wanted` is told a neighbour and whether there is news. It must agree where envelopes go.
+    pub fn promise(
+        &mut self,
+        floor: &Stamp,
+        mut is_wanted: impl FnMut(usize, bool) -> bool,
+        clocks: &mut Vec<(usize, Clock)>,
+    ) {
+        for output in &mut self.outputs {
+            let promise = floor.after(output.lookahead);
+            // News of a later generation alone could go back and forth for ever.
+            if is_wanted(output.to, promise.time() > output.promise.time() && promise.time() > floor.time()) {
+                (output.batches, output.promise) = (output.batches + 1, promise);
+                clocks.push((output.to, Clock { from: self.worker, batch: output.batches, promise }));
+            }
+        }
+    }
+}

@@ -1,0 +1,243 @@
+//! One worker's scheduler, for every parallel mode: lowest timestamp first.
+//!
+//! The earliest event runs with no state saved if it is safe (`safe.rs`). Otherwise it runs ahead if
+//! its LP is optimistic (`speculation.rs`), and else is set aside, so that later events can fill the wait.
+
+mod batches;
+mod safe;
+mod speculation;
+
+use std::collections::BTreeSet;
+
+use super::{Clearance, Envelope, Executor, Queue, Residents, Stamp, Sweeper};
+use crate::{Mode, Synchronization, Time};
+use batches::Span;
+
+pub(crate) struct Scheduler<'a, X: Executor> {
+    pub residents: Residents<'a, X>,
+    pub clearance: Clearance,
+    mode: Mode,
+    queue: Queue<X::Message>,
+    /// Messages that wait for the bound while later ones run ahead.
+    aside: BTreeSet<Envelope<X::Message>>,
+    sweeper: Sweeper,
+    span: Span<X::Message>,
+    /// No event in the history is later than this, so a later one cannot be a straggler.
+    frontier: Time,
+    end: Time,
+    /// Events and anti-messages for other workers.
+    pub outgoing: Vec<Envelope<X::Message>>,
+}
+
+/// How far a worker may get ahead of GVT, in events.
+#[derive(Clone, Copy)]
+pub(crate) struct Room {
+    /// For events in the history.
+    pub window: usize,
+    /// For safe events.
+    pub lead: usize,
+}
+
+/// What became of a message. Those that follow it are likely to go the same way.
+#[derive(Clone, Copy, PartialEq)]
+enum Turn {
+    Safe,
+    Speculative,
+    Other,
+}
+
+/// A message that must wait is given back.
+type Attended<X> = Result<Turn, Envelope<<X as Executor>::Message>>;
+
+impl<'a, X: Executor> Scheduler<'a, X> {
+    /// `lookahead` is the least between any two LPs.
+    pub fn new(
+        residents: Residents<'a, X>,
+        queue: Queue<X::Message>,
+        clearance: Clearance,
+        mode: Mode,
+        lookahead: Time,
+        end: Time,
+    ) -> Self {
+        Self {
+            residents,
+            clearance,
+            mode,
+            queue,
+            aside: BTreeSet::new(),
+            sweeper: Sweeper::new(),
+            span: Span::new(lookahead),
+            frontier: 0.0,
+            // Times are compared by their bits, so the end must not be a negative zero.
+            end: end.abs(),
+            outgoing: Vec::new(),
+        }
+    }
+
+    /// Gives up the LPs and the queue, with every message that is still here in it.
+    pub fn into_parts(mut self) -> (Residents<'a, X>, Queue<X::Message>) {
+        self.requeue(Stamp::NEVER);
+        self.queue.push_all(&mut self.outgoing);
+        (self.residents, self.queue)
+    }
+
+    /// Takes events and anti-messages, in any order. What one undoes is undone when its turn comes.
+    pub fn receive(&mut self, envelopes: &mut Vec<Envelope<X::Message>>) {
+        self.sweeper.antis += envelopes.iter().filter(|envelope| envelope.is_anti()).count();
+        self.queue.push_all(envelopes);
+    }
+
+    pub fn earliest_pending(&mut self) -> Stamp {
+        let aside = self.aside.first().map_or(Stamp::NEVER, |first| first.stamp);
+        self.queue.peek().map_or(aside, |next| next.stamp.min(aside))
+    }
+
+    /// Nothing before this will run or be undone here any more.
+    pub fn floor(&mut self) -> Stamp {
+        self.earliest_pending().min(*self.clearance.bound())
+    }
+
+    pub fn next_lp(&mut self) -> Option<u32> {
+        self.requeue(*self.clearance.bound());
+        Some(self.queue.peek()?.to)
+    }
+
+    pub fn pending(&self) -> usize {
+        self.queue.len() + self.aside.len()
+    }
+
+    /// Takes up to `turns` messages from the queue. Returns how many it took: fewer means that it must
+    /// wait for other workers.
+    pub fn run(&mut self, turns: usize, room: Room) -> usize {
+        self.requeue(*self.clearance.bound());
+        let mut turn = if self.mode == Mode::Optimistic { Turn::Speculative } else { Turn::Safe };
+        let mut taken = 0;
+        loop {
+            taken += match turn {
+                _ if X::BATCHES => self.run_batches(turns - taken, room),
+                Turn::Safe => self.run_safe(turns - taken, room),
+                Turn::Speculative => self.run_ahead(turns - taken, room),
+                Turn::Other => 0,
+            };
+            self.dispatch(true);
+            if taken == turns {
+                return taken;
+            }
+            let Some(next) = self.queue.pop() else { return taken };
+            match self.attend(next, room) {
+                Ok(latest) => (turn, taken) = (latest, taken + 1),
+                Err(next) => {
+                    self.queue.push(next);
+                    return taken;
+                }
+            }
+        }
+    }
+
+    /// Deals with any message, straggler or anti-message included.
+    fn attend(&mut self, next: Envelope<X::Message>, room: Room) -> Attended<X> {
+        if next.stamp.time() >= self.end {
+            return Err(next);
+        }
+        if next.is_anti() {
+            // Its event is in transit and worth waiting for, unless it has been set aside.
+            let Err(anti) = self.annihilate(next) else { return Ok(Turn::Other) };
+            return if self.aside.is_empty() { Err(anti) } else { self.set_aside(anti, room) };
+        }
+        if self.residents.journal.ending().precedes(&next.stamp) {
+            return Err(next);
+        }
+        self.admit_straggler(&next);
+        let is_safe = |next: &Envelope<_>| next.stamp <= *self.clearance.bound();
+        match synchronization(self.mode, &self.residents, &next) {
+            Synchronization::Optimistic if self.mode == Mode::Optimistic || !is_safe(&next) => {
+                self.speculate(next, room)
+            }
+            choice if is_safe(&next) => self.attend_safe(next, choice, room),
+            _ => self.set_aside(next, room),
+        }
+    }
+
+    /// Only what is past the bound is set aside, so that no safe event overtakes another.
+    fn set_aside(&mut self, next: Envelope<X::Message>, room: Room) -> Attended<X> {
+        let may_help = self.mode != Mode::Conservative && self.aside.len() < room.window;
+        if !may_help || next.stamp <= *self.clearance.bound() {
+            return Err(next);
+        }
+        self.aside.insert(next);
+        Ok(Turn::Speculative)
+    }
+
+    /// Takes back what was set aside, up to `last`.
+    #[inline]
+    fn requeue(&mut self, last: Stamp) {
+        while !self.aside.is_empty() && self.aside.first().is_some_and(|first| first.stamp <= last) {
+            self.aside.pop_first().into_iter().for_each(|first| self.queue.push(first));
+        }
+    }
+
+    /// Sends what is in the outbox on its way. It is recorded if it may have to be cancelled.
+    #[inline(always)]
+    fn dispatch(&mut self, is_revocable: bool) {
+        let (sends, share) = (self.residents.executor.outbox().sends(), self.residents.share);
+        if !sends.is_empty() {
+            if is_revocable {
+                self.residents.history.record_sends(sends);
+            }
+            self.outgoing.extend(sends.extract_if(.., |sent| !share.holds(sent.to)));
+            self.queue.push_all(sends);
+        }
+    }
+
+    /// Books safe events that have run, up to the one at `last`, and sends what they sent.
+    fn settle(&mut self, last: &Stamp, events: usize, were_saved: bool) {
+        self.clearance.note_run(last, events, were_saved);
+        if !were_saved {
+            self.residents.counts.add_unsaved(events as u64, last.time());
+        }
+        self.dispatch(were_saved);
+    }
+
+    /// Events with times whose bits are below this are short of any ending, and of all unqueued sends.
+    #[inline(always)]
+    fn time_limit(&mut self) -> u64 {
+        let ending = self.end.to_bits().min(self.residents.journal.ending().time_bits);
+        ending.min(self.residents.executor.outbox().due())
+    }
+
+    /// Sweeps the queue if much of it is dead. Retractions sent before `certain` will not be cancelled.
+    pub fn tidy(&mut self, certain: Time) {
+        if self.sweeper.is_due::<X>(self.pending()) {
+            self.sweep(certain);
+        }
+    }
+
+    /// Gives back the memory that speculation took.
+    pub fn shrink(&mut self, certain: Time) {
+        self.residents.shrink();
+        self.sweep(certain);
+        self.queue.shrink();
+        self.outgoing.shrink_to_fit();
+    }
+
+    fn sweep(&mut self, certain: Time) {
+        self.requeue(Stamp::NEVER);
+        self.sweeper.sweep::<X>(&mut self.queue, certain);
+    }
+}
+
+/// How a message is to be run, given the mode and the model's choice.
+#[inline(always)]
+fn synchronization<X: Executor>(
+    mode: Mode,
+    residents: &Residents<X>,
+    envelope: &Envelope<X::Message>,
+) -> Synchronization {
+    match (residents.choice(envelope), mode) {
+        (Some(Synchronization::NeverSpeculate), _) => Synchronization::NeverSpeculate,
+        (_, Mode::Optimistic) => Synchronization::Optimistic,
+        (Some(choice), Mode::Mixed) => choice,
+        (None, Mode::Mixed) if envelope.to % 2 == 1 => Synchronization::Optimistic,
+        _ => Synchronization::Conservative,
+    }
+}

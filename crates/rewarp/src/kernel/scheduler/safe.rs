@@ -1,0 +1,77 @@
+//! Conservative execution: events that no message can still precede.
+
+use super::{Attended, Room, Scheduler, Turn};
+use crate::kernel::{Envelope, Executor, Stamp};
+use crate::{Mode, Synchronization};
+
+impl<X: Executor> Scheduler<'_, X> {
+    /// The fast path. Runs up to `most` safe events that are at hand. Returns how many.
+    #[inline(never)]
+    pub(super) fn run_safe(&mut self, most: usize, room: Room) -> usize {
+        let (limit, must_save) = (self.clearance.time_limit(), self.clearance.must_save());
+        let most = most.min(self.safe_allowance(room));
+        let (mut count, mut last) = (0, Stamp::FIRST);
+        while count < most {
+            let times = 0..limit.min(self.time_limit());
+            let Some((next, upcoming)) = self.queue.pop_within(times) else { break };
+            if next.is_anti()
+                || (next.stamp.time() <= self.frontier && self.residents.is_straggler(next))
+                || self.residents.choice(next) == Some(Synchronization::NeverSpeculate)
+            {
+                let next = next.take();
+                self.queue.push(next);
+                break;
+            }
+            self.residents.prefetch(upcoming);
+            (count, last) = (count + 1, next.stamp);
+            if must_save {
+                self.frontier = self.frontier.max(next.stamp.time());
+                self.residents.execute(next, &mut self.clearance);
+            } else if self.residents.execute_unsaved(next, &mut self.clearance) {
+                break;
+            }
+        }
+        if count > 0 {
+            self.settle(&last, count, must_save);
+        }
+        count
+    }
+
+    /// How many safe events may run now.
+    pub(super) fn safe_allowance(&self, room: Room) -> usize {
+        let allowance = self.clearance.allowance(room.lead);
+        let space = room.window.saturating_sub(self.residents.history.len());
+        if self.clearance.must_save() { allowance.min(space) } else { allowance }
+    }
+
+    /// Runs an event that is within the bound, unless it is too far ahead of the other workers.
+    #[inline(never)]
+    pub(super) fn attend_safe(
+        &mut self,
+        mut next: Envelope<X::Message>,
+        choice: Synchronization,
+        room: Room,
+    ) -> Attended<X> {
+        let stamp = next.stamp;
+        let is_unrepeatable = choice == Synchronization::NeverSpeculate;
+        let must_save = self.clearance.must_save() && !is_unrepeatable;
+        // Batches leave gaps behind them, and GVT cannot move until those are filled.
+        let is_in_gap = stamp < self.clearance.reached();
+        let may_run = self.clearance.clears(&stamp)
+            && (!is_unrepeatable || self.clearance.is_certain(&stamp))
+            && (is_in_gap
+                || (self.clearance.allowance(room.lead) > 0
+                    && (!must_save || self.make_room(&stamp, room.window))));
+        if !may_run {
+            return Err(next);
+        }
+        if must_save {
+            self.frontier = self.frontier.max(stamp.time());
+            self.residents.execute(&mut next, &mut self.clearance);
+        } else {
+            self.residents.execute_unsaved(&mut next, &mut self.clearance);
+        }
+        self.settle(&stamp, 1, must_save);
+        Ok(if self.mode == Mode::Optimistic { Turn::Speculative } else { Turn::Safe })
+    }
+}

@@ -1,0 +1,112 @@
+//! Optimistic execution, by Time Warp: run ahead, and roll back when that turns out wrong.
+
+use super::{Attended, Room, Scheduler, Turn, synchronization};
+use crate::Synchronization;
+use crate::kernel::{Envelope, Executor, Stamp};
+use crate::sabotage::{self, Sabotage};
+
+impl<X: Executor> Scheduler<'_, X> {
+    /// The fast path. Runs up to `most` events that are at hand, and later than all that have run.
+    /// Returns how many.
+    pub(super) fn run_ahead(&mut self, most: usize, room: Room) -> usize {
+        let most = most.min(room.window.saturating_sub(self.residents.history.len()));
+        for count in 0..most {
+            let times = self.frontier.to_bits() + 1..self.time_limit();
+            let Some((next, upcoming)) = self.queue.pop_within(times) else { return count };
+            if next.is_anti()
+                || synchronization(self.mode, &self.residents, next) != Synchronization::Optimistic
+            {
+                let next = next.take();
+                self.queue.push(next);
+                return count;
+            }
+            self.frontier = next.stamp.time();
+            self.residents.prefetch(upcoming);
+            self.residents.execute(next, &mut self.clearance);
+        }
+        most
+    }
+
+    pub(super) fn speculate(&mut self, mut next: Envelope<X::Message>, room: Room) -> Attended<X> {
+        if !self.make_room(&next.stamp, room.window) {
+            return Err(next);
+        }
+        self.frontier = self.frontier.max(next.stamp.time());
+        self.residents.execute(&mut next, &mut self.clearance);
+        Ok(Turn::Speculative)
+    }
+
+    /// Undoes whatever the LP of `next` has run too early.
+    pub(super) fn admit_straggler(&mut self, next: &Envelope<X::Message>) {
+        let time = next.stamp.time();
+        if time < self.frontier || (time == self.frontier && !sabotage::is(Sabotage::TiesRunAsTheyArrive)) {
+            self.roll_back(next.to, &next.stamp);
+        }
+    }
+
+    /// An anti-message sorts just before its event. So that event is next in the queue, or is once
+    /// it has been undone, unless it is not in the queue at all.
+    pub(super) fn annihilate(&mut self, anti: Envelope<X::Message>) -> Result<(), Envelope<X::Message>> {
+        if !self.queue.peek().is_some_and(|next| anti.cancels(next)) {
+            self.roll_back(anti.to, &anti.stamp);
+            if !self.queue.peek().is_some_and(|next| anti.cancels(next)) {
+                return Err(anti);
+            }
+        }
+        self.queue.pop();
+        self.sweeper.antis -= 1;
+        Ok(())
+    }
+
+    /// Whether the history has room for the event at `stamp`.
+    pub(super) fn make_room(&mut self, stamp: &Stamp, window: usize) -> bool {
+        // Repairs get extra room: the longer they wait, the further a mistake spreads.
+        let room = if stamp.time() < self.frontier { window.saturating_mul(2) } else { window };
+        if self.residents.history.len() < room {
+            return true;
+        }
+        // The history empties from its front. If that is later than this event, GVT cannot free it.
+        self.drop_undone();
+        let history = &self.residents.history;
+        if history.get(history.positions().start).is_some_and(|front| front.envelope.stamp > *stamp) {
+            self.undo_from(stamp);
+        }
+        self.residents.history.len() < room
+    }
+
+    /// Undoes all that no worker relies on. None may have been told of a later GVT than `gvt`.
+    pub fn retreat(&mut self, gvt: &Stamp) {
+        let from = self.floor().max(self.clearance.reached()).max(*gvt);
+        self.undo_from(&from);
+    }
+
+    /// Undoes every event in the history from `stamp` on.
+    pub fn undo_from(&mut self, stamp: &Stamp) {
+        for position in self.residents.history.positions() {
+            if let Some(entry) = self.residents.history.get(position)
+                && entry.envelope.event.is_some()
+                && entry.envelope.stamp >= *stamp
+            {
+                self.roll_back(entry.envelope.to, stamp);
+            }
+        }
+        self.frontier = self.frontier.min(stamp.time());
+        self.drop_undone();
+    }
+
+    fn drop_undone(&mut self) {
+        self.residents.commit(&Stamp::FIRST);
+    }
+
+    fn roll_back(&mut self, lp: u32, stamp: &Stamp) {
+        let share = self.residents.share;
+        self.residents.roll_back(lp, stamp, |envelope| {
+            if share.holds(envelope.to) {
+                self.sweeper.antis += usize::from(envelope.is_anti());
+                self.queue.push(envelope);
+            } else if !sabotage::is(Sabotage::AntiMessagesAreLost) {
+                self.outgoing.push(envelope);
+            }
+        });
+    }
+}

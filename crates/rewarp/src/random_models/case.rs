@@ -1,0 +1,118 @@
+//! One run of a random model, with settings drawn from the same seed.
+
+use std::ops::ControlFlow;
+
+use super::blueprint::{Blueprint, pick};
+use super::model::{Event, RandomModel, State, kind};
+use crate::settings::Settings;
+use crate::{Digest, EventCounts, LpId, Mode, Model, Placement, Rng, Simulation, StopReason, Time};
+
+/// All that a run shows of itself, timing apart.
+#[derive(Debug, PartialEq)]
+pub struct Answer {
+    pub report: Result<Summary, String>,
+    pub output: String,
+    pub commits: Vec<(Time, u32, LpId, LpId, Event)>,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Summary {
+    digest: Digest,
+    pub stop_reason: StopReason,
+    pub final_time: Time,
+    pub committed: u64,
+    pending: u64,
+    dropped: u64,
+    pub states: Vec<State>,
+    pub spawned: Vec<(LpId, State)>,
+    results: Vec<u64>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Case {
+    pub kind: u8,
+    /// A hook holds every event's effects back, so most cases go without.
+    pub has_hook: bool,
+    /// The run is interrupted after so many events.
+    pub patience: u64,
+    pub settings: Settings,
+}
+
+impl Case {
+    pub fn serial(seed: u64) -> Self {
+        let settings = Settings { mode: Mode::Serial, seed, ..Settings::new(Blueprint::new(seed).end) };
+        Self { kind: (seed >> 2) as u8 % 4, has_hook: seed.is_multiple_of(4), patience: u64::MAX, settings }
+    }
+
+    /// Draws every setting that must not matter.
+    pub fn parallel(seed: u64, workers: &[usize]) -> Self {
+        let (mut case, rng) = (Self::serial(seed), &mut Rng::new(seed, u64::MAX - 1));
+        let settings = &mut case.settings;
+        settings.mode = pick(rng, &[Mode::Optimistic, Mode::Conservative, Mode::Mixed, Mode::Auto]);
+        settings.threads = Some(pick(rng, workers));
+        settings.placement = pick(rng, &[Placement::Model, Placement::Block, Placement::RoundRobin]);
+        settings.balance = rng.chance(0.5);
+        settings.bucket_size = pick(rng, &[1, 4, 256]);
+        settings.window = pick(rng, &[None, None, None, Some(1), Some(10), Some(u32::MAX)]);
+        settings.gvt_period = pick(rng, &[None, None, Some(1), Some(1000)]);
+        settings.checkpoint_interval = pick(rng, &[None, None, Some(1), Some(3), Some(1000)]);
+        case
+    }
+
+    pub fn under_adversary(seed: u64) -> Self {
+        let mut case = Self::parallel(seed, &[1, 2, 2, 3, 3, 4, 8, 8, 1 + (seed >> 8) as usize % 64, 64]);
+        case.settings.adversary = Some(seed);
+        case
+    }
+
+    pub fn answer(&self) -> Answer {
+        self.run().0
+    }
+
+    /// The answer, and the counts and migrations of a run that did not fail.
+    pub fn run(&self) -> (Answer, Option<(EventCounts, u64)>) {
+        match self.kind {
+            kind::PLAIN => self.run_kind::<{ kind::PLAIN }>(),
+            kind::BATCHING => self.run_kind::<{ kind::BATCHING }>(),
+            kind::RETRACTING_AND_SPAWNING => self.run_kind::<{ kind::RETRACTING_AND_SPAWNING }>(),
+            _ => self.run_kind::<{ kind::EVERYTHING }>(),
+        }
+    }
+
+    fn run_kind<const KIND: u8>(&self) -> (Answer, Option<(EventCounts, u64)>) {
+        let (model, mut output, mut commits) =
+            (RandomModel::<KIND>::new(self.settings.seed), Vec::new(), Vec::new());
+        let mut simulation = Simulation::new(&model).output(&mut output).on_progress(|progress| {
+            if progress.committed >= self.patience {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
+        });
+        if self.has_hook {
+            simulation = simulation
+                .on_commit(|c| commits.push((c.time, c.generation, c.sender, c.lp, c.event.clone())));
+        }
+        simulation.settings = self.settings.clone();
+        let mut story = None;
+        let report = simulation.run().map_err(|error| error.to_string()).map(|report| {
+            let EventCounts { committed, executed, rolled_back, pending, dropped, .. } = report.events;
+            assert_eq!(executed - rolled_back, committed);
+            let crate::Report { digest, stop_reason, final_time, states, spawned, results, .. } = report;
+            if !RandomModel::<KIND>::SPAWNS {
+                assert_eq!(states.iter().map(|state| state.events).sum::<u64>(), committed);
+            }
+            let unrepeatable = (0..).zip(&states).filter(|(lp, _)| model.blueprint.is_unrepeatable(*lp));
+            let calls = model.unrepeatable_calls.load(std::sync::atomic::Ordering::Relaxed);
+            assert_eq!(
+                unrepeatable.map(|(_, state)| state.events).sum::<u64>(),
+                calls,
+                "an LP was run ahead"
+            );
+            story = Some((report.events, report.migrations));
+            Summary { digest, stop_reason, final_time, committed, pending, dropped, states, spawned, results }
+        });
+        assert!(!model.has_met_torn_state.into_inner());
+        (Answer { report, output: String::from_utf8(output).unwrap(), commits }, story)
+    }
+}

@@ -1,0 +1,78 @@
+//! The plans that compete, and when each may be tried.
+
+use std::time::{Duration, Instant};
+
+use super::meter::Stretch;
+use crate::Mode;
+use crate::services::{Plan, Traits};
+use crate::settings::Settings;
+
+/// After a trial, its plan waits this many times as long as the trial lost.
+pub(super) const THRIFT: f64 = 50.0;
+
+/// It waits only this many times, for each defeat, if the champion has since become the slower.
+const EAGER: f64 = 4.0;
+
+/// A plan that was slower also rests this long, doubled for each defeat in a row, up to a limit.
+const REST: Duration = Duration::from_millis(100);
+const MAX_DOUBLINGS: u32 = 8;
+
+pub(super) struct Contender {
+    pub plan: Plan,
+    pub record: Record,
+}
+
+/// How a plan fared when it last ran.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Record {
+    /// Events per second.
+    pub rate: f64,
+    /// In a row.
+    pub defeats: u32,
+    last_defeat: Option<Defeat>,
+}
+
+#[derive(Clone, Copy)]
+struct Defeat {
+    at: Instant,
+    trial: Stretch,
+    winning_rate: f64,
+    break_seconds: f64,
+}
+
+impl Record {
+    pub fn lose(&mut self, at: Instant, trial: Stretch, winning_rate: f64, break_seconds: f64) {
+        self.defeats += 1;
+        self.last_defeat = Some(Defeat { at, trial, winning_rate, break_seconds });
+    }
+
+    /// Whether the plan may be tried against a champion that now runs at `rate`.
+    pub fn is_due(&self, now: Instant, rate: f64) -> bool {
+        let Some(Defeat { at, trial, winning_rate, break_seconds }) = self.last_defeat else { return true };
+        // If the champion has slowed too, it was the model or the machine, and less was lost than it seemed.
+        let lost = trial.seconds_lost(winning_rate.min(rate)).max(break_seconds) + break_seconds;
+        let has_rested = now - at >= REST * (1 << self.defeats.min(MAX_DOUBLINGS)) / 2;
+        let waited = (now - at).as_secs_f64();
+        (has_rested && waited >= THRIFT * lost)
+            || (self.rate > rate && waited >= EAGER * f64::from(self.defeats) * lost)
+    }
+}
+
+/// The plans that the settings allow, in the order in which they are first tried.
+pub(super) fn field(settings: &Settings, traits: Traits, cores: usize) -> Vec<Contender> {
+    let workers = settings.threads().min(traits.addresses as usize);
+    let contender = |mode, workers| Contender { plan: Plan::new(mode, workers), record: Record::default() };
+    if settings.mode != Mode::Auto {
+        return vec![contender(settings.mode, workers)];
+    }
+    let modes = [
+        (Mode::Conservative, traits.has_lookahead),
+        (Mode::Mixed, traits.has_choices),
+        (Mode::Optimistic, true),
+    ];
+    let sizes = std::iter::successors(Some(workers.min(cores)), |workers| Some(workers / 2));
+    let parallel = sizes.take_while(|&workers| workers > 1).flat_map(|workers| {
+        modes.into_iter().filter(|(_, may_win)| *may_win).map(move |(mode, _)| contender(mode, workers))
+    });
+    [contender(Mode::Serial, 1)].into_iter().chain(parallel).collect()
+}

@@ -1,0 +1,76 @@
+//! The strategist against a made-up machine and clock.
+
+use std::time::Duration;
+
+use super::*;
+use crate::kernel::Counts;
+use crate::services::Load;
+use crate::{Mode, Rng};
+
+const SECONDS: f64 = 20.0;
+
+/// A plan's events per second at some second of the run, and its busiest worker's load over the others'.
+type Machine = fn(&Plan, f64) -> (f64, f64);
+
+/// Events per second over a whole run on sixteen cores, with noise, and a cost for each new leg.
+fn achieved(mode: Mode, machine: Machine) -> f64 {
+    let settings = Settings { mode, threads: Some(16), ..Settings::new(Time::INFINITY) };
+    let (traits, start) =
+        (Traits { addresses: 1000, has_lookahead: true, has_choices: false }, Instant::now());
+    let (mut strategist, mut rng) = (Strategist::new(&settings, traits, 16, start), Rng::new(1, 0));
+    let (mut plan, mut second, mut events) = (strategist.plan(None), 0.0, 0.0);
+    while second < SECONDS {
+        let (rate, skew) = machine(&plan, second);
+        (second, events) = (second + 1e-3, events + 1e-3 * rate * rng.range(0.7..1.3));
+        let mut status = Status::new(0.0, Counts::default(), Counts::default(), 1000);
+        status.load = Load::of_worker(skew);
+        (1..plan.workers).for_each(|_| status.load.merge(Load::of_worker(1.0)));
+        let now = Mark { at: start + Duration::from_secs_f64(second), time: 0.0, committed: events as u64 };
+        if !strategist.observe(now, &status, true) {
+            let balanced = strategist.survey.is_detailed.then(|| Directory::blocks(1000, plan.workers));
+            (plan, second) = (strategist.plan(balanced), second + 1e-3);
+        }
+    }
+    events / SECONDS
+}
+
+#[test]
+fn it_finds_the_best_mode_and_number_of_workers() {
+    let machine: Machine = |plan, _| {
+        let speed_up = [1.0, 1.6, 3.0, 2.2, 0.5][plan.workers.ilog2() as usize];
+        (1e6 * speed_up * if plan.mode == Mode::Conservative { 0.6 } else { 1.0 }, 1.0)
+    };
+    assert!(achieved(Mode::Auto, machine) > 0.93 * 3e6);
+}
+
+#[test]
+fn trying_costs_little_where_threads_are_hopeless() {
+    assert!(achieved(Mode::Auto, |plan, _| (if plan.workers == 1 { 1e6 } else { 1e3 }, 1.0)) > 0.9e6);
+}
+
+#[test]
+fn it_goes_down_to_one_worker_when_threads_stop_paying() {
+    let machine: Machine = |plan, second| match plan.workers {
+        1 => (1e6, 1.0),
+        _ => (if second < 2.0 { 2e6 } else { 1e5 }, 1.0),
+    };
+    assert!(achieved(Mode::Auto, machine) > 0.85 * 1.1e6);
+}
+
+#[test]
+fn it_finds_a_plan_that_wins_only_once_it_is_balanced() {
+    let machine: Machine = |plan, _| match (plan.workers, &plan.directory) {
+        (1, _) => (1e6, 1.0),
+        (_, None) => (0.9e6, 1000.0),
+        (workers, Some(_)) => (0.5e6 * workers as f64, 1.0),
+    };
+    assert!(achieved(Mode::Auto, machine) > 0.9 * 8e6 && achieved(Mode::Optimistic, machine) > 0.9 * 8e6);
+}
+
+#[test]
+fn it_goes_back_on_a_move_that_does_harm() {
+    assert!(
+        achieved(Mode::Optimistic, |plan, _| (if plan.directory.is_some() { 1e5 } else { 1e6 }, 3.0))
+            > 0.95e6
+    );
+}
