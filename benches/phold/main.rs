@@ -4,11 +4,13 @@
 //! the turns, so that a noisy machine affects both sides alike.
 
 mod measure;
+mod modes;
 
 use measure::{Run, Yardstick, in_turns, median, rewarp};
 
 const SERIAL: &str = "--mode serial";
-const TWO_THREADS: &str = "--mode optimistic --threads 2";
+const OPTIMISTIC: &str = "--mode optimistic --threads 2";
+const CONSERVATIVE: &str = "--mode conservative --threads 2";
 
 #[derive(Clone, Copy)]
 struct Workload {
@@ -38,16 +40,28 @@ impl Workload {
     }
 
     fn run(self, flags: &str) -> Run {
+        rewarp(&format!("{} {flags}", self.command()))
+    }
+
+    fn command(self) -> String {
         let Self { lps, population, remote, lookahead, end, .. } = self;
-        rewarp(&format!(
-            "phold --lps {lps} --population {population} --remote {remote} --lookahead {lookahead} --end {end} {flags}"
-        ))
+        format!(
+            "phold --lps {lps} --population {population} --remote {remote} --lookahead {lookahead} --end {end}"
+        )
     }
 }
 
 fn main() {
-    let sections: [(&str, fn()); 5] =
-        [("speed", speed), ("grain", grain), ("threads", threads), ("models", models), ("memory", memory)];
+    let sections: [(&str, fn()); 8] = [
+        ("speed", speed),
+        ("grain", grain),
+        ("threads", threads),
+        ("models", models),
+        ("memory", memory),
+        ("modes", modes::modes),
+        ("auto", modes::auto),
+        ("balance", modes::balance),
+    ];
     let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     if let Some(unknown) = chosen.iter().find(|name| sections.iter().all(|(known, _)| known != name)) {
         eprintln!("no section is called {unknown}; there are {:?}", sections.map(|(name, _)| name));
@@ -64,16 +78,29 @@ fn main() {
 fn speed() {
     let yardstick = Yardstick::build();
     println!(
-        "| Workload | Yardstick, M events/s | Cores granted | Serial | 2 threads |\n|---|---|---|---|---|"
+        "| Workload | Yardstick, M events/s | Cores granted | Serial | Optimistic | Conservative |\n|---|---|---|---|---|---|"
     );
     for workload in [STANDARD, DENSE, LARGE, TIGHT] {
         let turns = in_turns(|| {
             let alone = yardstick.rate(workload, 1);
-            let [serial, parallel] = compare(|flags| workload.run(flags), [SERIAL, TWO_THREADS]);
-            [alone / 1e6, yardstick.rate(workload, 2) / alone, serial.rate() / alone, parallel.rate() / alone]
+            let [serial, parallel] = compare(|flags| workload.run(flags), [SERIAL, OPTIMISTIC]);
+            // With no lookahead it takes half a minute a run.
+            let conservative =
+                if workload.lookahead > 0.0 { workload.run(CONSERVATIVE).rate() } else { f64::NAN };
+            [
+                alone / 1e6,
+                yardstick.rate(workload, 2) / alone,
+                serial.rate() / alone,
+                parallel.rate() / alone,
+                conservative / alone,
+            ]
         });
-        let [yardstick, cores, serial, parallel] = median(&turns);
-        println!("| `{}` | {yardstick:.1} | {cores:.1} | {serial:.2} | {parallel:.2} |", workload.name);
+        let [yardstick, cores, serial, parallel, conservative] = median(&turns);
+        let conservative = if conservative.is_nan() { String::new() } else { format!("{conservative:.2} ") };
+        println!(
+            "| `{}` | {yardstick:.1} | {cores:.1} | {serial:.2} | {parallel:.2} | {conservative}|",
+            workload.name
+        );
     }
 }
 
@@ -81,14 +108,14 @@ fn grain() {
     println!("| Grain, µs | Speed-up of 2 threads over serial |\n|---|---|");
     for (grain, end) in [(1, 100.0), (5, 40.0)] {
         let run = |flags: &str| Workload { end, ..STANDARD }.run(&format!("--grain {grain} {flags}"));
-        println!("| {grain} | {:.2} |", time_ratio(run, [SERIAL, TWO_THREADS]));
+        println!("| {grain} | {:.2} |", time_ratio(run, [SERIAL, OPTIMISTIC]));
     }
 }
 
 fn threads() {
     println!("| Workload | Time of 8 threads over that of 2 |\n|---|---|");
     for workload in [STANDARD, DENSE, LARGE, Workload { end: 10_000.0, ..TIGHT }] {
-        let ratio = time_ratio(|flags| workload.run(flags), ["--mode optimistic --threads 8", TWO_THREADS]);
+        let ratio = time_ratio(|flags| workload.run(flags), ["--mode optimistic --threads 8", OPTIMISTIC]);
         println!("| `{}` | {ratio:.2} |", workload.name);
     }
 }
@@ -98,7 +125,7 @@ fn models() {
     for model in ["pcs", "traffic --lps 1024 --end 86400"] {
         println!(
             "| `{model}` | {:.2} |",
-            time_ratio(|flags| rewarp(&format!("{model} {flags}")), [SERIAL, TWO_THREADS])
+            time_ratio(|flags| rewarp(&format!("{model} {flags}")), [SERIAL, OPTIMISTIC])
         );
     }
 }
@@ -114,15 +141,15 @@ fn memory() {
         Workload::new("100,000 LPs, 10 million events pending", 100_000, 100, 0.25, 0.1, 3.0),
         Workload::new("the same, all at one time", 100_000, 100, 0.25, 1.0, 3.0),
     ] {
-        let [serial, parallel] = compare(|flags| workload.run(flags), [SERIAL, TWO_THREADS]);
+        let [serial, parallel] = compare(|flags| workload.run(flags), [SERIAL, OPTIMISTIC]);
         println!("| {} | {:.1} | {:.1} |", workload.name, serial.peak_bytes / 1e6, parallel.peak_bytes / 1e6);
     }
 }
 
 /// Runs with each set of flags. A fast wrong answer is no result.
-fn compare(run: impl Fn(&str) -> Run, flags: [&str; 2]) -> [Run; 2] {
+fn compare<const N: usize>(run: impl Fn(&str) -> Run, flags: [&str; N]) -> [Run; N] {
     let runs = flags.map(run);
-    assert_eq!(runs[0].digest, runs[1].digest, "{flags:?} disagree");
+    assert!(runs.iter().all(|run| run.digest == runs[0].digest), "{flags:?} disagree");
     runs
 }
 

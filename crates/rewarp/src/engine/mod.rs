@@ -101,6 +101,7 @@ impl<'a, M: Model> Run<'a, M> {
                 addresses: self.addresses,
                 has_lookahead: self.rules.lookaheads.least() > 0.0,
                 has_choices: !choices.is_empty(),
+                has_batches: M::BATCHES,
             };
             let has_unrepeatable = choices.contains(&Synchronization::NeverSpeculate);
             let stopping = match self.model.calls_stop() {

@@ -47,12 +47,17 @@ impl Stint {
         (self.pace, self.turns, self.busy) = (pace, 0, Duration::ZERO);
     }
 
-    /// Lets `run` take a slice of turns, and returns whether the worker may go on without mail.
-    pub fn work<L: Stopwatch>(&mut self, link: &mut L, run: impl FnOnce(&mut L, usize) -> usize) -> bool {
+    /// Lets `run` take a slice of up to `most` turns, and returns whether the worker may go on without mail.
+    pub fn work<L: Stopwatch>(
+        &mut self,
+        link: &mut L,
+        most: usize,
+        run: impl FnOnce(&mut L, usize) -> usize,
+    ) -> bool {
         if self.busy > STINT_TIME && self.turns >= UNTIMED {
             return false;
         }
-        let most = self.pace.slice as usize;
+        let most = most.min(self.pace.slice as usize);
         let is_long = most > UNTIMED;
         self.short_slices = (self.short_slices + u32::from(!is_long)) % SAMPLING;
         let slice = if is_long { most.min(self.stride) } else { most };
@@ -96,7 +101,7 @@ mod tests {
                 *now += event * turns as u32;
                 turns
             };
-            while stint.work(&mut now, run) {
+            while stint.work(&mut now, usize::MAX, run) {
                 turns_to_report = turns_to_report.or(stint.is_report_due().then_some(stint.turns));
             }
             (turns_to_report, stint.turns)

@@ -4,11 +4,11 @@ use super::coordinator::Coordinator;
 use super::protocol::{self, Control, Mail, Tally, Verdict};
 use super::stint::Stint;
 use super::survey::Surveyor;
-use crate::Time;
 use crate::kernel::{Clock, Clocks, Colours, Directory, Executor, Room, Scheduler, Stamp};
 use crate::sabotage::{self, Sabotage};
 use crate::services::Sample;
 use crate::transport::Link;
+use crate::{Mode, Time};
 
 /// Null messages that a worker with nothing to run may send in one round. Where the lookahead is
 /// short and events are far apart, the round gets there sooner than they do.
@@ -44,6 +44,9 @@ pub(crate) struct Worker<'r, 'a, X: Executor> {
     fresh_horizon: Time,
     /// A retraction sent before this is final, and whatever cancels an earlier send has arrived.
     certain: Time,
+    /// In a mixed run, the steps since the last safe event, and whether it is too soon to speculate.
+    waits: u32,
+    is_hesitating: bool,
     stint: Stint,
     surveyor: Surveyor,
     /// This round's tallies from this worker's children in the GVT tree.
@@ -75,6 +78,8 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
             idle_promises: 0,
             fresh_horizon: 0.0,
             certain: 0.0,
+            waits: 0,
+            is_hesitating: false,
             stint: Stint::new(),
             surveyor: Surveyor::new(share),
             tallies: Vec::new(),
@@ -118,14 +123,33 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
             self.outbox(protocol::parent(self.index)).control.push(Control::Tally(tally));
         }
         self.flush(link);
-        if is_stalled { Step::Waiting } else { Step::Busy }
+        if is_stalled && !self.is_hesitating { Step::Waiting } else { Step::Busy }
     }
 
     /// Runs a slice of events, and says whether the worker may go on without mail.
     fn work(&mut self, link: &mut impl Link<X::Message, X::Event>) -> bool {
+        match self.kernel.mode() {
+            Mode::Mixed => self.work_safely_first(link),
+            mode => self.run(link, usize::MAX, mode == Mode::Optimistic),
+        }
+    }
+
+    /// Speculation only fills a wait. So it starts late and in short slices, which grow while the wait lasts.
+    fn work_safely_first(&mut self, link: &mut impl Link<X::Message, X::Event>) -> bool {
+        let (reached, overdue) =
+            (self.kernel.clearance.reached(), self.waits.checked_sub(self.stint.pace.hesitation + 1));
+        let may_go_on =
+            self.run(link, overdue.map_or(usize::MAX, |waits| 1 << waits.min(16)), overdue.is_some());
+        self.waits = if self.kernel.clearance.reached() > reached { 0 } else { self.waits.saturating_add(1) };
+        self.is_hesitating = overdue.is_none() && !may_go_on;
+        may_go_on
+    }
+
+    #[inline(always)]
+    fn run(&mut self, link: &mut impl Link<X::Message, X::Event>, most: usize, may_speculate: bool) -> bool {
         let (kernel, surveyor, pace) = (&mut self.kernel, &mut self.surveyor, self.stint.pace);
-        let room = Room { window: pace.window as usize, lead: pace.lead as usize };
-        self.stint.work(link, |link, turns| {
+        let room = Room { window: pace.window as usize, lead: pace.lead as usize, may_speculate };
+        self.stint.work(link, most, |link, turns| {
             if !surveyor.is_detailed() {
                 return kernel.run(turns, room);
             }

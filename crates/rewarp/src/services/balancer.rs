@@ -21,6 +21,11 @@ impl Load {
         self.workers += other.workers;
     }
 
+    /// The seconds that a worker has been busy, on average.
+    pub fn mean(&self) -> f64 {
+        self.total / f64::from(self.workers.max(1))
+    }
+
     /// The greatest load over the mean: how much faster an even share could be.
     pub fn imbalance(&self) -> f64 {
         if self.total > 0.0 { self.greatest * f64::from(self.workers) / self.total } else { 1.0 }

@@ -23,14 +23,23 @@ pub(crate) struct Pace {
     /// Events that a worker runs between looks at its mail.
     pub slice: u32,
     pub checkpoint_interval: u32,
+    /// Looks at its mail that a mixed worker with no safe event takes before it speculates.
+    pub hesitation: u32,
     /// Whether a worker with few of the run's events takes only a part of all this.
     pub is_elastic: bool,
 }
 
 impl Pace {
     /// The pace until the first round is over.
-    pub const CAUTIOUS: Self =
-        Self { window: 1, lead: 1, gvt_period: 1, slice: 1, checkpoint_interval: 1, is_elastic: false };
+    pub const CAUTIOUS: Self = Self {
+        window: 1,
+        lead: 1,
+        gvt_period: 1,
+        slice: 1,
+        checkpoint_interval: 1,
+        hesitation: 0,
+        is_elastic: false,
+    };
 
     /// The pace of a worker whose share of the events is `share` of the mean. With the whole window it
     /// would be far ahead of the others in time, and its events may be the costly ones.

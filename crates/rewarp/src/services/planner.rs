@@ -37,6 +37,7 @@ pub(crate) struct Traits {
     pub has_lookahead: bool,
     /// Whether any LP starts with a wish about its synchronization.
     pub has_choices: bool,
+    pub has_batches: bool,
 }
 
 /// A period over which the workers measure their load.

@@ -37,6 +37,9 @@ const LEAD: f64 = 2.0;
 /// A leg starts by doubling its window every few rounds, until this share of its events is rolled back.
 const OPENING: f64 = 0.05;
 
+/// A few microseconds. Speculation costs more than it gains in a wait that is shorter.
+const HESITATION: u32 = 32;
+
 const MAX_SLICE: u32 = 256;
 
 const MAX_CHECKPOINT_INTERVAL: f64 = 32.0;
@@ -95,6 +98,7 @@ impl Tuner {
             gvt_period,
             slice,
             checkpoint_interval,
+            hesitation: HESITATION,
             is_elastic: self.settings.window.is_none() && self.settings.gvt_period.is_none(),
         }
     }

@@ -45,6 +45,7 @@ impl Pilot for ErraticPilot {
             lead: up_to(7),
             gvt_period: self.settings.gvt_period.unwrap_or_else(|| up_to(5)),
             slice: up_to(5),
+            hesitation: up_to(1) - 1,
             is_elastic: self.settings.window.is_none() && up_to(1) > 1,
             checkpoint_interval: self.settings.checkpoint_interval.unwrap_or_else(|| up_to(4)),
         }))

@@ -53,7 +53,7 @@ impl<X: Executor> Scheduler<'_, X> {
                 && match synchronization(self.mode, &self.residents, next) {
                     Synchronization::NeverSpeculate => false,
                     _ if is_safe => self.clearance.clears(&next.stamp),
-                    choice => choice == Synchronization::Optimistic,
+                    choice => choice == Synchronization::Optimistic && room.may_speculate,
                 };
             if !belongs {
                 break;

@@ -36,6 +36,8 @@ pub(crate) struct Room {
     pub window: usize,
     /// For safe events.
     pub lead: usize,
+    /// Whether to go past the bound. Time Warp always does.
+    pub may_speculate: bool,
 }
 
 /// What became of a message. Those that follow it are likely to go the same way.
@@ -98,8 +100,12 @@ impl<'a, X: Executor> Scheduler<'a, X> {
     }
 
     pub fn next_lp(&mut self) -> Option<u32> {
-        self.requeue(*self.clearance.bound());
+        self.requeue_safe();
         Some(self.queue.peek()?.to)
+    }
+
+    pub fn mode(&self) -> Mode {
+        self.mode
     }
 
     pub fn pending(&self) -> usize {
@@ -109,7 +115,7 @@ impl<'a, X: Executor> Scheduler<'a, X> {
     /// Takes up to `turns` messages from the queue. Returns how many it took: fewer means that it must
     /// wait for other workers.
     pub fn run(&mut self, turns: usize, room: Room) -> usize {
-        self.requeue(*self.clearance.bound());
+        self.requeue_safe();
         let mut turn = if self.mode == Mode::Optimistic { Turn::Speculative } else { Turn::Safe };
         let mut taken = 0;
         loop {
@@ -148,6 +154,9 @@ impl<'a, X: Executor> Scheduler<'a, X> {
             return Err(next);
         }
         self.admit_straggler(&next);
+        if !room.may_speculate && next.stamp > *self.clearance.bound() {
+            return Err(next);
+        }
         let is_safe = |next: &Envelope<_>| next.stamp <= *self.clearance.bound();
         match synchronization(self.mode, &self.residents, &next) {
             Synchronization::Optimistic if self.mode == Mode::Optimistic || !is_safe(&next) => {
@@ -160,7 +169,7 @@ impl<'a, X: Executor> Scheduler<'a, X> {
 
     /// Only what is past the bound is set aside, so that no safe event overtakes another.
     fn set_aside(&mut self, next: Envelope<X::Message>, room: Room) -> Attended<X> {
-        let may_help = self.mode != Mode::Conservative && self.aside.len() < room.window;
+        let may_help = room.may_speculate && self.aside.len() < room.window;
         if !may_help || next.stamp <= *self.clearance.bound() {
             return Err(next);
         }
@@ -168,10 +177,16 @@ impl<'a, X: Executor> Scheduler<'a, X> {
         Ok(Turn::Speculative)
     }
 
+    #[inline(always)]
+    fn requeue_safe(&mut self) {
+        if !self.aside.is_empty() {
+            self.requeue(*self.clearance.bound());
+        }
+    }
+
     /// Takes back what was set aside, up to `last`.
-    #[inline]
     fn requeue(&mut self, last: Stamp) {
-        while !self.aside.is_empty() && self.aside.first().is_some_and(|first| first.stamp <= last) {
+        while self.aside.first().is_some_and(|first| first.stamp <= last) {
             self.aside.pop_first().into_iter().for_each(|first| self.queue.push(first));
         }
     }
@@ -179,14 +194,28 @@ impl<'a, X: Executor> Scheduler<'a, X> {
     /// Sends what is in the outbox on its way. It is recorded if it may have to be cancelled.
     #[inline(always)]
     fn dispatch(&mut self, is_revocable: bool) {
-        let (sends, share) = (self.residents.executor.outbox().sends(), self.residents.share);
-        if !sends.is_empty() {
-            if is_revocable {
-                self.residents.history.record_sends(sends);
-            }
-            self.outgoing.extend(sends.extract_if(.., |sent| !share.holds(sent.to)));
-            self.queue.push_all(sends);
+        if self.residents.executor.outbox().len() > 0 {
+            self.route(is_revocable);
         }
+    }
+
+    #[inline(never)]
+    fn route(&mut self, is_revocable: bool) {
+        let (sends, share) = (self.residents.executor.outbox().sends(), self.residents.share);
+        // Tightly coupled LPs send one event at a time, which is not worth the set-up of a batch.
+        if sends.len() == 1
+            && let Some(sent) = sends.pop()
+        {
+            if is_revocable {
+                self.residents.history.record_send(&sent);
+            }
+            return if share.holds(sent.to) { self.queue.push(sent) } else { self.outgoing.push(sent) };
+        }
+        if is_revocable {
+            self.residents.history.record_sends(sends);
+        }
+        self.outgoing.extend(sends.extract_if(.., |sent| !share.holds(sent.to)));
+        self.queue.push_all(sends);
     }
 
     /// Books safe events that have run, up to the one at `last`, and sends what they sent.

@@ -1,9 +1,9 @@
 //! Optimistic execution, by Time Warp: run ahead, and roll back when that turns out wrong.
 
 use super::{Attended, Room, Scheduler, Turn, synchronization};
-use crate::Synchronization;
 use crate::kernel::{Envelope, Executor, Stamp};
 use crate::sabotage::{self, Sabotage};
+use crate::{Mode, Synchronization};
 
 impl<X: Executor> Scheduler<'_, X> {
     /// The fast path. Runs up to `most` events that are at hand, and later than all that have run.
@@ -28,7 +28,10 @@ impl<X: Executor> Scheduler<'_, X> {
     }
 
     pub(super) fn speculate(&mut self, mut next: Envelope<X::Message>, room: Room) -> Attended<X> {
-        if !self.make_room(&next.stamp, room.window) {
+        // In a mixed run it will become safe, which is cheaper to wait for than undoing is.
+        let has_room = self.residents.history.len() < room.window
+            || (self.mode == Mode::Optimistic && self.make_room(&next.stamp, room.window));
+        if !has_room {
             return Err(next);
         }
         self.frontier = self.frontier.max(next.stamp.time());

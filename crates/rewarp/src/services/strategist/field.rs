@@ -74,5 +74,7 @@ pub(super) fn field(settings: &Settings, traits: Traits, cores: usize) -> Vec<Co
     let parallel = sizes.take_while(|&workers| workers > 1).flat_map(|workers| {
         modes.into_iter().filter(|(_, may_win)| *may_win).map(move |(mode, _)| contender(mode, workers))
     });
-    [contender(Mode::Serial, 1)].into_iter().chain(parallel).collect()
+    // Serial mode makes no batches, so even one worker may beat it.
+    let lone = traits.has_batches.then(|| contender(Mode::Conservative, 1));
+    [contender(Mode::Serial, 1)].into_iter().chain(parallel).chain(lone).collect()
 }

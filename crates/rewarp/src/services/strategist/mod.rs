@@ -13,9 +13,9 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::{Plan, Planner, Pressure, Status, Survey, Traits, Watch};
-use crate::Time;
 use crate::kernel::Directory;
 use crate::settings::Settings;
+use crate::{Mode, Time};
 use field::{Contender, Record, THRIFT};
 use meter::{BOUT, Mark, Meter, Stretch};
 
@@ -39,6 +39,9 @@ const PATIENCE: f64 = 6.0;
 const EXCESS: f64 = 0.35;
 const SURVEY_BOUTS: u32 = 24;
 
+/// Conservative workers that are busy this share of the time leave speculation no wait to fill.
+const SATURATED: f64 = 0.8;
+
 /// A guess at what it costs to change legs, for each LP and pending event, and besides.
 const MOVE_SECONDS: f64 = 50e-9;
 const BREAK_SECONDS: f64 = 200e-6;
@@ -53,6 +56,7 @@ pub(crate) struct Strategist {
     survey: Survey,
     /// The bouts so far of a plain survey, or those left of a detailed one.
     survey_bouts: u32,
+    survey_seconds: f64,
     /// The champion's rate must rest on so many bouts before it is challenged.
     bouts_between_trials: u32,
     addresses: u32,
@@ -74,6 +78,7 @@ struct Findings {
     outlook: f64,
     break_seconds: f64,
     is_lopsided: bool,
+    is_saturated: bool,
 }
 
 impl Strategist {
@@ -86,6 +91,7 @@ impl Strategist {
             meter: Meter::new(),
             survey: Survey::default(),
             survey_bouts: 0,
+            survey_seconds: 0.0,
             bouts_between_trials: 2,
             addresses: traits.addresses,
             started,
@@ -110,6 +116,7 @@ impl Strategist {
             return self.survey_bouts > 0;
         }
         self.survey_bouts += 1;
+        self.survey_seconds += bout.seconds;
         let findings = self.findings(now, bout, status);
         if self.meter.bouts == 0 || self.survey_bouts >= SURVEY_BOUTS {
             self.restart_survey(false);
@@ -134,6 +141,8 @@ impl Strategist {
             // Where the time left is not known, the time so far is the best guess at it.
             outlook: if left.is_finite() { left } else { (now.at - self.started).as_secs_f64() },
             break_seconds: BREAK_SECONDS + MOVE_SECONDS * (f64::from(self.addresses) + status.pending as f64),
+            is_saturated: self.running().mode == Mode::Conservative
+                && status.load.mean() > SATURATED * self.survey_seconds,
             is_lopsided: self.balancing.is_some() && status.load.imbalance() > 1.0 + excess,
         }
     }
@@ -141,6 +150,7 @@ impl Strategist {
     /// The longer that it took to see an uneven load, the longer it takes to see where that lies.
     fn restart_survey(&mut self, is_detailed: bool) {
         self.survey = Survey { number: self.survey.number.wrapping_add(1), is_detailed };
+        self.survey_seconds = 0.0;
         self.survey_bouts = if is_detailed { (self.meter.bouts.min(SURVEY_BOUTS) / 2).max(1) } else { 0 };
     }
 
@@ -157,7 +167,11 @@ impl Strategist {
             let Contender { plan, record } = &self.contenders[index];
             // A parallel champion meets only plans of a like size and serial, so that few are tried in all.
             let (fewer, more) = (ours.min(plan.workers), ours.max(plan.workers));
-            index != self.champion && (fewer == 1 || more / 2 <= fewer) && record.is_due(start.at, rate)
+            let is_futile = findings.is_saturated && plan.workers == ours;
+            index != self.champion
+                && (fewer == 1 || more / 2 <= fewer)
+                && !is_futile
+                && record.is_due(start.at, rate)
         };
         self.trial = (0..self.contenders.len()).find(is_due).map(|contender| Trial {
             contender,
@@ -179,10 +193,10 @@ impl Strategist {
         }
         // One bad bout may be the machine's doing, so the last of the warm-up counts too.
         let best = rate.max(warm_rate.filter(|_| bouts < 2).unwrap_or(0.0));
-        let is_dear = lost > STAKE * findings.outlook + BOUT.as_secs_f64();
+        let is_dear = lost > STAKE * findings.outlook + findings.break_seconds + BOUT.as_secs_f64();
         // Going back has its price too, so a rival gets until it has lost as much.
         let has_had_its_chance = lost > PATIENCE * findings.break_seconds;
-        let is_beaten = has_had_its_chance && (is_dear || is_long || best < bar * (1.0 - doubt));
+        let is_beaten = is_dear || (has_had_its_chance && (is_long || best < bar * (1.0 - doubt)));
         // Uneven load may be all that holds a rival back.
         if findings.is_lopsided && bouts >= 2 && trial.directory.is_none() && trial.contender != self.champion
         {

@@ -15,8 +15,10 @@ type Machine = fn(&Plan, f64) -> (f64, f64);
 /// Events per second over a whole run on sixteen cores, with noise, and a cost for each new leg.
 fn achieved(mode: Mode, machine: Machine) -> f64 {
     let settings = Settings { mode, threads: Some(16), ..Settings::new(Time::INFINITY) };
-    let (traits, start) =
-        (Traits { addresses: 1000, has_lookahead: true, has_choices: false }, Instant::now());
+    let (traits, start) = (
+        Traits { addresses: 1000, has_lookahead: true, has_choices: false, has_batches: false },
+        Instant::now(),
+    );
     let (mut strategist, mut rng) = (Strategist::new(&settings, traits, 16, start), Rng::new(1, 0));
     let (mut plan, mut second, mut events) = (strategist.plan(None), 0.0, 0.0);
     while second < SECONDS {
