@@ -4,7 +4,7 @@
 use std::process::ExitCode;
 
 use rewarp::cli::Catalog;
-use rewarp_models::{pcs::Pcs, phold::Phold, queues::Queues, traffic::Traffic};
+use rewarp_models::{ledger::Ledger, pcs::Pcs, phold::Phold, queues::Queues, traffic::Traffic};
 
 fn main() -> ExitCode {
     let about = "A parallel discrete-event simulator that always gives the serial answer";
@@ -13,5 +13,6 @@ fn main() -> ExitCode {
         .model("pcs", Pcs::new)
         .model("traffic", Traffic::new)
         .model("queues", Queues::new)
+        .model("ledger", Ledger::new)
         .main()
 }

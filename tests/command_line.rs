@@ -29,7 +29,10 @@ fn json(arguments: &str) -> Value {
 fn list_names_and_describes_the_models() {
     let output = rewarp("list");
     let rows: Vec<_> = text(&output.stdout).lines().map(|line| line.split_once(' ').unwrap()).collect();
-    assert_eq!(rows.iter().map(|row| row.0).collect::<Vec<_>>(), ["phold", "pcs", "traffic", "queues"]);
+    assert_eq!(
+        rows.iter().map(|row| row.0).collect::<Vec<_>>(),
+        ["phold", "pcs", "traffic", "queues", "ledger"]
+    );
     assert!(rows[2].1.contains("highway"));
 }
 
@@ -40,6 +43,7 @@ fn every_model_runs_with_no_flags() {
         ("pcs", "blocking_probability"),
         ("traffic", "cars_on_road"),
         ("queues", "mean_wait"),
+        ("ledger", "records_written"),
     ] {
         let output = rewarp(&format!("run {model}"));
         let summary = text(&output.stdout);
@@ -145,6 +149,64 @@ fn a_closed_pipe_is_an_error_and_not_a_panic() {
         Command::new(env!("CARGO_BIN_EXE_rewarp")).args(["run", "traffic"]).stdout(writer).output().unwrap();
     assert_eq!(output.status.code(), Some(1));
     assert!(text(&output.stderr).starts_with("error: cannot write the output"));
+}
+
+#[test]
+fn check_says_what_it_covered_or_why_the_model_fails() {
+    let passed = rewarp("check queues --stations 8 --check-events 2000");
+    assert!(passed.status.success() && text(&passed.stdout).starts_with("passed: the first 2,000 events"));
+    let report: Value = serde_json::from_slice(&rewarp("check phold --lps 9 --end 5 --json").stdout).unwrap();
+    assert_eq!(
+        (&report["passed"], &report["digest"]),
+        (&true.into(), &json("phold --lps 9 --end 5")["digest"])
+    );
+    let failed = rewarp("check traffic --generation-limit 0");
+    assert_eq!((failed.status.code(), failed.stdout.len()), (Some(1), 0));
+    assert!(
+        text(&failed.stderr).contains("fails the check at time") && text(&failed.stderr).contains("before ")
+    );
+}
+
+#[test]
+fn the_trace_lists_the_committed_events_alike_in_every_mode() {
+    let folder = tempfile::tempdir().unwrap();
+    let trace = |flags: &str| {
+        let path = folder.path().join("trace");
+        let report = json(&format!("queues --stations 6 --end 20 --trace {} {flags}", path.display()));
+        (std::fs::read_to_string(path).unwrap(), report["events"]["committed"].as_u64().unwrap())
+    };
+    let (serial, committed) = trace("--mode serial");
+    let lines: Vec<Value> = serial.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    assert!(lines.len() as u64 == committed && lines.is_sorted_by_key(|line| line["time"].as_f64()));
+    assert!(
+        serial.starts_with("{\"time\":")
+            && lines[0]["event"] == "Enter"
+            && lines[0]["lp"] == lines[0]["sender"]
+    );
+    for flags in ["--mode optimistic", "--mode conservative", "--mode mixed --threads 3", "--adversary 1"] {
+        assert!(trace(flags).0 == serial, "{flags}");
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_trace_that_cannot_be_written_is_an_error_and_harms_no_file() {
+    let full = rewarp("run phold --end inf --trace /dev/full");
+    assert!(full.status.code() == Some(1) && text(&full.stderr).starts_with("error: cannot write the trace"));
+    let folder = tempfile::tempdir().unwrap();
+    let (kept, new) = (folder.path().join("kept"), folder.path().join("new"));
+    std::fs::write(&kept, "text").unwrap();
+    let (kept_name, new_name) = (kept.display(), new.display());
+    for flags in [
+        format!("phold --output {kept_name} --trace {new_name}/missing"),
+        format!("phold --trace {kept_name} --output {new_name}/missing"),
+        format!("traffic --network {kept_name} --trace {kept_name}"),
+        format!("phold --output {new_name} --trace {new_name}"),
+        format!("pcs --trace {kept_name} --recovery reverse"),
+    ] {
+        assert_eq!(rewarp(&format!("run {flags}")).status.code(), Some(2), "{flags}");
+        assert_eq!((std::fs::read_to_string(&kept).unwrap().as_str(), new.exists()), ("text", false));
+    }
 }
 
 #[cfg(target_os = "linux")]

@@ -3,6 +3,7 @@
 //! Each has a `Parameters` type, which is also its command line, and is built from it by `new`.
 #![forbid(unsafe_code)]
 
+pub mod ledger;
 mod parameters;
 pub mod pcs;
 pub mod phold;

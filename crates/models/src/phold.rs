@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use rewarp::recovery::{Recovery, Reverse, Reversible};
 use rewarp::{Context, FinishContext, Lookahead, LpId, Model, Time};
 use serde::{Deserialize, Serialize};
 
@@ -99,6 +100,10 @@ impl Model for Phold {
         Some(false)
     }
 
+    fn recovery(&self) -> impl Recovery<Self> {
+        Reverse
+    }
+
     fn init(&self, cx: &mut Context<Self>) -> u64 {
         for _ in 0..self.parameters.population {
             let delay = self.delay(cx);
@@ -109,13 +114,7 @@ impl Model for Phold {
 
     #[inline]
     fn handle(&self, checksum: &mut u64, (): &(), cx: &mut Context<Self>) {
-        *checksum = mix(*checksum, cx.now().to_bits() ^ cx.sender() as u64);
-        if cx.id() < self.busy {
-            work_for(self.grain);
-        }
-        let to = if cx.rng().chance(self.parameters.remote) { cx.random_lp() } else { cx.id() };
-        let delay = self.delay(cx);
-        cx.send(to, delay, ());
+        self.forward(checksum, &(), cx);
     }
 
     fn finish(&self, checksum: &u64, results: &mut Results, _: &mut FinishContext) {
@@ -123,9 +122,35 @@ impl Model for Phold {
     }
 }
 
+impl Reversible for Phold {
+    /// The word that the event mixed in.
+    type Undo = u64;
+
+    #[inline(always)]
+    fn forward(&self, checksum: &mut u64, (): &(), cx: &mut Context<Self>) -> u64 {
+        let word = cx.now().to_bits() ^ cx.sender() as u64;
+        *checksum = mix(*checksum, word);
+        if cx.id() < self.busy {
+            work_for(self.grain);
+        }
+        let to = if cx.rng().chance(self.parameters.remote) { cx.random_lp() } else { cx.id() };
+        let delay = self.delay(cx);
+        cx.send(to, delay, ());
+        word
+    }
+
+    fn reverse(&self, checksum: &mut u64, (): &(), word: u64) {
+        *checksum = checksum.rotate_right(32).wrapping_mul(INVERSE) ^ word;
+    }
+}
+
+/// An odd number, and its inverse modulo 2^64.
+const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
+const INVERSE: u64 = 0xf1de_83e1_9937_733d;
+
 #[inline]
 fn mix(checksum: u64, word: u64) -> u64 {
-    (checksum ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(32)
+    (checksum ^ word).wrapping_mul(MULTIPLIER).rotate_left(32)
 }
 
 /// The clock decides only how long this takes, so the answer does not depend on it.

@@ -5,6 +5,7 @@
 
 use std::collections::VecDeque;
 
+use rewarp::recovery::{Recovery, Reverse, Reversible};
 use rewarp::{Context, FinishContext, Handle, Lookahead, LpId, Model, Time};
 use serde::{Deserialize, Serialize};
 
@@ -74,6 +75,20 @@ struct Waiting {
     ticket: u64,
     entered: Time,
     give_up: Option<Handle>,
+}
+
+/// What undoes an event. The sums of times cannot be run backwards, so all of the counts are kept.
+pub struct Undo {
+    busy: u32,
+    updated: Time,
+    counts: Counts,
+    line: LineChange,
+}
+
+enum LineChange {
+    None,
+    Joined,
+    Left { place: usize, customer: Waiting },
 }
 
 /// What happens at a station. `entered` is when the customer came into the network.
@@ -161,11 +176,12 @@ impl Queues {
         cx.send(cx.id(), delay, Event::Enter);
     }
 
-    fn arrive(&self, station: &mut Station, entered: Time, cx: &mut Context<Self>) {
+    fn arrive(&self, station: &mut Station, entered: Time, cx: &mut Context<Self>) -> LineChange {
         station.counts.visits += 1;
         if station.busy < self.parameters.servers {
             station.busy += 1;
-            return self.serve(entered, cx);
+            self.serve(entered, cx);
+            return LineChange::None;
         }
         station.counts.waited += 1;
         let ticket = station.counts.waited;
@@ -174,6 +190,7 @@ impl Queues {
             cx.send_retractable(cx.id(), patience, Event::GiveUp { ticket })
         });
         station.line.push_back(Waiting { ticket, entered, give_up });
+        LineChange::Joined
     }
 
     fn serve(&self, entered: Time, cx: &mut Context<Self>) {
@@ -182,15 +199,16 @@ impl Queues {
     }
 
     /// Gives a server that has come free the next customer, if there is one.
-    fn call_next(&self, station: &mut Station, cx: &mut Context<Self>) {
-        let Some(next) = station.line.pop_front() else {
+    fn call_next(&self, station: &mut Station, cx: &mut Context<Self>) -> LineChange {
+        let Some(customer) = station.line.pop_front() else {
             station.busy -= 1;
-            return;
+            return LineChange::None;
         };
-        if let Some(give_up) = next.give_up {
-            cx.retract(give_up);
+        if let Some(give_up) = &customer.give_up {
+            cx.retract(give_up.clone());
         }
-        self.serve(next.entered, cx);
+        self.serve(customer.entered, cx);
+        LineChange::Left { place: 0, customer }
     }
 }
 
@@ -217,6 +235,10 @@ impl Model for Queues {
         Some(false)
     }
 
+    fn recovery(&self) -> impl Recovery<Self> {
+        Reverse
+    }
+
     fn init(&self, cx: &mut Context<Self>) -> Station {
         if self.parameters.entrances.is_none_or(|entrances| cx.id() < entrances) {
             self.await_entry(cx);
@@ -225,30 +247,7 @@ impl Model for Queues {
     }
 
     fn handle(&self, station: &mut Station, event: &Event, cx: &mut Context<Self>) {
-        (station.counts, station.updated) = (station.counts(cx.now()), cx.now());
-        match *event {
-            Event::Enter => {
-                self.arrive(station, cx.now(), cx);
-                self.await_entry(cx);
-            }
-            Event::Arrive { entered } => self.arrive(station, entered, cx),
-            Event::Served { entered } => {
-                station.counts.served += 1;
-                if cx.rng().chance(self.parameters.onward) {
-                    let next = cx.random_lp();
-                    cx.send(next, self.parameters.transit, Event::Arrive { entered });
-                } else {
-                    station.counts.departed += 1;
-                    station.counts.time_in_network += cx.now() - entered;
-                }
-                self.call_next(station, cx);
-            }
-            Event::GiveUp { ticket } => {
-                let place = station.line.binary_search_by_key(&ticket, |waiting| waiting.ticket);
-                station.line.remove(place.expect("a customer who was served does not give up"));
-                station.counts.reneged += 1;
-            }
-        }
+        self.forward(station, event, cx);
     }
 
     fn finish(&self, station: &Station, results: &mut Results, cx: &mut FinishContext) {
@@ -270,5 +269,52 @@ impl Model for Queues {
         results.mean_customers = ratio(totals.time_waiting + totals.time_serving, station_time);
         results.utilisation = ratio(totals.time_serving, station_time * f64::from(self.parameters.servers));
         results.mean_time_in_network = ratio(totals.time_in_network, totals.departed as f64);
+    }
+}
+
+impl Reversible for Queues {
+    type Undo = Undo;
+
+    fn forward(&self, station: &mut Station, event: &Event, cx: &mut Context<Self>) -> Undo {
+        let (busy, updated, counts) = (station.busy, station.updated, station.counts.clone());
+        (station.counts, station.updated) = (station.counts(cx.now()), cx.now());
+        let line = match *event {
+            Event::Enter => {
+                let change = self.arrive(station, cx.now(), cx);
+                self.await_entry(cx);
+                change
+            }
+            Event::Arrive { entered } => self.arrive(station, entered, cx),
+            Event::Served { entered } => {
+                station.counts.served += 1;
+                if cx.rng().chance(self.parameters.onward) {
+                    let next = cx.random_lp();
+                    cx.send(next, self.parameters.transit, Event::Arrive { entered });
+                } else {
+                    station.counts.departed += 1;
+                    station.counts.time_in_network += cx.now() - entered;
+                }
+                self.call_next(station, cx)
+            }
+            Event::GiveUp { ticket } => {
+                station.counts.reneged += 1;
+                let place = station.line.partition_point(|waiting| waiting.ticket < ticket);
+                let customer = station.line.remove(place).filter(|customer| customer.ticket == ticket);
+                LineChange::Left {
+                    place,
+                    customer: customer.expect("a customer who was served does not give up"),
+                }
+            }
+        };
+        Undo { busy, updated, counts, line }
+    }
+
+    fn reverse(&self, station: &mut Station, _: &Event, undo: Undo) {
+        (station.busy, station.updated, station.counts) = (undo.busy, undo.updated, undo.counts);
+        match undo.line {
+            LineChange::None => {}
+            LineChange::Joined => _ = station.line.pop_back(),
+            LineChange::Left { place, customer } => station.line.insert(place, customer),
+        }
     }
 }

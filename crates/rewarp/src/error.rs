@@ -4,7 +4,7 @@ use std::fmt::{self, Debug, Display};
 use std::io;
 
 use crate::number::{Bytes, Number};
-use crate::{LpId, Time};
+use crate::{LpId, Mismatch, Time};
 
 /// Why a run was refused, or failed.
 #[derive(Debug, thiserror::Error)]
@@ -17,6 +17,10 @@ pub enum Error {
     /// The model failed in an event that committed.
     #[error(transparent)]
     Fault(#[from] Fault),
+
+    /// The model failed its [check](crate::Simulation::check).
+    #[error(transparent)]
+    Mismatch(Box<Mismatch>),
 
     /// The model does not fit in the memory limit, even with no speculation.
     #[error(

@@ -42,8 +42,10 @@
 //!
 //! The default feature `cli` adds the module `cli`, which gives a model a whole command line.
 
+mod check;
 #[cfg(feature = "cli")]
 pub mod cli;
+pub mod collections;
 mod engine;
 mod error;
 mod execution;
@@ -52,7 +54,7 @@ mod model;
 mod number;
 #[cfg(test)]
 mod random_models;
-mod recovery;
+pub mod recovery;
 mod report;
 mod sabotage;
 mod services;
@@ -61,6 +63,7 @@ mod simulation;
 mod system;
 mod transport;
 
+pub use check::{Checked, Mismatch};
 pub use error::{Error, Fault};
 pub use model::{
     Batch, Context, Data, Direction, FinishContext, GroupId, Handle, Lookahead, LpId, Model, Rng,
@@ -69,5 +72,5 @@ pub use model::{
 /// The version of `rand` whose traits [`Rng`] implements.
 pub use rand;
 pub use report::{Commit, Digest, EventCounts, Progress, Report, StopReason, Usage};
-pub use settings::{Mode, Placement};
+pub use settings::{Mode, Placement, Strategy};
 pub use simulation::Simulation;

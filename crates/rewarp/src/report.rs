@@ -167,7 +167,7 @@ pub struct EventCounts {
 pub struct Progress {
     /// Everything before this time is certain.
     pub time: Time,
-    /// Events committed so far.
+    /// Events committed so far, with the engine's own messages for retraction, groups and created LPs.
     pub committed: u64,
 }
 

@@ -43,6 +43,26 @@ pub enum Placement {
     RoundRobin,
 }
 
+/// How events are undone: see [`recovery`](crate::recovery). Every strategy gives the same answer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Strategy {
+    /// The model's own, which by default follows from the type of its state.
+    #[default]
+    Auto,
+    /// A full copy of the state before every event.
+    Copy,
+    /// A full copy once in a fixed number of events, by default 16.
+    Periodic,
+    /// Checkpoints at an interval that follows each LP's measured costs.
+    Adaptive,
+    /// A checkpoint before every event, of only what has changed in Rewarp's collections.
+    Incremental,
+    /// The model's reverse handler.
+    Reverse,
+}
+
 /// Everything that [`Simulation`](crate::Simulation) sets. `None` leaves the choice to the engine.
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
@@ -60,6 +80,10 @@ pub(crate) struct Settings {
     pub bucket_size: u32,
     pub generation_limit: u32,
     pub adversary: Option<u64>,
+    pub recovery: Strategy,
+    pub check_events: u64,
+    /// For the first run of a check.
+    pub rehearses: bool,
 }
 
 impl Settings {
@@ -79,6 +103,9 @@ impl Settings {
             bucket_size: 256,
             generation_limit: 1_000_000,
             adversary: None,
+            recovery: Strategy::default(),
+            check_events: 50_000,
+            rehearses: false,
         }
     }
 
@@ -100,10 +127,16 @@ impl Settings {
         if self.adversary.is_some() && self.mode == Mode::Serial {
             return refuse("adversary", "steps workers, and serial mode has none");
         }
+        if self.checkpoint_interval.is_some()
+            && matches!(self.recovery, Strategy::Copy | Strategy::Adaptive | Strategy::Reverse)
+        {
+            return refuse("checkpoint-interval", "goes only with periodic or incremental recovery");
+        }
         let counts = [
             ("window", self.window),
             ("gvt-period", self.gvt_period),
             ("checkpoint-interval", self.checkpoint_interval),
+            ("check-events", Some(self.check_events.min(1) as u32)),
             ("bucket-size", Some(self.bucket_size)),
         ];
         if let Some((name, _)) = counts.iter().find(|(_, events)| *events == Some(0)) {

@@ -5,7 +5,9 @@ use std::ops::ControlFlow;
 
 use crate::services::Hooks;
 use crate::settings::Settings;
-use crate::{Commit, Error, Mode, Model, Placement, Progress, Report, Time, engine};
+use crate::{
+    Checked, Commit, Error, Mode, Model, Placement, Progress, Report, Strategy, Time, check, engine,
+};
 
 /// One run of a model. Only the seed and the end time change its answer, and nothing needs tuning.
 #[must_use = "a simulation does nothing until it is run"]
@@ -18,8 +20,7 @@ pub struct Simulation<'a, M: Model> {
 impl<'a, M: Model> Simulation<'a, M> {
     /// A run in [auto mode](Mode::Auto) with seed 1, to the model's [default end](Model::default_end).
     pub fn new(model: &'a M) -> Self {
-        let hooks = Hooks { output: Box::new(io::stdout()), on_commit: None, on_progress: None };
-        Self { model, settings: Settings::new(model.default_end()), hooks }
+        Self { model, settings: Settings::new(model.default_end()), hooks: Hooks::new(io::stdout()) }
     }
 
     /// Runs the model until it stops.
@@ -28,6 +29,24 @@ impl<'a, M: Model> Simulation<'a, M> {
     /// If a setting is out of range, the model fails or does not fit, or its output cannot be written.
     pub fn run(self) -> Result<Report<M>, Error> {
         engine::run(self.model, &self.settings, self.hooks)
+    }
+
+    /// Tests the model for faults that would break a parallel run, over its
+    /// [first events](Self::check_events). It takes a second at least, calls no hook and prints nothing.
+    ///
+    /// Each event is run, undone and run again, and run in batches. Then whole runs are repeated,
+    /// serially and under the [adversary](Self::adversary), and compared event by event.
+    ///
+    /// # Errors
+    /// [`Error::Mismatch`] names the first event that differs, and says how to mend the model.
+    pub fn check(self) -> Result<Checked, Error> {
+        check::check(self.model, &self.settings)
+    }
+
+    /// Sets how many events a [check](Self::check) compares. The default is 50,000.
+    pub fn check_events(mut self, events: u64) -> Self {
+        self.settings.check_events = events;
+        self
     }
 
     /// Runs only the events before `time`, which may be infinite.
@@ -122,7 +141,13 @@ impl<'a, M: Model> Simulation<'a, M> {
         self
     }
 
-    /// Saves an LP's state once in this many events: 1 is copy saving, and more is periodic saving.
+    /// Forces a way to undo events, in place of the model's [own](Model::recovery).
+    pub fn recovery(mut self, strategy: Strategy) -> Self {
+        self.settings.recovery = strategy;
+        self
+    }
+
+    /// Takes a checkpoint of an LP once in this many events, in place of the model's own strategy.
     pub fn checkpoint_interval(mut self, events: u32) -> Self {
         self.settings.checkpoint_interval = Some(events);
         self

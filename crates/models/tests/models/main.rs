@@ -4,6 +4,7 @@ mod network_file;
 mod pcs;
 mod phold;
 mod queues;
+mod recovery;
 mod traffic;
 
 use rewarp::{Mode, Model, Placement, Report, Simulation};

@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use bytesize::ByteSize;
-use clap::{Arg, ArgMatches, Args, Command};
+use clap::{Arg, ArgMatches, Args, Command, Id};
 
 use crate::settings::Settings;
-use crate::{Mode, Placement, Time};
+use crate::{Mode, Placement, Strategy, Time};
 
 // The ids hold a dot, so that no field of a model's flags can clash with them.
 #[derive(Args)]
@@ -40,6 +40,18 @@ pub(super) struct RunFlags {
     #[arg(id = "run.output", long = "output", value_name = "FILE", help_heading = "Run")]
     pub output: Option<PathBuf>,
 
+    /// Write the committed events to this file, as JSON Lines; - for standard output
+    #[arg(id = "run.trace", long = "trace", value_name = "FILE", help_heading = "Run")]
+    pub trace: Option<PathBuf>,
+
+    /// How many events `check` compares, from the first on [default: 50000]
+    #[arg(id = "run.check-events", long = "check-events", value_name = "N", help_heading = "Run")]
+    check_events: Option<u64>,
+
+    /// How events are undone [default: auto, which is the model's choice]
+    #[arg(id = "run.recovery", long = "recovery", value_name = "HOW", help_heading = "Engine")]
+    recovery: Option<Strategy>,
+
     /// Which worker holds each LP at first [default: model]
     #[arg(id = "run.placement", long = "placement", value_name = "HOW", help_heading = "Engine")]
     placement: Option<Placement>,
@@ -60,7 +72,7 @@ pub(super) struct RunFlags {
     #[arg(id = "run.gvt", long = "gvt-period", value_name = "EVENTS", help_heading = "Engine")]
     gvt_period: Option<u32>,
 
-    /// Events between checkpoints of an LP; 1 is copy saving [default: tuned]
+    /// Events between checkpoints of an LP [default: adapted to each LP]
     #[arg(
         id = "run.checkpoint",
         long = "checkpoint-interval",
@@ -99,21 +111,31 @@ impl RunFlags {
         })
     }
 
-    /// Refuses an output file that another flag names too: it is an input, and would be emptied.
+    /// Refuses a file to write that another flag names too: an input would be emptied, an output garbled.
     pub fn protect_inputs(&self, matches: &ArgMatches) -> Result<(), String> {
-        let Some(output) =
-            self.output.as_ref().filter(|path| path.is_file()).and_then(|path| path.canonicalize().ok())
-        else {
-            return Ok(());
-        };
-        let others = matches.ids().filter(|id| *id != "run.output");
-        let mut values = others.filter_map(|id| matches.try_get_raw(id.as_str()).ok()?).flatten();
-        match values.any(|value| Path::new(value).canonicalize().is_ok_and(|path| path == output)) {
-            true => {
-                Err(format!("--output {} would overwrite a file that another flag names", output.display()))
+        for (flag, path) in [("output", &self.output), ("trace", &self.trace)] {
+            let is_regular = |path: &&PathBuf| path.as_os_str() != "-" && (path.is_file() || !path.exists());
+            let Some(path) = path.as_ref().filter(is_regular).and_then(|path| resolve(path)) else {
+                continue;
+            };
+            // A file that does not exist yet is no input, so a value that only looks like it does no harm.
+            let is_rival = |id: &&Id| {
+                id.as_str() != format!("run.{flag}")
+                    && (path.exists() || matches!(id.as_str(), "run.output" | "run.trace"))
+            };
+            let mut values = matches
+                .ids()
+                .filter(is_rival)
+                .filter_map(|id| matches.try_get_raw(id.as_str()).ok()?)
+                .flatten();
+            if values.any(|value| resolve(Path::new(value)).as_ref() == Some(&path)) {
+                return Err(format!(
+                    "--{flag} {} would overwrite a file that another flag names",
+                    path.display()
+                ));
             }
-            false => Ok(()),
         }
+        Ok(())
     }
 
     /// The settings, for a model with this default end.
@@ -134,8 +156,17 @@ impl RunFlags {
             bucket_size: self.bucket_size.unwrap_or(defaults.bucket_size),
             generation_limit: self.generation_limit.unwrap_or(defaults.generation_limit),
             adversary: self.adversary,
+            recovery: self.recovery.unwrap_or(defaults.recovery),
+            check_events: self.check_events.unwrap_or(defaults.check_events),
+            rehearses: false,
         }
     }
+}
+
+/// The one name of a file, which need not exist.
+fn resolve(path: &Path) -> Option<PathBuf> {
+    let path = std::path::absolute(path).ok()?;
+    path.canonicalize().ok().or_else(|| Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?)))
 }
 
 fn size(text: &str) -> Result<u64, &'static str> {

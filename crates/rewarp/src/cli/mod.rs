@@ -1,13 +1,14 @@
 //! A whole command line for a model, from one call in `main`.
 //!
 //! [`main`] serves a model with no flags of its own, [`main_with`] one that is built from flags, and a
-//! [`Catalog`] several. The exit status is 0 when the run is done, 1 if it failed, 2 for bad usage or
+//! [`Catalog`] several. The exit status is 0 when the run is done, 1 if it or a check failed, 2 for bad usage or
 //! input, and 130 after Ctrl-C.
 
 mod flags;
 mod run;
 mod summary;
 mod terminal;
+mod trace;
 
 use std::ffi::OsString;
 use std::fmt::Display;
@@ -21,7 +22,7 @@ use clap::{ArgMatches, Args, Command, FromArgMatches};
 use crate::{Error, Model};
 use flags::RunFlags;
 
-/// Runs `model` as the program's arguments say: `program [run] [FLAGS]`.
+/// Runs `model` as the program's arguments say: `program [run|check] [FLAGS]`.
 pub fn main<M: Model>(model: M) -> ExitCode {
     #[derive(Args)]
     struct NoFlags {}
@@ -35,13 +36,17 @@ pub fn main<M: Model>(model: M) -> ExitCode {
 pub fn main_with<F: Args, M: Model, E: Display>(build: impl FnOnce(F) -> Result<M, E>) -> ExitCode {
     let Entry { command, launch } = Entry::new("run", build);
     let mut arguments: Vec<OsString> = std::env::args_os().collect();
-    if arguments.get(1).is_some_and(|first| first == "run") {
+    let verb = arguments.get(1).and_then(|first| Verb::ALL.into_iter().find(|verb| first == verb.name()));
+    if verb.is_some() {
         arguments.remove(1);
     }
-    exit(launch(&command.get_matches_from(arguments)))
+    let command = command.after_help(
+        "With `check` as the first argument, the model is tested for faults that would break a parallel run.",
+    );
+    exit(launch(verb.unwrap_or(Verb::Run), &command.get_matches_from(arguments)))
 }
 
-/// Several models behind `program list` and `program run MODEL [FLAGS]`.
+/// Several models behind `program list` and `program run|check MODEL [FLAGS]`.
 #[must_use = "a catalog does nothing until its `main` is called"]
 pub struct Catalog<'a> {
     command: Command,
@@ -66,19 +71,24 @@ impl<'a> Catalog<'a> {
 
     /// Does what the program's arguments say.
     pub fn main(self) -> ExitCode {
-        let run = Command::new("run")
-            .about("Run a model")
-            .subcommands(self.entries.iter().map(|entry| entry.command.clone()))
-            .subcommand_value_name("MODEL")
-            .subcommand_help_heading("Models")
-            .disable_help_subcommand(true);
-        let commands = [Command::new("list").about("List the models"), needing_subcommand(run)];
+        let with_models = |verb: Verb| {
+            Command::new(verb.name())
+                .about(verb.about())
+                .subcommands(self.entries.iter().map(|entry| entry.command.clone()))
+                .subcommand_value_name("MODEL")
+                .subcommand_help_heading("Models")
+                .disable_help_subcommand(true)
+        };
+        let verbs = Verb::ALL.map(with_models).map(needing_subcommand);
+        let commands = [Command::new("list").about("List the models")].into_iter().chain(verbs);
         let matches = needing_subcommand(self.command.subcommands(commands)).get_matches();
-        let chosen = matches.subcommand_matches("run").and_then(ArgMatches::subcommand);
+        let chosen = Verb::ALL
+            .into_iter()
+            .find_map(|verb| Some((verb, matches.subcommand_matches(verb.name())?.subcommand()?)));
         exit(match chosen {
-            Some((name, matches)) => {
+            Some((verb, (name, matches))) => {
                 let entry = self.entries.into_iter().find(|entry| entry.command.get_name() == name);
-                (entry.expect("clap accepts only the listed models").launch)(matches)
+                (entry.expect("clap accepts only the listed models").launch)(verb, matches)
             }
             None => list(&self.entries),
         })
@@ -104,7 +114,32 @@ fn print(lines: &str) -> Result<(), Error> {
     io::stdout().write_all(lines.as_bytes()).map_err(Error::Output)
 }
 
-type Launch<'a> = Box<dyn FnOnce(&ArgMatches) -> Result<ExitCode, Failure> + 'a>;
+/// What to do with a model.
+#[derive(Clone, Copy)]
+enum Verb {
+    Run,
+    Check,
+}
+
+impl Verb {
+    const ALL: [Self; 2] = [Self::Run, Self::Check];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Run => "run",
+            Self::Check => "check",
+        }
+    }
+
+    fn about(self) -> &'static str {
+        match self {
+            Self::Run => "Run a model",
+            Self::Check => "Test a model for faults that would break a parallel run",
+        }
+    }
+}
+
+type Launch<'a> = Box<dyn FnOnce(Verb, &ArgMatches) -> Result<ExitCode, Failure> + 'a>;
 
 /// A model's flags, and what to do with them.
 struct Entry<'a> {
@@ -117,12 +152,15 @@ impl<'a> Entry<'a> {
         name: &'static str,
         build: impl FnOnce(F) -> Result<M, E> + 'a,
     ) -> Self {
-        let launch = move |matches: &ArgMatches| {
+        let launch = move |verb, matches: &ArgMatches| {
             let flags = RunFlags::from_arg_matches(matches).map_err(Failure::usage)?;
             flags.protect_inputs(matches).map_err(Failure::usage)?;
             let model =
                 build(F::from_arg_matches(matches).map_err(Failure::usage)?).map_err(Failure::usage)?;
-            run::run(&model, &flags)
+            match verb {
+                Verb::Run => run::run(&model, &flags),
+                Verb::Check => run::check(&model, &flags),
+            }
         };
         Self { command: RunFlags::add_to(F::augment_args(Command::new(name))), launch: Box::new(launch) }
     }

@@ -4,7 +4,7 @@ use indicatif::HumanCount;
 use serde_json::{Value, json};
 
 use crate::number::{Bytes, Number};
-use crate::{Mode, Model, Report, Usage, system};
+use crate::{Checked, Mode, Model, Report, Usage, system};
 
 pub(super) fn json<M: Model>(report: &Report<M>) -> String {
     let usage = |usage: &Usage| json!({ "mode": usage.mode, "threads": usage.threads, "wall_seconds": usage.wall_time.as_secs_f64() });
@@ -82,12 +82,27 @@ fn mode<M: Model>(report: &Report<M>) -> String {
     text
 }
 
+pub(super) fn checked(&Checked { events, rolled_back, digest }: &Checked, is_json: bool) -> String {
+    if is_json {
+        return format!(
+            "{}\n",
+            json!({ "passed": true, "events": events, "rolled_back": rolled_back, "digest": digest })
+        );
+    }
+    let (events, rolled_back) = (HumanCount(events), HumanCount(rolled_back));
+    format!("passed: the first {events} events are the same in every run, with {rolled_back} rolled back\n")
+}
+
+fn results(results: &impl crate::Data) -> Value {
+    Some(to_json(results)).filter(|value| !value.is_null()).unwrap_or_else(|| json!({}))
+}
+
 /// Keys are sorted, so that a `HashMap` prints the same in every run. What JSON cannot hold, such as a
 /// map keyed by pairs, becomes its `Debug` text rather than be lost.
-fn results(results: &impl crate::Data) -> Value {
-    let mut value = serde_json::to_value(results).unwrap_or_else(|_| format!("{results:?}").into());
+pub(super) fn to_json(data: &impl crate::Data) -> Value {
+    let mut value = serde_json::to_value(data).unwrap_or_else(|_| format!("{data:?}").into());
     value.sort_all_objects();
-    if value.is_null() { json!({}) } else { value }
+    value
 }
 
 fn outline(name: &str, value: &Value, indent: usize, text: &mut String) {

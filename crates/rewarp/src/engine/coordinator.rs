@@ -3,16 +3,11 @@
 use std::fmt::Debug;
 
 use super::Halt;
+use super::fence::Fence;
 use super::protocol::{Tally, Verdict};
 use crate::kernel::{Counts, Stamp};
 use crate::services::{Pace, Pilot, Planner, Sequencer, Status, Survey, Watch};
 use crate::{Error, StopReason, Time};
-
-/// The fence stands this many of GVT's recent steps ahead of it.
-const FENCE_STEPS: f64 = 16.0;
-
-/// How much of that distance is kept from one round to the next.
-const FENCE_MEMORY: f64 = 0.99;
 
 pub(crate) struct Coordinator<'r, 'a, E> {
     sequencer: &'r mut Sequencer<'a, E>,
@@ -24,9 +19,7 @@ pub(crate) struct Coordinator<'r, 'a, E> {
     end: Time,
     /// The latest.
     verdict: Verdict,
-    /// From GVT to the fence. Safe events cannot be undone, so a run can halt only after the latest of
-    /// them. The fence keeps that near.
-    reach: Time,
+    fence: Fence,
     /// What to do once all workers have caught up with the fence.
     deferred: Option<Course>,
     rounds: u64,
@@ -68,7 +61,7 @@ impl<'r, 'a, E: Debug> Coordinator<'r, 'a, E> {
             earlier,
             end,
             verdict,
-            reach: 0.0,
+            fence: Fence::default(),
             deferred: None,
             rounds: 0,
             halt,
@@ -85,9 +78,7 @@ impl<'r, 'a, E: Debug> Coordinator<'r, 'a, E> {
         let (fresh, verdict) = (tally.cut.gvt_and_bound(), &mut self.verdict);
         (verdict.is_fresh, verdict.committed) = (fresh.is_some(), tally.counts.committed);
         if let Some((gvt, bound)) = fresh {
-            // The way to the first event says nothing about the pace.
-            let step = if verdict.gvt == Stamp::FIRST { 0.0 } else { gvt.time() - verdict.gvt.time() };
-            self.reach = (FENCE_MEMORY * self.reach).max(FENCE_STEPS * step).min(Time::MAX);
+            self.fence.follow(gvt.time() - verdict.gvt.time());
             verdict.gvt = verdict.gvt.max(gvt);
             verdict.bound = verdict.bound.max(bound).max(verdict.gvt);
         }
@@ -103,8 +94,8 @@ impl<'r, 'a, E: Debug> Coordinator<'r, 'a, E> {
 
     /// Moves the horizon as far as the run is known to go, and says how to go on from there.
     fn advance(&mut self, mut tally: Tally<E>) -> Result<Course, Error> {
-        if let Some(fault) = tally.fault.take() {
-            return Err(Error::Fault(*fault));
+        if tally.has_mishap {
+            return Ok(Course::Halt(Halt::Restart));
         }
         tally.released.sort_by_key(|(stamp, _)| *stamp);
         for (stamp, effects) in tally.released.drain(..) {
@@ -119,20 +110,31 @@ impl<'r, 'a, E: Debug> Coordinator<'r, 'a, E> {
             return Ok(Course::Halt(Halt::Over(None)));
         }
         self.sequencer.flush_if_stale()?;
+        let mut status = Status::new(self.verdict.horizon.time(), self.earlier, tally.counts, tally.pending);
+        status.load = tally.load;
+        self.watch.is_deaf = self.sequencer.is_repeating();
         let course = match self.deferred.take() {
-            Some(course) => course,
-            None => self.consult(&tally)?,
+            Some(course) => self.reconsider(course, &status)?,
+            None => self.consult(&status)?,
         };
         Ok(self.fence_in(course, tally.reached))
     }
 
-    fn consult(&mut self, tally: &Tally<E>) -> Result<Course, Error> {
-        let mut status = Status::new(self.verdict.horizon.time(), self.earlier, tally.counts, tally.pending);
-        status.load = tally.load;
-        let Some(pace) = self.pilot.steer(&status, self.watch)? else {
+    /// Catching up may take long, so the caller and memory are still looked at.
+    fn reconsider(&mut self, course: Course, status: &Status) -> Result<Course, Error> {
+        if matches!(course, Course::Halt(Halt::Over(_))) || !self.watch.is_due() {
+            return Ok(course);
+        }
+        self.watch.require_steady()?;
+        let is_interrupted = self.watch.is_interrupted(status.progress());
+        Ok(if is_interrupted { Course::Halt(Halt::Over(Some(StopReason::Interrupted))) } else { course })
+    }
+
+    fn consult(&mut self, status: &Status) -> Result<Course, Error> {
+        let Some(pace) = self.pilot.steer(status, self.watch)? else {
             return Ok(Course::Halt(Halt::Over(Some(StopReason::Interrupted))));
         };
-        let Some(survey) = self.planner.advise(&status, self.watch) else {
+        let Some(survey) = self.planner.advise(status, self.watch) else {
             return Ok(Course::Halt(Halt::Break(None)));
         };
         self.verdict.survey = survey;
@@ -145,11 +147,11 @@ impl<'r, 'a, E: Debug> Coordinator<'r, 'a, E> {
         let has_caught_up = verdict.fence.max(reached) <= verdict.horizon;
         let meanwhile = match course {
             Course::Run(Pace { window: 1.., .. }) => {
-                verdict.fence = Stamp::at((verdict.gvt.time() + self.reach).next_up());
+                verdict.fence = self.fence.ahead_of(&verdict.gvt);
                 return course;
             }
             _ if has_caught_up => return course,
-            Course::Run(_) => Pace::CAUTIOUS,
+            Course::Run(_) => Pace::NARROW,
             Course::Halt(_) => verdict.pace.filter(|pace| pace.window > 0).unwrap_or(Pace::CAUTIOUS),
         };
         (verdict.fence, self.deferred) = (reached, Some(course));

@@ -6,9 +6,9 @@ use crate::kernel::Counts;
 use crate::services::digest_lp;
 use crate::{Digest, Error, EventCounts, Fault, FinishContext, LpId, Model, Report, StopReason, Time};
 
-impl<'a, M: Model> Run<'a, M> {
+impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, M, X> {
     /// With no `stop_reason`, no event before the end time was left.
-    pub(super) fn finish<X: Runtime<'a, M>>(
+    pub(super) fn finish(
         &mut self,
         world: World<'a, X>,
         stop_reason: Option<StopReason>,
@@ -25,7 +25,7 @@ impl<'a, M: Model> Run<'a, M> {
         let initial = world.lps.filter_map(|lp| X::unpack(lp, &mut census));
         states.extend((0..lps).rev().zip(initial).map(|(id, lp)| take_state(id, lp)));
         states.reverse();
-        self.runtime::<X>(world.tag).close(&mut census, &self.record.counts, world.events);
+        self.runtime(world.tag).close(&mut census, &self.record.counts, world.events);
         let Census { committed, pending, dropped, final_time, mut spawned, removed_digest, .. } = census;
         spawned.sort_unstable_by_key(|(id, _)| *id);
         let spawned: Vec<_> = spawned.into_iter().map(|(id, lp)| (id, take_state(id, lp))).collect();

@@ -4,10 +4,12 @@
 //! the whole run is just its LPs and their pending events, so the next leg may differ in all three.
 
 mod coordinator;
+mod fence;
 mod finish;
 mod parallel;
 mod placement;
 mod protocol;
+mod rehearsal;
 mod serial;
 mod stint;
 mod survey;
@@ -22,16 +24,30 @@ pub(crate) use worker::{Step, Worker};
 
 use crate::execution::{self, Handlers, Lookaheads, Lp, Plain, Processes, Rules, Runtime};
 use crate::kernel::{Counts, Directory, Stamp, Stopping, unload};
+use crate::recovery::Policy;
 use crate::services::{Hooks, Planner, Sequencer, Strategist, Traits, Watch};
 use crate::settings::Settings;
 use crate::transport::erratic::ErraticPlanner;
 use crate::{Error, Mode, Model, Report, StopReason, Synchronization, Usage, system};
 use world::World;
 
-pub(crate) fn run<'a, M: Model>(
+pub(crate) fn run<M: Model>(
+    model: &M,
+    settings: &Settings,
+    hooks: Hooks<M::Event>,
+) -> Result<Report<M>, Error> {
+    let handlers = |rules| Handlers::new(model, model.recovery(), rules);
+    match const { execution::uses_services::<M>() } {
+        true => run_as(model, settings, hooks, &|rules| Processes(handlers(rules))),
+        false => run_as(model, settings, hooks, &|rules| Plain(handlers(rules))),
+    }
+}
+
+fn run_as<'a, M: Model, X: Runtime<M>>(
     model: &'a M,
     settings: &'a Settings,
     hooks: Hooks<'a, M::Event>,
+    build: &'a dyn Fn(Rules) -> X,
 ) -> Result<Report<M>, Error> {
     let started = Instant::now();
     let lps = settings.check(model.lps(), "the setting ")?;
@@ -39,7 +55,6 @@ pub(crate) fn run<'a, M: Model>(
         let most = u32::MAX - execution::hosts::<M>();
         Error::Invalid(format!("a model that multicasts or spawns must have at most {most} LPs, not {lps}"))
     })?;
-    let sequencer = Sequencer::new(lps, hooks.output, hooks.on_commit);
     let watch = Watch::new(settings.memory_limit, hooks.on_progress);
     watch.memory.require(u64::from(lps).saturating_mul(size_of::<Lp<M::State>>() as u64))?;
     let rules = Rules {
@@ -48,23 +63,25 @@ pub(crate) fn run<'a, M: Model>(
         generation_limit: settings.generation_limit,
         memory_limit: watch.memory.limit,
         lookaheads: Arc::new(Lookaheads::new(model, lps)?),
-        records_events: sequencer.wants_events(),
+        records_events: hooks.on_commit.is_some() || hooks.auditor.is_some(),
+        audits: hooks.auditor.is_some(),
     };
-    let mut run =
-        Run { model, settings, rules, addresses, started, sequencer, watch, record: Record::default() };
-    let report = match const { execution::uses_services::<M>() } {
-        true => run.complete::<Processes<M>>(),
-        false => run.complete::<Plain<M>>(),
-    };
+    let sequencer = Sequencer::new(lps, hooks.output, hooks.on_commit, hooks.auditor);
+    let (policy, record) = (Policy::new(model, settings)?, Record::default());
+    let mut run = Run { model, settings, build, rules, policy, addresses, started, sequencer, watch, record };
+    let report = run.complete();
     let flushed = run.sequencer.flush();
     report.and_then(|report| flushed.map(|()| report))
 }
 
 /// What the legs share.
-struct Run<'a, M: Model> {
+struct Run<'a, M: Model, X> {
     model: &'a M,
     settings: &'a Settings,
+    /// Makes a runtime, of which each worker has its own.
+    build: &'a dyn Fn(Rules) -> X,
     rules: Rules,
+    policy: Policy,
     /// How many LPs the kernel has: the model's, then any hosts.
     addresses: u32,
     started: Instant,
@@ -88,15 +105,16 @@ enum Halt {
     Over(Option<StopReason>),
     /// The planner wants another leg. It may have had the load measured, to move LPs by it.
     Break(Option<Directory>),
-    /// The run stopped at an event that others, which cannot be undone, had passed.
-    Overshot,
+    /// The run must go back past an event that cannot be undone, so it starts again with checkpoints. That
+    /// is a safe event beyond a stop, or one that panicked under reverse computation.
+    Restart,
 }
 
-impl<'a, M: Model> Run<'a, M> {
-    fn complete<X: Runtime<'a, M>>(&mut self) -> Result<Report<M>, Error> {
+impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, M, X> {
+    fn complete(&mut self) -> Result<Report<M>, Error> {
         let mut is_second_try = false;
         loop {
-            let (world, choices) = self.initialise::<X>()?;
+            let (world, choices) = self.initialise()?;
             let traits = Traits {
                 addresses: self.addresses,
                 has_lookahead: self.rules.lookaheads.least() > 0.0,
@@ -104,30 +122,31 @@ impl<'a, M: Model> Run<'a, M> {
                 has_batches: M::BATCHES,
             };
             let has_unrepeatable = choices.contains(&Synchronization::NeverSpeculate);
+            if is_second_try || has_unrepeatable {
+                self.policy = self.policy.with_checkpoints::<M>();
+            }
             let stopping = match self.model.calls_stop() {
                 // Batches may overshoot the event that leaves all LPs done.
-                _ if is_second_try || (has_unrepeatable && M::BATCHES) => Stopping::Expected,
+                _ if is_second_try || self.rules.audits || (has_unrepeatable && M::BATCHES) => {
+                    Stopping::Expected
+                }
                 Some(false) => Stopping::RuledOut,
                 None if self.settings.mode != Mode::Auto && !has_unrepeatable => Stopping::Unexpected,
                 _ => Stopping::Expected,
             };
             if let (world, Halt::Over(reason)) = self.run_legs(world, traits, stopping, has_unrepeatable)? {
-                self.sequencer.unmute();
                 return self.finish(world, reason);
             }
-            assert!(!is_second_try, "a run that saves all its events cannot overshoot");
-            // The same events will run again, and their effects have been seen.
+            assert!(!is_second_try, "with checkpoints for all its events, a run can always go back");
             let Counts { executed, replayed, .. } = self.record.counts;
             self.record.counts = Counts { replayed: replayed + executed, ..Counts::default() };
-            self.sequencer.restart_muted(self.rules.lps);
-            // An interrupt now would leave states that lag behind the output.
-            self.watch.on_progress = None;
+            self.sequencer.restart(self.rules.lps);
             is_second_try = true;
         }
     }
 
-    /// Runs until the run is over, or has overshot its end.
-    fn run_legs<X: Runtime<'a, M>>(
+    /// Runs until the run is over, or must start again.
+    fn run_legs(
         &mut self,
         mut world: World<'a, X>,
         traits: Traits,
@@ -145,6 +164,7 @@ impl<'a, M: Model> Run<'a, M> {
             let halt;
             (world, halt) = match (self.sequencer.stop_reason(), plan.mode) {
                 (Some(reason), _) => (world, Halt::Over(Some(reason))),
+                (None, _) if self.settings.rehearses => rehearsal::run(self, world)?,
                 (None, Mode::Serial) => serial::run(self, world, plan.events, planner.as_mut())?,
                 (None, _) => parallel::run(self, world, &plan, planner.as_mut(), stopping, has_unrepeatable)?,
             };
@@ -154,15 +174,15 @@ impl<'a, M: Model> Run<'a, M> {
         }
     }
 
-    fn runtime<X: Runtime<'a, M>>(&self, tag: u32) -> X {
-        let mut runtime = X::new(Handlers::new(self.model, self.rules.clone()));
+    fn runtime(&self, tag: u32) -> X {
+        let mut runtime = (self.build)(self.rules.clone());
         runtime.outbox().tag = tag;
         runtime
     }
 
     /// Builds the LPs in order. Also gives the ways in which they ask to be run.
-    fn initialise<X: Runtime<'a, M>>(&mut self) -> Result<(World<'a, X>, Vec<Synchronization>), Error> {
-        let mut runtime: X = self.runtime(Stamp::FIRST_TAG);
+    fn initialise(&mut self) -> Result<(World<'a, X>, Vec<Synchronization>), Error> {
+        let mut runtime = self.runtime(Stamp::FIRST_TAG);
         let (mut lps, mut events, mut choices) =
             (Vec::with_capacity(self.addresses as usize), Vec::new(), Vec::new());
         for address in 0..self.addresses {

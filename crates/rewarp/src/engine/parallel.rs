@@ -6,13 +6,13 @@ use super::coordinator::Coordinator;
 use super::{Halt, Run, Worker, World, placement, world};
 use crate::execution::Runtime;
 use crate::kernel::{Clearance, Directory, Entry, Executor, Queue, Residents, Scheduler, Stamp, Stopping};
-use crate::recovery::Recovery;
+use crate::recovery::{Mishap, Saver};
 use crate::services::{Autopilot, Pilot, Plan, Planner, balance};
 use crate::transport::{adversary, erratic, threads};
 use crate::{Error, Mode, Model};
 
-pub(super) fn run<'a, M: Model, X: Runtime<'a, M>>(
-    run: &mut Run<'a, M>,
+pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
+    run: &mut Run<'a, M, X>,
     world: World<'a, X>,
     plan: &Plan,
     planner: &mut dyn Planner,
@@ -59,13 +59,15 @@ pub(super) fn run<'a, M: Model, X: Runtime<'a, M>>(
     }
     let (rounds, horizon, halt) = ending.expect("worker 0 has the coordinator");
     let mut halt = halt?;
-    if let Some(fault) = kernels.iter_mut().find_map(|kernel| kernel.residents.fault.take()) {
-        return Err(Error::Fault(*fault));
+    match kernels.iter_mut().find_map(|kernel| kernel.residents.mishap.take()) {
+        Some(Mishap::Fault(fault)) => return Err(Error::Fault(*fault)),
+        Some(Mishap::Torn) => halt = Halt::Restart,
+        None => {}
     }
     run.record.gvt_rounds += rounds;
     kernels.iter().for_each(|kernel| run.record.counts += kernel.residents.counts);
     if kernels.iter().any(|kernel| kernel.clearance.irrevocable() > horizon) {
-        halt = Halt::Overshot;
+        halt = Halt::Restart;
     }
     kernels[0].receive(&mut undelivered);
     let world = gather(kernels, directory.clone(), run.addresses);
@@ -79,27 +81,37 @@ pub(super) fn run<'a, M: Model, X: Runtime<'a, M>>(
     Ok((world, halt))
 }
 
-fn distribute<'a, 'd, M: Model, X: Runtime<'a, M>>(
-    run: &Run<'a, M>,
+fn distribute<'a, 'd, M: Model, X: Runtime<M> + 'a>(
+    run: &Run<'a, M, X>,
     world: World<'a, X>,
     directory: &'d Directory,
     mode: Mode,
     stopping: Stopping,
 ) -> Vec<Scheduler<'d, X>> {
-    let (settings, judge) = (run.settings, run.runtime::<X>(world.tag));
+    let (settings, judge) = (run.settings, run.runtime(world.tag));
     let part = |_| (Vec::new(), Queue::new(settings.bucket_size as usize), 0);
     let mut parts: Vec<_> = (0..directory.workers()).map(part).collect();
+    let mut is_any_done = false;
     for (address, lp) in (0..run.addresses).rev().zip(world.lps) {
         let (lps, _, undone) = &mut parts[directory.worker(address)];
-        *undone += usize::from(!judge.standing(address, &lp).0);
+        let is_done = judge.standing(address, &lp).0;
+        *undone += usize::from(!is_done);
+        is_any_done |= is_done && address < run.rules.lps;
         lps.push(lp);
     }
     world.events.for_each(|event| parts[directory.worker(event.to)].1.push(event));
     let lookahead = run.rules.lookaheads.least();
-    let kernel = |(worker, (lps, queue, undone))| {
-        let recovery = Recovery::new(settings.checkpoint_interval);
-        let residents = Residents::new(directory.share(worker), run.runtime(world.tag), recovery, lps);
-        Scheduler::new(residents, queue, Clearance::new(stopping, undone), mode, lookahead, settings.end)
+    let kernel = |(worker, (lps, queue, undone)): (_, (Vec<_>, _, _))| {
+        let saver = Saver::new(run.policy, lps.len(), settings.adversary.is_none());
+        let residents = Residents::new(directory.share(worker), run.runtime(world.tag), saver, lps);
+        Scheduler::new(
+            residents,
+            queue,
+            Clearance::new(stopping, undone, is_any_done),
+            mode,
+            lookahead,
+            settings.end,
+        )
     };
     parts.into_iter().enumerate().map(kernel).collect()
 }

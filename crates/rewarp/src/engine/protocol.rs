@@ -5,7 +5,6 @@
 
 use std::ops::Range;
 
-use crate::Fault;
 use crate::kernel::{Clock, Counts, Cut, Effects, Envelope, Stamp};
 use crate::services::{Load, Pace, Survey};
 
@@ -71,7 +70,8 @@ pub(crate) struct Tally<E> {
     pub load: Load,
     pub counts: Counts,
     pub pending: u64,
-    pub fault: Option<Box<Fault>>,
+    /// Whether an LP could not be taken back.
+    pub has_mishap: bool,
 }
 
 impl<E> Tally<E> {
@@ -83,7 +83,7 @@ impl<E> Tally<E> {
         self.load.merge(other.load);
         self.counts += other.counts;
         self.pending += other.pending;
-        self.fault = self.fault.take().or(other.fault);
+        self.has_mishap |= other.has_mishap;
     }
 }
 

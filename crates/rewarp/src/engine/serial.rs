@@ -9,8 +9,8 @@ use crate::services::{Planner, Status};
 use crate::{Error, Model, StopReason, Time, system};
 
 /// Runs a leg of at most `most` events.
-pub(super) fn run<'a, M: Model, X: Runtime<'a, M>>(
-    run: &mut Run<'a, M>,
+pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
+    run: &mut Run<'a, M, X>,
     world: World<'a, X>,
     most: u64,
     planner: &mut dyn Planner,
@@ -21,10 +21,8 @@ pub(super) fn run<'a, M: Model, X: Runtime<'a, M>>(
     let (mut queue, mut sweeper) = (Queue::new(run.settings.bucket_size as usize), Sweeper::new());
     world.events.for_each(|event| queue.push(event));
 
-    let (mut executor, end) = (run.runtime::<X>(world.tag), run.settings.end);
+    let (mut executor, end) = (run.runtime(world.tag), run.settings.end);
     let (mut committed, mut time) = (0, 0.0);
-    let counts =
-        |committed, final_time| Counts { executed: committed, committed, final_time, ..Counts::default() };
     run.watch.forget_pace();
     run.watch.look_by(Instant::now());
     let halt = loop {
@@ -34,8 +32,8 @@ pub(super) fn run<'a, M: Model, X: Runtime<'a, M>>(
             next
         } else {
             queue.push_all(executor.outbox().sends());
-            if X::RETRACTS {
-                sweeper.tidy::<X>(&mut queue, Time::INFINITY);
+            if X::RETRACTS && sweeper.is_due::<X>(queue.len()) {
+                sweeper.sweep::<X>(&mut queue, Time::INFINITY, time);
             }
             popped = queue.pop();
             let Some(next) = &mut popped else { break Halt::Over(None) };
@@ -58,9 +56,11 @@ pub(super) fn run<'a, M: Model, X: Runtime<'a, M>>(
             break Halt::Break(None);
         }
         if run.watch.tick() {
-            let status = Status::new(time, run.record.counts, counts(committed, time), queue.len() as u64);
+            let counts = Counts { committed, ..Counts::default() };
+            let status = Status::new(time, run.record.counts, counts, queue.len() as u64);
             run.sequencer.flush_if_stale()?;
             run.watch.require_fit()?;
+            run.watch.is_deaf = run.sequencer.is_repeating();
             if run.watch.is_interrupted(status.progress()) {
                 break Halt::Over(Some(StopReason::Interrupted));
             }
@@ -70,7 +70,7 @@ pub(super) fn run<'a, M: Model, X: Runtime<'a, M>>(
         }
     };
 
-    run.record.counts += counts(committed, time);
+    run.record.counts.add_serial(committed, time);
     queue.push_all(executor.outbox().sends());
     Ok((World::new(lps, queue.into_events(), executor.outbox().tag), halt))
 }

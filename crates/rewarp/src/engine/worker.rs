@@ -187,7 +187,7 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
             held: self.kernel.residents.journal.earliest(),
             counts: self.kernel.residents.counts,
             pending: self.kernel.pending() as u64,
-            fault: self.kernel.residents.fault.take(),
+            has_mishap: self.kernel.residents.mishap.is_some(),
         };
         self.tallies.drain(..).for_each(|child| tally.merge(child));
         tally
@@ -224,7 +224,7 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
             self.outboxes.len(),
         );
         self.stint.restart(pace.scaled(share));
-        self.kernel.residents.recovery.interval = pace.checkpoint_interval;
+        self.kernel.residents.saver.imposed_interval = pace.checkpoint_interval;
         if pace.window == 0 {
             // Safe only here: no later GVT exists until this worker reports again.
             self.kernel.retreat(&verdict.gvt);

@@ -1,7 +1,9 @@
 //! Calls a model's handlers. Every mode does that here.
 
 use super::{Rules, Workspace, catch, panics};
-use crate::kernel::{AnyEffects, Effects, Stamp};
+use crate::kernel::{AnyEffects, Audit, Effects, Stamp};
+use crate::recovery::Recovery;
+use crate::services::{digest_lp, hash};
 use crate::{Batch, Context, LpId, Model, Rng, Synchronization};
 
 /// One of the model's LPs.
@@ -13,6 +15,14 @@ pub(crate) struct Lp<S> {
     pub sent: u64,
     /// A hash of the stamps of the events that it has run, in order.
     pub trail: u64,
+}
+
+/// What undoes one event: the engine's part of the LP as it was, and the model's undo value.
+pub(crate) struct Rewind<U> {
+    rng: Rng,
+    sent: u64,
+    trail: u64,
+    undo: U,
 }
 
 /// Which LP is running.
@@ -49,15 +59,16 @@ pub(crate) struct Call<'a, E> {
 }
 
 /// A model, and the scratch space to run it.
-pub(crate) struct Handlers<'m, M: Model> {
+pub(crate) struct Handlers<'m, M: Model, R> {
     pub model: &'m M,
+    pub recovery: R,
     pub workspace: Workspace<M>,
 }
 
-impl<'m, M: Model> Handlers<'m, M> {
-    pub fn new(model: &'m M, rules: Rules) -> Self {
+impl<'m, M: Model, R: Recovery<M>> Handlers<'m, M, R> {
+    pub fn new(model: &'m M, recovery: R, rules: Rules) -> Self {
         panics::silence();
-        Self { model, workspace: Workspace::new(rules) }
+        Self { model, recovery, workspace: Workspace::new(rules) }
     }
 
     pub fn init(&mut self, id: u32) -> (Option<Lp<M::State>>, AnyEffects<M::Event>) {
@@ -72,8 +83,10 @@ impl<'m, M: Model> Handlers<'m, M> {
             state
         });
         let state = outcome.map_err(|cause| workspace.fail(cause)).ok();
-        let effects = workspace.take_effects().map(|effects| Box::new(Effects { lp: who.id, ..*effects }));
-        (state.map(|state| Lp { state, rng, sent, trail: 0 }), effects)
+        let lp = state.map(|state| Lp { state, rng, sent, trail: 0 });
+        let has_effects = workspace.has_effects() || workspace.rules.audits;
+        let effects = has_effects.then(|| self.take_effects(who.id, lp.as_ref(), 0, None));
+        (lp, effects)
     }
 
     #[inline(always)]
@@ -83,6 +96,36 @@ impl<'m, M: Model> Handlers<'m, M> {
         lp: &mut Lp<M::State>,
         call: Call<M::Event>,
     ) -> AnyEffects<M::Event> {
+        self.call(who, lp, call, |_, model, state, event, cx| model.handle(state, event, cx)).0
+    }
+
+    #[inline(always)]
+    pub fn forward(
+        &mut self,
+        who: Identity,
+        lp: &mut Lp<M::State>,
+        call: Call<M::Event>,
+    ) -> (AnyEffects<M::Event>, Option<Rewind<R::Undo>>) {
+        let (rng, sent, trail) = (lp.rng.clone(), lp.sent, lp.trail);
+        let (effects, undo) = self.call(who, lp, call, R::forward);
+        (effects, undo.flatten().map(|undo| Rewind { rng, sent, trail, undo }))
+    }
+
+    /// Returns false if the reverse handler panicked.
+    pub fn reverse(&mut self, lp: &mut Lp<M::State>, event: &M::Event, rewind: Rewind<R::Undo>) -> bool {
+        (lp.rng, lp.sent, lp.trail) = (rewind.rng, rewind.sent, rewind.trail);
+        catch(|| self.recovery.reverse(self.model, &mut lp.state, event, rewind.undo)).is_ok()
+    }
+
+    /// Gives what `handler` returns, unless it panics.
+    #[inline(always)]
+    fn call<T>(
+        &mut self,
+        who: Identity,
+        lp: &mut Lp<M::State>,
+        call: Call<M::Event>,
+        handler: impl FnOnce(&mut R, &M, &mut M::State, &M::Event, &mut Context<M>) -> T,
+    ) -> (AnyEffects<M::Event>, Option<T>) {
         let (model, workspace) = (self.model, &mut self.workspace);
         let Call { stamp: cause, sender, event } = call;
         lp.trail = extend_trail(lp.trail, cause);
@@ -91,10 +134,11 @@ impl<'m, M: Model> Handlers<'m, M> {
             let was_done = model.is_done(who.id, &lp.state);
             let mut cx =
                 Context { model, who, sender, cause, rng: &mut lp.rng, sent: &mut lp.sent, workspace };
-            model.handle(&mut lp.state, event, &mut cx);
+            let value = handler(&mut self.recovery, model, &mut lp.state, event, &mut cx);
             note_done(model, who, &lp.state, was_done, workspace);
+            value
         });
-        self.conclude(outcome, earlier_sends, who.id, sender, event)
+        self.conclude(outcome, earlier_sends, who.id, lp, &call)
     }
 
     /// Runs the first of the events on `offer`, and as many more as the model takes.
@@ -136,31 +180,50 @@ impl<'m, M: Model> Handlers<'m, M> {
             starts.push(self.workspace.sends());
         }
         let last = offer(starts.len() - 1).expect("the batch took only what was on offer");
-        self.conclude(outcome, starts[starts.len() - 1], who.id, last.sender, last.event)
+        self.conclude(outcome, starts[starts.len() - 1], who.id, lp, &last).0
     }
 
     #[inline(always)]
-    fn conclude(
+    fn conclude<T>(
         &mut self,
-        outcome: Result<(), String>,
+        outcome: Result<T, String>,
         earlier_sends: usize,
-        lp: LpId,
-        sender: LpId,
-        event: &M::Event,
-    ) -> AnyEffects<M::Event> {
-        if let Err(cause) = outcome {
+        id: LpId,
+        lp: &Lp<M::State>,
+        call: &Call<M::Event>,
+    ) -> (AnyEffects<M::Event>, Option<T>) {
+        let value = outcome.map_err(|cause| {
             self.workspace.discard_after(earlier_sends);
             self.workspace.fail(cause);
-        }
-        self.workspace.needs_attention().then(|| self.take_effects(lp, sender, event))
+        });
+        let event = Some((call.sender, call.event));
+        (
+            self.workspace.needs_attention().then(|| self.take_effects(id, Some(lp), earlier_sends, event)),
+            value.ok(),
+        )
     }
 
+    /// `event` comes with its sender, and is `None` for initialisation.
     #[cold]
-    fn take_effects(&mut self, lp: LpId, sender: LpId, event: &M::Event) -> Box<Effects<M::Event>> {
+    fn take_effects(
+        &mut self,
+        id: LpId,
+        lp: Option<&Lp<M::State>>,
+        earlier_sends: usize,
+        event: Option<(LpId, &M::Event)>,
+    ) -> Box<Effects<M::Event>> {
         let mut effects = self.workspace.take_effects().unwrap_or_else(Effects::new);
-        (effects.lp, effects.sender) = (lp, sender);
-        if self.workspace.rules.records_events || effects.failure.is_some() {
-            effects.event = Some(event.clone());
+        let Rules { records_events, audits, .. } = self.workspace.rules;
+        (effects.lp, effects.sender) = (id, event.map_or(id, |(sender, _)| sender));
+        if records_events || effects.failure.is_some() {
+            effects.event = event.map(|(_, event)| event.clone());
+        }
+        if let Some(lp) = lp.filter(|_| audits) {
+            let Effects { output, done_change, stop, failure, .. } = &*effects;
+            let sends = self.workspace.hash_sends_since(earlier_sends);
+            let fingerprint =
+                hash(&(digest_lp(id, lp), sends, output, done_change, stop, failure)).unwrap_or(0);
+            effects.audit = Some(Audit { fingerprint, state: Box::new(lp.state.clone()) });
         }
         effects
     }

@@ -14,7 +14,7 @@ mod workspace;
 
 use std::collections::HashSet;
 
-pub(crate) use handlers::{Call, Handlers, Identity, Lp, extend_trail};
+pub(crate) use handlers::{Call, Handlers, Identity, Lp, Rewind, extend_trail};
 pub(crate) use lookaheads::Lookaheads;
 pub(crate) use panics::catch;
 pub(crate) use plain::Plain;
@@ -30,15 +30,21 @@ pub(crate) const fn uses_services<M: Model>() -> bool {
     M::RETRACTS || M::MULTICASTS || M::SPAWNS
 }
 
-/// An executor, with what the engine needs to start and finish a run of `M`.
-pub(crate) trait Runtime<'m, M: Model>: Executor<Event = M::Event> + 'm {
-    fn new(handlers: Handlers<'m, M>) -> Self;
+type Inspection<'x, M> = (LpId, &'x Lp<<M as Model>::State>, &'x <M as Model>::Event);
 
+/// An executor, with what the engine needs to start and finish a run of `M`.
+pub(crate) trait Runtime<M: Model>: Executor<Event = M::Event> {
     /// Builds the LP at an address, unless that panics. Its sends are left in the outbox.
     fn init(&mut self, address: u32) -> (Option<Self::Lp>, AnyEffects<M::Event>);
 
     /// Whether an LP lets the run end, and how the model wants it to be run.
     fn standing(&self, address: u32, lp: &Self::Lp) -> (bool, Option<Synchronization>);
+
+    /// If a message is an event for one of the model's LPs: its id, the LP, and the event.
+    fn inspect<'x>(lp: &'x Self::Lp, envelope: &'x Envelope<Self::Message>) -> Option<Inspection<'x, M>>;
+
+    /// The sum of the hashes of the sends in the outbox.
+    fn hash_sends(&self) -> u64;
 
     /// Takes an LP apart when the run is over. Gives the model's LP, if this is one of `0..lps`.
     fn unpack(lp: Self::Lp, census: &mut Census<M::State>) -> Option<Lp<M::State>>;

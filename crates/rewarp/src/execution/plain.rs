@@ -1,13 +1,11 @@
 //! A model that uses no service: the kernel's LPs are its LPs, and messages are its events.
 
-use super::{Call, Census, Handlers, Identity, Lp, Runtime};
+use super::{Call, Census, Handlers, Identity, Inspection, Lp, Rewind, Runtime};
 use crate::kernel::{AnyEffects, Counts, Envelope, Executor, Outbox};
+use crate::recovery::{Costs, Recovery};
 use crate::{LpId, Model, Synchronization, Time};
 
-/// A state of at most this size, with no heap data, is cheaper to copy than to keep count of.
-const CHEAP_COPY_BYTES: usize = 128;
-
-pub(crate) struct Plain<'m, M: Model>(Handlers<'m, M>);
+pub(crate) struct Plain<'m, M: Model, R>(pub Handlers<'m, M, R>);
 
 #[inline(always)]
 fn call<E>(Envelope { stamp, event, .. }: &Envelope<E>) -> Call<'_, E> {
@@ -18,13 +16,13 @@ fn call<E>(Envelope { stamp, event, .. }: &Envelope<E>) -> Call<'_, E> {
     }
 }
 
-impl<M: Model> Executor for Plain<'_, M> {
+impl<M: Model, R: Recovery<M>> Executor for Plain<'_, M, R> {
     type Lp = Lp<M::State>;
     type Message = M::Event;
     type Event = M::Event;
+    type Undo = Rewind<R::Undo>;
 
-    const IS_CHEAP_TO_COPY: bool =
-        !std::mem::needs_drop::<M::State>() && size_of::<M::State>() <= CHEAP_COPY_BYTES;
+    const UNDOES: bool = R::UNDOES;
     const BATCHES: bool = M::BATCHES;
     const RETRACTS: bool = false;
 
@@ -37,6 +35,23 @@ impl<M: Model> Executor for Plain<'_, M> {
     #[inline(never)]
     fn execute(&mut self, lp: &mut Self::Lp, envelope: &Envelope<M::Event>) -> AnyEffects<M::Event> {
         self.0.handle(Identity::initial(envelope.to), lp, call(envelope))
+    }
+
+    #[inline(never)]
+    fn execute_undoably(
+        &mut self,
+        lp: &mut Self::Lp,
+        envelope: &Envelope<M::Event>,
+    ) -> (AnyEffects<M::Event>, Option<Self::Undo>) {
+        self.0.forward(Identity::initial(envelope.to), lp, call(envelope))
+    }
+
+    fn undo(&mut self, lp: &mut Self::Lp, envelope: &Envelope<M::Event>, undo: Self::Undo) -> bool {
+        self.0.reverse(lp, call(envelope).event, undo)
+    }
+
+    fn adapt(&mut self, costs: &Costs) -> u32 {
+        self.0.recovery.adapt(costs)
     }
 
     fn execute_batch(
@@ -63,17 +78,21 @@ impl<M: Model> Executor for Plain<'_, M> {
     }
 }
 
-impl<'m, M: Model> Runtime<'m, M> for Plain<'m, M> {
-    fn new(handlers: Handlers<'m, M>) -> Self {
-        Self(handlers)
-    }
-
+impl<M: Model, R: Recovery<M>> Runtime<M> for Plain<'_, M, R> {
     fn init(&mut self, address: u32) -> (Option<Self::Lp>, AnyEffects<M::Event>) {
         self.0.init(address)
     }
 
     fn standing(&self, address: u32, lp: &Self::Lp) -> (bool, Option<Synchronization>) {
         Identity::initial(address).standing(self.0.model, &lp.state)
+    }
+
+    fn inspect<'x>(lp: &'x Self::Lp, envelope: &'x Envelope<M::Event>) -> Option<Inspection<'x, M>> {
+        Some((envelope.to as LpId, lp, envelope.event.as_ref()?))
+    }
+
+    fn hash_sends(&self) -> u64 {
+        self.0.workspace.hash_sends_since(0)
     }
 
     fn unpack(lp: Self::Lp, census: &mut Census<M::State>) -> Option<Lp<M::State>> {

@@ -25,6 +25,8 @@ pub(crate) struct Rules {
     pub lookaheads: Arc<Lookaheads>,
     /// Whether each event goes into its effects, for a commit hook.
     pub records_events: bool,
+    /// Whether its state and fingerprint do too, for a check.
+    pub audits: bool,
 }
 
 impl Rules {

@@ -2,9 +2,12 @@
 
 use std::fmt;
 
+use serde::Serialize;
+
 use super::{Identity, Message, Rules, Target, uses_services};
 use crate::kernel::{AnyEffects, Effects, Envelope, Outbox, Stamp};
 use crate::number::Number;
+use crate::services::hash;
 use crate::{LpId, Model, Time};
 
 /// A time, and a generation within it.
@@ -89,6 +92,18 @@ impl<M: Model> Workspace<M> {
         }
     }
 
+    /// The sum of the hashes of all but the first `earlier` sends.
+    pub fn hash_sends_since(&self, earlier: usize) -> u64 {
+        fn sum(sends: &[Envelope<impl Serialize>]) -> u64 {
+            let hashes = sends.iter().map(|Envelope { stamp, to, event }| {
+                hash(&(stamp.time_bits, stamp.generation, stamp.priority, stamp.serial, to, event))
+                    .unwrap_or(0)
+            });
+            hashes.fold(0, u64::wrapping_add)
+        }
+        if uses_services::<M>() { sum(self.messages.since(earlier)) } else { sum(self.events.since(earlier)) }
+    }
+
     /// Drops the sends of an event that panicked. None can ever run, and they may be what fills memory.
     pub fn discard_after(&mut self, kept: usize) {
         self.events.discard_after(kept);
@@ -101,6 +116,10 @@ impl<M: Model> Workspace<M> {
 
     pub fn take_effects(&mut self) -> AnyEffects<M::Event> {
         self.effects.take()
+    }
+
+    pub fn has_effects(&self) -> bool {
+        self.effects.is_some()
     }
 
     /// Whether the event did more than change its state and send.
@@ -151,15 +170,17 @@ impl<M: Model> Workspace<M> {
         let moment = self.admit_time(cause, target, time)?;
         match self.broken_lookahead(from, cause.time(), to, time) {
             None => return Some(moment),
-            Some(Time::INFINITY) => {
-                self.refuse(target, time, format_args!("its lookahead has no link to that LP"))
-            }
+            Some(Time::INFINITY) => self.refuse(
+                target,
+                time,
+                format_args!("its lookahead has no link to that LP; add one in `Model::lookahead`"),
+            ),
             Some(lookahead) => {
                 let (earliest, lookahead) = (Number(cause.time() + lookahead), Number(lookahead));
                 self.refuse(
                     target,
                     time,
-                    format_args!("its lookahead of {lookahead} allows no time before {earliest}"),
+                    format_args!("its lookahead of {lookahead} allows no time before {earliest}; lengthen the delay, or declare less in `Model::lookahead`"),
                 );
             }
         }

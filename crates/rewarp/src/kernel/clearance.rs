@@ -1,7 +1,5 @@
 //! Which of a worker's events may run with no chance of a rollback.
 
-use std::collections::VecDeque;
-
 use super::Stamp;
 
 /// What is known about how the run may end before its end time.
@@ -25,18 +23,19 @@ pub(crate) struct Clearance {
     stopping: Stopping,
     /// At least so many of the worker's LPs have not yet been done, and keep the run from ending.
     undone: usize,
+    /// Whether any has been, which shows that the model has such a stop condition.
     has_seen_done: bool,
     /// All events that were run as safe are before this.
     reached: Stamp,
     /// All events that cannot be undone are before this.
     irrevocable: Stamp,
     /// Stretches of safe events that GVT has not passed: where each ends, and its length.
-    stretches: VecDeque<(Stamp, usize)>,
+    stretches: Vec<(Stamp, usize)>,
     lead: usize,
 }
 
 impl Clearance {
-    pub fn new(stopping: Stopping, undone: usize) -> Self {
+    pub fn new(stopping: Stopping, undone: usize, has_seen_done: bool) -> Self {
         let first = Stamp::FIRST;
         Self {
             bound: first,
@@ -44,10 +43,10 @@ impl Clearance {
             fence: first,
             stopping,
             undone,
-            has_seen_done: false,
+            has_seen_done,
             reached: first,
             irrevocable: first,
-            stretches: VecDeque::new(),
+            stretches: Vec::new(),
             lead: 0,
         }
     }
@@ -72,9 +71,8 @@ impl Clearance {
     /// Takes the result of a GVT round.
     pub fn advance(&mut self, gvt: &Stamp, horizon: Stamp, fence: Stamp) {
         (self.horizon, self.fence) = (horizon, fence);
-        while let Some((_, events)) = self.stretches.pop_front_if(|(end, _)| *end <= gvt.successor()) {
-            self.lead -= events;
-        }
+        self.stretches.retain(|(end, _)| *end > gvt.successor());
+        self.lead = self.stretches.iter().map(|(_, events)| events).sum();
     }
 
     /// Whether even safe events must be saved, because the run may stop before them.
@@ -102,9 +100,13 @@ impl Clearance {
         *stamp <= self.bound && *stamp < self.fence
     }
 
+    pub(super) fn is_earliest(&self, stamp: &Stamp) -> bool {
+        *stamp <= self.horizon
+    }
+
     /// Whether a safe event is sure to be part of the answer, unless the run fails.
     pub(super) fn is_certain(&self, stamp: &Stamp) -> bool {
-        *stamp <= self.horizon || (self.stopping == Stopping::RuledOut && !self.must_save())
+        self.is_earliest(stamp) || (self.stopping == Stopping::RuledOut && !self.must_save())
     }
 
     /// How many more safe events may run, if the worker may `lead` GVT by so many. Without a limit,
@@ -121,7 +123,13 @@ impl Clearance {
         if !were_saved {
             self.irrevocable = self.irrevocable.max(end);
         }
-        self.stretches.push_back((end, events));
+        match self.stretches.last_mut() {
+            // Each round reads them all, so short ones are joined.
+            Some((last, length)) if *last < end && *length < self.lead / 16 => {
+                (*last, *length) = (end, *length + events)
+            }
+            _ => self.stretches.push((end, events)),
+        }
         self.lead += events;
     }
 }

@@ -20,15 +20,15 @@ pub(crate) struct Counts {
 }
 
 impl Counts {
+    /// Counts events of a serial leg. The last was at `time`.
+    pub fn add_serial(&mut self, events: u64, time: Time) {
+        *self += Self { executed: events, committed: events, final_time: time, ..Self::default() };
+    }
+
     /// Counts events that commit as they run. The last was at `time`.
     pub fn add_unsaved(&mut self, events: u64, time: Time) {
-        *self += Self {
-            executed: events,
-            committed: events,
-            unsaved: events,
-            final_time: time,
-            ..Self::default()
-        };
+        self.add_serial(events, time);
+        self.unsaved += events;
     }
 }
 

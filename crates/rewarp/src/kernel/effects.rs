@@ -1,6 +1,7 @@
 //! What an event does that cannot be undone, held until the event is certain.
 
 use std::collections::BTreeMap;
+use std::fmt::Debug;
 
 use super::Stamp;
 use crate::LpId;
@@ -20,6 +21,16 @@ pub(crate) struct Effects<E> {
     pub failure: Option<String>,
     /// The event itself, if it failed or a commit hook wants it.
     pub event: Option<E>,
+    pub audit: Option<Audit>,
+}
+
+/// What a check needs of an event.
+#[derive(Debug)]
+pub(crate) struct Audit {
+    /// A hash of the LP after the event, and of all that the event sent and did.
+    pub fingerprint: u64,
+    /// The state after the event.
+    pub state: Box<dyn Debug + Send>,
 }
 
 impl<E> Effects<E> {
@@ -33,6 +44,7 @@ impl<E> Effects<E> {
             stop: false,
             failure: None,
             event: None,
+            audit: None,
         })
     }
 
@@ -59,6 +71,11 @@ impl<E> Journal<E> {
             self.endings.push(stamp);
         }
         self.held.insert(stamp, effects);
+    }
+
+    /// Keeps any more events from running.
+    pub fn halt(&mut self) {
+        self.endings.push(Stamp::FIRST);
     }
 
     pub fn forget(&mut self, stamp: &Stamp) {

@@ -62,9 +62,13 @@ impl Stamp {
         Self { tag: self.tag & !NOT_A_RETRACTION, ..self }
     }
 
-    /// Whether a retraction with this stamp withdraws the event with the other.
-    pub fn retracts(&self, event: &Self) -> bool {
-        event.tag & NOT_A_RETRACTION != 0 && Self { tag: event.tag, ..*self } == *event
+    pub fn is_retraction(&self) -> bool {
+        self.tag & NOT_A_RETRACTION == 0
+    }
+
+    /// Whether the two differ in their tags at most.
+    pub fn shares_place_with(&self, other: &Self) -> bool {
+        Self { tag: other.tag, ..*self } == *other
     }
 
     /// The least stamp that is later than this event's.

@@ -3,6 +3,7 @@
 use std::fmt::Debug;
 
 use super::{Effects, Envelope, Outbox};
+use crate::recovery::Costs;
 use crate::{Synchronization, Time};
 
 pub(crate) type AnyEffects<E> = Option<Box<Effects<E>>>;
@@ -16,13 +17,29 @@ pub(crate) trait Executor: Send {
     /// The model's events.
     type Event: Debug + Send;
 
-    const IS_CHEAP_TO_COPY: bool;
+    /// What undoes a message, where [`Self::UNDOES`].
+    type Undo: Send;
+
+    const UNDOES: bool;
     const BATCHES: bool;
     const RETRACTS: bool;
 
     fn outbox(&mut self) -> &mut Outbox<Self::Message>;
 
     fn execute(&mut self, lp: &mut Self::Lp, envelope: &Envelope<Self::Message>) -> AnyEffects<Self::Event>;
+
+    /// Like [`Self::execute`], and gives what undoes the message, unless it panicked.
+    fn execute_undoably(
+        &mut self,
+        lp: &mut Self::Lp,
+        envelope: &Envelope<Self::Message>,
+    ) -> (AnyEffects<Self::Event>, Option<Self::Undo>);
+
+    /// Undoes the LP's latest message. Returns false if that panicked.
+    fn undo(&mut self, lp: &mut Self::Lp, envelope: &Envelope<Self::Message>, undo: Self::Undo) -> bool;
+
+    /// The model's choice of a checkpoint interval.
+    fn adapt(&mut self, costs: &Costs) -> u32;
 
     /// Runs the first of `envelopes`, and maybe more of them. For each that it runs, it notes in
     /// `starts` how long the outbox was before. Only the last can have effects.

@@ -6,6 +6,7 @@
 use std::collections::VecDeque;
 
 use super::{Envelope, Executor, Stamp};
+use crate::recovery::Kept;
 
 /// An entry's number. Numbers are never reused, so a link to a collected entry just leads nowhere.
 pub(crate) type Position = u64;
@@ -16,8 +17,7 @@ pub(crate) const NOWHERE: Position = 0;
 pub(crate) struct Entry<X: Executor> {
     /// Holds no event once the entry is undone.
     pub envelope: Envelope<X::Message>,
-    /// The LP as it was before the event, if it was saved then.
-    pub checkpoint: Option<X::Lp>,
+    pub kept: Kept<X>,
     pub previous: Position,
     /// The number of the event's first send. Its sends end where the next entry's begin.
     first_send: u64,
@@ -66,13 +66,13 @@ impl<X: Executor> History<X> {
     pub fn push(
         &mut self,
         envelope: Envelope<X::Message>,
-        checkpoint: Option<X::Lp>,
+        kept: Kept<X>,
         latest: &mut Position,
         unrecorded: usize,
-    ) -> &Envelope<X::Message> {
+    ) -> &mut Entry<X> {
         let previous = std::mem::replace(latest, self.positions().end);
         let first_send = self.next_send() + unrecorded as u64;
-        &self.entries.push_back_mut(Entry { envelope, checkpoint, previous, first_send }).envelope
+        self.entries.push_back_mut(Entry { envelope, kept, previous, first_send })
     }
 
     #[inline]

@@ -2,8 +2,8 @@
 
 use super::history::{NOWHERE, Position};
 use super::{AnyEffects, Clearance, Counts, Envelope, Executor, History, Journal, Share, Stamp, unload};
-use crate::recovery::Recovery;
-use crate::{Fault, LpId, Synchronization, Time, system};
+use crate::recovery::{Kept, Mishap, Saver};
+use crate::{LpId, Synchronization, Time, system};
 
 struct Resident<L> {
     lp: L,
@@ -16,22 +16,21 @@ pub(crate) struct Residents<'a, X: Executor> {
     pub executor: X,
     lps: Vec<Resident<X::Lp>>,
     pub(super) history: History<X>,
-    pub recovery: Recovery<X>,
+    pub saver: Saver<X>,
     pub journal: Journal<X::Event>,
     pub counts: Counts,
-    /// A failure while coasting forward, which no rollback can take back.
-    pub fault: Option<Box<Fault>>,
+    /// Why an LP could not be taken back. Nothing runs after that.
+    pub mishap: Option<Mishap>,
     /// Scratch space for a batch.
     starts: Vec<usize>,
 }
 
 impl<'a, X: Executor> Residents<'a, X> {
     /// Takes in the worker's LPs, which come last first.
-    pub fn new(share: Share<'a>, executor: X, mut recovery: Recovery<X>, lps: Vec<X::Lp>) -> Self {
+    pub fn new(share: Share<'a>, executor: X, saver: Saver<X>, lps: Vec<X::Lp>) -> Self {
         let lps: Vec<_> = unload(lps).map(|lp| Resident { lp, latest: NOWHERE }).collect();
-        recovery.adopt(lps.len());
         let (history, journal, counts) = (History::new(), Journal::new(), Counts::default());
-        Self { share, executor, lps, history, recovery, journal, counts, fault: None, starts: Vec::new() }
+        Self { share, executor, lps, history, saver, journal, counts, mishap: None, starts: Vec::new() }
     }
 
     /// Gives up the LPs, last first.
@@ -43,13 +42,13 @@ impl<'a, X: Executor> Residents<'a, X> {
     pub(super) fn shrink(&mut self) {
         self.history.shrink();
         self.executor.outbox().sends().shrink_to_fit();
-        if self.recovery.is_periodic() {
+        if self.saver.is_periodic() {
             let settled = self
                 .lps
                 .iter()
                 .enumerate()
                 .filter(|(_, resident)| self.history.get(resident.latest).is_none());
-            settled.for_each(|(index, _)| self.recovery.forget(index));
+            settled.for_each(|(index, _)| self.saver.forget(index));
         }
     }
 
@@ -75,11 +74,19 @@ impl<'a, X: Executor> Residents<'a, X> {
     pub(super) fn execute(&mut self, envelope: &mut Envelope<X::Message>, clearance: &mut Clearance) {
         let index = self.share.index(envelope.to);
         let resident = &mut self.lps[index];
-        let (checkpoint, unrecorded) =
-            (self.recovery.save(index, &resident.lp), self.executor.outbox().len());
-        let envelope = self.history.push(envelope.take(), checkpoint, &mut resident.latest, unrecorded);
-        let effects = self.executor.execute(&mut resident.lp, envelope);
-        hold(effects, envelope, &mut self.journal, clearance);
+        let unrecorded = self.executor.outbox().len();
+        if self.saver.undoes() {
+            let entry = self.history.push(envelope.take(), Kept::Nothing, &mut resident.latest, unrecorded);
+            let (effects, undo) = self.executor.execute_undoably(&mut resident.lp, &entry.envelope);
+            entry.kept = undo.map_or(Kept::Nothing, Kept::Undo);
+            hold(effects, &entry.envelope, &mut self.journal, clearance);
+        } else {
+            let kept = self.saver.save(index, &resident.lp);
+            let entry = self.history.push(envelope.take(), kept, &mut resident.latest, unrecorded);
+            let effects = self.executor.execute(&mut resident.lp, &entry.envelope);
+            self.saver.has_run(index, 1, &mut self.executor);
+            hold(effects, &entry.envelope, &mut self.journal, clearance);
+        }
         self.counts.executed += 1;
     }
 
@@ -91,7 +98,7 @@ impl<'a, X: Executor> Residents<'a, X> {
         clearance: &mut Clearance,
     ) -> bool {
         let index = self.share.index(envelope.to);
-        self.recovery.bypass(index);
+        self.saver.bypass(index);
         let effects = self.executor.execute(&mut self.lps[index].lp, envelope);
         envelope.event = None;
         hold(effects, envelope, &mut self.journal, clearance)
@@ -104,22 +111,27 @@ impl<'a, X: Executor> Residents<'a, X> {
         must_save: bool,
         clearance: &mut Clearance,
     ) -> usize {
+        // A batch has no reverse handler.
+        if must_save && self.saver.undoes() {
+            self.execute(&mut batch[0], clearance);
+            return 1;
+        }
         let index = self.share.index(batch[0].to);
         let resident = &mut self.lps[index];
-        let mut checkpoint = if must_save { self.recovery.save(index, &resident.lp) } else { None };
+        let mut kept = if must_save { self.saver.save(index, &resident.lp) } else { Kept::Nothing };
         let effects = self.executor.execute_batch(&mut resident.lp, batch, &mut self.starts);
         let count = self.starts.len();
         hold(effects, &batch[count - 1], &mut self.journal, clearance);
         for (envelope, start) in batch.iter_mut().map(Envelope::take).take(count).zip(self.starts.drain(..)) {
             if must_save {
-                self.history.push(envelope, checkpoint.take(), &mut resident.latest, start);
+                self.history.push(envelope, kept.take(), &mut resident.latest, start);
             }
         }
         if must_save {
-            self.recovery.skip(index, count as u32 - 1);
+            self.saver.has_run(index, count as u32, &mut self.executor);
             self.counts.executed += count as u64;
         } else {
-            self.recovery.bypass(index);
+            self.saver.bypass(index);
         }
         self.counts.batched += if count > 1 { count as u64 } else { 0 };
         count
@@ -131,12 +143,20 @@ impl<'a, X: Executor> Residents<'a, X> {
     pub(super) fn roll_back(&mut self, lp: u32, stamp: &Stamp, mut resend: impl FnMut(Envelope<X::Message>)) {
         let index = self.share.index(lp);
         let resident = &mut self.lps[index];
-        let (before, mut checkpoint) = (resident.latest, None);
+        let (before, mut kept, mut is_whole) = (resident.latest, Kept::Nothing, self.mishap.is_none());
         while let Some(entry) = self.history.get_mut(resident.latest)
             && !entry.envelope.stamp.precedes(stamp)
         {
             let position = std::mem::replace(&mut resident.latest, entry.previous);
-            checkpoint = entry.checkpoint.take();
+            kept = entry.kept.take();
+            if self.saver.undoes() {
+                is_whole = match kept.take() {
+                    Kept::Undo(undo) => {
+                        is_whole && self.executor.undo(&mut resident.lp, &entry.envelope, undo)
+                    }
+                    _ => false,
+                };
+            }
             self.journal.forget(&entry.envelope.stamp);
             self.counts.rolled_back += 1;
             resend(entry.envelope.take());
@@ -151,9 +171,16 @@ impl<'a, X: Executor> Residents<'a, X> {
         self.counts.rollbacks += 1;
         self.executor.outbox().renew_tag();
         let earlier = self.history.chain(resident.latest);
-        match self.recovery.restore(index, checkpoint, earlier, &mut self.executor, &mut resident.lp) {
+        let replayed = match self.saver.undoes() {
+            true => is_whole.then_some(0).ok_or(Mishap::Torn),
+            false => self.saver.restore(index, kept, earlier, &mut self.executor, &mut resident.lp),
+        };
+        match replayed {
             Ok(replayed) => self.counts.replayed += replayed,
-            Err(fault) => self.fault = self.fault.take().or(Some(fault)),
+            Err(mishap) => {
+                self.mishap.get_or_insert(mishap);
+                self.journal.halt();
+            }
         }
     }
 
@@ -163,10 +190,10 @@ impl<'a, X: Executor> Residents<'a, X> {
         self.history.collect(horizon, |position, entry| {
             committed += 1;
             final_time = final_time.max(entry.envelope.stamp.time_bits);
-            if self.recovery.is_periodic() {
+            if self.saver.is_periodic() {
                 let index = self.share.index(entry.envelope.to);
                 let is_latest = self.lps[index].latest == position;
-                self.recovery.commit(index, entry.checkpoint.take(), entry.envelope.take(), is_latest);
+                self.saver.commit(index, &mut entry.kept, entry.envelope.take(), is_latest);
             }
         });
         self.counts.committed += committed;

@@ -19,30 +19,34 @@ impl Sweeper {
         Self { antis: 0, low_water: usize::MAX }
     }
 
-    /// Sweeps if much of the queue may be dead. Retractions sent before `certain` will not be cancelled.
-    #[inline]
-    pub fn tidy<X: Executor>(&mut self, queue: &mut Queue<X::Message>, certain: Time) {
-        if self.is_due::<X>(queue.len()) {
-            self.sweep::<X>(queue, certain);
-        }
-    }
-
+    /// Whether much of a queue of this length may be dead.
     #[inline]
     pub fn is_due<X: Executor>(&mut self, queued: usize) -> bool {
         self.low_water = self.low_water.min(queued);
         self.antis > THRESHOLD.max(queued / 4) || (X::RETRACTS && queued > THRESHOLD + 2 * self.low_water)
     }
 
-    pub fn sweep<X: Executor>(&mut self, queue: &mut Queue<X::Message>, certain: Time) {
+    /// Retractions sent before `certain` will not be cancelled. No event after `frontier` has run.
+    pub fn sweep<X: Executor>(&mut self, queue: &mut Queue<X::Message>, certain: Time, frontier: Time) {
         if self.antis > 0 {
-            self.antis -= queue.remove_pairs(Envelope::cancels);
+            self.antis -= queue.remove_cancelled();
         }
         if X::RETRACTS {
-            queue.remove_pairs(|retraction, next| {
-                let sent = retraction.event.as_ref().and_then(X::retracted_at);
-                sent.is_some_and(|sent| sent < certain)
-                    && !next.is_anti()
-                    && retraction.stamp.retracts(&next.stamp)
+            let is_final = |envelope: &Envelope<_>| {
+                envelope.event.as_ref().and_then(X::retracted_at).is_some_and(|at| at < certain)
+            };
+            queue.sweep(|first, next| match next.filter(|next| first.stamp.shares_place_with(&next.stamp)) {
+                _ if !is_final(first) => 0,
+                Some(next) if is_final(next) => 1,
+                Some(next) => {
+                    if next.is_anti() || next.stamp.is_retraction() {
+                        0
+                    } else {
+                        2
+                    }
+                }
+                // It repeats a retraction whose event is gone.
+                None => usize::from(first.stamp.time() > frontier),
             });
         }
         self.low_water = queue.len();

@@ -13,6 +13,7 @@ use std::fmt::Debug;
 
 use serde::{Serialize, de::DeserializeOwned};
 
+use crate::recovery::{Automatic, Recovery};
 pub use batch::Batch;
 pub use context::{Context, FinishContext};
 pub use groups::GroupId;
@@ -46,7 +47,8 @@ pub enum Synchronization {
     Conservative,
     /// In a mixed run, it runs ahead and rolls back.
     Optimistic,
-    /// In every mode, it runs an event only when that is sure to commit, and only once.
+    /// In every mode, it runs an event only when that is sure to commit. If an initial LP starts out
+    /// so, the run is never started again, and each such event runs only once.
     NeverSpeculate,
 }
 
@@ -144,6 +146,11 @@ pub trait Model: Sync + Sized {
     /// again if it overshoots a stop.
     fn calls_stop(&self) -> Option<bool> {
         None
+    }
+
+    /// How events are undone when they ran too early. It is called once for each worker.
+    fn recovery(&self) -> impl Recovery<Self> {
+        Automatic
     }
 
     /// Which of `0..workers` should hold an LP at first; `None` leaves it in its block. LPs that talk a lot

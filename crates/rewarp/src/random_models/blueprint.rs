@@ -38,6 +38,8 @@ pub enum Wishes {
     None,
     Fixed,
     Switching,
+    /// Now and then an LP also refuses to speculate at all.
+    Fickle,
 }
 
 #[derive(Debug)]
@@ -89,7 +91,7 @@ impl Blueprint {
             fault_chance: pick(rng, &[0.0, 0.0, 0.0, 0.002]),
             service_chance: pick(rng, &[0.05, 0.3, 0.7]),
             declares_stop: rng.chance(0.5),
-            wishes: pick(rng, &[Wishes::None, Wishes::Fixed, Wishes::Switching]),
+            wishes: pick(rng, &[Wishes::None, Wishes::Fixed, Wishes::Switching, Wishes::Fickle]),
             has_unrepeatable: rng.chance(0.15),
             wiring: pick(
                 rng,

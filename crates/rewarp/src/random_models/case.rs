@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use super::blueprint::{Blueprint, pick};
 use super::model::{Event, RandomModel, State, kind};
 use crate::settings::Settings;
-use crate::{Digest, EventCounts, LpId, Mode, Model, Placement, Rng, Simulation, StopReason, Time};
+use crate::{Digest, EventCounts, LpId, Mode, Model, Placement, Rng, Simulation, StopReason, Strategy, Time};
 
 /// All that a run shows of itself, timing apart.
 #[derive(Debug, PartialEq)]
@@ -55,7 +55,11 @@ impl Case {
         settings.bucket_size = pick(rng, &[1, 4, 256]);
         settings.window = pick(rng, &[None, None, None, Some(1), Some(10), Some(u32::MAX)]);
         settings.gvt_period = pick(rng, &[None, None, Some(1), Some(1000)]);
-        settings.checkpoint_interval = pick(rng, &[None, None, Some(1), Some(3), Some(1000)]);
+        use Strategy::*;
+        settings.recovery = pick(rng, &[Auto, Copy, Periodic, Adaptive, Incremental, Reverse]);
+        if matches!(settings.recovery, Auto | Periodic | Incremental) {
+            settings.checkpoint_interval = pick(rng, &[None, None, Some(1), Some(3), Some(1000)]);
+        }
         case
     }
 

@@ -5,7 +5,9 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use serde::{Deserialize, Serialize};
 
 use super::blueprint::{Blueprint, Delays, Done, Wishes};
+use crate::collections::Vector;
 use crate::model::scramble;
+use crate::recovery::{Recovery, Reverse, Reversible};
 use crate::{Batch, Context, FinishContext, Handle, Lookahead, LpId, Model, Synchronization, Time, Timer};
 
 /// Which services a model uses. Each kind is a type of its own, as the engine is compiled for each.
@@ -29,7 +31,7 @@ pub struct RandomModel<const KIND: u8> {
 pub struct State {
     pub events: u64,
     hash: u64,
-    memories: Vec<u64>,
+    memories: Vector<u64>,
     /// Set while a handler runs. A state left behind by a panic must never be used again.
     is_torn: bool,
     /// Events that it may retract, each with the lookahead to its receiver.
@@ -199,6 +201,22 @@ fn strikes(state: &State, salt: u64, chance: f64) -> bool {
     (scramble(state.hash ^ salt) as f64) < chance * u64::MAX as f64
 }
 
+impl<const KIND: u8> Reversible for RandomModel<KIND> {
+    /// All but the count of events, which is run backwards.
+    type Undo = State;
+
+    fn forward(&self, state: &mut State, event: &Event, cx: &mut Context<Self>) -> State {
+        let undo = State { events: 0, ..state.clone() };
+        self.handle(state, event, cx);
+        undo
+    }
+
+    fn reverse(&self, state: &mut State, _: &Event, undo: State) {
+        self.has_met_torn_state.fetch_or(state.is_torn, Ordering::Relaxed);
+        *state = State { events: state.events - 1, ..undo };
+    }
+}
+
 impl<const KIND: u8> Model for RandomModel<KIND> {
     type State = State;
     type Event = Event;
@@ -270,8 +288,13 @@ impl<const KIND: u8> Model for RandomModel<KIND> {
             _ if self.blueprint.is_unrepeatable(lp) => Some(Synchronization::NeverSpeculate),
             Wishes::None => None,
             Wishes::Fixed => choices[self.blueprint.draw(lp, 1) % 3],
-            Wishes::Switching => choices[(state.events / 3 + lp as u64) as usize % 3],
+            Wishes::Fickle if state.events % 4 == 3 => Some(Synchronization::NeverSpeculate),
+            Wishes::Switching | Wishes::Fickle => choices[(state.events / 3 + lp as u64) as usize % 3],
         }
+    }
+
+    fn recovery(&self) -> impl Recovery<Self> {
+        Reverse
     }
 
     fn calls_stop(&self) -> Option<bool> {

@@ -16,7 +16,7 @@ pub(crate) fn digest_lp<S: Serialize>(id: LpId, lp: &Lp<S>) -> Result<u64, Strin
 
 type Error = serde::de::value::Error;
 
-fn hash(value: &(impl Serialize + ?Sized)) -> Result<u64, Error> {
+pub(crate) fn hash(value: &(impl Serialize + ?Sized)) -> Result<u64, Error> {
     let mut hasher = Hasher(0);
     value.serialize(&mut hasher)?;
     Ok(hasher.0)

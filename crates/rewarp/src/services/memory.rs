@@ -20,16 +20,22 @@ pub(crate) enum Pressure {
 
 pub(crate) struct MemoryGuard {
     pub limit: u64,
+    /// The bytes in use at the latest measure.
+    pub last_used: u64,
 }
 
 impl MemoryGuard {
     pub fn new(limit: Option<u64>) -> Self {
-        Self { limit: limit.or_else(|| Some(system::total_memory()? / 10 * 9)).unwrap_or(u64::MAX) }
+        Self {
+            limit: limit.or_else(|| Some(system::total_memory()? / 10 * 9)).unwrap_or(u64::MAX),
+            last_used: 0,
+        }
     }
 
     /// The pressure now, and how long it takes at the least to reach the limit.
-    pub fn measure(&self) -> (Pressure, Duration) {
+    pub fn measure(&mut self) -> (Pressure, Duration) {
         let used = system::resident_memory();
+        self.last_used = used;
         let pressure = match used as f64 / self.limit as f64 {
             ..0.667 => Pressure::Low,
             ..0.9 => Pressure::Raised,

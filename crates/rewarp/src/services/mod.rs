@@ -15,7 +15,7 @@ use std::io::Write;
 use std::ops::ControlFlow;
 
 pub(crate) use balancer::{Load, Sample, balance};
-pub(crate) use digest::digest_lp;
+pub(crate) use digest::{digest_lp, hash};
 pub(crate) use memory::{MemoryGuard, Pressure};
 pub(crate) use pilot::{Autopilot, Pace, Pilot, Status};
 pub(crate) use planner::{Plan, Planner, Survey, Traits};
@@ -23,6 +23,7 @@ pub(crate) use sequencer::Sequencer;
 pub(crate) use strategist::Strategist;
 pub(crate) use watch::Watch;
 
+use crate::check::Auditor;
 use crate::{Commit, Progress};
 
 type CommitHook<'a, E> = Box<dyn FnMut(Commit<E>) + Send + 'a>;
@@ -33,4 +34,11 @@ pub(crate) struct Hooks<'a, E> {
     pub output: Box<dyn Write + Send + 'a>,
     pub on_commit: Option<CommitHook<'a, E>>,
     pub on_progress: Option<ProgressHook<'a>>,
+    pub auditor: Option<&'a mut Auditor>,
+}
+
+impl<'a, E> Hooks<'a, E> {
+    pub fn new(output: impl Write + Send + 'a) -> Self {
+        Self { output: Box::new(output), on_commit: None, on_progress: None, auditor: None }
+    }
 }

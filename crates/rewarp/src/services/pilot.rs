@@ -22,7 +22,8 @@ pub(crate) struct Pace {
     pub gvt_period: u32,
     /// Events that a worker runs between looks at its mail.
     pub slice: u32,
-    pub checkpoint_interval: u32,
+    /// Takes the place of the intervals that LPs adapt.
+    pub checkpoint_interval: Option<u32>,
     /// Looks at its mail that a mixed worker with no safe event takes before it speculates.
     pub hesitation: u32,
     /// Whether a worker with few of the run's events takes only a part of all this.
@@ -36,10 +37,13 @@ impl Pace {
         lead: 1,
         gvt_period: 1,
         slice: 1,
-        checkpoint_interval: 1,
+        checkpoint_interval: None,
         hesitation: 0,
         is_elastic: false,
     };
+
+    /// The pace at which workers catch up before a retreat.
+    pub const NARROW: Self = Self { window: 8, lead: 16, gvt_period: 8, slice: 8, ..Self::CAUTIOUS };
 
     /// The pace of a worker whose share of the events is `share` of the mean. With the whole window it
     /// would be far ahead of the others in time, and its events may be the costly ones.

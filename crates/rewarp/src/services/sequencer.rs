@@ -5,6 +5,7 @@ use std::io::{BufWriter, Write};
 use std::time::{Duration, Instant};
 
 use super::CommitHook;
+use crate::check::Auditor;
 use crate::kernel::{Effects, Stamp};
 use crate::{Commit, Error, Fault, StopReason};
 
@@ -14,38 +15,49 @@ pub(crate) struct Sequencer<'a, E> {
     output: BufWriter<Box<dyn Write + Send + 'a>>,
     flushed: Instant,
     on_commit: Option<CommitHook<'a, E>>,
+    auditor: Option<&'a mut Auditor>,
     not_done: i64,
     stop_requested: bool,
-    /// Whether the events have had their output and their hook already.
-    is_muted: bool,
+    /// How many events have had their effects since the run last started, and how many ever have.
+    applied: u64,
+    shown: u64,
 }
 
 impl<'a, E: Debug> Sequencer<'a, E> {
-    pub fn new(lps: u32, output: Box<dyn Write + Send + 'a>, on_commit: Option<CommitHook<'a, E>>) -> Self {
-        let (output, flushed) = (BufWriter::new(output), Instant::now());
-        Self { output, flushed, on_commit, not_done: lps.into(), stop_requested: false, is_muted: false }
+    pub fn new(
+        lps: u32,
+        output: Box<dyn Write + Send + 'a>,
+        on_commit: Option<CommitHook<'a, E>>,
+        auditor: Option<&'a mut Auditor>,
+    ) -> Self {
+        let (output, flushed, not_done) = (BufWriter::new(output), Instant::now(), lps.into());
+        Self { output, flushed, on_commit, auditor, not_done, stop_requested: false, applied: 0, shown: 0 }
     }
 
-    /// For a run that starts again from its beginning.
-    pub fn restart_muted(&mut self, lps: u32) {
-        (self.not_done, self.stop_requested, self.is_muted, self.on_commit) = (lps.into(), false, true, None);
+    /// For a run that starts again from its beginning. What has been shown is not shown twice.
+    pub fn restart(&mut self, lps: u32) {
+        (self.not_done, self.stop_requested, self.applied) = (lps.into(), false, 0);
     }
 
-    pub fn unmute(&mut self) {
-        self.is_muted = false;
-    }
-
-    pub fn wants_events(&self) -> bool {
-        self.on_commit.is_some()
+    /// Whether the run is still short of what it has shown, and so must not be interrupted.
+    pub fn is_repeating(&self) -> bool {
+        self.applied < self.shown
     }
 
     /// Carries out one event's effects. A failed event keeps what it printed before it failed.
-    pub fn apply(&mut self, stamp: &Stamp, effects: Effects<E>) -> Result<(), Error> {
-        self.print(&effects.output)?;
+    pub fn apply(&mut self, stamp: &Stamp, mut effects: Effects<E>) -> Result<(), Error> {
+        let is_new = !self.is_repeating();
+        (self.applied, self.shown) = (self.applied + 1, self.shown + u64::from(is_new));
+        if is_new {
+            if let Some(auditor) = &mut self.auditor {
+                auditor.audit(stamp, &mut effects)?;
+            }
+            self.print(&effects.output)?;
+        }
         if let Some(cause) = effects.failure {
             return Err(Fault::new(effects.lp, stamp.time(), effects.event.as_ref(), cause).into());
         }
-        if let (Some(hook), Some(event)) = (&mut self.on_commit, &effects.event) {
+        if let (true, Some(hook), Some(event)) = (is_new, &mut self.on_commit, &effects.event) {
             let (lp, sender) = (effects.lp, effects.sender);
             hook(Commit { lp, time: stamp.time(), generation: stamp.generation, sender, event });
         }
@@ -64,7 +76,7 @@ impl<'a, E: Debug> Sequencer<'a, E> {
     }
 
     pub fn print(&mut self, text: &str) -> Result<(), Error> {
-        if self.is_muted { Ok(()) } else { self.output.write_all(text.as_bytes()).map_err(Error::Output) }
+        self.output.write_all(text.as_bytes()).map_err(Error::Output)
     }
 
     /// Keeps the output of a slow run from lingering in the buffer.

@@ -1,4 +1,4 @@
-//! Tunes the optimism window, the GVT period and the checkpoint interval from what a run measures.
+//! Tunes the optimism window and the GVT period from what a run measures.
 //!
 //! The window counts events, not virtual time. So it needs no unit, it bounds memory, and it works
 //! when all times are equal. It climbs towards the best rate of commits: it moves a step each epoch,
@@ -42,8 +42,6 @@ const HESITATION: u32 = 32;
 
 const MAX_SLICE: u32 = 256;
 
-const MAX_CHECKPOINT_INTERVAL: f64 = 32.0;
-
 pub(super) struct Tuner {
     settings: Settings,
     workers: usize,
@@ -54,8 +52,6 @@ pub(super) struct Tuner {
     is_opening: bool,
     is_widening: bool,
     pressure: Pressure,
-    /// Rollbacks per executed event, smoothed.
-    rollback_rate: f64,
     last_commit_rate: f64,
     epoch_start: (Instant, Counts),
     epoch_rounds: u32,
@@ -72,7 +68,6 @@ impl Tuner {
             is_opening: true,
             is_widening: true,
             pressure: Pressure::Low,
-            rollback_rate: 1.0,
             last_commit_rate: 0.0,
             epoch_start: (now, Counts::default()),
             epoch_rounds: 0,
@@ -83,12 +78,8 @@ impl Tuner {
         let window = self.window as u32;
         let gvt_period = self.settings.gvt_period.unwrap_or((window / 4).max(1));
         let slice = (window / 8).min(gvt_period).clamp(1, MAX_SLICE);
-        // Saving costs 1/n of a copy per event, and each rollback replays n/2 events. If a copy
-        // costs what an event does, this is the best n.
-        let balanced = (2.0 / self.rollback_rate).sqrt().min(MAX_CHECKPOINT_INTERVAL) as u32;
         // Longer intervals keep a second copy of each state.
-        let tuned = if self.pressure >= Pressure::Raised { 1 } else { balanced.max(1) };
-        let checkpoint_interval = self.settings.checkpoint_interval.unwrap_or(tuned);
+        let checkpoint_interval = (self.pressure >= Pressure::Raised).then_some(1);
         // Safe events waste nothing, so only memory limits how far they get ahead.
         let is_free = self.pressure == Pressure::Low && self.settings.window.is_none();
         let lead = if is_free { (LEAD * self.widest) as u32 } else { window };
@@ -122,9 +113,6 @@ impl Tuner {
             return;
         }
         (self.epoch_start, self.epoch_rounds) = ((now, after), 0);
-        self.rollback_rate +=
-            ((after.rollbacks - before.rollbacks) as f64 / executed - self.rollback_rate) / 2.0;
-
         let waste = (after.rolled_back - before.rolled_back) as f64 / executed;
         let commit_rate = (after.committed - before.committed) as f64 / (now - start).as_secs_f64();
         let has_improved = commit_rate >= std::mem::replace(&mut self.last_commit_rate, commit_rate);

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::{MemoryGuard, Pressure, ProgressHook};
-use crate::{Error, Progress};
+use crate::{Error, Progress, system};
 
 const SOONEST_LOOK: Duration = Duration::from_micros(500);
 const LATEST_LOOK: Duration = Duration::from_millis(20);
@@ -15,7 +15,9 @@ const MAX_STRIDE: u32 = 128;
 pub(crate) struct Watch<'a> {
     pub memory: MemoryGuard,
     pub last_pressure: Pressure,
-    pub on_progress: Option<ProgressHook<'a>>,
+    on_progress: Option<ProgressHook<'a>>,
+    /// While set, the caller is neither told nor asked.
+    pub is_deaf: bool,
     next_look: Instant,
     last_reading: Instant,
     /// Events between readings of the clock, and how many are left until the next.
@@ -30,6 +32,7 @@ impl<'a> Watch<'a> {
             memory,
             last_pressure: Pressure::Low,
             on_progress,
+            is_deaf: false,
             next_look: now,
             last_reading: now,
             stride: 1,
@@ -86,8 +89,15 @@ impl<'a> Watch<'a> {
         if self.pressure() == Pressure::Over { self.memory.require(0) } else { Ok(()) }
     }
 
+    /// Fails if memory is over the limit and has doubled since it was last measured. For while nothing
+    /// can be given up, and what is over may be the engine's.
+    pub fn require_steady(&mut self) -> Result<(), Error> {
+        self.next_look = self.last_reading + SOONEST_LOOK;
+        if system::resident_memory() / 2 > self.memory.last_used { self.memory.require(0) } else { Ok(()) }
+    }
+
     /// Tells the caller how far the run is, and says whether the caller wants it to stop.
     pub fn is_interrupted(&mut self, progress: Progress) -> bool {
-        self.on_progress.as_mut().is_some_and(|hook| hook(progress).is_break())
+        !self.is_deaf && self.on_progress.as_mut().is_some_and(|hook| hook(progress).is_break())
     }
 }

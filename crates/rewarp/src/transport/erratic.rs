@@ -47,7 +47,7 @@ impl Pilot for ErraticPilot {
             slice: up_to(5),
             hesitation: up_to(1) - 1,
             is_elastic: self.settings.window.is_none() && up_to(1) > 1,
-            checkpoint_interval: self.settings.checkpoint_interval.unwrap_or_else(|| up_to(4)),
+            checkpoint_interval: Some(up_to(4)),
         }))
     }
 }

@@ -30,7 +30,8 @@ fn a_broken_lookahead_is_the_same_error_for_a_near_and_a_far_receiver() {
     let message = |to| {
         format!(
             "LP 0 failed at time 3 on event {to}: it sent an event to LP {to} for time 4, \
-             but its lookahead of 10 allows no time before 13"
+             but its lookahead of 10 allows no time before 13; \
+ lengthen the delay, or declare less in `Model::lookahead`"
         )
     };
     assert_eq!(failure(&hasty(aim_at::<1>, |_| Lookahead::new(10.0))), message(1));
@@ -44,9 +45,9 @@ fn the_lookahead_is_that_of_the_sender_and_the_destination() {
     passes(hasty(aim_at::<7>, |lp| Lookahead::new(if lp == 0 { 1.0 } else { 10.0 })));
     passes(hasty(aim_at::<7>, |_| Lookahead::new(10.0).link(7, 1.0)));
     passes(hasty(aim_at::<7>, |_| Lookahead::links([(7, 5.0), (7, 1.0)])));
-    assert!(failure(&hasty(aim_at::<7>, |_| Lookahead::new(0.0).link(7, 2.0))).ends_with("no time before 5"));
+    assert!(failure(&hasty(aim_at::<7>, |_| Lookahead::new(0.0).link(7, 2.0))).contains("no time before 5;"));
     assert!(
-        failure(&hasty(aim_at::<7>, |_| Lookahead::links([(6, 0.0)]))).ends_with("has no link to that LP")
+        failure(&hasty(aim_at::<7>, |_| Lookahead::links([(6, 0.0)]))).contains("has no link to that LP")
     );
 }
 

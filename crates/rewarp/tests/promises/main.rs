@@ -8,6 +8,7 @@ mod harness;
 mod lookahead;
 mod memory;
 mod order;
+mod recovery;
 mod retraction;
 mod settings;
 mod spawning;

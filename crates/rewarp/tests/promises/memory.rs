@@ -187,7 +187,7 @@ fn the_final_states_are_not_held_twice() {
 
 #[test]
 fn reset_timers_and_removed_lps_leave_nothing_behind() {
-    // At each tick an LP puts off a far timer, and creates an LP that joins a new group and goes.
+    // At each tick an LP cancels a far timer twice and sets it again, and creates an LP that joins a new group and goes.
     let model = serviced::<Timer, ()>(
         64,
         |cx| (cx.send(cx.id(), 1.0, ()), Timer::default()).1,
@@ -196,6 +196,7 @@ fn reset_timers_and_removed_lps_leave_nothing_behind() {
                 cx.join(cx.id());
                 return cx.remove_self();
             }
+            timer.clone().cancel(cx);
             timer.set(1e9, (), cx);
             let child = cx.spawn(Timer::default());
             cx.send(child, 0.5, ());

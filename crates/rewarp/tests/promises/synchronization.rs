@@ -1,10 +1,11 @@
 //! What each mode does and does not do on the way to the answer.
 
 use std::cell::Cell;
+use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
-use rewarp::{Context, Data, Lookahead, Mode, Report, Simulation, StopReason, Synchronization};
+use rewarp::{Context, Data, Lookahead, Mode, Progress, Report, Simulation, StopReason, Synchronization};
 use rewarp_testing::time_limit;
 use serde::{Deserialize, Serialize};
 
@@ -137,6 +138,42 @@ fn an_lp_that_must_never_speculate_runs_only_its_committed_events_in_every_mode(
     for mode in [Mode::Conservative, Mode::Optimistic, Mode::Mixed, Mode::Auto] {
         let committed: u64 = runs(&model, mode, 1000.0).iter().map(|report| report.states[5]).sum();
         assert_eq!(CALLS.swap(0, SeqCst), committed, "{mode:?}");
+    }
+}
+
+#[test]
+fn an_lp_may_refuse_to_speculate_from_the_middle_of_a_run() {
+    let mut model = hopping(count);
+    model.synchronization =
+        |lp, &events| (lp % 2 == 0 && events > 3).then_some(Synchronization::NeverSpeculate);
+    assert!(everywhere(&model, |simulation| simulation.end(100.0).window(50)).rolled_back > 0);
+}
+
+#[test]
+fn a_quiet_spell_does_not_let_a_worker_get_far_ahead_of_an_interrupt() {
+    // Nothing happens from 1 to 1,000. Then LP 0 is busy, while LP 1, which waits for nobody, has one far event.
+    let mut model = script::<u64, ()>(
+        2,
+        |cx| (cx.send(cx.id(), 1.0, ()), 0).1,
+        |events, (), cx| {
+            *events += 1;
+            let delays = if cx.id() == 0 { [999.0, 1e-3] } else { [1999.0, 1e6] };
+            cx.send(cx.id(), delays[usize::from(*events > 1)], ());
+        },
+    );
+    model.lookahead = |_| Lookahead::links([]);
+    let _limit = time_limit();
+    let patience = |progress: Progress| {
+        if progress.time > 1001.0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    };
+    for seed in 0..4 {
+        let report = Simulation::new(&model)
+            .mode(Mode::Conservative)
+            .adversary(seed)
+            .on_progress(patience)
+            .run()
+            .unwrap();
+        assert!(report.final_time < 1010.0, "{}", report.final_time);
     }
 }
 

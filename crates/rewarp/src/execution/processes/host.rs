@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::{Member, Message};
 use crate::execution::rules::HOSTS;
-use crate::execution::{Handlers, Identity, Lp, Rules};
+use crate::execution::{Identity, Lp, Rules, Workspace};
 use crate::kernel::{Envelope, Stamp};
 use crate::services::digest_lp;
 use crate::{GroupId, LpId, Model, Rng};
@@ -77,9 +77,8 @@ impl<S: crate::Data> Host<S> {
         group: GroupId,
         sender: LpId,
         event: &M::Event,
-        handlers: &mut Handlers<M>,
+        workspace: &mut Workspace<M>,
     ) {
-        let workspace = &mut handlers.workspace;
         let stamp =
             Stamp { priority: post.priority, sender: self.address, tag: workspace.tag(), ..post.after(0.0) };
         for &to in self.groups.get(&group).into_iter().flat_map(|members| members.iter()) {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Message;
-use crate::execution::{Handlers, Identity, Lp};
+use crate::execution::{Identity, Lp, Workspace};
 use crate::kernel::{Envelope, Stamp};
 use crate::{GroupId, Model};
 
@@ -11,42 +11,47 @@ use crate::{GroupId, Model};
 pub(super) struct Member<S> {
     pub lp: Lp<S>,
     pub who: Identity,
+    pub ties: Ties,
+}
+
+/// What is kept only where LPs are created and removed.
+#[derive(Clone, Default)]
+pub(super) struct Ties {
     children: u32,
-    /// Kept only where LPs can be removed, which must then leave them.
+    /// It must leave them when it is removed.
     groups: BTreeSet<GroupId>,
     pub is_removed: bool,
 }
 
 impl<S> Member<S> {
     pub fn new(who: Identity, lp: Lp<S>) -> Self {
-        Self { lp, who, children: 0, groups: BTreeSet::new(), is_removed: false }
+        Self { lp, who, ties: Ties::default() }
     }
 
     /// Lends the workspace what a handler of this LP needs. Gives the number of sends so far.
     #[inline]
-    pub fn enter<M: Model>(&self, handlers: &mut Handlers<M>) -> usize {
-        handlers.workspace.children = self.children;
-        handlers.workspace.sends()
+    pub fn enter<M: Model>(&self, workspace: &mut Workspace<M>) -> usize {
+        workspace.children = self.ties.children;
+        workspace.sends()
     }
 
     /// Takes in what the handler did, given the stamp of its last event.
     #[inline]
-    pub fn leave<M: Model>(&mut self, handlers: &mut Handlers<M>, earlier_sends: usize, cause: &Stamp) {
+    pub fn leave<M: Model>(&mut self, workspace: &mut Workspace<M>, earlier_sends: usize, cause: &Stamp) {
         if !M::SPAWNS {
             return;
         }
-        let workspace = &mut handlers.workspace;
-        self.children = std::mem::take(&mut workspace.children);
-        self.is_removed = std::mem::take(&mut workspace.is_removed);
+        self.ties.children = std::mem::take(&mut workspace.children);
+        self.ties.is_removed = std::mem::take(&mut workspace.is_removed);
         for sent in workspace.messages.since(earlier_sends) {
             match sent.event {
-                Some(Message::Join { group, .. }) => self.groups.insert(group),
-                Some(Message::Leave { group, .. }) => self.groups.remove(&group),
+                Some(Message::Join { group, .. }) => self.ties.groups.insert(group),
+                Some(Message::Leave { group, .. }) => self.ties.groups.remove(&group),
                 _ => false,
             };
         }
-        if self.is_removed {
-            for group in std::mem::take(&mut self.groups) {
+        if self.ties.is_removed {
+            for group in std::mem::take(&mut self.ties.groups) {
                 let stamp = Stamp {
                     sender: self.who.rank,
                     serial: self.lp.sent,

@@ -2,7 +2,7 @@
 
 use crate::{GroupId, LpId, Time};
 
-#[derive(Debug)]
+#[derive(Debug, serde::Serialize)]
 pub(crate) enum Message<S, E> {
     /// One of the model's events.
     Event {

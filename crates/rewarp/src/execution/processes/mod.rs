@@ -6,53 +6,22 @@
 mod host;
 mod member;
 mod message;
+mod process;
 
 use std::sync::Arc;
 
-use super::{Call, Census, Handlers, Identity, Lp, Runtime};
+use super::{Call, Census, Handlers, Identity, Inspection, Lp, Runtime};
 use crate::kernel::{AnyEffects, Counts, Effects, Envelope, Executor, Outbox, Stamp};
+use crate::recovery::{Costs, Recovery};
 use crate::{LpId, Model, Synchronization, Time};
 use host::Host;
 use member::Member;
 pub(crate) use message::Message;
+use process::{Body, Change, Ledger, Process, Undo, key};
 
-pub(crate) struct Processes<'m, M: Model>(Handlers<'m, M>);
+pub(crate) struct Processes<'m, M: Model, R>(pub Handlers<'m, M, R>);
 
 type Letter<M> = Envelope<Message<<M as Model>::State, <M as Model>::Event>>;
-
-/// One of the kernel's LPs.
-#[derive(Clone)]
-pub(crate) struct Process<S> {
-    body: Body<S>,
-    /// The stamp of the latest retraction, whose event comes next.
-    retraction: Option<Stamp>,
-    /// How many of the model's events have run here, the time of the last, and how many were dropped.
-    ran: u64,
-    final_time: Time,
-    dropped: u64,
-}
-
-#[derive(Clone)]
-enum Body<S> {
-    Initial(Box<Member<S>>),
-    Host(Box<Host<S>>),
-}
-
-impl<S: Clone> Body<S> {
-    fn member(&self, id: LpId) -> Option<&Member<S>> {
-        match self {
-            Self::Initial(member) => (!member.is_removed).then_some(member),
-            Self::Host(host) => host.guests.get(&id).map(Arc::as_ref),
-        }
-    }
-
-    fn member_mut(&mut self, id: LpId) -> Option<&mut Member<S>> {
-        match self {
-            Self::Initial(member) => (!member.is_removed).then_some(member),
-            Self::Host(host) => host.guests.get_mut(&id).map(Arc::make_mut),
-        }
-    }
-}
 
 /// The receiver and the call, if a message is one of the model's events.
 fn as_call<S, E>(envelope: &Envelope<Message<S, E>>) -> Option<(LpId, Call<'_, E>)> {
@@ -68,7 +37,7 @@ fn failing<E>(effects: AnyEffects<E>, lp: LpId, outcome: Result<(), String>) -> 
     Some(effects)
 }
 
-impl<M: Model> Processes<'_, M> {
+impl<M: Model, R: Recovery<M>> Processes<'_, M, R> {
     /// Runs the first of `envelopes`. If that is an event for an LP that exists, `handle` runs it and
     /// maybe more, and says how many.
     #[inline(always)]
@@ -77,25 +46,25 @@ impl<M: Model> Processes<'_, M> {
         process: &mut Process<M::State>,
         envelopes: &[Letter<M>],
         handle: impl FnOnce(
-            &mut Handlers<M>,
+            &mut Handlers<M, R>,
             &mut Member<M::State>,
             Call<M::Event>,
         ) -> (usize, AnyEffects<M::Event>),
     ) -> AnyEffects<M::Event> {
         let Some((id, call)) = as_call(&envelopes[0]) else { return self.serve(process, &envelopes[0]) };
-        if M::RETRACTS && process.retraction.is_some_and(|retraction| retraction.retracts(call.stamp)) {
+        if M::RETRACTS && process.ledger.retracted == Some(key(call.stamp)) {
             return None;
         }
         let Some(member) = process.body.member_mut(id) else {
-            process.dropped += 1;
+            process.ledger.dropped += 1;
             return None;
         };
-        let earlier_sends = member.enter(&mut self.0);
+        let earlier_sends = member.enter(&mut self.0.workspace);
         let (count, effects) = handle(&mut self.0, member, call);
         let last = &envelopes[count - 1].stamp;
-        member.leave(&mut self.0, earlier_sends, last);
-        (process.ran, process.final_time) = (process.ran + count as u64, last.time());
-        match (member.is_removed, &mut process.body) {
+        member.leave(&mut self.0.workspace, earlier_sends, last);
+        (process.ledger.ran, process.ledger.final_time) = (process.ledger.ran + count as u64, last.time());
+        match (member.ties.is_removed, &mut process.body) {
             (true, Body::Host(host)) => failing(effects, id, host.evict(id)),
             _ => effects,
         }
@@ -104,14 +73,14 @@ impl<M: Model> Processes<'_, M> {
     /// Runs a message of the services' own.
     fn serve(&mut self, process: &mut Process<M::State>, envelope: &Letter<M>) -> AnyEffects<M::Event> {
         match (envelope.event.as_ref().expect("anti-messages are not executed"), &mut process.body) {
-            (Message::Retraction { .. }, _) => process.retraction = Some(envelope.stamp),
+            (Message::Retraction { .. }, _) => process.ledger.retracted = Some(key(&envelope.stamp)),
             (&Message::Spawn { id, ref state }, Body::Host(host)) => {
                 return failing(None, id, host.admit(id, state, &self.0.workspace.rules));
             }
             (&Message::Join { group, member }, Body::Host(host)) => host.join(group, member),
             (&Message::Leave { group, member }, Body::Host(host)) => host.leave(group, member),
             (&Message::Post { group, sender, ref event }, Body::Host(host)) => {
-                host.reflect(&envelope.stamp, group, sender, event, &mut self.0);
+                host.reflect(&envelope.stamp, group, sender, event, &mut self.0.workspace);
             }
             _ => unreachable!("only hosts hold groups and created LPs"),
         }
@@ -119,12 +88,13 @@ impl<M: Model> Processes<'_, M> {
     }
 }
 
-impl<M: Model> Executor for Processes<'_, M> {
+impl<M: Model, R: Recovery<M>> Executor for Processes<'_, M, R> {
     type Lp = Process<M::State>;
     type Message = Message<M::State, M::Event>;
     type Event = M::Event;
+    type Undo = Undo<M::State, R::Undo>;
 
-    const IS_CHEAP_TO_COPY: bool = false;
+    const UNDOES: bool = R::UNDOES;
     const BATCHES: bool = M::BATCHES;
     const RETRACTS: bool = M::RETRACTS;
 
@@ -138,6 +108,49 @@ impl<M: Model> Executor for Processes<'_, M> {
         self.run(process, std::slice::from_ref(envelope), |handlers, member, call| {
             (1, handlers.handle(member.who, &mut member.lp, call))
         })
+    }
+
+    #[inline(never)]
+    fn execute_undoably(
+        &mut self,
+        process: &mut Self::Lp,
+        envelope: &Letter<M>,
+    ) -> (AnyEffects<M::Event>, Option<Self::Undo>) {
+        let ledger = process.ledger;
+        if let Body::Host(host) = &process.body {
+            let change = Change::Host(host.clone());
+            return (self.execute(process, envelope), Some(Undo { ledger, change }));
+        }
+        let mut change = Some(Change::Nothing);
+        let effects = self.run(process, std::slice::from_ref(envelope), |handlers, member, call| {
+            let (effects, rewind) = handlers.forward(member.who, &mut member.lp, call);
+            change =
+                rewind.map(|rewind| Change::Event(rewind, M::SPAWNS.then(|| Box::new(member.ties.clone()))));
+            (1, effects)
+        });
+        (effects, change.map(|change| Undo { ledger, change }))
+    }
+
+    fn undo(
+        &mut self,
+        process: &mut Self::Lp,
+        envelope: &Letter<M>,
+        Undo { ledger, change }: Self::Undo,
+    ) -> bool {
+        process.ledger = ledger;
+        match (change, &mut process.body, as_call(envelope)) {
+            (Change::Host(host), body, _) => *body = Body::Host(host),
+            (Change::Event(rewind, ties), Body::Initial(member), Some((_, call))) => {
+                ties.into_iter().for_each(|ties| member.ties = *ties);
+                return self.0.reverse(&mut member.lp, call.event, rewind);
+            }
+            _ => {}
+        }
+        true
+    }
+
+    fn adapt(&mut self, costs: &Costs) -> u32 {
+        self.0.recovery.adapt(costs)
     }
 
     fn execute_batch(
@@ -172,13 +185,9 @@ impl<M: Model> Executor for Processes<'_, M> {
     }
 }
 
-impl<'m, M: Model> Runtime<'m, M> for Processes<'m, M> {
-    fn new(handlers: Handlers<'m, M>) -> Self {
-        Self(handlers)
-    }
-
+impl<M: Model, R: Recovery<M>> Runtime<M> for Processes<'_, M, R> {
     fn init(&mut self, address: u32) -> (Option<Self::Lp>, AnyEffects<M::Event>) {
-        let process = |body| Process { body, retraction: None, ran: 0, final_time: 0.0, dropped: 0 };
+        let process = |body| Process { body, ledger: Ledger::default() };
         if address >= self.0.workspace.rules.lps {
             return (Some(process(Body::Host(Box::new(Host::new(address))))), None);
         }
@@ -186,24 +195,33 @@ impl<'m, M: Model> Runtime<'m, M> for Processes<'m, M> {
         let (lp, effects) = self.0.init(address);
         let Some(lp) = lp else { return (None, effects) };
         let mut member = Member::new(Identity::initial(address), lp);
-        member.leave(&mut self.0, earlier_sends, &Stamp::FIRST);
+        member.leave(&mut self.0.workspace, earlier_sends, &Stamp::FIRST);
         (Some(process(Body::Initial(Box::new(member)))), effects)
     }
 
     fn standing(&self, _: u32, process: &Self::Lp) -> (bool, Option<Synchronization>) {
         match &process.body {
-            Body::Initial(member) if !member.is_removed => {
+            Body::Initial(member) if !member.ties.is_removed => {
                 member.who.standing(self.0.model, &member.lp.state)
             }
             _ => (true, None),
         }
     }
 
+    fn inspect<'x>(process: &'x Self::Lp, envelope: &'x Letter<M>) -> Option<Inspection<'x, M>> {
+        let (id, call) = as_call(envelope)?;
+        Some((id, &process.body.member(id)?.lp, call.event))
+    }
+
+    fn hash_sends(&self) -> u64 {
+        self.0.workspace.hash_sends_since(0)
+    }
+
     fn unpack(process: Self::Lp, census: &mut Census<M::State>) -> Option<Lp<M::State>> {
-        census.committed += process.ran;
-        census.dropped += process.dropped;
-        census.final_time = census.final_time.max(process.final_time);
-        census.retractions.extend(process.retraction.as_ref().map(key));
+        census.committed += process.ledger.ran;
+        census.dropped += process.ledger.dropped;
+        census.final_time = census.final_time.max(process.ledger.final_time);
+        census.retractions.extend(process.ledger.retracted);
         match process.body {
             Body::Initial(member) => Some(member.lp),
             Body::Host(host) => {
@@ -231,9 +249,4 @@ impl<'m, M: Model> Runtime<'m, M> for Processes<'m, M> {
         }
         census.pending = events.iter().filter(|event| !census.retractions.contains(event)).count() as u64;
     }
-}
-
-/// Names an event among all of a run.
-fn key(stamp: &Stamp) -> (u32, u64) {
-    (stamp.sender, stamp.serial)
 }

@@ -122,20 +122,28 @@ impl<E> Queue<E> {
         if self.next_is_late() { Some(&self.late.peek()?.0) } else { Some(&self.pool[self.run.peek()?]) }
     }
 
-    /// Removes the neighbours in the order that are a pair. Returns how many pairs.
-    pub fn remove_pairs(&mut self, is_pair: impl Fn(&Envelope<E>, &Envelope<E>) -> bool) -> usize {
+    /// Goes through the events in order. `dead` is shown one and its successor, and says how many of
+    /// the two, from the first, to remove. Returns how many were removed in all.
+    pub fn sweep(&mut self, dead: impl Fn(&Envelope<E>, Option<&Envelope<E>>) -> usize) -> usize {
         let (before, mut kept, mut len) = (self.len, Bucket::default(), 0);
         while let Some(envelope) = self.pop() {
-            if self.peek().is_some_and(|next| is_pair(&envelope, next)) {
-                self.pop();
-            } else {
-                self.pool.push(&mut kept, envelope);
-                len += 1;
+            match dead(&envelope, self.peek()) {
+                0 => {
+                    self.pool.push(&mut kept, envelope);
+                    len += 1;
+                }
+                1 => {}
+                _ => drop(self.pop()),
             }
         }
         self.len = len;
         self.spread(kept);
-        (before - len) / 2
+        before - len
+    }
+
+    /// Removes each anti-message that has its event here, with that event. Returns how many pairs.
+    pub fn remove_cancelled(&mut self) -> usize {
+        self.sweep(|anti, next| if next.is_some_and(|next| anti.cancels(next)) { 2 } else { 0 }) / 2
     }
 
     /// The stamps of the anti-messages, in no order.

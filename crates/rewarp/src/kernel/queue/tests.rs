@@ -86,9 +86,9 @@ fn a_sweep_removes_only_cancelled_pairs() {
     let mut replacement = envelope(1.0, 0);
     (replacement.stamp.tag, replacement.event) = (3, Some(Box::new(99)));
     queue.push_all(&mut vec![replacement, envelope(1.0, 0), anti(0), anti(5), envelope(2.0, 6)]);
-    assert_eq!(queue.remove_pairs(Envelope::cancels), 1);
+    assert_eq!(queue.remove_cancelled(), 1);
     let left: Vec<_> =
         std::iter::from_fn(|| queue.pop()).map(|next| next.event.map(|event| *event)).collect();
     assert_eq!(left, [Some(99), None, Some(6)]);
-    assert_eq!(queue.remove_pairs(Envelope::cancels), 0);
+    assert_eq!(queue.remove_cancelled(), 0);
 }

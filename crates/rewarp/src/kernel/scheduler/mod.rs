@@ -18,7 +18,7 @@ pub(crate) struct Scheduler<'a, X: Executor> {
     pub clearance: Clearance,
     mode: Mode,
     queue: Queue<X::Message>,
-    /// Messages that wait for the bound while later ones run ahead.
+    /// Events that wait for the bound while later ones run ahead.
     aside: BTreeSet<Envelope<X::Message>>,
     sweeper: Sweeper,
     span: Span<X::Message>,
@@ -146,15 +146,13 @@ impl<'a, X: Executor> Scheduler<'a, X> {
             return Err(next);
         }
         if next.is_anti() {
-            // Its event is in transit and worth waiting for, unless it has been set aside.
-            let Err(anti) = self.annihilate(next) else { return Ok(Turn::Other) };
-            return if self.aside.is_empty() { Err(anti) } else { self.set_aside(anti, room) };
+            return self.annihilate(next).map(|()| Turn::Other);
         }
         if self.residents.journal.ending().precedes(&next.stamp) {
             return Err(next);
         }
         self.admit_straggler(&next);
-        if !room.may_speculate && next.stamp > *self.clearance.bound() {
+        if self.residents.mishap.is_some() || (!room.may_speculate && next.stamp > *self.clearance.bound()) {
             return Err(next);
         }
         let is_safe = |next: &Envelope<_>| next.stamp <= *self.clearance.bound();
@@ -251,7 +249,7 @@ impl<'a, X: Executor> Scheduler<'a, X> {
 
     fn sweep(&mut self, certain: Time) {
         self.requeue(Stamp::NEVER);
-        self.sweeper.sweep::<X>(&mut self.queue, certain);
+        self.sweeper.sweep::<X>(&mut self.queue, certain, self.frontier);
     }
 }
 

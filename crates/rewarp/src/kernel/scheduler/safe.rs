@@ -55,13 +55,11 @@ impl<X: Executor> Scheduler<'_, X> {
         let stamp = next.stamp;
         let is_unrepeatable = choice == Synchronization::NeverSpeculate;
         let must_save = self.clearance.must_save() && !is_unrepeatable;
-        // Batches leave gaps behind them, and GVT cannot move until those are filled.
-        let is_in_gap = stamp < self.clearance.reached();
         let may_run = self.clearance.clears(&stamp)
             && (!is_unrepeatable || self.clearance.is_certain(&stamp))
-            && (is_in_gap
-                || (self.clearance.allowance(room.lead) > 0
-                    && (!must_save || self.make_room(&stamp, room.window))));
+            // A batch that ran out of order may have used up the room, and GVT waits for this event.
+            && ((self.clearance.allowance(room.lead) > 0 && (!must_save || self.make_room(&stamp, room.window)))
+                || (self.clearance.is_earliest(&stamp) && stamp < self.clearance.reached()));
         if !may_run {
             return Err(next);
         }

@@ -47,16 +47,19 @@ impl<X: Executor> Scheduler<'_, X> {
         }
     }
 
-    /// An anti-message sorts just before its event. So that event is next in the queue, or is once
-    /// it has been undone, unless it is not in the queue at all.
+    /// An anti-message sorts just before its event. So that event is next in the queue, or is once it
+    /// has been undone, or has been set aside, or is still in transit and worth waiting for.
     pub(super) fn annihilate(&mut self, anti: Envelope<X::Message>) -> Result<(), Envelope<X::Message>> {
         if !self.queue.peek().is_some_and(|next| anti.cancels(next)) {
             self.roll_back(anti.to, &anti.stamp);
-            if !self.queue.peek().is_some_and(|next| anti.cancels(next)) {
-                return Err(anti);
-            }
         }
-        self.queue.pop();
+        let twin =
+            Envelope { stamp: Stamp { tag: anti.stamp.tag | 1, ..anti.stamp }, to: anti.to, event: None };
+        if self.queue.peek().is_some_and(|next| anti.cancels(next)) {
+            self.queue.pop();
+        } else if !self.aside.remove(&twin) {
+            return Err(anti);
+        }
         self.sweeper.antis -= 1;
         Ok(())
     }
@@ -72,7 +75,7 @@ impl<X: Executor> Scheduler<'_, X> {
         self.drop_undone();
         let history = &self.residents.history;
         if history.get(history.positions().start).is_some_and(|front| front.envelope.stamp > *stamp) {
-            self.undo_from(stamp);
+            self.undo_from(&self.clearance.irrevocable().max(*stamp));
         }
         self.residents.history.len() < room
     }

@@ -1,0 +1,52 @@
+//! Every bundled model passes its check, and gives one answer however it is rolled back.
+
+use rewarp::{Mode, Model, Simulation, Strategy};
+use rewarp_models::{ledger, pcs, phold, queues, traffic};
+use rewarp_testing::time_limit;
+
+use crate::with;
+
+fn passes(model: &impl Model, end: f64, is_reversible: bool) {
+    let _limit = time_limit();
+    let checked = Simulation::new(model).check_events(5000).check().unwrap();
+    assert!(checked.events == 5000 && checked.rolled_back > 500, "{checked:?}");
+
+    let serial = Simulation::new(model).mode(Mode::Serial).end(end).run().unwrap();
+    let reverse = is_reversible.then_some(Strategy::Reverse);
+    for strategy in [Strategy::Copy, Strategy::Periodic, Strategy::Adaptive, Strategy::Incremental]
+        .into_iter()
+        .chain(reverse)
+    {
+        let simulation =
+            || Simulation::new(model).mode(Mode::Optimistic).recovery(strategy).threads(3).end(end);
+        let (hostile, real) = (simulation().adversary(1).run().unwrap(), simulation().run().unwrap());
+        assert_eq!([hostile.digest, real.digest], [serial.digest; 2], "{strategy:?}");
+        let coasts = matches!(strategy, Strategy::Periodic | Strategy::Adaptive);
+        assert!(hostile.events.rolled_back > 0 && (hostile.events.replayed > 0) == coasts, "{strategy:?}");
+    }
+}
+
+#[test]
+fn phold() {
+    passes(&phold::Phold::new(with(|p: &mut phold::Parameters| p.lps = 50)).unwrap(), 100.0, true);
+}
+
+#[test]
+fn queues() {
+    passes(&queues::Queues::new(with(|p: &mut queues::Parameters| p.stations = 12)).unwrap(), 100.0, true);
+}
+
+#[test]
+fn pcs() {
+    passes(&pcs::Pcs::new(with(|p: &mut pcs::Parameters| p.cells = 9)).unwrap(), 200.0, false);
+}
+
+#[test]
+fn traffic() {
+    passes(&traffic::Traffic::new(with(|_| {})).unwrap(), 1500.0, false);
+}
+
+#[test]
+fn ledger() {
+    passes(&ledger::Ledger::new(with(|p: &mut ledger::Parameters| p.records = 40)).unwrap(), 20.0, false);
+}

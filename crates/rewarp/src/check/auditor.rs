@@ -1,0 +1,68 @@
+//! Sees each committed event of each run of a check, in order.
+
+use std::collections::HashMap;
+use std::fmt::Debug;
+
+use super::{Mismatch, Problem, Scene};
+use crate::kernel::{Effects, Stamp};
+use crate::{Error, LpId};
+
+pub(crate) struct Auditor {
+    /// The fingerprints of the first run: of each LP's initialisation, then of each event.
+    reference: Vec<u64>,
+    position: usize,
+    /// How many events to check, and how many this run has had.
+    limit: u64,
+    events: u64,
+    /// Each LP's latest state in this run.
+    states: HashMap<LpId, Box<dyn Debug + Send>>,
+    /// What a difference in this run means.
+    problem: Problem,
+}
+
+impl Auditor {
+    pub fn new(limit: u64) -> Self {
+        Self {
+            reference: Vec::new(),
+            position: 0,
+            limit,
+            events: 0,
+            states: HashMap::new(),
+            problem: Problem::Unrepeatable,
+        }
+    }
+
+    pub fn begin(&mut self, problem: Problem) {
+        (self.position, self.events, self.problem) = (0, 0, problem);
+        self.states.clear();
+    }
+
+    /// Compares an event with the first run's. Makes the last one to be checked stop the run.
+    pub fn audit<E: Debug>(&mut self, stamp: &Stamp, effects: &mut Effects<E>) -> Result<(), Error> {
+        let Some(audit) = effects.audit.take() else { return Ok(()) };
+        if self.position == self.reference.len() {
+            self.reference.push(audit.fingerprint);
+        }
+        let problem = match &effects.failure {
+            _ if self.reference[self.position] != audit.fingerprint => Some(self.problem.clone()),
+            failure => failure.clone().map(Problem::Fault),
+        };
+        if let Some(problem) = problem {
+            let before = self.states.get(&effects.lp).map(|state| state as &dyn Debug);
+            let event = effects.event.as_ref().map(|event| event as &dyn Debug);
+            let scene = Scene {
+                lp: effects.lp,
+                time: stamp.time(),
+                event,
+                before,
+                after: &audit.state,
+                instead: None,
+            };
+            return Err(Mismatch::at(scene, problem));
+        }
+        self.states.insert(effects.lp, audit.state);
+        (self.position, self.events) = (self.position + 1, self.events + u64::from(effects.event.is_some()));
+        effects.stop |= self.events == self.limit;
+        Ok(())
+    }
+}

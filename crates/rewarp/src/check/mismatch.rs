@@ -1,0 +1,206 @@
+//! What a check reports.
+
+use std::fmt::{self, Debug, Display};
+
+use crate::number::Number;
+use crate::{Error, LpId, Time};
+
+/// The most characters shown of a state or an event.
+const SHOWN: usize = 600;
+
+const OUTSIDE: &str =
+    "Keep all that changes in the state: no `static`, and no `Arc<Mutex<_>>`, cell or atomic in the model.";
+const CLOCK: &str = "Take time from `cx.now()`, not from the wall clock, and chance from `cx.rng()`.";
+const ORDER: &str =
+    "Act on the order of a `BTreeMap` or `BTreeSet`, never on that of a `HashMap` or `HashSet`.";
+
+/// The first place at which a model fails its [check](crate::Simulation::check).
+#[derive(Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Mismatch {
+    /// The LP; `None` if only the results differ.
+    pub lp: Option<LpId>,
+    /// The time of the event.
+    pub time: Time,
+    /// The event's `Debug` form; `None` during initialisation.
+    pub event: Option<String>,
+    /// The LP's state before it, if it had one and that is known. A long state is cut to the part that differs.
+    pub before: Option<String>,
+    /// Its state afterwards.
+    pub after: Option<String>,
+    /// What is wrong.
+    pub problem: String,
+    /// How to mend the model.
+    pub advice: String,
+    /// Another state that should equal one of those, and how it came about.
+    instead: Option<(&'static str, String)>,
+}
+
+#[derive(Clone)]
+pub(crate) enum Problem {
+    Fault(String),
+    WrongReverse,
+    ReverseMissesHiddenData,
+    ForwardDiffers,
+    SharedWithClone,
+    Unrepeatable,
+    DiffersBetweenRuns,
+    DiffersInParallel,
+    /// With the number of events in the batch.
+    BatchDiffers(usize),
+}
+
+/// An event, and the states around it.
+pub(crate) struct Scene<'a> {
+    pub lp: LpId,
+    pub time: Time,
+    pub event: Option<&'a dyn Debug>,
+    pub before: Option<&'a dyn Debug>,
+    pub after: &'a dyn Debug,
+    pub instead: Option<&'a dyn Debug>,
+}
+
+impl Problem {
+    /// What is wrong, how to mend it, and how the scene's other state came about.
+    fn describe(self) -> (String, String, &'static str) {
+        let (problem, advice, label): (&str, &[&str], _) = match &self {
+            Self::Fault(cause) => {
+                (cause, &["This is a fault in every mode: mend the handler as the cause says."], "")
+            }
+            Self::WrongReverse => (
+                "the reverse handler does not bring back the state from before the event",
+                &[
+                    "Make `reverse` undo every change of `forward`, and keep what the event destroys in its undo value.",
+                    "Floating-point arithmetic cannot be run backwards: keep the old value.",
+                ],
+                "reversed",
+            ),
+            Self::ReverseMissesHiddenData => (
+                "after the reverse handler the state looks right, but the event then has another outcome",
+                &["Make `reverse` restore the fields that are not serialized too."],
+                "run again",
+            ),
+            Self::ForwardDiffers => (
+                "`Model::handle` and the recovery's `forward` do different things",
+                &["Make `handle` call `forward`, and drop the undo value."],
+                "by handle",
+            ),
+            Self::SharedWithClone => (
+                "the event changes a checkpoint, so the state shares data with its clones",
+                &["Let the state own what it changes: replace an `Arc<Mutex<T>>` in it with the `T` itself."],
+                "checkpoint",
+            ),
+            Self::Unrepeatable => (
+                "run again on the same state, the event leaves another state, other sends or other output",
+                &[OUTSIDE, CLOCK, ORDER],
+                "run again",
+            ),
+            Self::DiffersBetweenRuns => (
+                "in a second serial run it leaves another state, other sends or other output than in the first",
+                &[ORDER, CLOCK, OUTSIDE],
+                "",
+            ),
+            Self::DiffersInParallel => (
+                "with rollbacks it leaves another state, other sends or other output than in the serial run",
+                &[
+                    OUTSIDE,
+                    "LPs must learn of each other only through events, and `Clone` must copy the whole state.",
+                ],
+                "",
+            ),
+            Self::BatchDiffers(events) => (
+                &format!(
+                    "a batch of {events} that ends with this event leaves another state, other sends or other output than its events do one by one"
+                ),
+                &[
+                    "Make `handle_batch` do exactly what `handle` does for each event, with the same draws and sends, and floating-point sums in the same order.",
+                ],
+                "as a batch",
+            ),
+        };
+        (problem.into(), advice.join("\n"), label)
+    }
+}
+
+impl Mismatch {
+    pub(crate) fn at(scene: Scene, problem: Problem) -> Error {
+        let text = |value: &dyn Debug| format!("{value:?}");
+        let (before, after, instead) = (scene.before.map(text), text(scene.after), scene.instead.map(text));
+        // Of the states that ought to be equal, or else of those that the event changed.
+        let (one, other) = match (&problem, &instead) {
+            (Problem::WrongReverse | Problem::SharedWithClone, _) => (before.as_ref(), instead.as_ref()),
+            (_, Some(instead)) => (Some(&after), Some(instead)),
+            (_, None) => (Some(&after), before.as_ref()),
+        };
+        let alike =
+            one.zip(other).and_then(|(one, other)| one.chars().zip(other.chars()).position(|(a, b)| a != b));
+        let show = |text: String| excerpt(&text, alike.unwrap_or(0));
+        let (problem, advice, label) = problem.describe();
+        Error::Mismatch(Box::new(Self {
+            lp: Some(scene.lp),
+            time: scene.time,
+            event: scene.event.map(|event| excerpt(&text(event), 0)),
+            before: before.map(show),
+            after: Some(show(after)),
+            problem,
+            advice,
+            instead: instead.map(|state| (label, show(state))),
+        }))
+    }
+
+    pub(crate) fn of_results() -> Error {
+        let problem = "all events agree, but `Model::finish` gives other results in another run".into();
+        let advice = [OUTSIDE, CLOCK, ORDER].join("\n");
+        Error::Mismatch(Box::new(Self {
+            lp: None,
+            time: 0.0,
+            event: None,
+            before: None,
+            after: None,
+            problem,
+            advice,
+            instead: None,
+        }))
+    }
+}
+
+/// At most [`SHOWN`] characters, among them the one at `focus`.
+fn excerpt(text: &str, focus: usize) -> String {
+    let len = text.chars().count();
+    let start = if len <= SHOWN { 0 } else { focus.saturating_sub(SHOWN / 2) };
+    let cut = |is_cut| if is_cut { "..." } else { "" };
+    format!(
+        "{}{}{}",
+        cut(start > 0),
+        text.chars().skip(start).take(SHOWN).collect::<String>(),
+        cut(start + SHOWN < len)
+    )
+}
+
+impl Display for Mismatch {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match (self.lp, &self.event) {
+            (Some(lp), Some(event)) => {
+                write!(f, "LP {lp} fails the check at time {} on event {event}: ", Number(self.time))?
+            }
+            (Some(lp), None) => write!(f, "LP {lp} fails the check in `Model::init`: ")?,
+            (None, _) => {}
+        }
+        writeln!(f, "{}", self.problem)?;
+        let states = [("before", &self.before), ("after", &self.after)];
+        let states = states.into_iter().filter_map(|(label, state)| Some((label, state.as_ref()?)));
+        for (label, state) in states.chain(self.instead.as_ref().map(|(label, state)| (*label, state))) {
+            writeln!(f, "  {label:10}  {state}")?;
+        }
+        f.write_str(&self.advice)
+    }
+}
+
+/// The same as `Display`, so that `unwrap` in a test reads well.
+impl Debug for Mismatch {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for Mismatch {}

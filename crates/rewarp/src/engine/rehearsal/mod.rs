@@ -1,0 +1,140 @@
+//! The first run of a check: serial, but each event is run, undone and run again.
+
+mod batches;
+
+use std::collections::BTreeMap;
+use std::fmt::Debug;
+
+use super::{Halt, Run, World};
+use crate::check::{Mismatch, Problem, Scene};
+use crate::execution::{Rules, Runtime};
+use crate::kernel::{AnyEffects, Envelope, Executor, Queue};
+use crate::services::digest_lp;
+use crate::{Error, Model, Synchronization};
+use batches::{Backlog, outcome};
+
+pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
+    run: &mut Run<'a, M, X>,
+    world: World<'a, X>,
+) -> Result<(World<'a, X>, Halt), Error> {
+    let (mut lps, mut queue): (Vec<_>, _) =
+        (world.lps.collect(), Queue::new(run.settings.bucket_size as usize));
+    lps.reverse();
+    world.events.for_each(|event| queue.push(event));
+    // An audit would end each batch after its first event.
+    let mut batcher = (run.build)(Rules { records_events: false, audits: false, ..run.rules.clone() });
+    let (mut runtime, mut backlogs) = (run.runtime(world.tag), BTreeMap::new());
+    while run.sequencer.stop_reason().is_none()
+        && queue.peek().is_some_and(|next| next.stamp.time() < run.settings.end)
+        && let Some(next) = queue.pop()
+    {
+        let lp = &mut lps[next.to as usize];
+        let is_repeatable = runtime.synchronization(lp, &next) != Some(Synchronization::NeverSpeculate);
+        let before = (is_repeatable && X::inspect(lp, &next).is_some()).then(|| lp.clone());
+        let effects = match &before {
+            Some(before) => rehearse(&mut runtime, lp, before, &next, run.policy.undoes)?,
+            None => runtime.execute(lp, &next),
+        };
+        let outcome = X::BATCHES.then(|| outcome(&mut runtime, lp, &next, &effects));
+        run.record.counts.add_serial(1, next.stamp.time());
+        queue.push_all(runtime.outbox().sends());
+        if let Some(effects) = effects {
+            run.sequencer.apply(&next.stamp, *effects)?;
+        }
+        if let Some(outcome) = outcome {
+            let (address, mut backlog) = (next.to, backlogs.remove(&next.to).unwrap_or_else(Backlog::new));
+            let is_full = backlog.push(before, next, outcome);
+            if is_full { backlog.check(&mut batcher, lp)? } else { _ = backlogs.insert(address, backlog) }
+        }
+        if run.watch.tick() {
+            run.watch.require_fit()?;
+        }
+    }
+    for (address, backlog) in backlogs {
+        backlog.check(&mut batcher, &lps[address as usize])?;
+    }
+    Ok((World::new(lps, queue.into_events(), runtime.outbox().tag), Halt::Over(run.sequencer.stop_reason())))
+}
+
+fn digest<M: Model, X: Runtime<M>>(lp: &X::Lp, event: &Envelope<X::Message>) -> Option<u64> {
+    X::inspect(lp, event).and_then(|(id, lp, _)| digest_lp(id, lp).ok())
+}
+
+fn fingerprint<E>(effects: &AnyEffects<E>) -> Option<u64> {
+    Some(effects.as_ref()?.audit.as_ref()?.fingerprint)
+}
+
+/// `instead` should be like one of the other two.
+fn mismatch<M: Model, X: Runtime<M>>(
+    problem: Problem,
+    next: &Envelope<X::Message>,
+    [before, after, instead]: [&X::Lp; 3],
+) -> Error {
+    let (lp, _, event) = X::inspect(before, next).expect("only the model's events are rehearsed");
+    let [before, after, instead] =
+        [before, after, instead].map(|lp| X::inspect(lp, next).map(|(_, lp, _)| &lp.state as &dyn Debug));
+    let scene = Scene {
+        lp,
+        time: next.stamp.time(),
+        event: Some(event),
+        before,
+        after: after.unwrap_or(&"removed"),
+        instead,
+    };
+    Mismatch::at(scene, problem)
+}
+
+/// Runs an event twice, and leaves the sends of the second time in the outbox.
+fn rehearse<M: Model, X: Runtime<M>>(
+    runtime: &mut X,
+    lp: &mut X::Lp,
+    before: &X::Lp,
+    next: &Envelope<X::Message>,
+    undoes: bool,
+) -> Result<AnyEffects<M::Event>, Error> {
+    let start = digest::<M, X>(before, next);
+    let (first, undo) =
+        if undoes { runtime.execute_undoably(lp, next) } else { (runtime.execute(lp, next), None) };
+    if first.as_ref().is_some_and(|effects| effects.failure.is_some()) {
+        return Ok(first);
+    }
+    runtime.outbox().sends().clear();
+    if digest::<M, X>(before, next) != start {
+        return Err(mismatch::<M, X>(Problem::SharedWithClone, next, [before, lp, before]));
+    }
+    let (after, is_reversed) = (lp.clone(), undo.is_some());
+    match undo {
+        Some(undo) => {
+            if !runtime.undo(lp, next, undo) || digest::<M, X>(lp, next) != start {
+                return Err(mismatch::<M, X>(Problem::WrongReverse, next, [before, &after, lp]));
+            }
+        }
+        None => *lp = before.clone(),
+    }
+    let second = runtime.execute(lp, next);
+    if fingerprint(&second) == fingerprint(&first) {
+        return Ok(second);
+    }
+    runtime.outbox().sends().clear();
+    let from_checkpoint = fingerprint(&runtime.execute(&mut before.clone(), next));
+    let problem = match is_reversed {
+        true if from_checkpoint == fingerprint(&first) => Problem::ReverseMissesHiddenData,
+        true if from_checkpoint == fingerprint(&second)
+            && is_forward_steady(runtime, before, next, &first) =>
+        {
+            Problem::ForwardDiffers
+        }
+        _ => Problem::Unrepeatable,
+    };
+    Err(mismatch::<M, X>(problem, next, [before, &after, lp]))
+}
+
+fn is_forward_steady<X: Executor>(
+    runtime: &mut X,
+    before: &X::Lp,
+    next: &Envelope<X::Message>,
+    first: &AnyEffects<X::Event>,
+) -> bool {
+    runtime.outbox().sends().clear();
+    fingerprint(&runtime.execute_undoably(&mut before.clone(), next).0) == fingerprint(first)
+}
