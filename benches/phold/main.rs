@@ -5,6 +5,7 @@
 
 mod measure;
 mod modes;
+mod recovery;
 
 use measure::{Run, Yardstick, in_turns, median, rewarp};
 
@@ -52,7 +53,7 @@ impl Workload {
 }
 
 fn main() {
-    let sections: [(&str, fn()); 8] = [
+    let sections: [(&str, fn()); 9] = [
         ("speed", speed),
         ("grain", grain),
         ("threads", threads),
@@ -61,6 +62,7 @@ fn main() {
         ("modes", modes::modes),
         ("auto", modes::auto),
         ("balance", modes::balance),
+        ("recovery", recovery::recovery),
     ];
     let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     if let Some(unknown) = chosen.iter().find(|name| sections.iter().all(|(known, _)| known != name)) {

@@ -7,7 +7,7 @@ const MIXED: &str = "--mode mixed --threads 2";
 const AUTO: &str = "--mode auto --threads 2";
 
 /// How much faster a command is with each set of flags than with the first.
-fn speed_ups<const N: usize>(command: &str, flags: [&str; N]) -> [f64; N] {
+pub fn speed_ups<const N: usize>(command: &str, flags: [&str; N]) -> [f64; N] {
     median(&in_turns(|| {
         let runs = compare(|flags| rewarp(&format!("{command} {flags}")), flags);
         runs.each_ref().map(|run| runs[0].seconds / run.seconds)

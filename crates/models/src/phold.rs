@@ -72,7 +72,7 @@ impl Phold {
         Ok(Self { parameters, grain: Duration::from_secs_f64(grain / 1e6), busy })
     }
 
-    #[inline]
+    #[inline(always)]
     fn delay(&self, cx: &mut Context<Self>) -> Time {
         let lookahead = self.parameters.lookahead;
         lookahead + cx.rng().exponential(1.0 - lookahead)
@@ -112,7 +112,7 @@ impl Model for Phold {
         0
     }
 
-    #[inline]
+    #[inline(always)]
     fn handle(&self, checksum: &mut u64, (): &(), cx: &mut Context<Self>) {
         self.forward(checksum, &(), cx);
     }

@@ -48,7 +48,7 @@ pub enum Placement {
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Strategy {
-    /// The model's own, which by default follows from the type of its state.
+    /// The model's own: by default copy for a small state, and else adaptive.
     #[default]
     Auto,
     /// A full copy of the state before every event.
@@ -81,7 +81,7 @@ pub(crate) struct Settings {
     pub generation_limit: u32,
     pub adversary: Option<u64>,
     pub recovery: Strategy,
-    pub check_events: u64,
+    pub check_events: Option<u64>,
     /// For the first run of a check.
     pub rehearses: bool,
 }
@@ -104,7 +104,7 @@ impl Settings {
             generation_limit: 1_000_000,
             adversary: None,
             recovery: Strategy::default(),
-            check_events: 50_000,
+            check_events: None,
             rehearses: false,
         }
     }
@@ -136,7 +136,7 @@ impl Settings {
             ("window", self.window),
             ("gvt-period", self.gvt_period),
             ("checkpoint-interval", self.checkpoint_interval),
-            ("check-events", Some(self.check_events.min(1) as u32)),
+            ("check-events", self.check_events.map(|events| events.min(1) as u32)),
             ("bucket-size", Some(self.bucket_size)),
         ];
         if let Some((name, _)) = counts.iter().find(|(_, events)| *events == Some(0)) {

@@ -43,9 +43,10 @@ impl<'a, M: Model> Simulation<'a, M> {
         check::check(self.model, &self.settings)
     }
 
-    /// Sets how many events a [check](Self::check) compares. The default is 50,000.
+    /// Sets how many events a [check](Self::check) compares. The default is 50,000, or as many as
+    /// its first run gets through in three seconds.
     pub fn check_events(mut self, events: u64) -> Self {
-        self.settings.check_events = events;
+        self.settings.check_events = Some(events);
         self
     }
 

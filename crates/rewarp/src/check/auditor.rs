@@ -2,10 +2,15 @@
 
 use std::collections::HashMap;
 use std::fmt::Debug;
+use std::time::{Duration, Instant};
 
 use super::{Mismatch, Problem, Scene};
 use crate::kernel::{Effects, Stamp};
 use crate::{Error, LpId};
+
+/// By default a check covers so many events, or as many as its first run has had after so long.
+const EVENTS: u64 = 50_000;
+const PATIENCE: Duration = Duration::from_secs(3);
 
 pub(crate) struct Auditor {
     /// The fingerprints of the first run: of each LP's initialisation, then of each event.
@@ -14,6 +19,9 @@ pub(crate) struct Auditor {
     /// How many events to check, and how many this run has had.
     limit: u64,
     events: u64,
+    /// Whether the limit is settled, and if not, when the first run's first event was.
+    is_settled: bool,
+    started: Option<Instant>,
     /// Each LP's latest state in this run.
     states: HashMap<LpId, Box<dyn Debug + Send>>,
     /// What a difference in this run means.
@@ -21,11 +29,13 @@ pub(crate) struct Auditor {
 }
 
 impl Auditor {
-    pub fn new(limit: u64) -> Self {
+    pub fn new(limit: Option<u64>) -> Self {
         Self {
             reference: Vec::new(),
             position: 0,
-            limit,
+            limit: limit.unwrap_or(EVENTS),
+            is_settled: limit.is_some(),
+            started: None,
             events: 0,
             states: HashMap::new(),
             problem: Problem::Unrepeatable,
@@ -34,6 +44,7 @@ impl Auditor {
 
     pub fn begin(&mut self, problem: Problem) {
         (self.position, self.events, self.problem) = (0, 0, problem);
+        self.is_settled |= !self.reference.is_empty();
         self.states.clear();
     }
 
@@ -62,6 +73,12 @@ impl Auditor {
         }
         self.states.insert(effects.lp, audit.state);
         (self.position, self.events) = (self.position + 1, self.events + u64::from(effects.event.is_some()));
+        if !self.is_settled
+            && self.events > 0
+            && self.started.get_or_insert_with(Instant::now).elapsed() > PATIENCE
+        {
+            self.limit = self.events;
+        }
         effects.stop |= self.events == self.limit;
         Ok(())
     }

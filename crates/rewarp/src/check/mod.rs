@@ -8,6 +8,7 @@ mod mismatch;
 
 use std::time::{Duration, Instant};
 
+use crate::recovery::Policy;
 use crate::services::{Hooks, hash};
 use crate::settings::Settings;
 use crate::{Digest, Error, Mode, Model, Strategy, engine};
@@ -32,6 +33,10 @@ pub struct Checked {
 
 pub(crate) fn check<M: Model>(model: &M, settings: &Settings) -> Result<Checked, Error> {
     settings.check(model.lps(), "the setting ")?;
+    // The reverse handler is checked even where a run would copy instead.
+    let reversing = Settings { recovery: Strategy::Reverse, ..settings.clone() };
+    let is_free = settings.recovery == Strategy::Auto && settings.checkpoint_interval.is_none();
+    let settings = if is_free && Policy::new(model, &reversing).is_ok() { &reversing } else { settings };
     let (started, mut auditor) = (Instant::now(), Auditor::new(settings.check_events));
     let mut pass = |settings: Settings, problem: Problem| {
         auditor.begin(problem);

@@ -44,7 +44,7 @@ pub(super) struct RunFlags {
     #[arg(id = "run.trace", long = "trace", value_name = "FILE", help_heading = "Run")]
     pub trace: Option<PathBuf>,
 
-    /// How many events `check` compares, from the first on [default: 50000]
+    /// How many events `check` compares, from the first on [default: 50000, or fewer if they are slow]
     #[arg(id = "run.check-events", long = "check-events", value_name = "N", help_heading = "Run")]
     check_events: Option<u64>,
 
@@ -157,7 +157,7 @@ impl RunFlags {
             generation_limit: self.generation_limit.unwrap_or(defaults.generation_limit),
             adversary: self.adversary,
             recovery: self.recovery.unwrap_or(defaults.recovery),
-            check_events: self.check_events.unwrap_or(defaults.check_events),
+            check_events: self.check_events,
             rehearses: false,
         }
     }

@@ -106,6 +106,8 @@ impl<'m, M: Model, R: Recovery<M>> Handlers<'m, M, R> {
         lp: &mut Lp<M::State>,
         call: Call<M::Event>,
     ) -> (AnyEffects<M::Event>, Option<Rewind<R::Undo>>) {
+        // Known at compile time, so that the model's handler keeps its one caller, and gets inlined.
+        assert!(R::UNDOES);
         let (rng, sent, trail) = (lp.rng.clone(), lp.sent, lp.trail);
         let (effects, undo) = self.call(who, lp, call, R::forward);
         (effects, undo.flatten().map(|undo| Rewind { rng, sent, trail, undo }))
@@ -150,6 +152,7 @@ impl<'m, M: Model, R: Recovery<M>> Handlers<'m, M, R> {
         starts: &mut Vec<usize>,
     ) -> AnyEffects<M::Event> {
         let (model, workspace) = (self.model, &mut self.workspace);
+        assert!(M::BATCHES);
         let Lp { state, rng, sent, trail } = lp;
         let outcome = catch(|| {
             let standing = who.standing(model, state);

@@ -91,6 +91,11 @@ impl<X: Executor> History<X> {
         sends.map(|&(stamp, to)| Envelope { stamp: stamp.anti(), to, event: None })
     }
 
+    /// The entries at the front that are no later than `horizon`, by time alone.
+    pub fn before(&self, horizon: &Stamp) -> impl Iterator<Item = &Entry<X>> {
+        self.entries.iter().take_while(|entry| entry.envelope.stamp.time_bits <= horizon.time_bits)
+    }
+
     /// Fossil collection. Drops entries from the front for as long as they are undone or come before
     /// `horizon`, and shows the latter to `commit`.
     #[inline]

@@ -55,6 +55,7 @@ impl<'a, X: Executor> Residents<'a, X> {
     #[inline(always)]
     pub(super) fn prefetch(&self, lp: u32) {
         system::prefetch(&self.lps, self.share.index(lp));
+        self.saver.prefetch(self.share.index(lp));
     }
 
     /// How the model wants a message to be run.
@@ -187,6 +188,11 @@ impl<'a, X: Executor> Residents<'a, X> {
     /// Commits events before `horizon`, and frees what was kept to undo them.
     pub fn commit(&mut self, horizon: &Stamp) {
         let (mut committed, mut final_time) = (0, self.counts.final_time.to_bits());
+        if self.saver.is_periodic() {
+            self.history
+                .before(horizon)
+                .for_each(|entry| self.saver.prefetch_log(self.share.index(entry.envelope.to)));
+        }
         self.history.collect(horizon, |position, entry| {
             committed += 1;
             final_time = final_time.max(entry.envelope.stamp.time_bits);

@@ -148,7 +148,10 @@ pub trait Model: Sync + Sized {
         None
     }
 
-    /// How events are undone when they ran too early. It is called once for each worker.
+    /// How events are undone when they ran too early. Each worker calls it for its own.
+    ///
+    /// A state of up to 128 bytes with no heap data is copied rather than undone, unless the run
+    /// [forces](crate::Simulation::recovery) the reverse handler.
     fn recovery(&self) -> impl Recovery<Self> {
         Automatic
     }

@@ -5,7 +5,7 @@ use std::convert::Infallible;
 use rand::distr::uniform::{SampleRange, SampleUniform};
 use rand::rand_core::TryRng;
 use rand::{RngExt, SeedableRng};
-use rand_distr::{Exp1, Gamma, Poisson, StandardNormal, Zipf};
+use rand_distr::{Distribution, Exp1, Gamma, Poisson, StandardNormal, Zipf};
 use rand_xoshiro::Xoroshiro128PlusPlus;
 use serde::{Deserialize, Serialize};
 
@@ -52,11 +52,11 @@ impl Rng {
     }
 
     /// An exponential draw with the given mean, which may be 0 or infinite.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub fn exponential(&mut self, mean: f64) -> f64 {
         assert!(mean >= 0.0, "an exponential draw needs a mean of 0 or more, not {mean}");
-        mean * self.sample::<f64, _>(Exp1)
+        mean * Distribution::<f64>::sample(&Exp1, self)
     }
 
     /// A normal draw with the given mean and standard deviation.

@@ -32,6 +32,10 @@ impl Policy {
     pub fn new<M: Model>(model: &M, settings: &Settings) -> Result<Self, Error> {
         let (own, interval) = (Self::of(&model.recovery(), true), settings.checkpoint_interval);
         Ok(match settings.recovery {
+            // Such a copy costs less than an undo value does.
+            Strategy::Auto if interval.is_none() && own.undoes && is_cheap_to_copy::<M>() => {
+                Self::of::<M, _>(&Copying, false)
+            }
             Strategy::Auto if interval.is_none() => own,
             Strategy::Reverse if own.undoes => own,
             Strategy::Reverse => {

@@ -9,7 +9,7 @@ use std::time::Instant;
 use super::Policy;
 use super::costs::Gauge;
 use crate::kernel::{Entry, Envelope, Executor};
-use crate::{Fault, collections};
+use crate::{Fault, collections, system};
 
 /// Checkpoints are timed at most once in so many of an LP's events.
 const TIMING_PERIOD: u32 = 16;
@@ -53,6 +53,8 @@ pub(crate) struct Saver<X: Executor> {
 }
 
 /// What an LP needs of its committed past to coast forward.
+// In this order, so that most events touch one cache line of it.
+#[repr(C)]
 struct Base<X: Executor> {
     /// Events run since the LP's latest checkpoint, committed or not.
     unsaved: u32,
@@ -60,8 +62,8 @@ struct Base<X: Executor> {
     untimed: u32,
     /// The committed events since `checkpoint`.
     events: Vec<Envelope<X::Message>>,
-    checkpoint: Option<X::Lp>,
     gauge: Gauge,
+    checkpoint: Option<X::Lp>,
 }
 
 impl<X: Executor> Saver<X> {
@@ -89,6 +91,20 @@ impl<X: Executor> Saver<X> {
     #[inline]
     pub fn is_periodic(&self) -> bool {
         !self.bases.is_empty()
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, index: usize) {
+        if std::mem::needs_drop::<X::Lp>() {
+            system::prefetch(&self.bases, index);
+        }
+    }
+
+    /// Fetches the place of an LP's next committed event. In a pass of its own, the misses overlap.
+    #[inline(always)]
+    pub fn prefetch_log(&self, index: usize) {
+        let events = &self.bases[index].events;
+        system::prefetch(events, events.len());
     }
 
     /// What to keep with an LP's next event. [`Self::has_run`] must follow that event.
