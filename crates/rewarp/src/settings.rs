@@ -130,7 +130,7 @@ impl Settings {
         if self.checkpoint_interval.is_some()
             && matches!(self.recovery, Strategy::Copy | Strategy::Adaptive | Strategy::Reverse)
         {
-            return refuse("checkpoint-interval", "goes only with periodic or incremental recovery");
+            return refuse("checkpoint-interval", "goes only with auto, periodic or incremental recovery");
         }
         let counts = [
             ("window", self.window),

@@ -27,7 +27,8 @@ enum Flaw {
     FreshHashMap,
     BrokenLookahead,
     BatchForgets,
-    BatchSendsOnce,
+    BatchSendsMore,
+    BatchPanics,
     RandomInit,
 }
 
@@ -151,7 +152,8 @@ impl<const BATCHES: bool> Model for Flawed<BATCHES> {
             self.handle(state, event, &mut cx);
             let is_later = !std::mem::take(&mut is_first);
             state.sum -= u64::from(is_later && self.strikes(Flaw::BatchForgets, state, cx.id()));
-            if is_later && self.strikes(Flaw::BatchSendsOnce, state, cx.id()) {
+            assert!(!self.strikes(Flaw::BatchPanics, state, cx.id()));
+            if is_later && self.strikes(Flaw::BatchSendsMore, state, cx.id()) {
                 cx.send(0, 9.0, false);
             }
         }
@@ -203,7 +205,7 @@ fn a_wrong_reverse_handler_is_shown_with_all_three_states() {
 
 #[test]
 fn subtler_faults_of_reverse_computation_are_told_apart() {
-    caught_at_once(Flaw::ReversePanics, "the reverse handler does not", "`reverse`");
+    caught_at_once(Flaw::ReversePanics, "in the reverse handler, it panicked at", "`reverse`");
     caught_at_once(Flaw::ReverseMissesHiddenField, "looks right", "not serialized");
     caught_at_once(Flaw::HandleDiffers, "do different things", "`handle` call `forward`");
 }
@@ -230,7 +232,7 @@ fn a_flaw_that_no_serial_run_shows_is_caught_under_the_adversary() {
 #[test]
 fn the_wall_clock_is_caught_even_in_whole_seconds() {
     caught_at_once(Flaw::Nanoseconds, "run again on the same state", "wall clock");
-    assert_eq!(caught(Flaw::Seconds, "another state", "").lp, Some(2));
+    assert_eq!(caught(Flaw::Seconds, "in its state", "").lp, Some(2));
 }
 
 #[test]
@@ -248,8 +250,45 @@ fn a_broken_lookahead_is_caught() {
 
 #[test]
 fn a_batch_handler_that_differs_is_caught() {
-    for flaw in [Flaw::BatchForgets, Flaw::BatchSendsOnce] {
-        let mismatch = caught(flaw, "a batch of 2", "`handle_batch`");
-        assert_eq!((mismatch.lp, mismatch.time), (Some(2), 3.0));
+    for (flaw, part) in [(Flaw::BatchForgets, "in its state"), (Flaw::BatchSendsMore, "in its set of sends")]
+    {
+        let mismatch = caught(flaw, part, "`handle_batch`");
+        assert!(
+            mismatch.problem.starts_with("a batch of") && mismatch.lp == Some(2) && mismatch.time <= 3.5,
+            "{mismatch}"
+        );
     }
+    caught_at_once(Flaw::BatchPanics, "in `Model::handle_batch`, it panicked", "");
+}
+
+#[test]
+fn a_flaw_that_only_a_long_batch_shows_is_caught() {
+    struct Cramped;
+    impl Model for Cramped {
+        type State = u64;
+        type Event = ();
+        type Results = ();
+
+        const BATCHES: bool = true;
+
+        fn lps(&self) -> usize {
+            1
+        }
+
+        fn init(&self, cx: &mut Context<Self>) -> u64 {
+            (1..=100).for_each(|time| cx.send(0, time.into(), ()));
+            0
+        }
+
+        fn handle(&self, count: &mut u64, (): &(), _: &mut Context<Self>) {
+            *count += 1;
+        }
+
+        fn handle_batch(&self, count: &mut u64, batch: &mut Batch<Self>) {
+            *count += std::iter::from_fn(|| batch.next(count).map(drop)).count().min(16) as u64;
+        }
+    }
+    let _limit = time_limit();
+    let message = Simulation::new(&Cramped).check().unwrap_err().to_string();
+    assert!(message.starts_with("LP 0 fails the check at time 17 on event (): a batch of 17"), "{message}");
 }

@@ -97,6 +97,32 @@ fn a_map_is_like_a_btree_map() {
     assert!(clones.iter().chain([&(ours, theirs)]).all(|(ours, theirs)| ours.iter().eq(theirs)));
 }
 
+#[test]
+fn the_rarer_methods_do_as_their_namesakes() {
+    let mut vector = Vector::from([5, 1, 4, 2, 3]);
+    assert_eq!(
+        (vector.swap_remove(1), vector.swap_remove(3), vector.contains(&3), vector.contains(&1)),
+        (1, 2, true, false)
+    );
+    vector.with_vec(|items| items.sort());
+    assert_eq!([0, 4, 9].map(|limit| vector.partition_point(|&item| item < limit)), [0, 1, 3]);
+    let mut tail = vector.split_off(1);
+    (*tail.first_mut().unwrap(), *vector.last_mut().unwrap()) = (40, 30);
+    tail.append(&mut vector);
+    (&mut tail).into_iter().for_each(|item| *item += 1);
+    assert_eq!((Vec::from_iter(tail), vector.len()), (vec![41, 6, 31], 0));
+
+    let mut queue = Queue::from([1, 2, 3]);
+    *queue.front_mut().unwrap() += 10;
+    *queue.back_mut().unwrap() += 20;
+    assert_eq!(queue, Queue::from([11, 2, 23]));
+
+    let mut map = Map::from([(1, 1), (2, 2)]);
+    [2, 3].into_iter().for_each(|key| _ = map.entry(key).and_modify(|value| *value *= 10).or_insert(7));
+    map.update_all(|key, value| *value += key);
+    assert_eq!(Vec::from_iter(map), [(1, 2), (2, 22), (3, 10)]);
+}
+
 #[cfg(feature = "cli")]
 #[test]
 fn they_serialize_as_their_counterparts_do() {

@@ -5,16 +5,18 @@ use std::fmt::Debug;
 use std::time::{Duration, Instant};
 
 use super::{Mismatch, Problem, Scene};
-use crate::kernel::{Effects, Stamp};
+use crate::kernel::{Effects, Fingerprint, Stamp};
 use crate::{Error, LpId};
 
 /// By default a check covers so many events, or as many as its first run has had after so long.
 const EVENTS: u64 = 50_000;
 const PATIENCE: Duration = Duration::from_secs(3);
 
+pub(super) type Diagnosis = fn(&'static str) -> Problem;
+
 pub(crate) struct Auditor {
     /// The fingerprints of the first run: of each LP's initialisation, then of each event.
-    reference: Vec<u64>,
+    reference: Vec<Fingerprint>,
     position: usize,
     /// How many events to check, and how many this run has had.
     limit: u64,
@@ -25,7 +27,7 @@ pub(crate) struct Auditor {
     /// Each LP's latest state in this run.
     states: HashMap<LpId, Box<dyn Debug + Send>>,
     /// What a difference in this run means.
-    problem: Problem,
+    problem: Diagnosis,
 }
 
 impl Auditor {
@@ -42,7 +44,7 @@ impl Auditor {
         }
     }
 
-    pub fn begin(&mut self, problem: Problem) {
+    pub(super) fn begin(&mut self, problem: Diagnosis) {
         (self.position, self.events, self.problem) = (0, 0, problem);
         self.is_settled |= !self.reference.is_empty();
         self.states.clear();
@@ -54,10 +56,8 @@ impl Auditor {
         if self.position == self.reference.len() {
             self.reference.push(audit.fingerprint);
         }
-        let problem = match &effects.failure {
-            _ if self.reference[self.position] != audit.fingerprint => Some(self.problem.clone()),
-            failure => failure.clone().map(Problem::Fault),
-        };
+        let difference = audit.fingerprint.difference(&self.reference[self.position]);
+        let problem = difference.map(self.problem).or_else(|| effects.failure.clone().map(Problem::Fault));
         if let Some(problem) = problem {
             let before = self.states.get(&effects.lp).map(|state| state as &dyn Debug);
             let event = effects.event.as_ref().map(|event| event as &dyn Debug);

@@ -36,18 +36,19 @@ pub struct Mismatch {
     instead: Option<(&'static str, String)>,
 }
 
-#[derive(Clone)]
 pub(crate) enum Problem {
     Fault(String),
     WrongReverse,
+    ReversePanics(String),
     ReverseMissesHiddenData,
     ForwardDiffers,
     SharedWithClone,
-    Unrepeatable,
-    DiffersBetweenRuns,
-    DiffersInParallel,
+    /// These say which part of the outcome differs.
+    Unrepeatable(&'static str),
+    DiffersBetweenRuns(&'static str),
+    DiffersInParallel(&'static str),
     /// With the number of events in the batch.
-    BatchDiffers(usize),
+    BatchDiffers(usize, &'static str),
 }
 
 /// An event, and the states around it.
@@ -64,9 +65,12 @@ impl Problem {
     /// What is wrong, how to mend it, and how the scene's other state came about.
     fn describe(self) -> (String, String, &'static str) {
         let (problem, advice, label): (&str, &[&str], _) = match &self {
-            Self::Fault(cause) => {
-                (cause, &["This is a fault in every mode: mend the handler as the cause says."], "")
-            }
+            Self::Fault(cause) => (cause, &["This fails a run too: mend the handler at the cause."], ""),
+            Self::ReversePanics(cause) => (
+                &format!("in the reverse handler, {cause}"),
+                &["Make `reverse` accept whatever `forward` leaves."],
+                "",
+            ),
             Self::WrongReverse => (
                 "the reverse handler does not bring back the state from before the event",
                 &[
@@ -90,27 +94,27 @@ impl Problem {
                 &["Let the state own what it changes: replace an `Arc<Mutex<T>>` in it with the `T` itself."],
                 "checkpoint",
             ),
-            Self::Unrepeatable => (
-                "run again on the same state, the event leaves another state, other sends or other output",
+            Self::Unrepeatable(what) => (
+                &format!("run again on the same state, the event differs in its {what}"),
                 &[OUTSIDE, CLOCK, ORDER],
                 "run again",
             ),
-            Self::DiffersBetweenRuns => (
-                "in a second serial run it leaves another state, other sends or other output than in the first",
+            Self::DiffersBetweenRuns(what) => (
+                &format!("in a second serial run it differs from the first in its {what}"),
                 &[ORDER, CLOCK, OUTSIDE],
                 "",
             ),
-            Self::DiffersInParallel => (
-                "with rollbacks it leaves another state, other sends or other output than in the serial run",
+            Self::DiffersInParallel(what) => (
+                &format!("with rollbacks it differs from the serial run in its {what}"),
                 &[
                     OUTSIDE,
                     "LPs must learn of each other only through events, and `Clone` must copy the whole state.",
                 ],
                 "",
             ),
-            Self::BatchDiffers(events) => (
+            Self::BatchDiffers(events, what) => (
                 &format!(
-                    "a batch of {events} that ends with this event leaves another state, other sends or other output than its events do one by one"
+                    "a batch of {events} that ends with this event differs from its events one by one in its {what}"
                 ),
                 &[
                     "Make `handle_batch` do exactly what `handle` does for each event, with the same draws and sends, and floating-point sums in the same order.",

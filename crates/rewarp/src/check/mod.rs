@@ -1,7 +1,7 @@
 //! Finds where a model breaks the rules that parallel runs rely on.
 //!
 //! The model runs several times, each in a way that exposes one kind of fault, and every event is
-//! compared with the same event of the first run. The first run is a rehearsal (`engine/rehearsal.rs`).
+//! compared with the same event of the first run. The first run is a rehearsal (`engine/rehearsal/`).
 
 mod auditor;
 mod mismatch;
@@ -13,6 +13,7 @@ use crate::services::{Hooks, hash};
 use crate::settings::Settings;
 use crate::{Digest, Error, Mode, Model, Strategy, engine};
 pub(crate) use auditor::Auditor;
+use auditor::Diagnosis;
 pub use mismatch::Mismatch;
 pub(crate) use mismatch::{Problem, Scene};
 
@@ -38,7 +39,7 @@ pub(crate) fn check<M: Model>(model: &M, settings: &Settings) -> Result<Checked,
     let is_free = settings.recovery == Strategy::Auto && settings.checkpoint_interval.is_none();
     let settings = if is_free && Policy::new(model, &reversing).is_ok() { &reversing } else { settings };
     let (started, mut auditor) = (Instant::now(), Auditor::new(settings.check_events));
-    let mut pass = |settings: Settings, problem: Problem| {
+    let mut pass = |settings: Settings, problem: Diagnosis| {
         auditor.begin(problem);
         let report = engine::run(
             model,
@@ -50,7 +51,7 @@ pub(crate) fn check<M: Model>(model: &M, settings: &Settings) -> Result<Checked,
     let serial = Settings { mode: Mode::Serial, adversary: None, ..settings.clone() };
     let (events, digest, results) =
         pass(Settings { rehearses: true, ..serial.clone() }, Problem::Unrepeatable)?;
-    let mut repeat = |settings: Settings, problem: Problem| match pass(settings, problem)? {
+    let mut repeat = |settings: Settings, problem: Diagnosis| match pass(settings, problem)? {
         (events, _, again) if again == results => Ok(events.rolled_back),
         _ => Err(Mismatch::of_results()),
     };

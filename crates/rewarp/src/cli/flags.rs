@@ -46,7 +46,7 @@ pub(super) struct RunFlags {
 
     /// How many events `check` compares, from the first on [default: 50000, or fewer if they are slow]
     #[arg(id = "run.check-events", long = "check-events", value_name = "N", help_heading = "Run")]
-    check_events: Option<u64>,
+    pub check_events: Option<u64>,
 
     /// How events are undone [default: auto, which is the model's choice]
     #[arg(id = "run.recovery", long = "recovery", value_name = "HOW", help_heading = "Engine")]

@@ -15,6 +15,9 @@ use crate::recovery::Policy;
 use crate::{Model, Simulation, StopReason};
 
 pub(super) fn run<M: Model>(model: &M, flags: &RunFlags) -> Result<ExitCode, Failure> {
+    if flags.check_events.is_some() {
+        return Err(Failure::usage("--check-events is for `check`, not for a run"));
+    }
     let settings = flags.settings(model.default_end());
     // Before any file is created, so that a mistyped flag does not empty it.
     settings.check(model.lps(), "--")?;

@@ -112,6 +112,13 @@ impl<K: Clone + Ord, V: Clone> Map<K, V> {
         self.0.iter()
     }
 
+    /// Changes every value, in order of key. All count as written.
+    pub fn update_all(&mut self, mut change: impl FnMut(&K, &mut V)) {
+        for key in self.0.clone().keys() {
+            self.0.get_mut(key).into_iter().for_each(|value| change(key, value));
+        }
+    }
+
     /// The entries with keys in a range.
     pub fn range(&self, keys: impl RangeBounds<K>) -> impl DoubleEndedIterator<Item = (&K, &V)> {
         self.0.range(keys)
@@ -129,6 +136,15 @@ impl<K: Clone + Ord, V: Clone> Map<K, V> {
 }
 
 impl<'a, K: Clone + Ord, V: Clone> Entry<'a, K, V> {
+    /// Changes the key's value, if it has one.
+    #[must_use = "without a default, `Map::get_mut` is plainer"]
+    pub fn and_modify(self, change: impl FnOnce(&mut V)) -> Self {
+        if let Some(value) = self.0.get_mut(&self.1) {
+            change(value);
+        }
+        self
+    }
+
     /// The key's value, which is first set to `value` if it has none.
     pub fn or_insert(self, value: V) -> &'a mut V {
         self.or_insert_with(|| value)
@@ -189,6 +205,21 @@ impl<K: Clone + Ord + Borrow<Q>, V: Clone, Q: Ord + ?Sized> Index<&Q> for Map<K,
 impl<K: Clone + Ord, V: Clone> FromIterator<(K, V)> for Map<K, V> {
     fn from_iter<I: IntoIterator<Item = (K, V)>>(entries: I) -> Self {
         Self(entries.into_iter().collect())
+    }
+}
+
+impl<K: Clone + Ord, V: Clone, const N: usize> From<[(K, V); N]> for Map<K, V> {
+    fn from(entries: [(K, V); N]) -> Self {
+        entries.into_iter().collect()
+    }
+}
+
+impl<K: Clone + Ord, V: Clone> IntoIterator for Map<K, V> {
+    type Item = (K, V);
+    type IntoIter = std::vec::IntoIter<(K, V)>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        Vec::from_iter(self.0).into_iter()
     }
 }
 

@@ -1,5 +1,6 @@
 //! The vector and the queue. Both are one kind of tree, under the names that their counterparts use.
 
+use std::cmp::Ordering;
 use std::fmt::{self, Debug};
 use std::ops::{Index, IndexMut};
 
@@ -32,6 +33,34 @@ impl<T: Clone> Vector<T> {
     /// The last item.
     pub fn last(&self) -> Option<&T> {
         self.0.back()
+    }
+
+    /// The first item, to change it.
+    pub fn first_mut(&mut self) -> Option<&mut T> {
+        self.0.front_mut()
+    }
+
+    /// The last item, to change it.
+    pub fn last_mut(&mut self) -> Option<&mut T> {
+        self.0.back_mut()
+    }
+
+    /// Takes an item out, and puts the last in its place. Panics if there is none at `index`.
+    #[track_caller]
+    pub fn swap_remove(&mut self, index: usize) -> T {
+        let item = self[index].clone();
+        if let Some(last) = self.pop().filter(|_| index < self.len()) {
+            self[index] = last;
+        }
+        item
+    }
+
+    /// Lends the items as a `Vec`, to sort or reverse them, say. All count as written.
+    pub fn with_vec<R>(&mut self, change: impl FnOnce(&mut Vec<T>) -> R) -> R {
+        let mut items = std::mem::take(self).into_iter().collect();
+        let result = change(&mut items);
+        *self = items.into();
+        result
     }
 
     /// Takes an item out, and closes the gap. Panics if there is none at `index`.
@@ -75,6 +104,16 @@ impl<T: Clone> Queue<T> {
     /// The item at the back.
     pub fn back(&self) -> Option<&T> {
         self.0.back()
+    }
+
+    /// The item at the front, to change it.
+    pub fn front_mut(&mut self) -> Option<&mut T> {
+        self.0.front_mut()
+    }
+
+    /// The item at the back, to change it.
+    pub fn back_mut(&mut self) -> Option<&mut T> {
+        self.0.back_mut()
     }
 
     /// Takes out the item at `index`, if there is one, and closes the gap.
@@ -127,6 +166,30 @@ macro_rules! sequence {
                 if len < self.len() {
                     self.0.truncate(len);
                 }
+            }
+
+            /// Takes out the items from `at` on. Panics if that is past the end.
+            pub fn split_off(&mut self, at: usize) -> Self {
+                Self(self.0.split_off(at))
+            }
+
+            /// Moves all of `other` to the end.
+            pub fn append(&mut self, other: &mut Self) {
+                self.0.append(std::mem::take(&mut other.0));
+            }
+
+            /// Whether an item equals this one.
+            pub fn contains(&self, item: &T) -> bool
+            where
+                T: PartialEq,
+            {
+                self.iter().any(|other| other == item)
+            }
+
+            /// Where the items stop being `is_before`, given that those that are all come first.
+            pub fn partition_point(&self, mut is_before: impl FnMut(&T) -> bool) -> usize {
+                let side = |item: &T| if is_before(item) { Ordering::Less } else { Ordering::Greater };
+                self.0.binary_search_by(side).unwrap_or_else(|index| index)
             }
 
             /// Drops all items.
@@ -208,6 +271,30 @@ macro_rules! sequence {
         impl<T: Clone> From<Vec<T>> for $name<T> {
             fn from(items: Vec<T>) -> Self {
                 items.into_iter().collect()
+            }
+        }
+
+        impl<T: Clone, const N: usize> From<[T; N]> for $name<T> {
+            fn from(items: [T; N]) -> Self {
+                items.into_iter().collect()
+            }
+        }
+
+        impl<T: Clone> IntoIterator for $name<T> {
+            type Item = T;
+            type IntoIter = std::vec::IntoIter<T>;
+
+            fn into_iter(self) -> Self::IntoIter {
+                Vec::from_iter(self.0).into_iter()
+            }
+        }
+
+        impl<'a, T: Clone> IntoIterator for &'a mut $name<T> {
+            type Item = &'a mut T;
+            type IntoIter = Box<dyn DoubleEndedIterator<Item = &'a mut T> + 'a>;
+
+            fn into_iter(self) -> Self::IntoIter {
+                Box::new(self.iter_mut())
             }
         }
 

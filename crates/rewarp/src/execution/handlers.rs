@@ -1,7 +1,7 @@
 //! Calls a model's handlers. Every mode does that here.
 
 use super::{Rules, Workspace, catch, panics};
-use crate::kernel::{AnyEffects, Audit, Effects, Stamp};
+use crate::kernel::{AnyEffects, Audit, Effects, Fingerprint, Stamp};
 use crate::recovery::Recovery;
 use crate::services::{digest_lp, hash};
 use crate::{Batch, Context, LpId, Model, Rng, Synchronization};
@@ -113,10 +113,15 @@ impl<'m, M: Model, R: Recovery<M>> Handlers<'m, M, R> {
         (effects, undo.flatten().map(|undo| Rewind { rng, sent, trail, undo }))
     }
 
-    /// Returns false if the reverse handler panicked.
-    pub fn reverse(&mut self, lp: &mut Lp<M::State>, event: &M::Event, rewind: Rewind<R::Undo>) -> bool {
+    /// Fails if the reverse handler panics.
+    pub fn reverse(
+        &mut self,
+        lp: &mut Lp<M::State>,
+        event: &M::Event,
+        rewind: Rewind<R::Undo>,
+    ) -> Result<(), String> {
         (lp.rng, lp.sent, lp.trail) = (rewind.rng, rewind.sent, rewind.trail);
-        catch(|| self.recovery.reverse(self.model, &mut lp.state, event, rewind.undo)).is_ok()
+        catch(|| self.recovery.reverse(self.model, &mut lp.state, event, rewind.undo))
     }
 
     /// Gives what `handler` returns, unless it panics.
@@ -224,8 +229,11 @@ impl<'m, M: Model, R: Recovery<M>> Handlers<'m, M, R> {
         if let Some(lp) = lp.filter(|_| audits) {
             let Effects { output, done_change, stop, failure, .. } = &*effects;
             let sends = self.workspace.hash_sends_since(earlier_sends);
-            let fingerprint =
-                hash(&(digest_lp(id, lp), sends, output, done_change, stop, failure)).unwrap_or(0);
+            let fingerprint = Fingerprint {
+                state: digest_lp(id, lp).unwrap_or(0),
+                sends,
+                effects: hash(&(output, done_change, stop, failure)).unwrap_or(0),
+            };
             effects.audit = Some(Audit { fingerprint, state: Box::new(lp.state.clone()) });
         }
         effects

@@ -46,7 +46,12 @@ impl<M: Model, R: Recovery<M>> Executor for Plain<'_, M, R> {
         self.0.forward(Identity::initial(envelope.to), lp, call(envelope))
     }
 
-    fn undo(&mut self, lp: &mut Self::Lp, envelope: &Envelope<M::Event>, undo: Self::Undo) -> bool {
+    fn undo(
+        &mut self,
+        lp: &mut Self::Lp,
+        envelope: &Envelope<M::Event>,
+        undo: Self::Undo,
+    ) -> Result<(), String> {
         self.0.reverse(lp, call(envelope).event, undo)
     }
 

@@ -146,7 +146,7 @@ impl<M: Model> Workspace<M> {
     pub fn next_child(&mut self, parent: Identity) -> Option<LpId> {
         if self.rules.lookaheads.of_spawned() == Time::INFINITY {
             self.fail(
-                "it created an LP, which none could reach, since every lookahead has only links".into(),
+                "it created an LP, which none could reach, since every lookahead has only links; give its creator `Lookahead::new(..).link(..)`".into(),
             );
             return None;
         }

@@ -27,10 +27,30 @@ pub(crate) struct Effects<E> {
 /// What a check needs of an event.
 #[derive(Debug)]
 pub(crate) struct Audit {
-    /// A hash of the LP after the event, and of all that the event sent and did.
-    pub fingerprint: u64,
+    pub fingerprint: Fingerprint,
     /// The state after the event.
     pub state: Box<dyn Debug + Send>,
+}
+
+/// Hashes of the LP after an event, of what the event sent, and of its other effects.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Fingerprint {
+    pub state: u64,
+    /// Those of several events add up.
+    pub sends: u64,
+    pub effects: u64,
+}
+
+impl Fingerprint {
+    /// Which part differs, in words.
+    pub fn difference(&self, other: &Self) -> Option<&'static str> {
+        let parts = [
+            (self.sends != other.sends, "set of sends (events, posts, joins, retractions or created LPs)"),
+            (self.effects != other.effects, "output, stop, removal or fault"),
+            (self.state != other.state, "state or random draws"),
+        ];
+        parts.into_iter().find_map(|(differs, what)| differs.then_some(what))
+    }
 }
 
 impl<E> Effects<E> {

@@ -35,8 +35,13 @@ pub(crate) trait Executor: Send {
         envelope: &Envelope<Self::Message>,
     ) -> (AnyEffects<Self::Event>, Option<Self::Undo>);
 
-    /// Undoes the LP's latest message. Returns false if that panicked.
-    fn undo(&mut self, lp: &mut Self::Lp, envelope: &Envelope<Self::Message>, undo: Self::Undo) -> bool;
+    /// Undoes the LP's latest message. Fails if that panics.
+    fn undo(
+        &mut self,
+        lp: &mut Self::Lp,
+        envelope: &Envelope<Self::Message>,
+        undo: Self::Undo,
+    ) -> Result<(), String>;
 
     /// The model's choice of a checkpoint interval.
     fn adapt(&mut self, costs: &Costs) -> u32;

@@ -20,7 +20,7 @@ pub(crate) use clearance::{Clearance, Stopping};
 pub(crate) use clocks::{Clock, Clocks, Wiring};
 pub(crate) use counts::Counts;
 pub(crate) use directory::{Directory, Share};
-pub(crate) use effects::{Audit, Effects, Journal};
+pub(crate) use effects::{Audit, Effects, Fingerprint, Journal};
 pub(crate) use event::{Envelope, Stamp};
 pub(crate) use executor::{AnyEffects, Executor};
 pub(crate) use gvt::{Colours, Cut};

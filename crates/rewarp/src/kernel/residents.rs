@@ -153,7 +153,7 @@ impl<'a, X: Executor> Residents<'a, X> {
             if self.saver.undoes() {
                 is_whole = match kept.take() {
                     Kept::Undo(undo) => {
-                        is_whole && self.executor.undo(&mut resident.lp, &entry.envelope, undo)
+                        is_whole && self.executor.undo(&mut resident.lp, &entry.envelope, undo).is_ok()
                     }
                     _ => false,
                 };

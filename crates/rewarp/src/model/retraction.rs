@@ -1,5 +1,7 @@
 //! Withdrawing an event before its time, and timers.
 
+use std::fmt;
+
 use serde::{Deserialize, Serialize};
 
 use super::{Context, LpId, Model, Time};
@@ -8,7 +10,7 @@ use crate::kernel::Stamp;
 
 /// Names an event so that its sender can [retract](Context::retract) it. Keep it in the sender's
 /// state, where it rolls back with the rest. Dropping it leaves the event to run.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Handle {
     to: LpId,
     time_bits: u64,
@@ -16,6 +18,16 @@ pub struct Handle {
     priority: i32,
     sender: u32,
     serial: u64,
+}
+
+impl fmt::Debug for Handle {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Handle")
+            .field("to", &self.to)
+            .field("time", &self.time())
+            .field("serial", &self.serial)
+            .finish()
+    }
 }
 
 impl Handle {

@@ -3,96 +3,121 @@
 use super::{digest, mismatch};
 use crate::check::Problem;
 use crate::execution::Runtime;
-use crate::kernel::{AnyEffects, Envelope, Executor};
+use crate::kernel::{AnyEffects, Envelope, Executor, Fingerprint};
+use crate::services::hash;
 use crate::{Error, Model};
 
-/// Batches are tried with up to this many events.
-const LONGEST_BATCH: usize = 8;
+/// An LP's events are cut into batches of each of these lengths in turn. Workers offer none longer.
+const LENGTHS: [usize; 5] = [1, 2, 3, 8, 256];
 
-/// What one event or a batch has done. The hashes of sends add up.
-#[derive(Clone, PartialEq)]
-pub(super) struct Outcome {
-    state: Option<u64>,
-    sends: u64,
-    effects: (String, bool, Option<String>),
-}
-
-pub(super) fn outcome<M: Model, X: Runtime<M>>(
-    runtime: &mut X,
+/// The fingerprint of one event or of a batch, with no audit to give it.
+pub(super) fn fingerprint<M: Model, X: Runtime<M>>(
+    runtime: &X,
     lp: &X::Lp,
     last: &Envelope<X::Message>,
     effects: &AnyEffects<M::Event>,
-) -> Outcome {
+) -> Fingerprint {
     let effects =
-        effects.as_ref().map(|effects| (effects.output.clone(), effects.stop, effects.failure.clone()));
-    Outcome {
-        state: digest::<M, X>(lp, last),
-        sends: runtime.hash_sends(),
-        effects: effects.unwrap_or_default(),
-    }
+        effects.as_ref().map(|effects| (effects.output.as_str(), effects.stop, effects.failure.is_some()));
+    let effects = hash(&effects.unwrap_or_default()).unwrap_or(0);
+    Fingerprint { state: digest::<M, X>(lp, last).unwrap_or(0), sends: runtime.hash_sends(), effects }
 }
 
-/// One LP's latest events, to be run again as batches.
-pub(super) struct Backlog<X: Executor>(Vec<Step<X>>);
-
-struct Step<X: Executor> {
-    before: Option<X::Lp>,
-    event: Envelope<X::Message>,
-    outcome: Outcome,
+/// One LP's latest events, as they ran one by one.
+pub(super) struct Backlog<X: Executor> {
+    /// The LP before them.
+    start: X::Lp,
+    events: Vec<Envelope<X::Message>>,
+    fingerprints: Vec<Fingerprint>,
 }
 
 impl<X: Executor> Backlog<X> {
-    pub fn new() -> Self {
-        Self(Vec::new())
+    pub fn new(start: X::Lp) -> Self {
+        Self { start, events: Vec::new(), fingerprints: Vec::new() }
     }
 
-    /// Says whether the backlog is to be checked now. A message that cannot be in a batch ends it.
-    pub fn push(&mut self, before: Option<X::Lp>, event: Envelope<X::Message>, outcome: Outcome) -> bool {
-        let is_last = before.is_none();
-        self.0.push(Step { before, event, outcome });
-        is_last || self.0.len() == LONGEST_BATCH
+    pub fn push(&mut self, event: Envelope<X::Message>, fingerprint: Fingerprint) {
+        self.events.push(event);
+        self.fingerprints.push(fingerprint);
     }
 
-    /// Offers the events from each of them on, shortest batches first. `now` is the LP after them all.
-    pub fn check<M: Model>(self, batcher: &mut X, now: &X::Lp) -> Result<(), Error>
+    pub fn is_full(&self) -> bool {
+        self.events.len() == LENGTHS[LENGTHS.len() - 1]
+    }
+
+    /// Fails at the earliest event with which a batch goes wrong.
+    pub fn check<M: Model>(&self, batcher: &mut X) -> Result<(), Error>
     where
         X: Runtime<M>,
     {
-        let (mut befores, mut events, mut outcomes) = (Vec::new(), Vec::new(), Vec::new());
-        for Step { before, event, outcome } in self.0 {
-            let Some(before) = before else { break };
-            befores.push(before);
-            events.push(event);
-            outcomes.push(outcome);
+        let failures = LENGTHS.into_iter().filter_map(|length| self.first_failure(length, batcher));
+        match failures.min_by_key(|&(_, first, last)| (last, last - first)) {
+            Some((lp, first, last)) => Err(self.diagnose(&lp, first, last, batcher)),
+            None => Ok(()),
         }
-        for (first, offered) in
-            (0..events.len()).flat_map(|last| (0..=last).rev().map(move |first| (first, last)))
-        {
-            let (mut lp, mut starts) = (befores[first].clone(), Vec::new());
-            let effects = batcher.execute_batch(&mut lp, &events[first..=offered], &mut starts);
-            let last = first + starts.len() - 1;
-            let sends =
-                outcomes[first..=last].iter().fold(0_u64, |sum, outcome| sum.wrapping_add(outcome.sends));
-            if outcome(batcher, &lp, &events[last], &effects) != (Outcome { sends, ..outcomes[last].clone() })
-            {
-                // Other LPs have run since, so the cause may be something that they share with this one.
-                let mut alone = befores[first].clone();
-                for (index, event) in events.iter().enumerate().take(last + 1).skip(first) {
-                    batcher.outbox().sends().clear();
-                    let (before, effects) = (alone.clone(), batcher.execute(&mut alone, event));
-                    if outcome(batcher, &alone, event, &effects) != outcomes[index] {
-                        let after = befores.get(index + 1).unwrap_or(now);
-                        return Err(mismatch::<M, X>(Problem::Unrepeatable, event, [&before, after, &alone]));
-                    }
-                }
-                return Err(mismatch::<M, X>(
-                    Problem::BatchDiffers(starts.len()),
-                    &events[last],
-                    [&befores[first], &alone, &lp],
-                ));
+    }
+
+    /// The LP before the first batch that goes wrong, and that batch's first and last event, cut as short as it can be.
+    fn first_failure<M: Model>(&self, length: usize, batcher: &mut X) -> Option<(X::Lp, usize, usize)>
+    where
+        X: Runtime<M>,
+    {
+        let (mut lp, mut first) = (self.start.clone(), 0);
+        while first < self.events.len() {
+            let before = lp.clone();
+            let (last, difference, _) =
+                self.offer(&mut lp, first, (first + length).min(self.events.len()) - 1, batcher);
+            if difference.is_some() {
+                let shortest = (first..last)
+                    .find(|&last| self.offer(&mut before.clone(), first, last, batcher).1.is_some());
+                return Some((before, first, shortest.unwrap_or(last)));
             }
-            batcher.outbox().sends().clear();
+            first = last + 1;
         }
-        Ok(())
+        None
+    }
+
+    /// Gives the last event that the batch took, how it differs from the single events, and its effects.
+    fn offer<M: Model>(
+        &self,
+        lp: &mut X::Lp,
+        first: usize,
+        last: usize,
+        batcher: &mut X,
+    ) -> (usize, Option<&'static str>, AnyEffects<M::Event>)
+    where
+        X: Runtime<M>,
+    {
+        let mut starts = Vec::new();
+        batcher.outbox().sends().clear();
+        let effects = batcher.execute_batch(lp, &self.events[first..=last], &mut starts);
+        let last = first + starts.len() - 1;
+        let sends =
+            self.fingerprints[first..=last].iter().fold(0_u64, |sum, single| sum.wrapping_add(single.sends));
+        let expected = Fingerprint { sends, ..self.fingerprints[last] };
+        (last, fingerprint(batcher, lp, &self.events[last], &effects).difference(&expected), effects)
+    }
+
+    fn diagnose<M: Model>(&self, before: &X::Lp, first: usize, last: usize, batcher: &mut X) -> Error
+    where
+        X: Runtime<M>,
+    {
+        // Other LPs have run since, so the cause may be something that they share with this one.
+        let mut alone = before.clone();
+        for (event, expected) in self.events[first..=last].iter().zip(&self.fingerprints[first..]) {
+            batcher.outbox().sends().clear();
+            let (before, effects) = (alone.clone(), batcher.execute(&mut alone, event));
+            if let Some(what) = fingerprint(batcher, &alone, event, &effects).difference(expected) {
+                return mismatch::<M, X>(Problem::Unrepeatable(what), event, [&before, &alone], None);
+            }
+        }
+        let mut batched = before.clone();
+        let (_, difference, effects) = self.offer(&mut batched, first, last, batcher);
+        let problem = match (effects.and_then(|effects| effects.failure), difference) {
+            (Some(cause), _) => Problem::Fault(format!("in `Model::handle_batch`, {cause}")),
+            (None, Some(what)) => Problem::BatchDiffers(last + 1 - first, what),
+            (None, None) => Problem::Unrepeatable("outcome"),
+        };
+        mismatch::<M, X>(problem, &self.events[last], [before, &alone], Some(&batched))
     }
 }

@@ -8,10 +8,10 @@ use std::fmt::Debug;
 use super::{Halt, Run, World};
 use crate::check::{Mismatch, Problem, Scene};
 use crate::execution::{Rules, Runtime};
-use crate::kernel::{AnyEffects, Envelope, Executor, Queue};
+use crate::kernel::{AnyEffects, Envelope, Executor, Fingerprint, Queue};
 use crate::services::digest_lp;
 use crate::{Error, Model, Synchronization};
-use batches::{Backlog, outcome};
+use batches::Backlog;
 
 pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
     run: &mut Run<'a, M, X>,
@@ -35,24 +35,27 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
             Some(before) => rehearse(&mut runtime, lp, before, &next, run.policy.undoes)?,
             None => runtime.execute(lp, &next),
         };
-        let outcome = X::BATCHES.then(|| outcome(&mut runtime, lp, &next, &effects));
+        let single = X::BATCHES.then(|| batches::fingerprint(&runtime, lp, &next, &effects));
         run.record.counts.add_serial(1, next.stamp.time());
         queue.push_all(runtime.outbox().sends());
         if let Some(effects) = effects {
             run.sequencer.apply(&next.stamp, *effects)?;
         }
-        if let Some(outcome) = outcome {
-            let (address, mut backlog) = (next.to, backlogs.remove(&next.to).unwrap_or_else(Backlog::new));
-            let is_full = backlog.push(before, next, outcome);
-            if is_full { backlog.check(&mut batcher, lp)? } else { _ = backlogs.insert(address, backlog) }
+        // A message that cannot be in a batch ends the backlog.
+        let (address, mut is_due) = (next.to, true);
+        if let (Some(before), Some(single)) = (before, single) {
+            let backlog = backlogs.entry(address).or_insert_with(|| Backlog::new(before));
+            backlog.push(next, single);
+            is_due = backlog.is_full();
+        }
+        if is_due && let Some(backlog) = backlogs.remove(&address) {
+            backlog.check(&mut batcher)?;
         }
         if run.watch.tick() {
             run.watch.require_fit()?;
         }
     }
-    for (address, backlog) in backlogs {
-        backlog.check(&mut batcher, &lps[address as usize])?;
-    }
+    backlogs.values().try_for_each(|backlog| backlog.check(&mut batcher))?;
     Ok((World::new(lps, queue.into_events(), runtime.outbox().tag), Halt::Over(run.sequencer.stop_reason())))
 }
 
@@ -60,7 +63,7 @@ fn digest<M: Model, X: Runtime<M>>(lp: &X::Lp, event: &Envelope<X::Message>) -> 
     X::inspect(lp, event).and_then(|(id, lp, _)| digest_lp(id, lp).ok())
 }
 
-fn fingerprint<E>(effects: &AnyEffects<E>) -> Option<u64> {
+fn fingerprint<E>(effects: &AnyEffects<E>) -> Option<Fingerprint> {
     Some(effects.as_ref()?.audit.as_ref()?.fingerprint)
 }
 
@@ -68,11 +71,12 @@ fn fingerprint<E>(effects: &AnyEffects<E>) -> Option<u64> {
 fn mismatch<M: Model, X: Runtime<M>>(
     problem: Problem,
     next: &Envelope<X::Message>,
-    [before, after, instead]: [&X::Lp; 3],
+    [before, after]: [&X::Lp; 2],
+    instead: Option<&X::Lp>,
 ) -> Error {
     let (lp, _, event) = X::inspect(before, next).expect("only the model's events are rehearsed");
     let [before, after, instead] =
-        [before, after, instead].map(|lp| X::inspect(lp, next).map(|(_, lp, _)| &lp.state as &dyn Debug));
+        [Some(before), Some(after), instead].map(|lp| Some(&X::inspect(lp?, next)?.1.state as &dyn Debug));
     let scene = Scene {
         lp,
         time: next.stamp.time(),
@@ -100,21 +104,26 @@ fn rehearse<M: Model, X: Runtime<M>>(
     }
     runtime.outbox().sends().clear();
     if digest::<M, X>(before, next) != start {
-        return Err(mismatch::<M, X>(Problem::SharedWithClone, next, [before, lp, before]));
+        return Err(mismatch::<M, X>(Problem::SharedWithClone, next, [before, lp], Some(before)));
     }
     let (after, is_reversed) = (lp.clone(), undo.is_some());
     match undo {
         Some(undo) => {
-            if !runtime.undo(lp, next, undo) || digest::<M, X>(lp, next) != start {
-                return Err(mismatch::<M, X>(Problem::WrongReverse, next, [before, &after, lp]));
+            if let Err(cause) = runtime.undo(lp, next, undo) {
+                return Err(mismatch::<M, X>(Problem::ReversePanics(cause), next, [before, &after], None));
+            }
+            if digest::<M, X>(lp, next) != start {
+                return Err(mismatch::<M, X>(Problem::WrongReverse, next, [before, &after], Some(lp)));
             }
         }
         None => *lp = before.clone(),
     }
     let second = runtime.execute(lp, next);
-    if fingerprint(&second) == fingerprint(&first) {
+    let Some(what) =
+        fingerprint(&second).zip(fingerprint(&first)).and_then(|(second, first)| second.difference(&first))
+    else {
         return Ok(second);
-    }
+    };
     runtime.outbox().sends().clear();
     let from_checkpoint = fingerprint(&runtime.execute(&mut before.clone(), next));
     let problem = match is_reversed {
@@ -124,9 +133,9 @@ fn rehearse<M: Model, X: Runtime<M>>(
         {
             Problem::ForwardDiffers
         }
-        _ => Problem::Unrepeatable,
+        _ => Problem::Unrepeatable(what),
     };
-    Err(mismatch::<M, X>(problem, next, [before, &after, lp]))
+    Err(mismatch::<M, X>(problem, next, [before, &after], Some(lp)))
 }
 
 fn is_forward_steady<X: Executor>(

@@ -136,7 +136,7 @@ impl<M: Model, R: Recovery<M>> Executor for Processes<'_, M, R> {
         process: &mut Self::Lp,
         envelope: &Letter<M>,
         Undo { ledger, change }: Self::Undo,
-    ) -> bool {
+    ) -> Result<(), String> {
         process.ledger = ledger;
         match (change, &mut process.body, as_call(envelope)) {
             (Change::Host(host), body, _) => *body = Body::Host(host),
@@ -146,7 +146,7 @@ impl<M: Model, R: Recovery<M>> Executor for Processes<'_, M, R> {
             }
             _ => {}
         }
-        true
+        Ok(())
     }
 
     fn adapt(&mut self, costs: &Costs) -> u32 {
