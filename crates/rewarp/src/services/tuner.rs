@@ -115,7 +115,9 @@ impl Tuner {
         (self.epoch_start, self.epoch_rounds) = ((now, after), 0);
         let waste = (after.rolled_back - before.rolled_back) as f64 / executed;
         let commit_rate = (after.committed - before.committed) as f64 / (now - start).as_secs_f64();
-        let has_improved = commit_rate >= std::mem::replace(&mut self.last_commit_rate, commit_rate);
+        // Epochs are noisy, so a close call goes to the narrower window, the more so the more is wasted.
+        let bar = 1.0 + if self.is_widening { waste } else { -waste };
+        let has_improved = commit_rate >= bar * std::mem::replace(&mut self.last_commit_rate, commit_rate);
         self.is_widening = match waste {
             // A fixed window only ever widens back to what was set.
             _ if self.settings.window.is_some() => true,

@@ -13,6 +13,9 @@ pub(super) const THRIFT: f64 = 50.0;
 /// It waits only this many times, for each defeat, if the champion has since become the slower.
 const EAGER: f64 = 4.0;
 
+/// A model that fills up slows down by this much in any mode, which is no reason to go back to serial.
+const FADING: f64 = 0.5;
+
 /// A plan that was slower also rests this long, doubled for each defeat in a row, up to a limit.
 const REST: Duration = Duration::from_millis(100);
 const MAX_DOUBLINGS: u32 = 8;
@@ -46,15 +49,20 @@ impl Record {
         self.last_defeat = Some(Defeat { at, trial, winning_rate, break_seconds });
     }
 
+    pub fn has_lost(&self) -> bool {
+        self.last_defeat.is_some()
+    }
+
     /// Whether the plan may be tried against a champion that now runs at `rate`.
-    pub fn is_due(&self, now: Instant, rate: f64) -> bool {
+    pub fn is_due(&self, now: Instant, rate: f64, mode: Mode) -> bool {
         let Some(Defeat { at, trial, winning_rate, break_seconds }) = self.last_defeat else { return true };
         // If the champion has slowed too, it was the model or the machine, and less was lost than it seemed.
         let lost = trial.seconds_lost(winning_rate.min(rate)).max(break_seconds) + break_seconds;
         let has_rested = now - at >= REST * (1 << self.defeats.min(MAX_DOUBLINGS)) / 2;
         let waited = (now - at).as_secs_f64();
         (has_rested && waited >= THRIFT * lost)
-            || (self.rate > rate && waited >= EAGER * f64::from(self.defeats) * lost)
+            || (self.rate * if mode == Mode::Serial { FADING } else { 1.0 } > rate
+                && waited >= EAGER * f64::from(self.defeats) * lost)
     }
 }
 

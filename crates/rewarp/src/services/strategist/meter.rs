@@ -54,6 +54,7 @@ impl Stretch {
 
 pub(super) struct Meter {
     bout_start: Option<Mark>,
+    bout_end: Option<Instant>,
     /// The rate of the last bout of the warm-up.
     pub warm_rate: Option<f64>,
     /// How many bouts there have been since the warm-up, and their recent rate.
@@ -64,7 +65,7 @@ pub(super) struct Meter {
 
 impl Meter {
     pub fn new() -> Self {
-        Self { bout_start: None, warm_rate: None, bouts: 0, rate: 0.0, noise: NOISE }
+        Self { bout_start: None, bout_end: None, warm_rate: None, bouts: 0, rate: 0.0, noise: NOISE }
     }
 
     /// For a new leg. The noise is the model's and the machine's, so it carries over.
@@ -81,12 +82,12 @@ impl Meter {
     /// the `expected` rate.
     pub fn bout(&mut self, now: Mark, enough: f64, expected: f64) -> Option<Stretch> {
         let start = *self.bout_start.get_or_insert(now);
-        if now.at - start.at < BOUT {
+        if now.at < *self.bout_end.get_or_insert_with(|| start.at + BOUT) {
             return None;
         }
         let bout =
             Some(now.since(&start)).filter(|bout| bout.events.max(expected * bout.seconds) >= enough)?;
-        self.bout_start = Some(now);
+        (self.bout_start, self.bout_end) = (Some(now), None);
         if self.bouts == 0 && self.warm_rate.is_none_or(|last| bout.rate() > RISING * last) {
             self.warm_rate = Some(bout.rate());
         } else {

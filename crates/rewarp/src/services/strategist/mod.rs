@@ -39,8 +39,13 @@ const PATIENCE: f64 = 6.0;
 const EXCESS: f64 = 0.35;
 const SURVEY_BOUTS: u32 = 24;
 
-/// Conservative workers that are busy this share of the time leave speculation no wait to fill.
-const SATURATED: f64 = 0.8;
+/// The least that speculation adds to the cost of an event. It can win back no more than the waits.
+const SPECULATION_SECONDS: f64 = 20e-9;
+
+/// Serial is measured first, while most models are still filling up and quick. So in its first trial a
+/// parallel plan needs only this share of that rate, if its workers are this busy with useful work.
+const HANDICAP: f64 = 0.8;
+const BUSY: f64 = 0.7;
 
 /// A guess at what it costs to change legs, for each LP and pending event, and besides.
 const MOVE_SECONDS: f64 = 50e-9;
@@ -78,7 +83,8 @@ struct Findings {
     outlook: f64,
     break_seconds: f64,
     is_lopsided: bool,
-    is_saturated: bool,
+    /// The share of their time that workers spend on events that commit.
+    utilisation: f64,
 }
 
 impl Strategist {
@@ -141,8 +147,7 @@ impl Strategist {
             // Where the time left is not known, the time so far is the best guess at it.
             outlook: if left.is_finite() { left } else { (now.at - self.started).as_secs_f64() },
             break_seconds: BREAK_SECONDS + MOVE_SECONDS * (f64::from(self.addresses) + status.pending as f64),
-            is_saturated: self.running().mode == Mode::Conservative
-                && status.load.mean() > SATURATED * self.survey_seconds,
+            utilisation: status.load.mean() / self.survey_seconds,
             is_lopsided: self.balancing.is_some() && status.load.imbalance() > 1.0 + excess,
         }
     }
@@ -157,21 +162,27 @@ impl Strategist {
     /// Starts a trial, if one is due. Says whether the leg goes on.
     fn challenge(&mut self, findings: &Findings) -> bool {
         let (start, rate) = (findings.now, self.champion_rate());
-        if findings.is_lopsided && self.balancing.is_some_and(|record| record.is_due(start.at, rate)) {
+        if findings.is_lopsided
+            && self.balancing.is_some_and(|record| record.is_due(start.at, rate, self.running().mode))
+        {
             self.trial = Some(Trial { contender: self.champion, start, directory: None });
             self.restart_survey(true);
             return true;
         }
         let ours = self.running().workers;
+        // Waits must be seen over a while, and be long enough to pay for speculation.
+        let best_speculative_share = findings.utilisation + SPECULATION_SECONDS * rate / ours as f64;
+        let is_saturated = self.running().mode == Mode::Conservative
+            && (self.survey_bouts < SURVEY_BOUTS / 2 || best_speculative_share > 0.85);
         let is_due = |&index: &usize| {
             let Contender { plan, record } = &self.contenders[index];
             // A parallel champion meets only plans of a like size and serial, so that few are tried in all.
             let (fewer, more) = (ours.min(plan.workers), ours.max(plan.workers));
-            let is_futile = findings.is_saturated && plan.workers == ours;
+            let is_futile = is_saturated && plan.workers == ours;
             index != self.champion
                 && (fewer == 1 || more / 2 <= fewer)
                 && !is_futile
-                && record.is_due(start.at, rate)
+                && record.is_due(start.at, rate, plan.mode)
         };
         self.trial = (0..self.contenders.len()).find(is_due).map(|contender| Trial {
             contender,
@@ -187,7 +198,18 @@ impl Strategist {
         let (whole, bar) = (findings.now.since(&trial.start), self.champion_rate());
         let (lost, doubt) = (whole.seconds_lost(bar), self.meter.doubt().max(MARGIN));
         let is_long = bouts >= TRIAL_BOUTS << self.record_of(&trial).defeats.min(3);
-        if rate > bar * (1.0 + if is_long { MARGIN } else { doubt }) {
+        let is_favoured = self.champion == 0
+            && trial.contender > 0
+            && !self.record_of(&trial).has_lost()
+            && bouts >= 2
+            && findings.utilisation > BUSY
+            && !findings.is_lopsided;
+        let needed = match (is_favoured, is_long) {
+            (true, _) => HANDICAP,
+            (false, true) => 1.0 + MARGIN.max(doubt / 2.0),
+            (false, false) => 1.0 + doubt,
+        };
+        if rate > bar * needed {
             self.crown(trial, rate, findings);
             return true;
         }
