@@ -74,7 +74,8 @@ impl Problem {
             Self::WrongReverse => (
                 "the reverse handler does not bring back the state from before the event",
                 &[
-                    "Make `reverse` undo every change of `forward`, and keep what the event destroys in its undo value.",
+                    "Make `reverse` undo every change of `forward`, \
+                     and keep what the event destroys in its undo value.",
                     "Floating-point arithmetic cannot be run backwards: keep the old value.",
                 ],
                 "reversed",
@@ -114,11 +115,11 @@ impl Problem {
             ),
             Self::BatchDiffers(events, what) => (
                 &format!(
-                    "a batch of {events} that ends with this event differs from its events one by one in its {what}"
+                    "a batch of {events} that ends with this event \
+                     differs from its events one by one in its {what}"
                 ),
-                &[
-                    "Make `handle_batch` do exactly what `handle` does for each event, with the same draws and sends, and floating-point sums in the same order.",
-                ],
+                &["Make `handle_batch` do exactly what `handle` does for each event, \
+                     with the same draws and sends, and floating-point sums in the same order."],
                 "as a batch",
             ),
         };

@@ -1,8 +1,8 @@
 //! A whole command line for a model, from one call in `main`.
 //!
 //! [`main`] serves a model with no flags of its own, [`main_with`] one that is built from flags, and a
-//! [`Catalog`] several. The exit status is 0 when the run is done, 1 if it or a check failed, 2 for bad usage or
-//! input, and 130 after Ctrl-C.
+//! [`Catalog`] several. The exit status is 0 when the run is done, 1 if it or a check failed, 2 for
+//! bad usage or input, and 130 after Ctrl-C.
 
 mod flags;
 mod run;

@@ -7,7 +7,13 @@ use crate::number::{Bytes, Number};
 use crate::{Checked, Mode, Model, Report, Usage, system};
 
 pub(super) fn json<M: Model>(report: &Report<M>) -> String {
-    let usage = |usage: &Usage| json!({ "mode": usage.mode, "threads": usage.threads, "wall_seconds": usage.wall_time.as_secs_f64() });
+    let usage = |&Usage { mode, threads, wall_time }: &Usage| {
+        json!({
+            "mode": mode,
+            "threads": threads,
+            "wall_seconds": wall_time.as_secs_f64(),
+        })
+    };
     let object = json!({
         "digest": report.digest,
         "stop_reason": report.stop_reason,

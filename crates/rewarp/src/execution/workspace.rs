@@ -146,7 +146,9 @@ impl<M: Model> Workspace<M> {
     pub fn next_child(&mut self, parent: Identity) -> Option<LpId> {
         if self.rules.lookaheads.of_spawned() == Time::INFINITY {
             self.fail(
-                "it created an LP, which none could reach, since every lookahead has only links; give its creator `Lookahead::new(..).link(..)`".into(),
+                "it created an LP, which none could reach, since every lookahead has only links; \
+                 give its creator `Lookahead::new(..).link(..)`"
+                    .into(),
             );
             return None;
         }
@@ -180,7 +182,10 @@ impl<M: Model> Workspace<M> {
                 self.refuse(
                     target,
                     time,
-                    format_args!("its lookahead of {lookahead} allows no time before {earliest}; lengthen the delay, or declare less in `Model::lookahead`"),
+                    format_args!(
+                        "its lookahead of {lookahead} allows no time before {earliest}; \
+                     lengthen the delay, or declare less in `Model::lookahead`"
+                    ),
                 );
             }
         }
@@ -213,7 +218,8 @@ impl<M: Model> Workspace<M> {
         let Some(lookahead) = self.broken_lookahead(from, now, to, time) else { return true };
         let (time, lookahead) = (Number(time), Number(lookahead));
         self.fail(format!(
-            "it retracted an event for LP {to} at time {time}, but must do so at least its lookahead of {lookahead} before"
+            "it retracted an event for LP {to} at time {time}, \
+             but must do so at least its lookahead of {lookahead} before"
         ));
         false
     }

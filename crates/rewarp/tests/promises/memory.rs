@@ -187,7 +187,8 @@ fn the_final_states_are_not_held_twice() {
 
 #[test]
 fn reset_timers_and_removed_lps_leave_nothing_behind() {
-    // At each tick an LP cancels a far timer twice and sets it again, and creates an LP that joins a new group and goes.
+    // At each tick an LP cancels a far timer twice and sets it again. It also creates an LP
+    // that joins a new group and goes.
     let model = serviced::<Timer, ()>(
         64,
         |cx| (cx.send(cx.id(), 1.0, ()), Timer::default()).1,

@@ -57,7 +57,7 @@ impl<X: Executor> Backlog<X> {
         }
     }
 
-    /// The LP before the first batch that goes wrong, and that batch's first and last event, cut as short as it can be.
+    /// The first batch that goes wrong, cut as short as it can be: the LP before it, and its two ends.
     fn first_failure<M: Model>(&self, length: usize, batcher: &mut X) -> Option<(X::Lp, usize, usize)>
     where
         X: Runtime<M>,

@@ -22,7 +22,7 @@ use meter::{BOUT, Mark, Meter, Stretch};
 /// A bout has at least this many events for each worker.
 const BOUT_EVENTS: f64 = 16.0;
 
-/// The most bouts of a close trial. It doubles for a rival's first few defeats.
+/// The length of a close trial, in the shortest bouts. It doubles for a rival's first few defeats.
 const TRIAL_BOUTS: u32 = 20;
 
 /// A close trial is won by this margin, since another may undo it, and changing legs is not free.
@@ -41,6 +41,9 @@ const SURVEY_BOUTS: u32 = 24;
 
 /// The least that speculation adds to the cost of an event. It can win back no more than the waits.
 const SPECULATION_SECONDS: f64 = 20e-9;
+
+/// Speculation is not tried if conservative work, with that added, would fill this share of the time.
+const SATURATED: f64 = 0.85;
 
 /// Serial is measured first, while most models are still filling up and quick. So in its first trial a
 /// parallel plan needs only this share of that rate, if its workers are this busy with useful work.
@@ -173,7 +176,7 @@ impl Strategist {
         // Waits must be seen over a while, and be long enough to pay for speculation.
         let best_speculative_share = findings.utilisation + SPECULATION_SECONDS * rate / ours as f64;
         let is_saturated = self.running().mode == Mode::Conservative
-            && (self.survey_bouts < SURVEY_BOUTS / 2 || best_speculative_share > 0.85);
+            && (self.survey_bouts < SURVEY_BOUTS / 2 || best_speculative_share > SATURATED);
         let is_due = |&index: &usize| {
             let Contender { plan, record } = &self.contenders[index];
             // A parallel champion meets only plans of a like size and serial, so that few are tried in all.
@@ -197,7 +200,8 @@ impl Strategist {
         let Meter { bouts, rate, warm_rate, .. } = self.meter;
         let (whole, bar) = (findings.now.since(&trial.start), self.champion_rate());
         let (lost, doubt) = (whole.seconds_lost(bar), self.meter.doubt().max(MARGIN));
-        let is_long = bouts >= TRIAL_BOUTS << self.record_of(&trial).defeats.min(3);
+        let most_bouts = TRIAL_BOUTS << self.record_of(&trial).defeats.min(3);
+        let is_long = bouts >= 2 && whole.seconds >= (BOUT * most_bouts).as_secs_f64();
         let is_favoured = self.champion == 0
             && trial.contender > 0
             && !self.record_of(&trial).has_lost()
@@ -218,7 +222,10 @@ impl Strategist {
         let is_dear = lost > STAKE * findings.outlook + findings.break_seconds + BOUT.as_secs_f64();
         // Going back has its price too, so a rival gets until it has lost as much.
         let has_had_its_chance = lost > PATIENCE * findings.break_seconds;
-        let is_beaten = is_dear || (has_had_its_chance && (is_long || best < bar * (1.0 - doubt)));
+        // A draw loses nothing, but keeps other rivals waiting.
+        let is_drawn = is_long && whole.seconds > THRIFT * findings.break_seconds;
+        let is_beaten =
+            is_dear || is_drawn || (has_had_its_chance && (is_long || best < bar * (1.0 - doubt)));
         // Uneven load may be all that holds a rival back.
         if findings.is_lopsided && bouts >= 2 && trial.directory.is_none() && trial.contender != self.champion
         {

@@ -14,6 +14,10 @@ type Machine = fn(&Plan, f64) -> (f64, f64);
 
 /// Events per second over a whole run on sixteen cores, with noise, and a cost for each new leg.
 fn achieved(mode: Mode, machine: Machine) -> f64 {
+    with_noise(mode, machine, 0.3)
+}
+
+fn with_noise(mode: Mode, machine: Machine, noise: f64) -> f64 {
     let settings = Settings { mode, threads: Some(16), ..Settings::new(Time::INFINITY) };
     let (traits, start) = (
         Traits { addresses: 1000, has_lookahead: true, has_choices: false, has_batches: false },
@@ -23,10 +27,11 @@ fn achieved(mode: Mode, machine: Machine) -> f64 {
     let (mut plan, mut second, mut events) = (strategist.plan(None), 0.0, 0.0);
     while second < SECONDS {
         let (rate, skew) = machine(&plan, second);
-        (second, events) = (second + 1e-3, events + 1e-3 * rate * rng.range(0.7..1.3));
+        (second, events) = (second + 1e-3, events + 1e-3 * rate * rng.range(1.0 - noise..=1.0 + noise));
         let mut status = Status::new(0.0, Counts::default(), Counts::default(), 1000);
-        status.load = Load::of_worker(skew);
-        (1..plan.workers).for_each(|_| status.load.merge(Load::of_worker(1.0)));
+        // The seconds are so few that no worker looks busy.
+        status.load = Load::of_worker(1e-9 * skew);
+        (1..plan.workers).for_each(|_| status.load.merge(Load::of_worker(1e-9)));
         let now = Mark { at: start + Duration::from_secs_f64(second), time: 0.0, committed: events as u64 };
         if !strategist.observe(now, &status, true) {
             let balanced = strategist.survey.is_detailed.then(|| Directory::blocks(1000, plan.workers));
@@ -75,4 +80,14 @@ fn it_goes_back_on_a_move_that_does_harm() {
         achieved(Mode::Optimistic, |plan, _| (if plan.directory.is_some() { 1e5 } else { 1e6 }, 3.0))
             > 0.95e6
     );
+}
+
+#[test]
+fn a_draw_does_not_keep_a_better_plan_from_its_trial() {
+    let machine: Machine = |plan, _| match plan.mode {
+        Mode::Serial => (1e6, 1.0),
+        Mode::Conservative => (1.02e6, 1.0),
+        _ => (2e6, 1.0),
+    };
+    assert!(with_noise(Mode::Auto, machine, 0.0) > 0.9 * 2e6);
 }
