@@ -187,11 +187,10 @@ impl Strategist {
                 && !is_futile
                 && record.is_due(start.at, rate, plan.mode)
         };
-        self.trial = (0..self.contenders.len()).find(is_due).map(|contender| Trial {
-            contender,
-            start,
-            directory: None,
-        });
+        let rival = (0..self.contenders.len())
+            .filter(is_due)
+            .min_by_key(|&index| self.contenders[index].record.defeats);
+        self.trial = rival.map(|contender| Trial { contender, start, directory: None });
         self.trial.is_none()
     }
 
