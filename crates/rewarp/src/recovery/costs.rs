@@ -4,8 +4,8 @@ use std::time::Duration;
 
 /// An LP keeps the events since its checkpoint, and they should not much outweigh its state. So the
 /// interval is at most one event for each so many seconds that a copy takes, within these bounds.
-const SECONDS_PER_EVENT_KEPT: f64 = 16e-9;
-const LONGEST: (f64, f64) = (16.0, 256.0);
+const SECONDS_PER_EVENT_KEPT: f64 = 8e-9;
+const LONGEST: (f64, f64) = (48.0, 256.0);
 
 /// A checkpoint is also freed, and crowds the cache. That is not timed, and costs about as much again.
 const HIDDEN_COST: f64 = 2.0;
@@ -35,7 +35,7 @@ pub struct Costs {
 
 impl Costs {
     /// The interval, from 1 to 256, with the least cost. With interval `n`, each event pays for `1 / n`
-    /// checkpoints, and each rollback for `n / 2` replays. A small state gets at most 16, to save memory.
+    /// checkpoints, and each rollback for `n / 2` replays. A small state gets at most 48, to save memory.
     pub fn best_interval(&self) -> u32 {
         let best = (2.0 * HIDDEN_COST * self.save / (self.rollback_rate * self.replay)).sqrt();
         let longest = (self.save / SECONDS_PER_EVENT_KEPT).clamp(LONGEST.0, LONGEST.1);

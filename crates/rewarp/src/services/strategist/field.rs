@@ -40,24 +40,24 @@ struct Defeat {
     at: Instant,
     trial: Stretch,
     winning_rate: f64,
-    break_seconds: f64,
 }
 
 impl Record {
-    pub fn lose(&mut self, at: Instant, trial: Stretch, winning_rate: f64, break_seconds: f64) {
+    pub fn lose(&mut self, at: Instant, trial: Stretch, winning_rate: f64) {
         self.defeats += 1;
-        self.last_defeat = Some(Defeat { at, trial, winning_rate, break_seconds });
+        self.last_defeat = Some(Defeat { at, trial, winning_rate });
     }
 
     pub fn has_lost(&self) -> bool {
         self.last_defeat.is_some()
     }
 
-    /// Whether the plan may be tried against a champion that now runs at `rate`.
-    pub fn is_due(&self, now: Instant, rate: f64, mode: Mode) -> bool {
-        let Some(Defeat { at, trial, winning_rate, break_seconds }) = self.last_defeat else { return true };
+    /// Whether the plan may be tried against a champion that now runs at `rate`. Going there and
+    /// back takes two changes of leg, at what they cost now.
+    pub fn is_due(&self, now: Instant, rate: f64, mode: Mode, break_seconds: f64) -> bool {
+        let Some(Defeat { at, trial, winning_rate }) = self.last_defeat else { return true };
         // If the champion has slowed too, it was the model or the machine, and less was lost than it seemed.
-        let lost = trial.seconds_lost(winning_rate.min(rate)).max(break_seconds) + break_seconds;
+        let lost = trial.seconds_lost(winning_rate.min(rate)).max(break_seconds) + 2.0 * break_seconds;
         let has_rested = now - at >= REST * (1 << self.defeats.min(MAX_DOUBLINGS)) / 2;
         let waited = (now - at).as_secs_f64();
         (has_rested && waited >= THRIFT * lost)

@@ -47,8 +47,8 @@ const SATURATED: f64 = 0.85;
 
 /// Serial is measured first, while most models are still filling up and quick. So in its first trial a
 /// parallel plan needs only this share of that rate, if its workers are this busy with useful work.
-const HANDICAP: f64 = 0.8;
-const BUSY: f64 = 0.7;
+const HANDICAP: f64 = 0.75;
+const BUSY: f64 = 0.6;
 
 /// A guess at what it costs to change legs, for each LP and pending event, and besides.
 const MOVE_SECONDS: f64 = 50e-9;
@@ -166,7 +166,9 @@ impl Strategist {
     fn challenge(&mut self, findings: &Findings) -> bool {
         let (start, rate) = (findings.now, self.champion_rate());
         if findings.is_lopsided
-            && self.balancing.is_some_and(|record| record.is_due(start.at, rate, self.running().mode))
+            && self.balancing.is_some_and(|record| {
+                record.is_due(start.at, rate, self.running().mode, findings.break_seconds)
+            })
         {
             self.trial = Some(Trial { contender: self.champion, start, directory: None });
             self.restart_survey(true);
@@ -185,7 +187,7 @@ impl Strategist {
             index != self.champion
                 && (fewer == 1 || more / 2 <= fewer)
                 && !is_futile
-                && record.is_due(start.at, rate, plan.mode)
+                && record.is_due(start.at, rate, plan.mode, findings.break_seconds)
         };
         let rival = (0..self.contenders.len())
             .filter(is_due)
@@ -232,7 +234,7 @@ impl Strategist {
         } else if is_beaten {
             let record = self.record_of(&trial);
             record.rate = best;
-            record.lose(findings.now.at, whole, bar, findings.break_seconds);
+            record.lose(findings.now.at, whole, bar);
             self.bouts_between_trials = 6;
             return false;
         }
@@ -252,7 +254,7 @@ impl Strategist {
         // What a short trial of the old plan would be like.
         let seconds = 3.0 * BOUT.as_secs_f64();
         let rematch = Stretch { seconds, events: seconds * loser.rate, ..Stretch::default() };
-        loser.lose(findings.now.at, rematch, rate, findings.break_seconds);
+        loser.lose(findings.now.at, rematch, rate);
         self.champion = trial.contender;
         let winner = &mut self.contenders[self.champion].record;
         (winner.rate, winner.defeats) = (rate, 0);
