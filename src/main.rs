@@ -4,7 +4,7 @@
 use std::process::ExitCode;
 
 use rewarp::cli::Catalog;
-use rewarp_models::{ledger::Ledger, pcs::Pcs, phold::Phold, queues::Queues, traffic::Traffic};
+use rewarp_models::{ledger::Ledger, pcs::Pcs, phold::Phold, queues::Queues, tcar::Tcar, traffic::Traffic};
 
 fn main() -> ExitCode {
     let about = "A parallel discrete-event simulator that always gives the serial answer";
@@ -12,6 +12,7 @@ fn main() -> ExitCode {
         .model("phold", Phold::new)
         .model("pcs", Pcs::new)
         .model("traffic", Traffic::new)
+        .model("tcar", Tcar::new)
         .model("queues", Queues::new)
         .model("ledger", Ledger::new)
         .main()

@@ -8,6 +8,7 @@ mod parameters;
 pub mod pcs;
 pub mod phold;
 pub mod queues;
+pub mod tcar;
 pub mod traffic;
 
 pub use parameters::InputError;

@@ -4,6 +4,7 @@ use std::fmt::Debug;
 use std::ops::RangeInclusive;
 
 use clap::{Args, Command};
+use rewarp::Topology;
 
 /// A parameter or an input file that a model cannot run with. The message names the flag, or the
 /// file and line, and what is expected.
@@ -49,6 +50,12 @@ pub(crate) fn require(
 /// Checks a flag that gives a number of LPs.
 pub(crate) fn require_lps(flag: &str, lps: usize) -> Result<(), InputError> {
     require(matches!(u32::try_from(lps), Ok(1..)), flag, &format!("from 1 to {}", u32::MAX), lps)
+}
+
+/// The hexagonal grid with exactly this many cells whose sides differ least.
+pub(crate) fn squarest_grid(cells: usize) -> Topology {
+    let rows = (1..=cells.isqrt()).rev().find(|&rows| cells.is_multiple_of(rows)).unwrap_or(1);
+    Topology::hexagon(rows, cells / rows)
 }
 
 /// The parameters of an empty command line.

@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use rewarp::recovery::{Recovery, Reverse, Reversible};
+use rewarp::sharing::{Globals, SharedArray};
 use rewarp::{Context, FinishContext, Lookahead, LpId, Model, Time};
 use serde::{Deserialize, Serialize};
 
@@ -35,6 +36,26 @@ pub struct Parameters {
     /// The share of the LPs, from the first on, whose events have that work in them
     #[arg(long, default_value_t = 1.0, value_name = "SHARE")]
     pub busy: f64,
+
+    /// What LPs do with a shared array that has a slot for each
+    #[arg(long, default_value = "messages", value_name = "FORM")]
+    pub form: Form,
+
+    /// With --form slots, the share of the events that update their slot
+    #[arg(long, default_value_t = 0.3, value_name = "P")]
+    pub touch: f64,
+}
+
+/// What LPs do with a shared array that has a slot for each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Form {
+    /// Nothing: there is none
+    Messages,
+    /// Each updates its own slot now and then
+    Slots,
+    /// Each reads its slot in every event, and writes another LP's instead of sending to it
+    Shared,
 }
 
 impl Default for Parameters {
@@ -49,6 +70,7 @@ pub struct Phold {
     grain: Duration,
     /// How many LPs work in their events.
     busy: usize,
+    sharing: Option<(Globals, SharedArray<u64>)>,
 }
 
 /// What a run of PHOLD finds.
@@ -69,7 +91,31 @@ impl Phold {
         parameters::require((0.0..=1e9).contains(&grain), "grain", "from 0 to 1e9", grain)?;
         Expect::Probability.check("busy", parameters.busy)?;
         let busy = if grain > 0.0 { (parameters.busy * parameters.lps as f64).round() as usize } else { 0 };
-        Ok(Self { parameters, grain: Duration::from_secs_f64(grain / 1e6), busy })
+        Expect::Probability.check("touch", parameters.touch)?;
+        let sharing = (parameters.form != Form::Messages).then(|| {
+            let mut globals = Globals::new();
+            let slots = globals.array("slots", parameters.lps, 0);
+            (globals, slots)
+        });
+        Ok(Self { parameters, grain: Duration::from_secs_f64(grain / 1e6), busy, sharing })
+    }
+
+    /// Uses the array for an event that would go on `to` an LP. Gives where it does go, and what it read.
+    #[inline(always)]
+    fn share(&self, slots: SharedArray<u64>, checksum: u64, to: LpId, cx: &mut Context<Self>) -> (LpId, u64) {
+        let own = slots.at(cx.id());
+        if self.parameters.form == Form::Shared {
+            let news = *cx.read(own);
+            if to != cx.id() {
+                cx.write(slots.at(to), checksum);
+            }
+            return (cx.id(), news);
+        }
+        // With no draw, so that the events are those of the form without slots.
+        if (mix(checksum, 1) as u32 as f64) < self.parameters.touch * 2_f64.powi(32) {
+            cx.update(own, |slot| *slot = mix(*slot, checksum));
+        }
+        (to, 0)
     }
 
     #[inline(always)]
@@ -100,6 +146,11 @@ impl Model for Phold {
         Some(false)
     }
 
+    #[inline(always)]
+    fn globals(&self) -> Option<&Globals> {
+        self.sharing.as_ref().map(|(globals, _)| globals)
+    }
+
     fn recovery(&self) -> impl Recovery<Self> {
         Reverse
     }
@@ -128,12 +179,14 @@ impl Reversible for Phold {
 
     #[inline(always)]
     fn forward(&self, checksum: &mut u64, (): &(), cx: &mut Context<Self>) -> u64 {
-        let word = cx.now().to_bits() ^ cx.sender() as u64;
-        *checksum = mix(*checksum, word);
         if cx.id() < self.busy {
             work_for(self.grain);
         }
         let to = if cx.rng().chance(self.parameters.remote) { cx.random_lp() } else { cx.id() };
+        let (to, news) =
+            self.sharing.as_ref().map_or((to, 0), |&(_, slots)| self.share(slots, *checksum, to, cx));
+        let word = cx.now().to_bits() ^ cx.sender() as u64 ^ news;
+        *checksum = mix(*checksum, word);
         let delay = self.delay(cx);
         cx.send(to, delay, ());
         word

@@ -59,6 +59,7 @@ mod report;
 mod sabotage;
 mod services;
 mod settings;
+pub mod sharing;
 mod simulation;
 mod system;
 mod transport;

@@ -5,15 +5,16 @@ use std::time::Duration;
 
 use serde::{Serialize, Serializer};
 
+use crate::sharing::FinalGlobals;
 use crate::{LpId, Mode, Model, Time};
 
 /// The outcome of a run.
 ///
-/// The digest, stop reason, final time, results, states, and the counts of committed, pending and
+/// The digest, stop reason, final time, results, states, globals, and the counts of committed, pending and
 /// dropped events are the model's answer: no setting but the seed and the end time changes them.
 #[non_exhaustive]
 pub struct Report<M: Model> {
-    /// A hash of the order of all committed events, and of all final states.
+    /// A hash of the order of all committed events, and of all final states and globals.
     pub digest: Digest,
     /// Why the run ended.
     pub stop_reason: StopReason,
@@ -27,6 +28,8 @@ pub struct Report<M: Model> {
     pub states: Vec<M::State>,
     /// The id and final state of each LP that was created and not removed, in order of id.
     pub spawned: Vec<(LpId, M::State)>,
+    /// What the shared variables and accumulators came to.
+    pub globals: FinalGlobals,
     /// The mode that was asked for.
     pub mode: Mode,
     /// How many workers ran it; in auto mode, for the longest time.

@@ -8,6 +8,8 @@ pub(crate) enum Sabotage {
     GvtIgnoresTransit,
     ClocksIgnoreTransit,
     RetractionsAreSweptEarly,
+    UndoneWritesGoUnnoticed,
+    SafeEventsPassUnsettledReads,
 }
 
 #[cfg(test)]

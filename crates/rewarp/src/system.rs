@@ -1,4 +1,4 @@
-//! What the engine asks of the processor and the operating system. All `unsafe` code is here.
+//! What the engine asks of the processor and the operating system.
 #![allow(unsafe_code)]
 
 /// Starts to load `items[index]` into the cache.

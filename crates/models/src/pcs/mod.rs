@@ -5,12 +5,16 @@
 //! and fading may later push it below the quality that it needs.
 
 mod radio;
+mod statistics;
 
+use rewarp::sharing::Globals;
 use rewarp::{Context, FinishContext, Model, Time, Topology};
 use serde::{Deserialize, Serialize};
 
 use crate::parameters::{self, Expect, InputError};
 use radio::Radio;
+use statistics::Statistics;
+pub use statistics::{Form, Report};
 
 /// A mobile network of hexagonal cells, with hand-offs, power regulation and fading
 #[derive(Clone, Debug, clap::Args)]
@@ -39,6 +43,14 @@ pub struct Parameters {
     /// Time between changes of fading in a busy cell; inf for none
     #[arg(long, default_value_t = 10.0, value_name = "SECONDS")]
     pub fading_period: Time,
+
+    /// Where cells report their statistics to while the network runs
+    #[arg(long, default_value = "local", value_name = "FORM")]
+    pub form: Form,
+
+    /// Events of a cell between its reports
+    #[arg(long, default_value_t = 100, value_name = "EVENTS")]
+    pub report_every: u32,
 }
 
 impl Default for Parameters {
@@ -51,6 +63,7 @@ impl Default for Parameters {
 pub struct Pcs {
     parameters: Parameters,
     cells: Topology,
+    statistics: Option<Statistics>,
 }
 
 /// The state of one cell.
@@ -60,6 +73,9 @@ pub struct Cell {
     /// Whether a change of fading is scheduled. An idle cell schedules none.
     is_fading: bool,
     counts: Counts,
+    /// What it has reported, and its events since. The LP that collects reports keeps their sum here.
+    reported: Report,
+    unreported: u32,
 }
 
 /// What happens in a cell.
@@ -72,6 +88,7 @@ pub enum Event {
     HandoffLeave { channel: u32, call_ends: Time },
     HandoffReceive { call_ends: Time },
     Fade,
+    Report(Box<Report>),
 }
 
 /// What has happened in one cell, or in all.
@@ -112,6 +129,8 @@ pub struct Results {
     pub calls_active: u64,
     /// The sums over all cells.
     pub totals: Counts,
+    /// What cells reported while the network ran, if they did.
+    pub reported: Option<Report>,
 }
 
 impl Pcs {
@@ -124,8 +143,14 @@ impl Pcs {
         Expect::Positive.check("duration", parameters.duration)?;
         Expect::PositiveOrInfinite.check("residence", parameters.residence)?;
         Expect::PositiveOrInfinite.check("fading-period", parameters.fading_period)?;
-        let rows = (1..=cells.isqrt()).rev().find(|&rows| cells.is_multiple_of(rows)).unwrap_or(1);
-        Ok(Self { parameters, cells: Topology::hexagon(rows, cells / rows) })
+        parameters::require(
+            parameters.report_every > 0,
+            "report-every",
+            "at least 1",
+            parameters.report_every,
+        )?;
+        let statistics = Statistics::new(parameters.form, cells);
+        Ok(Self { parameters, cells: parameters::squarest_grid(cells), statistics })
     }
 
     fn await_call(&self, cx: &mut Context<Self>) {
@@ -137,6 +162,16 @@ impl Pcs {
         if !cell.is_fading && cell.radio.calls() > 0 && self.parameters.fading_period.is_finite() {
             cell.is_fading = true;
             cx.send(cx.id(), self.parameters.fading_period, Event::Fade);
+        }
+    }
+
+    fn report_if_due(&self, cell: &mut Cell, cx: &mut Context<Self>) {
+        let Some(statistics) = &self.statistics else { return };
+        cell.unreported += 1;
+        if cell.unreported == self.parameters.report_every {
+            let now = Report::of(&cell.counts);
+            statistics.report(now.since(cell.reported), cx);
+            (cell.reported, cell.unreported) = (now, 0);
         }
     }
 
@@ -164,7 +199,11 @@ impl Model for Pcs {
     type Results = Results;
 
     fn lps(&self) -> usize {
-        self.cells.lps()
+        self.cells.lps() + usize::from(self.parameters.form == Form::Messages)
+    }
+
+    fn globals(&self) -> Option<&Globals> {
+        self.statistics.as_ref()?.globals()
     }
 
     fn default_end(&self) -> Time {
@@ -172,7 +211,9 @@ impl Model for Pcs {
     }
 
     fn init(&self, cx: &mut Context<Self>) -> Cell {
-        self.await_call(cx);
+        if cx.id() < self.cells.lps() {
+            self.await_call(cx);
+        }
         Cell::default()
     }
 
@@ -204,10 +245,12 @@ impl Model for Pcs {
                 cell.is_fading = false;
                 self.await_fade(cell, cx);
             }
+            Event::Report(ref news) => return cell.reported.add(news),
         }
+        self.report_if_due(cell, cx);
     }
 
-    fn finish(&self, cell: &Cell, results: &mut Results, _: &mut FinishContext) {
+    fn finish(&self, cell: &Cell, results: &mut Results, cx: &mut FinishContext) {
         let (totals, counts) = (&mut results.totals, &cell.counts);
         totals.calls += counts.calls;
         totals.calls_blocked += counts.calls_blocked;
@@ -220,10 +263,10 @@ impl Model for Pcs {
         results.calls_active += cell.radio.calls() as u64;
 
         let ratio = |part: f64, whole: u64| part / whole.max(1) as f64;
-        let connected = totals.calls - totals.calls_blocked + totals.handoffs - totals.handoffs_dropped;
         results.blocking_probability = ratio(totals.calls_blocked as f64, totals.calls);
         results.dropping_probability = ratio(totals.handoffs_dropped as f64, totals.handoffs);
         results.outage_probability = ratio(totals.outages as f64, totals.signal_checks);
-        results.mean_power = ratio(totals.power_granted, connected);
+        results.mean_power = ratio(totals.power_granted, Report::of(totals).connections);
+        results.reported = self.statistics.as_ref().map(|statistics| statistics.total(cell, cx.globals()));
     }
 }

@@ -3,16 +3,20 @@
 //! Cars enter and leave at junctions, and in between pick their way at random. Crowded roads jam,
 //! half-full ones have the most accidents, and now and then a driver stops for a while.
 
+mod monitoring;
 mod network;
 mod network_file;
 mod parameters;
 mod road;
 mod text;
 
+use rewarp::sharing::Globals;
 use rewarp::{Context, FinishContext, LpId, Model, Time};
 use serde::{Deserialize, Serialize};
 
 use crate::InputError;
+use monitoring::{Centre, Monitoring};
+pub use monitoring::{Condition, Findings, Form};
 use network::Network;
 pub use parameters::Parameters;
 pub use road::Road;
@@ -26,6 +30,7 @@ pub struct Traffic {
     network: Network,
     /// Each LP's place in a walk over the network, in which neighbours lie close together.
     ranks: Vec<usize>,
+    monitoring: Option<Monitoring>,
 }
 
 /// What happens at a junction or on a segment.
@@ -38,6 +43,12 @@ pub enum Event {
     Arrive,
     /// The car with this number on the road is due at its far end.
     Leave(u64),
+    /// It is time to report to the monitoring centres.
+    Report,
+    /// A centre hears the condition of the road that sent this.
+    Reported(Condition),
+    /// A centre looks at all roads.
+    Survey,
 }
 
 /// What a run of the traffic model finds. Always, `cars_entered == cars_left + cars_on_road`.
@@ -62,6 +73,8 @@ pub struct Results {
     pub overtakings: u64,
     /// The distance driven over segments and junctions that cars have finished.
     pub kilometres: f64,
+    /// What the monitoring centres found, if there are any.
+    pub monitored: Option<Findings>,
 }
 
 impl Traffic {
@@ -75,7 +88,16 @@ impl Traffic {
         if let Some(lps) = parameters.lps {
             network.subdivide(lps)?;
         }
-        Ok(Self { parameters, ranks: network.ranks(), network })
+        Ok(Self {
+            monitoring: Monitoring::new(&parameters, &network),
+            parameters,
+            ranks: network.ranks(),
+            network,
+        })
+    }
+
+    fn monitoring(&self) -> &Monitoring {
+        self.monitoring.as_ref().expect("only monitoring starts reports and surveys")
     }
 
     fn await_entry(&self, cx: &mut Context<Self>) {
@@ -101,6 +123,10 @@ impl Traffic {
     }
 }
 
+fn centre(road: &mut Road) -> &mut Centre {
+    road.centre.as_mut().expect("only a centre hears reports and surveys")
+}
+
 impl Model for Traffic {
     type State = Road;
     type Event = Event;
@@ -118,9 +144,19 @@ impl Model for Traffic {
         Some(self.ranks[lp] * workers / self.lps())
     }
 
+    fn globals(&self) -> Option<&Globals> {
+        self.monitoring.as_ref()?.board.as_ref().map(|(globals, _)| globals)
+    }
+
+    fn reads_shared(&self, event: &Event) -> bool {
+        matches!(event, Event::Survey)
+    }
+
     fn init(&self, cx: &mut Context<Self>) -> Road {
+        let mut road = Road::default();
         self.await_entry(cx);
-        Road::default()
+        self.monitoring.iter().for_each(|monitoring| monitoring.start(&mut road, cx));
+        road
     }
 
     fn handle(&self, road: &mut Road, event: &Event, cx: &mut Context<Self>) {
@@ -147,6 +183,9 @@ impl Model for Traffic {
                     self.pass_on(from, cx);
                 }
             },
+            Event::Report => self.monitoring().report(road, cx),
+            Event::Reported(condition) => centre(road).hear(cx.sender(), condition),
+            Event::Survey => self.monitoring().survey(centre(road), cx),
         }
     }
 
@@ -162,5 +201,8 @@ impl Model for Traffic {
         results.stops += counts.stops;
         results.overtakings += counts.overtakings;
         results.kilometres += counts.passed_on as f64 * self.network.nodes[cx.id()].length;
+        if let Some(centre) = &road.centre {
+            results.monitored.get_or_insert_default().add(&centre.findings);
+        }
     }
 }

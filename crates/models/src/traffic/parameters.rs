@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use rewarp::Time;
 
+use super::Form;
 use crate::parameters::{self, Expect, InputError};
 
 /// A highway network, car by car, with jams, accidents and stops
@@ -57,6 +58,18 @@ pub struct Parameters {
     /// Standard deviation of that length
     #[arg(long, default_value_t = 180.0, value_name = "SECONDS")]
     pub stop_deviation: Time,
+
+    /// How roads report to five monitoring centres
+    #[arg(long, default_value = "local", value_name = "FORM")]
+    pub form: Form,
+
+    /// Time between a road's reports
+    #[arg(long, default_value_t = 30.0, value_name = "SECONDS")]
+    pub report_period: Time,
+
+    /// Time between a centre's surveys of all roads
+    #[arg(long, default_value_t = 300.0, value_name = "SECONDS")]
+    pub survey_period: Time,
 }
 
 impl Default for Parameters {
@@ -74,6 +87,8 @@ impl Parameters {
         Expect::Positive.check("accident-spread", self.accident_spread)?;
         Expect::NotNegative.check("accident-duration", self.accident_duration)?;
         Expect::NotNegative.check("accident-deviation", self.accident_deviation)?;
+        Expect::Positive.check("report-period", self.report_period)?;
+        Expect::Positive.check("survey-period", self.survey_period)?;
         Expect::Probability.check("stop-chance", self.stop_chance)?;
         Expect::NotNegative.check("stop-duration", self.stop_duration)?;
         Expect::NotNegative.check("stop-deviation", self.stop_deviation)

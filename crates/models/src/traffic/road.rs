@@ -6,6 +6,7 @@ use rewarp::{LpId, Rng, Time};
 use serde::{Deserialize, Serialize};
 
 use super::Parameters;
+use super::monitoring::Centre;
 
 /// No car is slower than this share of the mean speed, jams apart.
 const SLOWEST: f64 = 0.1;
@@ -22,6 +23,7 @@ pub struct Road {
     /// An accident lets no car leave before this time.
     closed_until: Time,
     pub(super) counts: Counts,
+    pub(super) centre: Option<Box<Centre>>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -54,6 +56,10 @@ impl Road {
         self.cars.len()
     }
 
+    pub(super) fn is_closed(&self, now: Time) -> bool {
+        now < self.closed_until
+    }
+
     /// Adds a car to a road `length` km long. Gives the car's number, and when it is due at the end.
     pub(super) fn admit(
         &mut self,
@@ -76,7 +82,7 @@ impl Road {
         let (number, due) = (self.admitted, now + driving_time);
         self.cars.push(Car { number, from, driving_time, due, stopped_until: now, ahead: 1.0 });
 
-        if now >= self.closed_until && rng.chance(accident_chance(self.cars() as f64, capacity, parameters)) {
+        if !self.is_closed(now) && rng.chance(accident_chance(self.cars() as f64, capacity, parameters)) {
             self.counts.accidents += 1;
             self.closed_until =
                 now + rng.normal(parameters.accident_duration, parameters.accident_deviation).max(0.0);

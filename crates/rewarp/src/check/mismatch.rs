@@ -8,8 +8,8 @@ use crate::{Error, LpId, Time};
 /// The most characters shown of a state or an event.
 const SHOWN: usize = 600;
 
-const OUTSIDE: &str =
-    "Keep all that changes in the state: no `static`, and no `Arc<Mutex<_>>`, cell or atomic in the model.";
+const OUTSIDE: &str = "Keep all that changes in the state or in `Globals`: \
+    no `static`, and no `Arc<Mutex<_>>`, cell or atomic in the model.";
 const CLOCK: &str = "Take time from `cx.now()`, not from the wall clock, and chance from `cx.rng()`.";
 const ORDER: &str =
     "Act on the order of a `BTreeMap` or `BTreeSet`, never on that of a `HashMap` or `HashSet`.";
@@ -109,7 +109,7 @@ impl Problem {
                 &format!("with rollbacks it differs from the serial run in its {what}"),
                 &[
                     OUTSIDE,
-                    "LPs must learn of each other only through events, and `Clone` must copy the whole state.",
+                    "LPs must learn of each other only through events and shared variables, and `Clone` must copy the whole state.",
                 ],
                 "",
             ),

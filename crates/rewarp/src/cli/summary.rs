@@ -21,6 +21,7 @@ pub(super) fn json<M: Model>(report: &Report<M>) -> String {
         "wall_seconds": report.wall_time.as_secs_f64(),
         "events": report.events,
         "results": results(&report.results),
+        "statistics": statistics(report),
         "mode": report.mode,
         "threads": report.threads,
         "usage": report.usage.iter().map(usage).collect::<Vec<_>>(),
@@ -59,7 +60,12 @@ pub(super) fn text<M: Model>(report: &Report<M>) -> String {
     rows.push(("digest", report.digest.to_string()));
     let mut text: String = rows.into_iter().map(|(name, value)| format!("{name:8} {value}\n")).collect();
     outline("results ", &results(&report.results), 0, &mut text);
+    outline("statistics ", &statistics(report), 0, &mut text);
     text
+}
+
+fn statistics<M: Model>(report: &Report<M>) -> Value {
+    report.globals.statistics().map(|(name, statistic)| (name, json!(statistic))).collect()
 }
 
 fn mode<M: Model>(report: &Report<M>) -> String {

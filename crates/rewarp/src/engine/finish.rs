@@ -4,6 +4,7 @@ use super::{Run, World};
 use crate::execution::{Census, Lp, Runtime, catch};
 use crate::kernel::Counts;
 use crate::services::digest_lp;
+use crate::sharing::FinalGlobals;
 use crate::{Digest, Error, EventCounts, Fault, FinishContext, LpId, Model, Report, StopReason, Time};
 
 impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, M, X> {
@@ -36,11 +37,14 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, M, X> {
         let stop_reason =
             stop_reason.unwrap_or(if pending > 0 { StopReason::EndTime } else { StopReason::NoEvents });
         let now = if stop_reason == StopReason::EndTime { self.settings.end } else { final_time };
-        let mut results = M::Results::default();
+        let globals = FinalGlobals::new(self.rules.globals.clone(), world.commons, now);
+        digest = digest.wrapping_add(globals.digest().map_err(|cause| fault(0, final_time, cause))?);
+        let (mut results, mut cx) =
+            (M::Results::default(), FinishContext { id: 0, now, output: String::new(), globals });
         for (id, state) in states.iter().enumerate().chain(spawned.iter().map(|(id, state)| (*id, state))) {
-            let mut cx = FinishContext { id, now, output: String::new() };
+            cx.id = id;
             let outcome = catch(|| self.model.finish(state, &mut results, &mut cx));
-            self.sequencer.print(&cx.output)?;
+            self.sequencer.print(&std::mem::take(&mut cx.output))?;
             outcome.map_err(|cause| fault(id, now, format!("while finishing, {cause}")))?;
         }
 
@@ -68,6 +72,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, M, X> {
             results,
             states,
             spawned,
+            globals: cx.globals,
             mode: self.settings.mode,
             threads: usage.iter().max_by_key(|usage| usage.wall_time).map_or(1, |usage| usage.threads),
             usage,

@@ -23,10 +23,11 @@ pub(crate) use protocol::{Control, Mail};
 pub(crate) use worker::{Step, Worker};
 
 use crate::execution::{self, Handlers, Lookaheads, Lp, Plain, Processes, Rules, Runtime};
-use crate::kernel::{Counts, Directory, Stamp, Stopping, unload};
+use crate::kernel::{Counts, Directory, Queue, Stamp, Stopping, unload};
 use crate::recovery::Policy;
 use crate::services::{Hooks, Planner, Sequencer, Strategist, Traits, Watch};
 use crate::settings::Settings;
+use crate::sharing::{Commons, Desk};
 use crate::transport::erratic::ErraticPlanner;
 use crate::{Error, Mode, Model, Report, StopReason, Synchronization, Usage, system};
 use world::World;
@@ -56,13 +57,17 @@ fn run_as<'a, M: Model, X: Runtime<M>>(
         Error::Invalid(format!("a model that multicasts or spawns must have at most {most} LPs, not {lps}"))
     })?;
     let watch = Watch::new(settings.memory_limit, hooks.on_progress);
-    watch.memory.require(u64::from(lps).saturating_mul(size_of::<Lp<M::State>>() as u64))?;
+    let globals = model.globals().cloned().unwrap_or_default();
+    globals.check()?;
+    let lp_bytes = u64::from(lps).saturating_mul(size_of::<Lp<M::State>>() as u64);
+    watch.memory.require(lp_bytes.saturating_add(globals.bytes()))?;
     let rules = Rules {
         lps,
         seed: settings.seed,
         generation_limit: settings.generation_limit,
         memory_limit: watch.memory.limit,
         lookaheads: Arc::new(Lookaheads::new(model, lps)?),
+        globals: Arc::new(globals),
         records_events: hooks.on_commit.is_some() || hooks.auditor.is_some(),
         audits: hooks.auditor.is_some(),
     };
@@ -180,9 +185,25 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, M, X> {
         runtime
     }
 
+    fn serial_runtime(&self, commons: Commons, tag: u32) -> X {
+        let mut runtime = self.runtime(tag);
+        *runtime.desk() = Desk::serial(commons, self.rules.audits);
+        runtime
+    }
+
+    /// Takes a world apart for one thread.
+    fn unpack(&self, world: World<'a, X>) -> (Vec<X::Lp>, Queue<X::Message>, X) {
+        let mut lps = Vec::with_capacity(self.addresses as usize);
+        lps.extend(world.lps);
+        lps.reverse();
+        let mut queue = Queue::new(self.settings.bucket_size as usize);
+        world.events.for_each(|event| queue.push(event));
+        (lps, queue, self.serial_runtime(world.commons, world.tag))
+    }
+
     /// Builds the LPs in order. Also gives the ways in which they ask to be run.
     fn initialise(&mut self) -> Result<(World<'a, X>, Vec<Synchronization>), Error> {
-        let mut runtime = self.runtime(Stamp::FIRST_TAG);
+        let mut runtime = self.serial_runtime(Commons::new(&self.rules.globals), Stamp::FIRST_TAG);
         let (mut lps, mut events, mut choices) =
             (Vec::with_capacity(self.addresses as usize), Vec::new(), Vec::new());
         for address in 0..self.addresses {
@@ -196,10 +217,11 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, M, X> {
             choices.extend(choice.filter(|choice| !choices.contains(choice)));
             lps.push(lp);
             events.append(runtime.outbox().sends());
+            runtime.desk().settle();
             if self.watch.tick() {
                 self.watch.require_fit()?;
             }
         }
-        Ok((World::new(lps, unload(events), runtime.outbox().tag), choices))
+        Ok((World::new(lps, unload(events), runtime), choices))
     }
 }

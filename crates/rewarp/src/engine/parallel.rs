@@ -5,15 +5,18 @@ use std::sync::Arc;
 use super::coordinator::Coordinator;
 use super::{Halt, Run, Worker, World, placement, world};
 use crate::execution::Runtime;
-use crate::kernel::{Clearance, Directory, Entry, Executor, Queue, Residents, Scheduler, Stamp, Stopping};
+use crate::kernel::{
+    Clearance, Directory, Entry, Executor, Footprints, Queue, Residents, Scheduler, Stamp, Stopping,
+};
 use crate::recovery::{Mishap, Saver};
 use crate::services::{Autopilot, Pilot, Plan, Planner, balance};
+use crate::sharing::{Commons, Desk, Totals, Versions};
 use crate::transport::{adversary, erratic, threads};
 use crate::{Error, Mode, Model};
 
 pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
     run: &mut Run<'a, M, X>,
-    world: World<'a, X>,
+    mut world: World<'a, X>,
     plan: &Plan,
     planner: &mut dyn Planner,
     stopping: Stopping,
@@ -21,9 +24,11 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
 ) -> Result<(World<'a, X>, Halt), Error> {
     let settings = run.settings;
     let directory = plan.directory.clone().unwrap_or_else(|| Arc::new(placement::place(run, plan.workers)));
-    let kernels = distribute(run, world, &directory, plan.mode, stopping);
     // Time Warp alone has no use for a bound, and would only be kept from undoing what is within it.
     let needs_bound = plan.mode != Mode::Optimistic || has_unrepeatable;
+    let Commons { values, totals } = std::mem::take(&mut world.commons);
+    let lists: Arc<[_]> = values.into_iter().map(Versions::new).collect();
+    let kernels = distribute(run, world, &lists, &directory, plan.mode, stopping, needs_bound);
     let mut clocks =
         needs_bound.then(|| run.rules.lookaheads.wiring(&directory).clocks()).into_iter().flatten();
 
@@ -70,7 +75,12 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
         halt = Halt::Restart;
     }
     kernels[0].receive(&mut undelivered);
-    let world = gather(kernels, directory.clone(), run.addresses);
+    let world = gather(
+        kernels,
+        Commons { values: lists.iter().map(Versions::latest).collect(), totals },
+        directory.clone(),
+        run.addresses,
+    );
     if let Halt::Break(balanced) = &mut halt
         && !loads.is_empty()
         && let Some((directory, moved)) = balance(&directory, &placement::line(run), &loads)
@@ -84,9 +94,11 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
 fn distribute<'a, 'd, M: Model, X: Runtime<M> + 'a>(
     run: &Run<'a, M, X>,
     world: World<'a, X>,
+    lists: &Arc<[Versions]>,
     directory: &'d Directory,
     mode: Mode,
     stopping: Stopping,
+    has_bound: bool,
 ) -> Vec<Scheduler<'d, X>> {
     let (settings, judge) = (run.settings, run.runtime(world.tag));
     let part = |_| (Vec::new(), Queue::new(settings.bucket_size as usize), 0);
@@ -102,8 +114,11 @@ fn distribute<'a, 'd, M: Model, X: Runtime<M> + 'a>(
     world.events.for_each(|event| parts[directory.worker(event.to)].1.push(event));
     let lookahead = run.rules.lookaheads.least();
     let kernel = |(worker, (lps, queue, undone)): (_, (Vec<_>, _, _))| {
-        let saver = Saver::new(run.policy, lps.len(), settings.adversary.is_none());
-        let residents = Residents::new(directory.share(worker), run.runtime(world.tag), saver, lps);
+        let saver = Saver::new(run.policy, lps.len(), !lists.is_empty(), settings.adversary.is_none());
+        let footprints = Footprints::new(lists.clone(), worker, directory.workers(), has_bound);
+        let mut runtime = run.runtime(world.tag);
+        *runtime.desk() = Desk::parallel(lists.clone(), worker, Totals::new(&run.rules.globals));
+        let residents = Residents::new(directory.share(worker), runtime, saver, footprints, lps);
         Scheduler::new(
             residents,
             queue,
@@ -118,15 +133,17 @@ fn distribute<'a, 'd, M: Model, X: Runtime<M> + 'a>(
 
 fn gather<'a, X: Executor + 'a>(
     kernels: Vec<Scheduler<X>>,
+    mut commons: Commons,
     directory: Arc<Directory>,
     addresses: u32,
 ) -> World<'a, X> {
     let (mut lps, mut queues, mut tag) = (Vec::new(), Vec::new(), Stamp::FIRST_TAG);
     for (mut residents, queue) in kernels.into_iter().map(Scheduler::into_parts) {
         tag = tag.max(residents.executor.outbox().tag);
+        commons.totals.merge(&residents.executor.desk().commons.totals);
         lps.push(residents.into_lps());
         queues.push(queue);
     }
     let lps = (0..addresses).rev().filter_map(move |address| lps[directory.worker(address)].next());
-    World { lps: Box::new(lps), events: Box::new(world::uncancelled(queues)), tag }
+    World { lps: Box::new(lps), events: Box::new(world::uncancelled(queues)), commons, tag }
 }

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::kernel::{Clock, Counts, Cut, Effects, Envelope, Stamp};
+use crate::kernel::{Clock, Counts, Cut, Effects, Envelope, Notice, Stamp};
 use crate::services::{Load, Pace, Survey};
 
 const FAN_OUT: usize = 8;
@@ -25,26 +25,37 @@ pub(crate) struct Mail<M, E> {
     pub envelopes: Vec<Envelope<M>>,
     /// They vouch for the envelopes, so the two are never parted.
     pub clocks: Vec<Clock>,
-    /// How many of the envelopes have each GVT colour.
+    pub notices: Vec<Notice>,
+    /// How many of the envelopes and notices have each GVT colour.
     pub colours: [u64; 2],
     pub control: Vec<Control<E>>,
 }
 
 impl<M, E> Default for Mail<M, E> {
     fn default() -> Self {
-        Self { envelopes: Vec::new(), clocks: Vec::new(), colours: [0; 2], control: Vec::new() }
+        Self {
+            envelopes: Vec::new(),
+            clocks: Vec::new(),
+            notices: Vec::new(),
+            colours: [0; 2],
+            control: Vec::new(),
+        }
     }
 }
 
 impl<M, E> Mail<M, E> {
     pub fn is_empty(&self) -> bool {
-        self.envelopes.is_empty() && self.clocks.is_empty() && self.control.is_empty()
+        self.envelopes.is_empty()
+            && self.clocks.is_empty()
+            && self.notices.is_empty()
+            && self.control.is_empty()
     }
 
     /// Moves all of `other` here, and leaves it its buffers.
     pub fn append(&mut self, other: &mut Self) {
         self.envelopes.append(&mut other.envelopes);
         self.clocks.append(&mut other.clocks);
+        self.notices.append(&mut other.notices);
         self.control.append(&mut other.control);
         let [first, second] = std::mem::take(&mut other.colours);
         self.colours = [self.colours[0] + first, self.colours[1] + second];

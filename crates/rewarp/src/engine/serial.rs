@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::{Halt, Run, World};
 use crate::execution::Runtime;
-use crate::kernel::{Counts, Queue, Sweeper};
+use crate::kernel::{Counts, Sweeper};
 use crate::services::{Planner, Status};
 use crate::{Error, Model, StopReason, Time, system};
 
@@ -15,13 +15,8 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
     most: u64,
     planner: &mut dyn Planner,
 ) -> Result<(World<'a, X>, Halt), Error> {
-    let mut lps = Vec::with_capacity(run.addresses as usize);
-    lps.extend(world.lps);
-    lps.reverse();
-    let (mut queue, mut sweeper) = (Queue::new(run.settings.bucket_size as usize), Sweeper::new());
-    world.events.for_each(|event| queue.push(event));
-
-    let (mut executor, end) = (run.runtime(world.tag), run.settings.end);
+    let (mut lps, mut queue, mut executor) = run.unpack(world);
+    let (mut sweeper, end) = (Sweeper::new(), run.settings.end);
     let (mut committed, mut time) = (0, 0.0);
     run.watch.forget_pace();
     run.watch.look_by(Instant::now());
@@ -46,6 +41,9 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
         }
         let effects = executor.execute(&mut lps[next.to as usize], next);
         (committed, time, next.event) = (committed + 1, next.stamp.time(), None);
+        if executor.shares() && !executor.desk().is_clear() {
+            executor.desk().settle();
+        }
         if let Some(effects) = effects {
             run.sequencer.apply(&next.stamp, *effects)?;
             if let Some(reason) = run.sequencer.stop_reason() {
@@ -72,5 +70,5 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
 
     run.record.counts.add_serial(committed, time);
     queue.push_all(executor.outbox().sends());
-    Ok((World::new(lps, queue.into_events(), executor.outbox().tag), halt))
+    Ok((World::new(lps, queue.into_events(), executor), halt))
 }

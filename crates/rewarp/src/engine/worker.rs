@@ -97,8 +97,9 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
         link.receive(&mut self.inbox);
         self.colours.received(std::mem::take(&mut self.inbox.colours));
         self.kernel.receive(&mut self.inbox.envelopes);
+        self.heed_notices();
         if let Some(clocks) = &mut self.clocks {
-            self.kernel.clearance.raise_bound(clocks.listen(&mut self.inbox.clocks));
+            self.kernel.raise_bound(clocks.listen(&mut self.inbox.clocks));
         }
         while let Some(control) = self.inbox.control.pop() {
             match control {
@@ -109,7 +110,7 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
         }
 
         let executed = self.kernel.residents.counts.executed;
-        let is_stalled = !self.work(link);
+        let is_stalled = !(self.work(link) | self.heed_notices());
         self.address_outgoing();
         self.promise(self.kernel.residents.counts.executed > executed);
 
@@ -124,6 +125,11 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
         }
         self.flush(link);
         if is_stalled && !self.is_hesitating { Step::Waiting } else { Step::Busy }
+    }
+
+    /// Says whether that undid any event.
+    fn heed_notices(&mut self) -> bool {
+        self.kernel.residents.executor.shares() && self.kernel.heed(&mut self.inbox.notices)
     }
 
     /// Runs a slice of events, and says whether the worker may go on without mail.
@@ -178,9 +184,11 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
     fn tally(&mut self) -> Tally<X::Event> {
         self.has_reported = true;
         let mut tally = Tally {
-            cut: self
-                .colours
-                .cut(self.kernel.earliest_pending(), self.clocks.as_ref().map(|clocks| clocks.lookahead)),
+            cut: self.colours.cut(
+                self.kernel.earliest_pending(),
+                self.kernel.residents.footprints.earliest_unsettled(),
+                self.clocks.as_ref().map(|clocks| clocks.lookahead),
+            ),
             reached: self.kernel.clearance.reached(),
             load: self.surveyor.load(&self.kernel.residents.counts, self.stint.worked),
             released: self.kernel.residents.journal.release(&self.gvt),
@@ -213,7 +221,7 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
             self.certain = std::mem::replace(&mut self.fresh_horizon, verdict.horizon.time());
         }
         (self.gvt, self.has_reported, self.idle_promises) = (verdict.gvt, false, 0);
-        self.kernel.clearance.raise_bound(verdict.bound);
+        self.kernel.raise_bound(verdict.bound);
         self.kernel.clearance.advance(&verdict.gvt, verdict.horizon, verdict.fence);
         self.surveyor.follow(verdict.survey, self.kernel.residents.counts, self.stint.worked);
         let certain =
@@ -243,6 +251,12 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
             let outbox = self.outbox(self.directory.worker(envelope.to));
             outbox.colours[colour] += 1;
             outbox.envelopes.push(envelope);
+        }
+        while let Some((worker, notice)) = self.kernel.residents.footprints.notices.pop() {
+            let colour = self.colours.sent(&notice.stamp);
+            let outbox = self.outbox(worker);
+            outbox.colours[colour] += 1;
+            outbox.notices.push(notice);
         }
     }
 

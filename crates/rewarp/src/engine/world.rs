@@ -1,6 +1,7 @@
 //! A run at a committed point.
 
 use crate::kernel::{Envelope, Executor, Queue, unload};
+use crate::sharing::Commons;
 
 /// All LPs and all pending events. Both are read once, and give up their old memory on the way, so
 /// that a change of plan does not hold the model twice.
@@ -9,13 +10,20 @@ pub(super) struct World<'a, X: Executor> {
     pub lps: Box<dyn Iterator<Item = X::Lp> + 'a>,
     /// In no order.
     pub events: Box<dyn Iterator<Item = Envelope<X::Message>> + 'a>,
+    pub commons: Commons,
     /// No message so far has a later tag.
     pub tag: u32,
 }
 
 impl<'a, X: Executor + 'a> World<'a, X> {
-    pub fn new(lps: Vec<X::Lp>, events: impl Iterator<Item = Envelope<X::Message>> + 'a, tag: u32) -> Self {
-        Self { lps: Box::new(unload(lps)), events: Box::new(events), tag }
+    /// What `executor` has left, which ran events in order.
+    pub fn new(
+        lps: Vec<X::Lp>,
+        events: impl Iterator<Item = Envelope<X::Message>> + 'a,
+        mut executor: X,
+    ) -> Self {
+        let (commons, tag) = (std::mem::take(&mut executor.desk().commons), executor.outbox().tag);
+        Self { lps: Box::new(unload(lps)), events: Box::new(events), commons, tag }
     }
 }
 

@@ -71,6 +71,13 @@ impl<'m, M: Model, R: Recovery<M>> Handlers<'m, M, R> {
         Self { model, recovery, workspace: Workspace::new(rules) }
     }
 
+    /// Whether an event must see shared variables as they finally are, to be safe.
+    #[inline(always)]
+    pub fn may_read(&self, event: &M::Event) -> bool {
+        self.model.globals().is_some_and(|globals| globals.variables() > 0)
+            && catch(|| self.model.reads_shared(event)).unwrap_or(true)
+    }
+
     pub fn init(&mut self, id: u32) -> (Option<Lp<M::State>>, AnyEffects<M::Event>) {
         let (model, workspace, who) = (self.model, &mut self.workspace, Identity::initial(id));
         let (mut rng, mut sent) = (Rng::new(workspace.rules.seed, id.into()), 0);
@@ -139,6 +146,7 @@ impl<'m, M: Model, R: Recovery<M>> Handlers<'m, M, R> {
         let earlier_sends = workspace.sends();
         let outcome = catch(|| {
             let was_done = model.is_done(who.id, &lp.state);
+            workspace.expect(model, event);
             let mut cx =
                 Context { model, who, sender, cause, rng: &mut lp.rng, sent: &mut lp.sent, workspace };
             let value = handler(&mut self.recovery, model, &mut lp.state, event, &mut cx);

@@ -3,6 +3,7 @@
 use super::{Call, Census, Handlers, Identity, Inspection, Lp, Rewind, Runtime};
 use crate::kernel::{AnyEffects, Counts, Envelope, Executor, Outbox};
 use crate::recovery::{Costs, Recovery};
+use crate::sharing::Desk;
 use crate::{LpId, Model, Synchronization, Time};
 
 pub(crate) struct Plain<'m, M: Model, R>(pub Handlers<'m, M, R>);
@@ -76,6 +77,21 @@ impl<M: Model, R: Recovery<M>> Executor for Plain<'_, M, R> {
     #[inline(always)]
     fn synchronization(&self, lp: &Self::Lp, envelope: &Envelope<M::Event>) -> Option<Synchronization> {
         Identity::initial(envelope.to).choice(self.0.model, &lp.state)
+    }
+
+    #[inline(always)]
+    fn shares(&self) -> bool {
+        self.0.model.globals().is_some()
+    }
+
+    #[inline(always)]
+    fn desk(&mut self) -> &mut Desk {
+        &mut self.0.workspace.desk
+    }
+
+    #[inline(always)]
+    fn may_read(&self, envelope: &Envelope<M::Event>) -> bool {
+        envelope.event.as_ref().is_some_and(|event| self.0.may_read(event))
     }
 
     fn retracted_at(_: &M::Event) -> Option<Time> {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::Lookaheads;
 use crate::model::scramble;
+use crate::sharing::Globals;
 use crate::{GroupId, LpId, Model};
 
 /// The kernel's LPs that hold groups and created LPs. Their number shapes ids and the order of ties,
@@ -23,6 +24,7 @@ pub(crate) struct Rules {
     pub generation_limit: u32,
     pub memory_limit: u64,
     pub lookaheads: Arc<Lookaheads>,
+    pub globals: Arc<Globals>,
     /// Whether each event goes into its effects, for a commit hook.
     pub records_events: bool,
     /// Whether its state and fingerprint do too, for a check.

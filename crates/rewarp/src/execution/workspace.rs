@@ -8,6 +8,7 @@ use super::{Identity, Message, Rules, Target, uses_services};
 use crate::kernel::{AnyEffects, Effects, Envelope, Outbox, Stamp};
 use crate::number::Number;
 use crate::services::hash;
+use crate::sharing::Desk;
 use crate::{LpId, Model, Time};
 
 /// A time, and a generation within it.
@@ -18,6 +19,7 @@ pub(crate) struct Workspace<M: Model> {
     pub events: Outbox<M::Event>,
     /// Those of a model that does.
     pub messages: Outbox<Message<M::State, M::Event>>,
+    pub desk: Desk,
     effects: AnyEffects<M::Event>,
     pub rules: Rules,
     /// A send with at least this delay needs no closer look.
@@ -30,9 +32,24 @@ pub(crate) struct Workspace<M: Model> {
 
 impl<M: Model> Workspace<M> {
     pub fn new(rules: Rules) -> Self {
-        let (events, messages, greatest_lookahead) =
-            (Outbox::new(), Outbox::new(), rules.lookaheads.greatest());
-        Self { events, messages, effects: None, rules, greatest_lookahead, children: 0, is_removed: false }
+        Self {
+            events: Outbox::new(),
+            messages: Outbox::new(),
+            desk: Desk::default(),
+            effects: None,
+            greatest_lookahead: rules.lookaheads.greatest(),
+            rules,
+            children: 0,
+            is_removed: false,
+        }
+    }
+
+    /// Gets ready for the handler of an event.
+    #[inline(always)]
+    pub fn expect(&mut self, model: &M, event: &M::Event) {
+        if model.globals().is_some() {
+            self.desk.is_blind = !model.reads_shared(event);
+        }
     }
 
     #[inline(always)]
@@ -92,7 +109,7 @@ impl<M: Model> Workspace<M> {
         }
     }
 
-    /// The sum of the hashes of all but the first `earlier` sends.
+    /// The sum of the hashes of all but the first `earlier` sends, and of what is on the desk.
     pub fn hash_sends_since(&self, earlier: usize) -> u64 {
         fn sum(sends: &[Envelope<impl Serialize>]) -> u64 {
             let hashes = sends.iter().map(|Envelope { stamp, to, event }| {
@@ -101,7 +118,12 @@ impl<M: Model> Workspace<M> {
             });
             hashes.fold(0, u64::wrapping_add)
         }
-        if uses_services::<M>() { sum(self.messages.since(earlier)) } else { sum(self.events.since(earlier)) }
+        let sends = if uses_services::<M>() {
+            sum(self.messages.since(earlier))
+        } else {
+            sum(self.events.since(earlier))
+        };
+        sends.wrapping_add(self.desk.hash())
     }
 
     /// Drops the sends of an event that panicked. None can ever run, and they may be what fills memory.

@@ -1,6 +1,7 @@
 //! Which of a worker's events may run with no chance of a rollback.
 
 use super::Stamp;
+use crate::sabotage::{self, Sabotage};
 
 /// What is known about how the run may end before its end time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,7 +15,10 @@ pub(crate) enum Stopping {
 }
 
 pub(crate) struct Clearance {
-    /// No message before this will come from another worker. An event up to here is *safe*.
+    /// No message before this will come from another worker.
+    promised: Stamp,
+    /// That, or the earliest read of a shared variable that may be overturned. An event up to here is
+    /// *safe*, unless it may read one itself.
     bound: Stamp,
     /// No event before this stops the run. The event right here is *certain*.
     horizon: Stamp,
@@ -38,6 +42,7 @@ impl Clearance {
     pub fn new(stopping: Stopping, undone: usize, has_seen_done: bool) -> Self {
         let first = Stamp::FIRST;
         Self {
+            promised: first,
             bound: first,
             horizon: first,
             fence: first,
@@ -64,8 +69,16 @@ impl Clearance {
         self.irrevocable
     }
 
-    pub fn raise_bound(&mut self, bound: Stamp) {
-        self.bound = self.bound.max(bound);
+    pub(super) fn raise_bound(&mut self, promise: Stamp, earliest_unsettled: Stamp) {
+        self.promised = self.promised.max(promise);
+        self.bound = self.promised;
+        self.hold_bound(earliest_unsettled);
+    }
+
+    pub(super) fn hold_bound(&mut self, unsettled: Stamp) {
+        if !sabotage::is(Sabotage::SafeEventsPassUnsettledReads) {
+            self.bound = self.bound.min(unsettled);
+        }
     }
 
     /// Takes the result of a GVT round.

@@ -32,7 +32,7 @@ pub(crate) struct Audit {
     pub state: Box<dyn Debug + Send>,
 }
 
-/// Hashes of the LP after an event, of what the event sent, and of its other effects.
+/// Hashes of the LP after an event, of what the event sent or did to globals, and of its other effects.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Fingerprint {
     pub state: u64,
@@ -45,7 +45,10 @@ impl Fingerprint {
     /// Which part differs, in words.
     pub fn difference(&self, other: &Self) -> Option<&'static str> {
         let parts = [
-            (self.sends != other.sends, "set of sends (events, posts, joins, retractions or created LPs)"),
+            (
+                self.sends != other.sends,
+                "set of sends (events, posts, joins, retractions or created LPs) or of changes to globals",
+            ),
             (self.effects != other.effects, "output, stop, removal or fault"),
             (self.state != other.state, "state or random draws"),
         ];

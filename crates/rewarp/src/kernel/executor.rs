@@ -4,6 +4,7 @@ use std::fmt::Debug;
 
 use super::{Effects, Envelope, Outbox};
 use crate::recovery::Costs;
+use crate::sharing::Desk;
 use crate::{Synchronization, Time};
 
 pub(crate) type AnyEffects<E> = Option<Box<Effects<E>>>;
@@ -57,6 +58,21 @@ pub(crate) trait Executor: Send {
 
     /// How the model wants this message to be run.
     fn synchronization(&self, lp: &Self::Lp, envelope: &Envelope<Self::Message>) -> Option<Synchronization>;
+
+    /// Whether the model has globals. For one that never has, it is known at compile time.
+    fn shares(&self) -> bool;
+
+    /// Where messages leave what they do to globals.
+    fn desk(&mut self) -> &mut Desk;
+
+    /// Whether a message may read a shared variable.
+    fn may_read(&self, envelope: &Envelope<Self::Message>) -> bool;
+
+    /// Drops what has been left in the outbox and on the desk.
+    fn discard(&mut self) {
+        self.outbox().sends().clear();
+        self.desk().discard();
+    }
 
     /// If this is a retraction, the time at which it was sent.
     fn retracted_at(message: &Self::Message) -> Option<Time>;

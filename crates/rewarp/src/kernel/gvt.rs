@@ -48,9 +48,10 @@ impl Colours {
         self.balance[1] -= by_colour[1] as i64;
     }
 
-    /// With no `lookahead`, the bound is GVT itself.
-    pub fn cut(&self, earliest_pending: Stamp, lookahead: Option<Time>) -> Cut {
-        let next_send = lookahead.map_or(earliest_pending, |lookahead| earliest_pending.after(lookahead));
+    /// With no `lookahead`, the bound is GVT itself. An unsettled read may be undone with no lookahead.
+    pub fn cut(&self, earliest_pending: Stamp, earliest_unsettled: Stamp, lookahead: Option<Time>) -> Cut {
+        let next_cause = earliest_pending.min(earliest_unsettled);
+        let next_send = lookahead.map_or(next_cause, |lookahead| next_cause.after(lookahead));
         Cut {
             bound: next_send.min(self.earliest_sent),
             earliest: earliest_pending.min(self.earliest_sent),

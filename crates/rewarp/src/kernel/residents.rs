@@ -1,7 +1,9 @@
 //! One worker's LPs, with all that it takes to undo their uncommitted events.
 
 use super::history::{NOWHERE, Position};
-use super::{AnyEffects, Clearance, Counts, Envelope, Executor, History, Journal, Share, Stamp, unload};
+use super::{
+    AnyEffects, Clearance, Counts, Envelope, Executor, Footprints, History, Journal, Share, Stamp, unload,
+};
 use crate::recovery::{Kept, Mishap, Saver};
 use crate::{LpId, Synchronization, Time, system};
 
@@ -17,6 +19,7 @@ pub(crate) struct Residents<'a, X: Executor> {
     lps: Vec<Resident<X::Lp>>,
     pub(super) history: History<X>,
     pub saver: Saver<X>,
+    pub footprints: Footprints,
     pub journal: Journal<X::Event>,
     pub counts: Counts,
     /// Why an LP could not be taken back. Nothing runs after that.
@@ -27,10 +30,27 @@ pub(crate) struct Residents<'a, X: Executor> {
 
 impl<'a, X: Executor> Residents<'a, X> {
     /// Takes in the worker's LPs, which come last first.
-    pub fn new(share: Share<'a>, executor: X, saver: Saver<X>, lps: Vec<X::Lp>) -> Self {
+    pub fn new(
+        share: Share<'a>,
+        executor: X,
+        saver: Saver<X>,
+        footprints: Footprints,
+        lps: Vec<X::Lp>,
+    ) -> Self {
         let lps: Vec<_> = unload(lps).map(|lp| Resident { lp, latest: NOWHERE }).collect();
         let (history, journal, counts) = (History::new(), Journal::new(), Counts::default());
-        Self { share, executor, lps, history, saver, journal, counts, mishap: None, starts: Vec::new() }
+        Self {
+            share,
+            executor,
+            lps,
+            history,
+            saver,
+            footprints,
+            journal,
+            counts,
+            mishap: None,
+            starts: Vec::new(),
+        }
     }
 
     /// Gives up the LPs, last first.
@@ -41,6 +61,7 @@ impl<'a, X: Executor> Residents<'a, X> {
     /// Frees all that the uncommitted events do not need.
     pub(super) fn shrink(&mut self) {
         self.history.shrink();
+        self.footprints.shrink();
         self.executor.outbox().sends().shrink_to_fit();
         if self.saver.is_periodic() {
             let settled = self
@@ -88,6 +109,7 @@ impl<'a, X: Executor> Residents<'a, X> {
             self.saver.has_run(index, 1, &mut self.executor);
             hold(effects, &entry.envelope, &mut self.journal, clearance);
         }
+        self.note_deeds(std::slice::from_ref(envelope), true, clearance);
         self.counts.executed += 1;
     }
 
@@ -102,6 +124,7 @@ impl<'a, X: Executor> Residents<'a, X> {
         self.saver.bypass(index);
         let effects = self.executor.execute(&mut self.lps[index].lp, envelope);
         envelope.event = None;
+        self.note_deeds(std::slice::from_ref(envelope), false, clearance);
         hold(effects, envelope, &mut self.journal, clearance)
     }
 
@@ -134,8 +157,39 @@ impl<'a, X: Executor> Residents<'a, X> {
         } else {
             self.saver.bypass(index);
         }
+        self.note_deeds(&batch[..count], must_save, clearance);
         self.counts.batched += if count > 1 { count as u64 } else { 0 };
         count
+    }
+
+    /// Takes what `events` have just left on the desk. Only the last can have touched a variable.
+    #[inline(always)]
+    fn note_deeds(&mut self, events: &[Envelope<X::Message>], were_saved: bool, clearance: &mut Clearance) {
+        if self.executor.shares() && !self.executor.desk().is_clear() {
+            self.clear_desk(events, were_saved, clearance);
+        }
+    }
+
+    #[inline(never)]
+    fn clear_desk(&mut self, events: &[Envelope<X::Message>], were_saved: bool, clearance: &mut Clearance) {
+        let (desk, end) = (self.executor.desk(), self.history.positions().end);
+        let position = |nth: usize| were_saved.then(|| end - (events.len() - nth) as u64);
+        for sample in desk.samples.drain(..) {
+            let nth = events.partition_point(|event| event.stamp.precedes(&sample.stamp));
+            self.footprints.add(position(nth), sample, &mut desk.commons.totals);
+        }
+        let (&Envelope { stamp, to, .. }, mut has_read) = (&events[events.len() - 1], false);
+        for touch in desk.touches.drain(..) {
+            if let Some(value) = touch.read.as_ref().filter(|_| were_saved) {
+                self.saver.readings.keep(self.share.index(to), stamp, value);
+                has_read = true;
+            }
+            self.footprints.touch(position(events.len() - 1), stamp, to, touch);
+        }
+        if has_read && !clearance.is_earliest(&stamp) {
+            self.footprints.unsettle(stamp);
+            clearance.hold_bound(self.footprints.earliest_unsettled());
+        }
     }
 
     /// Undoes one LP's events from `stamp` on. Hands `resend` each of them, and an anti-message for
@@ -159,6 +213,9 @@ impl<'a, X: Executor> Residents<'a, X> {
                 };
             }
             self.journal.forget(&entry.envelope.stamp);
+            if self.executor.shares() {
+                self.footprints.undo(position);
+            }
             self.counts.rolled_back += 1;
             resend(entry.envelope.take());
             for anti in self.history.anti_messages(position) {
@@ -174,7 +231,7 @@ impl<'a, X: Executor> Residents<'a, X> {
         let earlier = self.history.chain(resident.latest);
         let replayed = match self.saver.undoes() {
             true => is_whole.then_some(0).ok_or(Mishap::Torn),
-            false => self.saver.restore(index, kept, earlier, &mut self.executor, &mut resident.lp),
+            false => self.saver.restore(index, stamp, kept, earlier, &mut self.executor, &mut resident.lp),
         };
         match replayed {
             Ok(replayed) => self.counts.replayed += replayed,
@@ -202,6 +259,13 @@ impl<'a, X: Executor> Residents<'a, X> {
                 self.saver.commit(index, &mut entry.kept, entry.envelope.take(), is_latest);
             }
         });
+        if self.executor.shares() {
+            self.footprints.commit(
+                self.history.positions().start,
+                horizon,
+                &mut self.executor.desk().commons.totals,
+            );
+        }
         self.counts.committed += committed;
         self.counts.final_time = Time::from_bits(final_time);
     }

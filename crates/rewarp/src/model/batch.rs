@@ -34,12 +34,14 @@ impl<M: Model> Batch<'_, M> {
             self.earliest_send = self.earliest_send.min(self.workspace.earliest_since(start));
             self.is_over |= self.earliest_send < *call.stamp
                 || self.workspace.needs_attention()
+                || !self.workspace.desk.touches.is_empty()
                 || self.who.standing(self.model, state) != self.standing;
         }
         if self.is_over {
             return None;
         }
         self.starts.push(self.workspace.sends());
+        self.workspace.expect(self.model, call.event);
         *self.trail = extend_trail(*self.trail, call.stamp);
         let (model, who, sender, cause) = (self.model, self.who, call.sender, call.stamp);
         let cx =

@@ -5,6 +5,7 @@ use std::fmt::{self, Write};
 use super::{LpId, Model, Rng, Time};
 use crate::execution::{Identity, Target, Workspace};
 use crate::kernel::Stamp;
+use crate::sharing::FinalGlobals;
 
 /// What [`Model::init`] and [`Model::handle`] use to read the clock, draw numbers, send events and
 /// print. All of it rolls back with the event.
@@ -132,6 +133,7 @@ pub struct FinishContext {
     pub(crate) id: LpId,
     pub(crate) now: Time,
     pub(crate) output: String,
+    pub(crate) globals: FinalGlobals,
 }
 
 impl FinishContext {
@@ -143,6 +145,11 @@ impl FinishContext {
     /// The end time if the run reached it, and otherwise the time of the last event.
     pub fn now(&self) -> Time {
         self.now
+    }
+
+    /// What the model's shared variables and accumulators came to.
+    pub fn globals(&self) -> &FinalGlobals {
+        &self.globals
     }
 
     /// Makes `writeln!(cx, ...)` work. The text follows that of all events.

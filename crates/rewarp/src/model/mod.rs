@@ -6,6 +6,7 @@ mod groups;
 mod lookahead;
 mod random;
 mod retraction;
+mod sharing;
 mod spawning;
 mod topology;
 
@@ -14,6 +15,7 @@ use std::fmt::Debug;
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::recovery::{Automatic, Recovery};
+use crate::sharing::Globals;
 pub use batch::Batch;
 pub use context::{Context, FinishContext};
 pub use groups::GroupId;
@@ -136,6 +138,21 @@ pub trait Model: Sync + Sized {
     fn synchronization(&self, lp: LpId, state: &Self::State) -> Option<Synchronization> {
         let _ = (lp, state);
         None
+    }
+
+    /// The model's shared variables and accumulators: see [`sharing`](crate::sharing).
+    #[inline(always)]
+    fn globals(&self) -> Option<&Globals> {
+        None
+    }
+
+    /// Whether an event may [read](Context::read) or [update](Context::update) a shared variable. It matters
+    /// only to speed: a conservative LP runs one that may only when all earlier events have run.
+    ///
+    /// One that reads after all fails the run, in every mode. Any event may [write](Context::write).
+    fn reads_shared(&self, event: &Self::Event) -> bool {
+        let _ = event;
+        true
     }
 
     /// Whether a handler may call [`Context::stop`]. It matters only to speed: other workers may have

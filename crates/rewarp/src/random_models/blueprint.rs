@@ -65,6 +65,11 @@ pub struct Blueprint {
     pub unit: Time,
     pub end: Time,
     pub salt: u64,
+    /// How many shared variables there are, if there are globals at all.
+    pub variables: Option<usize>,
+    pub sharing_chance: f64,
+    /// The share of the events that may read.
+    pub reading: f64,
 }
 
 pub fn pick<T: Copy>(rng: &mut Rng, options: &[T]) -> T {
@@ -100,6 +105,9 @@ impl Blueprint {
             unit: pick(rng, &[0.0, 0.05, 1.0, 1.0, 4.0]),
             end: pick(rng, &[Time::INFINITY, Time::INFINITY, 3.0, 12.5, 1e15 + 2.0]),
             salt: rng.range(0..=u64::MAX),
+            variables: pick(rng, &[None, None, None, Some(0), Some(1), Some(1), Some(4), Some(100)]),
+            sharing_chance: pick(rng, &[0.02, 0.2, 1.0]),
+            reading: pick(rng, &[0.05, 0.5, 2.0]),
         }
     }
 

@@ -5,6 +5,7 @@
 mod blueprint;
 mod case;
 mod model;
+mod sharing;
 
 use std::panic;
 
@@ -134,6 +135,16 @@ fn a_gvt_that_ignores_messages_in_transit_is_caught() {
 #[test]
 fn a_null_message_that_overtakes_an_event_is_caught() {
     assert!(is_caught(Sabotage::ClocksIgnoreTransit));
+}
+
+#[test]
+fn a_reader_that_keeps_an_undone_write_is_caught() {
+    assert!(is_caught(Sabotage::UndoneWritesGoUnnoticed));
+}
+
+#[test]
+fn a_safe_event_that_relies_on_an_unsettled_read_is_caught() {
+    assert!(is_caught(Sabotage::SafeEventsPassUnsettledReads));
 }
 
 #[test]

@@ -5,9 +5,11 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use serde::{Deserialize, Serialize};
 
 use super::blueprint::{Blueprint, Delays, Done, Wishes};
+use super::sharing::Sharing;
 use crate::collections::Vector;
 use crate::model::scramble;
 use crate::recovery::{Recovery, Reverse, Reversible};
+use crate::sharing::Globals;
 use crate::{Batch, Context, FinishContext, Handle, Lookahead, LpId, Model, Synchronization, Time, Timer};
 
 /// Which services a model uses. Each kind is a type of its own, as the engine is compiled for each.
@@ -22,6 +24,7 @@ pub mod kind {
 #[derive(Debug)]
 pub struct RandomModel<const KIND: u8> {
     pub blueprint: Blueprint,
+    sharing: Option<Sharing>,
     pub has_met_torn_state: AtomicBool,
     /// How often a handler ran for an LP that must never speculate.
     pub unrepeatable_calls: AtomicU64,
@@ -54,7 +57,8 @@ pub struct Event {
 impl<const KIND: u8> RandomModel<KIND> {
     pub fn new(seed: u64) -> Self {
         let (has_met_torn_state, unrepeatable_calls) = Default::default();
-        Self { blueprint: Blueprint::new(seed), has_met_torn_state, unrepeatable_calls }
+        let blueprint = Blueprint::new(seed);
+        Self { sharing: Sharing::new(&blueprint), blueprint, has_met_torn_state, unrepeatable_calls }
     }
 
     fn event(state: &State, fuel: u32, nth: u32) -> Event {
@@ -138,6 +142,14 @@ impl<const KIND: u8> RandomModel<KIND> {
         }
     }
 
+    fn share(&self, state: &mut State, may_read: bool, cx: &mut Context<Self>) {
+        if let Some(sharing) =
+            self.sharing.as_ref().filter(|_| strikes(state, 50, self.blueprint.sharing_chance))
+        {
+            sharing.act(&mut state.hash, may_read, cx);
+        }
+    }
+
     fn use_services(&self, state: &mut State, cx: &mut Context<Self>) {
         if Self::RETRACTS {
             self.retract(state, cx);
@@ -159,6 +171,7 @@ impl<const KIND: u8> RandomModel<KIND> {
         let seen = [cx.now().to_bits(), cx.sender() as u64].into_iter().chain(event.cargo.iter().copied());
         state.hash = seen.fold(state.hash, |hash, word| scramble(hash ^ word));
         state.events += 1;
+        self.share(state, self.reads_shared(event), cx);
         state.acquaintances.extend(event.introduces);
         state.acquaintances.drain(..state.acquaintances.len().saturating_sub(3));
         if strikes(state, 1, 0.1) {
@@ -237,6 +250,7 @@ impl<const KIND: u8> Model for RandomModel<KIND> {
 
     fn init(&self, cx: &mut Context<Self>) -> State {
         let mut state = State { hash: scramble(self.blueprint.salt ^ cx.id() as u64), ..State::default() };
+        self.share(&mut state, true, cx);
         (0..self.blueprint.population).for_each(|nth| self.send(&mut state, self.blueprint.fuel, nth, cx));
         self.use_services(&mut state, cx);
         if cx.rng().chance(self.blueprint.print_chance) {
@@ -295,6 +309,14 @@ impl<const KIND: u8> Model for RandomModel<KIND> {
 
     fn recovery(&self) -> impl Recovery<Self> {
         Reverse
+    }
+
+    fn globals(&self) -> Option<&Globals> {
+        self.sharing.as_ref().map(|sharing| &sharing.globals)
+    }
+
+    fn reads_shared(&self, event: &Event) -> bool {
+        (scramble(event.cargo[0]) as f64) < self.blueprint.reading * u64::MAX as f64
     }
 
     fn calls_stop(&self) -> Option<bool> {

@@ -6,6 +6,7 @@
 
 mod costs;
 mod policy;
+mod readings;
 mod saver;
 mod strategies;
 

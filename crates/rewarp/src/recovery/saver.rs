@@ -8,7 +8,8 @@ use std::time::Instant;
 
 use super::Policy;
 use super::costs::Gauge;
-use crate::kernel::{Entry, Envelope, Executor};
+use super::readings::Readings;
+use crate::kernel::{Entry, Envelope, Executor, Stamp};
 use crate::{Fault, collections, system};
 
 /// Checkpoints are timed at most once in so many of an LP's events.
@@ -43,6 +44,7 @@ pub(crate) struct Saver<X: Executor> {
     policy: Policy,
     /// One for each LP with periodic saving, and otherwise none.
     bases: Vec<Base<X>>,
+    pub readings: Readings,
     /// Takes the place of adapted intervals.
     pub imposed_interval: Option<u32>,
     /// Whether the clock may be read. The adversary's runs must not depend on it.
@@ -67,7 +69,7 @@ struct Base<X: Executor> {
 }
 
 impl<X: Executor> Saver<X> {
-    pub fn new(policy: Policy, lps: usize, is_timed: bool) -> Self {
+    pub fn new(policy: Policy, lps: usize, has_variables: bool, is_timed: bool) -> Self {
         // No checkpoint can be taken inside a batch.
         let is_periodic = !policy.undoes && (X::BATCHES || policy.interval != Some(1));
         let (interval, gauge) = (policy.interval.unwrap_or(1), Gauge::default());
@@ -80,7 +82,8 @@ impl<X: Executor> Saver<X> {
             gauge,
         };
         let bases = std::iter::repeat_with(base).take(if is_periodic { lps } else { 0 }).collect();
-        Self { policy, bases, imposed_interval: None, is_timed, timing: None, gauge }
+        let readings = Readings::new(if is_periodic && has_variables { lps } else { 0 });
+        Self { policy, bases, readings, imposed_interval: None, is_timed, timing: None, gauge }
     }
 
     #[inline(always)]
@@ -183,12 +186,14 @@ impl<X: Executor> Saver<X> {
         if is_latest && base.unsaved >= base.interval {
             // The LP's next event gets a checkpoint of its own, so nothing older is needed.
             base.checkpoint = None;
+            self.readings.drop_before(index, &Stamp::NEVER);
             return base.events.clear();
         }
         if matches!(kept, Kept::Checkpoint(_))
             && let Kept::Checkpoint(checkpoint) = kept.take()
         {
             base.checkpoint = Some(checkpoint);
+            self.readings.drop_before(index, &event.stamp);
             base.events.clear();
         }
         base.events.push(event);
@@ -198,13 +203,15 @@ impl<X: Executor> Saver<X> {
     pub fn forget(&mut self, index: usize) {
         let base = &mut self.bases[index];
         (base.unsaved, base.checkpoint, base.events) = (OVERDUE, None, Vec::new());
+        self.readings.drop_before(index, &Stamp::NEVER);
     }
 
-    /// Takes `lp` back to before an undone event, given what was kept with that event and the LP's
+    /// Takes `lp` back to before `stamp`, given what was kept with the earliest undone event and the LP's
     /// remaining entries, latest first. Returns how many events were replayed.
     pub fn restore<'h>(
         &mut self,
         index: usize,
+        stamp: &Stamp,
         kept: Kept<X>,
         earlier: impl Iterator<Item = &'h Entry<X>>,
         executor: &mut X,
@@ -217,6 +224,7 @@ impl<X: Executor> Saver<X> {
             let events = std::mem::replace(&mut base.unsaved, OVERDUE);
             base.gauge.count(if events == OVERDUE { 0 } else { events }, 1, &mut self.gauge);
         }
+        self.readings.drop_from(index, stamp);
         if let Kept::Checkpoint(checkpoint) = kept {
             *lp = checkpoint;
             return Ok(0);
@@ -235,8 +243,11 @@ impl<X: Executor> Saver<X> {
             start = base.checkpoint.as_ref();
         }
         *lp = start.expect("an LP's unsaved events follow a checkpoint").clone();
-        events.iter().rev().try_for_each(|envelope| replay(executor, lp, envelope))?;
-        Ok(events.len() as u64)
+        executor.desk().recollections =
+            events.last().and_then(|first| self.readings.since(index, &first.stamp));
+        let outcome = events.iter().rev().try_for_each(|envelope| replay(executor, lp, envelope));
+        executor.desk().recollections = None;
+        outcome.map(|()| events.len() as u64)
     }
 }
 
@@ -246,7 +257,7 @@ fn replay<X: Executor>(
     envelope: &Envelope<X::Message>,
 ) -> Result<(), Mishap> {
     let effects = executor.execute(lp, envelope);
-    executor.outbox().sends().clear();
+    executor.discard();
     let Some(effects) = effects else { return Ok(()) };
     let Some(cause) = effects.failure else { return Ok(()) };
     let cause = format!(

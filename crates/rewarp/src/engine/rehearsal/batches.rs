@@ -89,7 +89,7 @@ impl<X: Executor> Backlog<X> {
         X: Runtime<M>,
     {
         let mut starts = Vec::new();
-        batcher.outbox().sends().clear();
+        batcher.discard();
         let effects = batcher.execute_batch(lp, &self.events[first..=last], &mut starts);
         let last = first + starts.len() - 1;
         let sends =
@@ -105,7 +105,7 @@ impl<X: Executor> Backlog<X> {
         // Other LPs have run since, so the cause may be something that they share with this one.
         let mut alone = before.clone();
         for (event, expected) in self.events[first..=last].iter().zip(&self.fingerprints[first..]) {
-            batcher.outbox().sends().clear();
+            batcher.discard();
             let (before, effects) = (alone.clone(), batcher.execute(&mut alone, event));
             if let Some(what) = fingerprint(batcher, &alone, event, &effects).difference(expected) {
                 return mismatch::<M, X>(Problem::Unrepeatable(what), event, [&before, &alone], None);

@@ -8,8 +8,9 @@ use std::fmt::Debug;
 use super::{Halt, Run, World};
 use crate::check::{Mismatch, Problem, Scene};
 use crate::execution::{Rules, Runtime};
-use crate::kernel::{AnyEffects, Envelope, Executor, Fingerprint, Queue};
+use crate::kernel::{AnyEffects, Envelope, Executor, Fingerprint};
 use crate::services::digest_lp;
+use crate::sharing::Desk;
 use crate::{Error, Model, Synchronization};
 use batches::Backlog;
 
@@ -17,13 +18,11 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
     run: &mut Run<'a, M, X>,
     world: World<'a, X>,
 ) -> Result<(World<'a, X>, Halt), Error> {
-    let (mut lps, mut queue): (Vec<_>, _) =
-        (world.lps.collect(), Queue::new(run.settings.bucket_size as usize));
-    lps.reverse();
-    world.events.for_each(|event| queue.push(event));
+    let (mut lps, mut queue, mut runtime) = run.unpack(world);
     // An audit would end each batch after its first event.
     let mut batcher = (run.build)(Rules { records_events: false, audits: false, ..run.rules.clone() });
-    let (mut runtime, mut backlogs) = (run.runtime(world.tag), BTreeMap::new());
+    *batcher.desk() = Desk::serial(runtime.desk().commons.clone(), true);
+    let mut backlogs = BTreeMap::new();
     while run.sequencer.stop_reason().is_none()
         && queue.peek().is_some_and(|next| next.stamp.time() < run.settings.end)
         && let Some(next) = queue.pop()
@@ -35,7 +34,10 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
             Some(before) => rehearse(&mut runtime, lp, before, &next, run.policy.undoes)?,
             None => runtime.execute(lp, &next),
         };
-        let single = X::BATCHES.then(|| batches::fingerprint(&runtime, lp, &next, &effects));
+        // By the time of its batch, an event would no longer find what it read.
+        let has_read = runtime.desk().touches.iter().any(|touch| touch.read.is_some());
+        let single = (X::BATCHES && !has_read).then(|| batches::fingerprint(&runtime, lp, &next, &effects));
+        runtime.desk().settle();
         run.record.counts.add_serial(1, next.stamp.time());
         queue.push_all(runtime.outbox().sends());
         if let Some(effects) = effects {
@@ -56,7 +58,7 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
         }
     }
     backlogs.values().try_for_each(|backlog| backlog.check(&mut batcher))?;
-    Ok((World::new(lps, queue.into_events(), runtime.outbox().tag), Halt::Over(run.sequencer.stop_reason())))
+    Ok((World::new(lps, queue.into_events(), runtime), Halt::Over(run.sequencer.stop_reason())))
 }
 
 fn digest<M: Model, X: Runtime<M>>(lp: &X::Lp, event: &Envelope<X::Message>) -> Option<u64> {
@@ -102,7 +104,7 @@ fn rehearse<M: Model, X: Runtime<M>>(
     if first.as_ref().is_some_and(|effects| effects.failure.is_some()) {
         return Ok(first);
     }
-    runtime.outbox().sends().clear();
+    runtime.discard();
     if digest::<M, X>(before, next) != start {
         return Err(mismatch::<M, X>(Problem::SharedWithClone, next, [before, lp], Some(before)));
     }
@@ -124,7 +126,7 @@ fn rehearse<M: Model, X: Runtime<M>>(
     else {
         return Ok(second);
     };
-    runtime.outbox().sends().clear();
+    runtime.discard();
     let from_checkpoint = fingerprint(&runtime.execute(&mut before.clone(), next));
     let problem = match is_reversed {
         true if from_checkpoint == fingerprint(&first) => Problem::ReverseMissesHiddenData,
@@ -144,6 +146,6 @@ fn is_forward_steady<X: Executor>(
     next: &Envelope<X::Message>,
     first: &AnyEffects<X::Event>,
 ) -> bool {
-    runtime.outbox().sends().clear();
+    runtime.discard();
     fingerprint(&runtime.execute_undoably(&mut before.clone(), next).0) == fingerprint(first)
 }

@@ -13,6 +13,7 @@ use std::sync::Arc;
 use super::{Call, Census, Handlers, Identity, Inspection, Lp, Runtime};
 use crate::kernel::{AnyEffects, Counts, Effects, Envelope, Executor, Outbox, Stamp};
 use crate::recovery::{Costs, Recovery};
+use crate::sharing::Desk;
 use crate::{LpId, Model, Synchronization, Time};
 use host::Host;
 use member::Member;
@@ -178,6 +179,21 @@ impl<M: Model, R: Recovery<M>> Executor for Processes<'_, M, R> {
     fn synchronization(&self, process: &Self::Lp, envelope: &Letter<M>) -> Option<Synchronization> {
         let member = process.body.member(as_call(envelope)?.0)?;
         member.who.choice(self.0.model, &member.lp.state)
+    }
+
+    #[inline(always)]
+    fn shares(&self) -> bool {
+        self.0.model.globals().is_some()
+    }
+
+    #[inline(always)]
+    fn desk(&mut self) -> &mut Desk {
+        &mut self.0.workspace.desk
+    }
+
+    #[inline(always)]
+    fn may_read(&self, envelope: &Letter<M>) -> bool {
+        as_call(envelope).is_some_and(|(_, call)| self.0.may_read(call.event))
     }
 
     fn retracted_at(message: &Self::Message) -> Option<Time> {

@@ -52,7 +52,9 @@ impl<X: Executor> Scheduler<'_, X> {
                 && !self.residents.is_straggler(next)
                 && match synchronization(self.mode, &self.residents, next) {
                     Synchronization::NeverSpeculate => false,
-                    _ if is_safe => self.clearance.clears(&next.stamp),
+                    _ if is_safe => {
+                        self.clearance.clears(&next.stamp) && !self.residents.executor.may_read(next)
+                    }
                     choice => choice == Synchronization::Optimistic && room.may_speculate,
                 };
             if !belongs {

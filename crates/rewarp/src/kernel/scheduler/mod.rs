@@ -4,6 +4,7 @@
 //! its LP is optimistic (`speculation.rs`), and else is set aside, so that later events can fill the wait.
 
 mod batches;
+mod notices;
 mod safe;
 mod speculation;
 
@@ -25,6 +26,8 @@ pub(crate) struct Scheduler<'a, X: Executor> {
     /// No event in the history is later than this, so a later one cannot be a straggler.
     frontier: Time,
     end: Time,
+    /// Scratch space for the events that notices undo.
+    overturned: Vec<(Stamp, u32)>,
     /// Events and anti-messages for other workers.
     pub outgoing: Vec<Envelope<X::Message>>,
 }
@@ -72,6 +75,7 @@ impl<'a, X: Executor> Scheduler<'a, X> {
             frontier: 0.0,
             // Times are compared by their bits, so the end must not be a negative zero.
             end: end.abs(),
+            overturned: Vec::new(),
             outgoing: Vec::new(),
         }
     }
@@ -92,6 +96,11 @@ impl<'a, X: Executor> Scheduler<'a, X> {
     pub fn earliest_pending(&mut self) -> Stamp {
         let aside = self.aside.first().map_or(Stamp::NEVER, |first| first.stamp);
         self.queue.peek().map_or(aside, |next| next.stamp.min(aside))
+    }
+
+    /// Takes a promise that no earlier message will come from another worker.
+    pub fn raise_bound(&mut self, promise: Stamp) {
+        self.clearance.raise_bound(promise, self.residents.footprints.earliest_unsettled());
     }
 
     /// Nothing before this will run or be undone here any more.
@@ -152,23 +161,24 @@ impl<'a, X: Executor> Scheduler<'a, X> {
             return Err(next);
         }
         self.admit_straggler(&next);
-        if self.residents.mishap.is_some() || (!room.may_speculate && next.stamp > *self.clearance.bound()) {
+        // A write to a shared variable has no lookahead, so a read is safe only when all before it has run.
+        let is_safe = next.stamp <= *self.clearance.bound()
+            && (!self.residents.executor.may_read(&next) || self.clearance.is_earliest(&next.stamp));
+        if self.residents.mishap.is_some() || !(room.may_speculate || is_safe) {
             return Err(next);
         }
-        let is_safe = |next: &Envelope<_>| next.stamp <= *self.clearance.bound();
         match synchronization(self.mode, &self.residents, &next) {
-            Synchronization::Optimistic if self.mode == Mode::Optimistic || !is_safe(&next) => {
+            Synchronization::Optimistic if self.mode == Mode::Optimistic || !is_safe => {
                 self.speculate(next, room)
             }
-            choice if is_safe(&next) => self.attend_safe(next, choice, room),
+            choice if is_safe => self.attend_safe(next, choice, room),
             _ => self.set_aside(next, room),
         }
     }
 
     /// Only what is past the bound is set aside, so that no safe event overtakes another.
     fn set_aside(&mut self, next: Envelope<X::Message>, room: Room) -> Attended<X> {
-        let may_help = room.may_speculate && self.aside.len() < room.window;
-        if !may_help || next.stamp <= *self.clearance.bound() {
+        if self.aside.len() >= room.window || next.stamp <= *self.clearance.bound() {
             return Err(next);
         }
         self.aside.insert(next);

@@ -17,6 +17,7 @@ impl<X: Executor> Scheduler<'_, X> {
             if next.is_anti()
                 || (next.stamp.time() <= self.frontier && self.residents.is_straggler(next))
                 || self.residents.choice(next) == Some(Synchronization::NeverSpeculate)
+                || self.residents.executor.may_read(next)
             {
                 let next = next.take();
                 self.queue.push(next);

@@ -104,7 +104,7 @@ impl<X: Executor> Scheduler<'_, X> {
         self.residents.commit(&Stamp::FIRST);
     }
 
-    fn roll_back(&mut self, lp: u32, stamp: &Stamp) {
+    pub(super) fn roll_back(&mut self, lp: u32, stamp: &Stamp) {
         let share = self.residents.share;
         self.residents.roll_back(lp, stamp, |envelope| {
             if share.holds(envelope.to) {

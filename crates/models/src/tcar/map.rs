@@ -1,0 +1,80 @@
+//! What a robot knows of the terrain.
+
+use std::cmp::Ordering;
+
+use rewarp::{Rng, Topology};
+use serde::{Deserialize, Serialize};
+
+/// The regions that have been seen in one sweep of the terrain.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Map {
+    sweep: u32,
+    bits: Vec<u64>,
+}
+
+impl Map {
+    pub(super) fn blank(regions: usize) -> Self {
+        Self { sweep: 0, bits: vec![0; regions.div_ceil(64)] }
+    }
+
+    /// How many sweeps it knows to be over.
+    pub(super) fn sweep(&self) -> u32 {
+        self.sweep
+    }
+
+    pub(super) fn has_seen(&self, region: usize) -> bool {
+        self.bits[region / 64] >> (region % 64) & 1 == 1
+    }
+
+    fn mark(&mut self, region: usize) {
+        self.bits[region / 64] |= 1 << (region % 64);
+    }
+
+    /// Marks a region. If that leaves none of all `regions` unseen, the next sweep starts.
+    pub(super) fn see(&mut self, region: usize, regions: usize) {
+        self.mark(region);
+        let (full, rest) = self.bits.split_at(regions / 64);
+        if full.iter().all(|&word| word == u64::MAX)
+            && rest.iter().all(|&word| word + 1 == 1 << (regions % 64))
+        {
+            *self = Self { sweep: self.sweep.saturating_add(1), ..Self::blank(regions) };
+        }
+    }
+
+    /// A map of a later sweep replaces one of an earlier.
+    pub(super) fn merge(&mut self, other: &Self) {
+        match self.sweep.cmp(&other.sweep) {
+            Ordering::Less => self.clone_from(other),
+            Ordering::Equal => {
+                self.bits.iter_mut().zip(&other.bits).for_each(|(ours, theirs)| *ours |= theirs)
+            }
+            Ordering::Greater => {}
+        }
+    }
+
+    /// A shortest way to one of the nearest other regions that are unseen, last step first.
+    pub(super) fn way_to_frontier(&self, start: usize, terrain: &Topology, rng: &mut Rng) -> Vec<usize> {
+        let mut reached = Self::blank(terrain.lps());
+        reached.mark(start);
+        // Ring by ring: each region, with the place in this list of the one that it is reached from.
+        let (mut found, mut ring) = (vec![(start, 0)], 0..1);
+        while !ring.is_empty() {
+            for place in ring.clone() {
+                for next in terrain.neighbours(found[place].0) {
+                    if !reached.has_seen(next) {
+                        reached.mark(next);
+                        found.push((next, place));
+                    }
+                }
+            }
+            ring = ring.end..found.len();
+            let frontier: Vec<_> = ring.clone().filter(|&place| !self.has_seen(found[place].0)).collect();
+            if !frontier.is_empty() {
+                let target = frontier[rng.range(0..frontier.len())];
+                let places = std::iter::successors(Some(target), |&place| Some(found[place].1));
+                return places.take_while(|&place| place > 0).map(|place| found[place].0).collect();
+            }
+        }
+        Vec::new()
+    }
+}

@@ -1,0 +1,199 @@
+//! What one worker's uncommitted events have done outside their LPs, other than send.
+//!
+//! A write is in its variable's list at once, for all workers to see. When one comes or goes, the workers
+//! that read the version before it get a [`Notice`], and look which of their reads no longer hold.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::sync::Arc;
+
+use super::Stamp;
+use super::history::Position;
+use crate::sabotage::{self, Sabotage};
+use crate::sharing::{Readers, Sample, Totals, Touch, Value, Versions};
+
+/// A variable has changed for the events after `stamp`. It holds GVT back as any message does.
+#[derive(Clone, Copy)]
+pub(crate) struct Notice {
+    pub variable: u32,
+    pub stamp: Stamp,
+}
+
+struct Footprint {
+    /// The event's entry in the history.
+    position: Position,
+    stamp: Stamp,
+    deed: Deed,
+}
+
+enum Deed {
+    /// `previous` is the number of the footprint of the worker's previous read of the variable.
+    Read {
+        lp: u32,
+        value: Option<Value>,
+        previous: u64,
+    },
+    Write {
+        variable: u32,
+    },
+    Add {
+        accumulator: u32,
+        value: f64,
+    },
+    Undone,
+}
+
+#[derive(Default)]
+pub(crate) struct Footprints {
+    lists: Arc<[Versions]>,
+    worker: usize,
+    workers: usize,
+    /// In the order of the history. They are numbered as its entries are, from 1.
+    log: VecDeque<Footprint>,
+    collected: u64,
+    /// For each variable, the number of the latest footprint that reads it.
+    latest_reads: Vec<u64>,
+    /// No read in the log is later.
+    frontier: Stamp,
+    /// The events whose reads a write may still overturn; `None` if no LP waits for a bound.
+    unsettled: Option<BTreeSet<Stamp>>,
+    /// Writes that are final, to be pruned behind when the horizon has passed them.
+    final_writes: Vec<Notice>,
+    /// For this worker, and for others.
+    pub own_notices: Vec<Notice>,
+    pub notices: Vec<(usize, Notice)>,
+}
+
+impl Footprints {
+    pub fn new(lists: Arc<[Versions]>, worker: usize, workers: usize, has_bound: bool) -> Self {
+        let (latest_reads, unsettled) = (vec![0; lists.len()], has_bound.then(BTreeSet::new));
+        Self { lists, worker, workers, latest_reads, unsettled, ..Self::default() }
+    }
+
+    /// The earliest event that a notice may undo.
+    pub fn earliest_unsettled(&self) -> Stamp {
+        self.unsettled.as_ref().and_then(BTreeSet::first).copied().unwrap_or(Stamp::NEVER)
+    }
+
+    /// `position` is `None` for an event that is never undone.
+    pub(super) fn add(&mut self, position: Option<Position>, sample: Sample, totals: &mut Totals) {
+        let Sample { stamp, accumulator, value } = sample;
+        match position {
+            Some(position) => {
+                self.log.push_back(Footprint { position, stamp, deed: Deed::Add { accumulator, value } })
+            }
+            None => totals.add(accumulator, stamp.time(), value),
+        }
+    }
+
+    pub(super) fn touch(&mut self, position: Option<Position>, stamp: Stamp, lp: u32, touch: Touch) {
+        let variable = touch.variable;
+        if let (Some(position), value @ Some(_)) = (position, touch.read) {
+            let number = self.collected + self.log.len() as u64 + 1;
+            let previous = std::mem::replace(&mut self.latest_reads[variable as usize], number);
+            self.log.push_back(Footprint { position, stamp, deed: Deed::Read { lp, value, previous } });
+            self.frontier = self.frontier.max(stamp);
+        }
+        if let Some(value) = touch.written {
+            let (notice, readers) =
+                (Notice { variable, stamp }, self.lists[variable as usize].write(stamp, value));
+            self.tell(readers, notice);
+            match position {
+                Some(position) => {
+                    self.log.push_back(Footprint { position, stamp, deed: Deed::Write { variable } })
+                }
+                None => self.final_writes.push(notice),
+            }
+        }
+    }
+
+    /// Notes an event that has read what may yet change.
+    pub(super) fn unsettle(&mut self, stamp: Stamp) {
+        self.unsettled.iter_mut().for_each(|unsettled| _ = unsettled.insert(stamp));
+    }
+
+    fn tell(&mut self, readers: Readers, notice: Notice) {
+        for worker in readers.among(self.workers) {
+            if worker != self.worker {
+                self.notices.push((worker, notice));
+            } else if notice.stamp.precedes(&self.frontier) {
+                self.own_notices.push(notice);
+            }
+        }
+    }
+
+    /// Adds to `events` the stamp and LP of each whose read of the variable no longer holds.
+    pub(super) fn find_overturned(&self, notice: &Notice, events: &mut Vec<(Stamp, u32)>) {
+        if !notice.stamp.precedes(&self.frontier) {
+            return;
+        }
+        let (list, mut number) =
+            (&self.lists[notice.variable as usize], self.latest_reads[notice.variable as usize]);
+        while let Some(offset) = number.checked_sub(self.collected + 1)
+            && let Footprint { stamp, deed: Deed::Read { lp, value, previous }, .. } =
+                &self.log[offset as usize]
+        {
+            if notice.stamp.precedes(stamp) && value.as_ref().is_some_and(|value| !list.shows(stamp, value)) {
+                events.push((*stamp, *lp));
+            }
+            number = *previous;
+        }
+    }
+
+    /// Takes back all that the event in an entry of the history did.
+    pub(super) fn undo(&mut self, position: Position) {
+        let mut offset = self.log.partition_point(|footprint| footprint.position < position);
+        while let Some(Footprint { stamp, deed, .. }) =
+            self.log.get_mut(offset).filter(|next| next.position == position)
+        {
+            let stamp = *stamp;
+            offset += 1;
+            if let Deed::Read { value, .. } = deed {
+                // It stays as a link in its chain.
+                *value = None;
+                self.unsettled.iter_mut().for_each(|unsettled| _ = unsettled.remove(&stamp));
+            } else if let Deed::Write { variable } = std::mem::replace(deed, Deed::Undone) {
+                let readers = self.lists[variable as usize].withdraw(&stamp);
+                if !sabotage::is(Sabotage::UndoneWritesGoUnnoticed) {
+                    self.tell(readers, Notice { variable, stamp });
+                }
+            }
+        }
+    }
+
+    /// Follows the history, which has been collected up to `front`. Each worker prunes behind its own writes.
+    pub(super) fn commit(&mut self, front: Position, horizon: &Stamp, totals: &mut Totals) {
+        while let Some(Footprint { stamp, deed, .. }) = self.log.pop_front_if(|first| first.position < front)
+        {
+            self.collected += 1;
+            match deed {
+                Deed::Write { variable } => self.final_writes.push(Notice { variable, stamp }),
+                Deed::Add { accumulator, value } => totals.add(accumulator, stamp.time(), value),
+                Deed::Read { .. } | Deed::Undone => {}
+            }
+        }
+        if self.log.is_empty() {
+            self.frontier = Stamp::FIRST;
+        }
+        while let Some(unsettled) = &mut self.unsettled
+            && unsettled.first().is_some_and(|first| first < horizon)
+        {
+            unsettled.pop_first();
+        }
+        let mut pruned = None;
+        for Notice { variable, .. } in self.final_writes.extract_if(.., |write| write.stamp.precedes(horizon))
+        {
+            if pruned.replace(variable) != Some(variable) {
+                self.lists[variable as usize].prune(horizon);
+            }
+        }
+        if pruned.is_some() {
+            Versions::collect_garbage();
+        }
+    }
+
+    pub(super) fn shrink(&mut self) {
+        self.log.shrink_to_fit();
+        self.final_writes.shrink_to_fit();
+        Versions::collect_garbage();
+    }
+}

@@ -1,0 +1,75 @@
+//! Shared variables and accumulators, as a handler uses them.
+
+use std::sync::Arc;
+
+use super::{Context, Data, Model};
+use crate::number::Number;
+use crate::sharing::{Accumulator, Sample, Shared, content, content_mut};
+
+/// [Sharing](crate::sharing). These need [`Model::globals`].
+impl<M: Model> Context<'_, M> {
+    /// A shared variable, as the latest write before this point in the order of events has left it.
+    #[inline]
+    #[track_caller]
+    pub fn read<T: Data>(&mut self, variable: Shared<T>) -> &T {
+        let variable = self.readable(variable);
+        content(self.workspace.desk.read(variable, self.cause))
+    }
+
+    /// Sets a shared variable. The event does not depend on the old value, so no other write to the
+    /// variable makes it wait or roll back.
+    #[inline]
+    #[track_caller]
+    pub fn write<T: Data>(&mut self, variable: Shared<T>, value: T) {
+        let (variable, desk) = (self.workspace.rules.globals.index(variable.0), &mut self.workspace.desk);
+        match desk.slot(variable).and_then(content_mut) {
+            Some(slot) => *slot = value,
+            None => desk.write(variable, Arc::new(value)),
+        }
+    }
+
+    /// Reads a shared variable and writes it, and gives what `change` returns. On several threads, an
+    /// event's first update of a variable clones it.
+    #[inline]
+    #[track_caller]
+    pub fn update<T: Data, R>(&mut self, variable: Shared<T>, change: impl FnOnce(&mut T) -> R) -> R {
+        let variable = self.readable(variable);
+        let value = self.workspace.desk.update(variable, self.cause);
+        if let Some(content) = content_mut(value) {
+            return change(content);
+        }
+        *value = value.duplicate();
+        change(content_mut(value).expect("nobody else holds a new value"))
+    }
+
+    /// Adds a value to an accumulator, when this event commits. One that is not finite fails the run.
+    #[inline]
+    #[track_caller]
+    pub fn add<T>(&mut self, accumulator: Accumulator<T>, value: f64) {
+        let globals = &self.workspace.rules.globals;
+        let accumulator = globals.index(accumulator.0);
+        if value.is_finite() {
+            self.workspace.desk.samples.push(Sample { stamp: *self.cause, accumulator, value });
+        } else {
+            let (value, name) = (Number(value), globals.accumulator_name(accumulator));
+            self.workspace
+                .fail(format!("it added {value} to the accumulator {name:?}, but a value must be finite"));
+        }
+    }
+
+    #[inline]
+    #[track_caller]
+    fn readable<T>(&mut self, variable: Shared<T>) -> u32 {
+        let globals = &self.workspace.rules.globals;
+        let variable = globals.index(variable.0);
+        if self.workspace.desk.is_blind {
+            let name = globals.variable_name(variable);
+            self.workspace.fail(format!(
+                "it read the shared variable {name:?}, but `Model::reads_shared` says that this event reads none"
+            ));
+            // The value is not safe to read, so nothing that the event does with it may show.
+            std::panic::resume_unwind(Box::new(()));
+        }
+        variable
+    }
+}

@@ -1,0 +1,61 @@
+//! Shared variables and accumulators when the run is over.
+
+use std::fmt::{self, Debug};
+use std::sync::Arc;
+
+use super::statistics::Statistic;
+use super::{Accumulator, Commons, Globals, Shared, Value, content};
+use crate::services::hash;
+use crate::{Data, Time};
+
+/// What a model's [`Globals`] came to. The digest covers all of it.
+#[derive(Clone)]
+pub struct FinalGlobals {
+    globals: Arc<Globals>,
+    values: Vec<Value>,
+    statistics: Vec<Statistic>,
+}
+
+impl FinalGlobals {
+    pub(crate) fn new(globals: Arc<Globals>, commons: Commons, end: Time) -> Self {
+        Self { globals, values: commons.values, statistics: commons.totals.statistics(end) }
+    }
+
+    /// A shared variable's last value.
+    #[track_caller]
+    pub fn read<T: Data>(&self, variable: Shared<T>) -> &T {
+        content(&self.values[self.globals.index(variable.0) as usize])
+    }
+
+    /// What was added to an accumulator.
+    #[track_caller]
+    pub fn total<T: 'static>(&self, accumulator: Accumulator<T>) -> &T {
+        let statistic = &self.statistics[self.globals.index(accumulator.0) as usize];
+        statistic.as_any().downcast_ref().expect("a handle has the type of its accumulator")
+    }
+
+    /// With their names.
+    pub(crate) fn statistics(&self) -> impl Iterator<Item = (&str, &Statistic)> {
+        self.globals.accumulators.iter().map(|(name, _)| name.as_str()).zip(&self.statistics)
+    }
+
+    /// Their terms of the digest.
+    pub(crate) fn digest(&self) -> Result<u64, String> {
+        let term = |(variable, value): (u32, &Value)| {
+            let name = || self.globals.variable_name(variable);
+            let value = value
+                .hash()
+                .map_err(|error| format!("the shared variable {:?} cannot be serialized: {error}", name()))?;
+            Ok(hash(&(variable, value)).unwrap_or(0))
+        };
+        let statistics = self.statistics().map(|named| Ok(hash(&named).unwrap_or(0)));
+        let mut terms = (0..).zip(&self.values).map(term).chain(statistics);
+        terms.try_fold(0_u64, |sum, term: Result<_, String>| Ok(sum.wrapping_add(term?)))
+    }
+}
+
+impl Debug for FinalGlobals {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_map().entries(self.statistics()).finish_non_exhaustive()
+    }
+}

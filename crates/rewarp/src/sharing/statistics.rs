@@ -1,0 +1,100 @@
+//! What accumulators come to.
+
+use std::any::Any;
+
+use serde::{Deserialize, Serialize};
+
+/// The values of a [summary](super::Globals::summary). Their sums are exact until they are read, so no
+/// figure depends on their order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// How many there were.
+    pub count: u64,
+    /// Their sum.
+    pub sum: f64,
+    /// The least, if there was any.
+    pub minimum: Option<f64>,
+    /// The greatest.
+    pub maximum: Option<f64>,
+    /// Their mean.
+    pub mean: Option<f64>,
+    /// Their sample variance, which divides by one less than the count. It needs two.
+    pub variance: Option<f64>,
+}
+
+/// The values of a [histogram](super::Globals::histogram).
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Histogram {
+    /// Where the first bin starts.
+    pub start: f64,
+    /// Where the last one ends.
+    pub end: f64,
+    /// How many values were below the start.
+    pub below: u64,
+    /// How many were in each bin. A bin holds its start, and not its end.
+    pub bins: Vec<u64>,
+    /// How many were at the end or above it.
+    pub above: u64,
+}
+
+/// The course of a [level](super::Globals::level).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Level {
+    /// Where it stood at the end.
+    pub last: f64,
+    /// Its mean over time, from 0 to [the end](crate::FinishContext::now).
+    pub mean: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(untagged)]
+pub(crate) enum Statistic {
+    Summary(Summary),
+    Histogram(Histogram),
+    Level(Level),
+}
+
+impl Statistic {
+    pub(super) fn as_any(&self) -> &dyn Any {
+        match self {
+            Self::Summary(summary) => summary,
+            Self::Histogram(histogram) => histogram,
+            Self::Level(level) => level,
+        }
+    }
+}
+
+impl Histogram {
+    /// Where a bin starts; for the number of bins, where the last one ends.
+    pub fn edge(&self, bin: usize) -> f64 {
+        let (width, bins) = (self.end - self.start, self.bins.len() as f64);
+        match width * bin as f64 {
+            _ if bin >= self.bins.len() => self.end,
+            // Dividing last puts an edge such as 0.3 on the float that is written so.
+            product if product.is_finite() => self.start + product / bins,
+            _ => self.start + width / bins * bin as f64,
+        }
+    }
+
+    #[inline]
+    pub(super) fn count(&mut self, value: f64) {
+        if value < self.start {
+            self.below += 1;
+        } else if value >= self.end {
+            self.above += 1;
+        } else {
+            // Rounding may put the guess beside the bin.
+            let mut bin = ((value - self.start) / (self.end - self.start) * self.bins.len() as f64) as usize;
+            while value < self.edge(bin) {
+                bin -= 1;
+            }
+            while value >= self.edge(bin + 1) {
+                bin += 1;
+            }
+            self.bins[bin] += 1;
+        }
+    }
+}
