@@ -3,13 +3,17 @@
 
 use std::process::ExitCode;
 
-use rewarp::cli::Catalog;
-use rewarp_models::{ledger::Ledger, pcs::Pcs, phold::Phold, queues::Queues, tcar::Tcar, traffic::Traffic};
+use rewarp::cli::{Catalog, Either};
+use rewarp_models::phold::{self, ArrayPhold, Phold};
+use rewarp_models::{ledger::Ledger, pcs::Pcs, queues::Queues, tcar::Tcar, traffic::Traffic};
 
 fn main() -> ExitCode {
     let about = "A parallel discrete-event simulator that always gives the serial answer";
     Catalog::new("rewarp", env!("CARGO_PKG_VERSION"), about)
-        .model("phold", Phold::new)
+        .model("phold", |parameters: phold::Parameters| match parameters.form {
+            phold::Form::Messages => Phold::new(parameters).map(Either::Left),
+            _ => ArrayPhold::new(parameters).map(Either::Right),
+        })
         .model("pcs", Pcs::new)
         .model("traffic", Traffic::new)
         .model("tcar", Tcar::new)

@@ -88,7 +88,8 @@ pub enum Event {
     HandoffLeave { channel: u32, call_ends: Time },
     HandoffReceive { call_ends: Time },
     Fade,
-    Report(Box<Report>),
+    Report,
+    Reported(Box<Report>),
 }
 
 /// What has happened in one cell, or in all.
@@ -165,14 +166,18 @@ impl Pcs {
         }
     }
 
-    fn report_if_due(&self, cell: &mut Cell, cx: &mut Context<Self>) {
-        let Some(statistics) = &self.statistics else { return };
-        cell.unreported += 1;
+    fn count_event(&self, cell: &mut Cell, cx: &mut Context<Self>) {
+        cell.unreported += u32::from(self.statistics.is_some());
         if cell.unreported == self.parameters.report_every {
-            let now = Report::of(&cell.counts);
-            statistics.report(now.since(cell.reported), cx);
-            (cell.reported, cell.unreported) = (now, 0);
+            cell.unreported = 0;
+            cx.send(cx.id(), 0.0, Event::Report);
         }
+    }
+
+    fn report(&self, cell: &mut Cell, cx: &mut Context<Self>) {
+        let now = Report::of(&cell.counts);
+        let news = now.since(std::mem::replace(&mut cell.reported, now));
+        self.statistics.iter().for_each(|statistics| statistics.report(news, cx));
     }
 
     /// Gives a call a channel until it ends or its caller leaves. False if all are busy.
@@ -204,6 +209,10 @@ impl Model for Pcs {
 
     fn globals(&self) -> Option<&Globals> {
         self.statistics.as_ref()?.globals()
+    }
+
+    fn reads_shared(&self, event: &Event) -> bool {
+        matches!(event, Event::Report)
     }
 
     fn default_end(&self) -> Time {
@@ -245,9 +254,10 @@ impl Model for Pcs {
                 cell.is_fading = false;
                 self.await_fade(cell, cx);
             }
-            Event::Report(ref news) => return cell.reported.add(news),
+            Event::Report => return self.report(cell, cx),
+            Event::Reported(ref news) => return cell.reported.add(news),
         }
-        self.report_if_due(cell, cx);
+        self.count_event(cell, cx);
     }
 
     fn finish(&self, cell: &Cell, results: &mut Results, cx: &mut FinishContext) {

@@ -91,7 +91,7 @@ impl Statistics {
 
     pub fn report(&self, news: Report, cx: &mut Context<Pcs>) {
         match *self {
-            Self::Collector(collector) => cx.send(collector, 0.0, Event::Report(Box::new(news))),
+            Self::Collector(collector) => cx.send(collector, 0.0, Event::Reported(Box::new(news))),
             Self::Shared(_, total) => cx.update(total, |total| total.add(&news)),
             Self::Accumulators(_, sums) => {
                 let values =

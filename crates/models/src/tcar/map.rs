@@ -1,6 +1,7 @@
 //! What a robot knows of the terrain.
 
 use std::cmp::Ordering;
+use std::sync::Arc;
 
 use rewarp::{Rng, Topology};
 use serde::{Deserialize, Serialize};
@@ -9,12 +10,13 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Map {
     sweep: u32,
-    bits: Vec<u64>,
+    /// Maps are handed on and saved far more often than they change, so copies share these until then.
+    bits: Arc<[u64]>,
 }
 
 impl Map {
     pub(super) fn blank(regions: usize) -> Self {
-        Self { sweep: 0, bits: vec![0; regions.div_ceil(64)] }
+        Self { sweep: 0, bits: std::iter::repeat_n(0, regions.div_ceil(64)).collect() }
     }
 
     /// How many sweeps it knows to be over.
@@ -26,13 +28,11 @@ impl Map {
         self.bits[region / 64] >> (region % 64) & 1 == 1
     }
 
-    fn mark(&mut self, region: usize) {
-        self.bits[region / 64] |= 1 << (region % 64);
-    }
-
     /// Marks a region. If that leaves none of all `regions` unseen, the next sweep starts.
     pub(super) fn see(&mut self, region: usize, regions: usize) {
-        self.mark(region);
+        if !self.has_seen(region) {
+            Arc::make_mut(&mut self.bits)[region / 64] |= 1 << (region % 64);
+        }
         let (full, rest) = self.bits.split_at(regions / 64);
         if full.iter().all(|&word| word == u64::MAX)
             && rest.iter().all(|&word| word + 1 == 1 << (regions % 64))
@@ -46,7 +46,7 @@ impl Map {
         match self.sweep.cmp(&other.sweep) {
             Ordering::Less => self.clone_from(other),
             Ordering::Equal => {
-                self.bits.iter_mut().zip(&other.bits).for_each(|(ours, theirs)| *ours |= theirs)
+                self.bits = self.bits.iter().zip(&*other.bits).map(|(ours, theirs)| ours | theirs).collect()
             }
             Ordering::Greater => {}
         }
@@ -54,15 +54,14 @@ impl Map {
 
     /// A shortest way to one of the nearest other regions that are unseen, last step first.
     pub(super) fn way_to_frontier(&self, start: usize, terrain: &Topology, rng: &mut Rng) -> Vec<usize> {
-        let mut reached = Self::blank(terrain.lps());
-        reached.mark(start);
+        let mut is_reached = vec![false; terrain.lps()];
+        is_reached[start] = true;
         // Ring by ring: each region, with the place in this list of the one that it is reached from.
         let (mut found, mut ring) = (vec![(start, 0)], 0..1);
         while !ring.is_empty() {
             for place in ring.clone() {
                 for next in terrain.neighbours(found[place].0) {
-                    if !reached.has_seen(next) {
-                        reached.mark(next);
+                    if !std::mem::replace(&mut is_reached[next], true) {
                         found.push((next, place));
                     }
                 }

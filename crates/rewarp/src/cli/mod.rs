@@ -6,6 +6,7 @@
 
 mod flags;
 mod run;
+mod runnable;
 mod summary;
 mod terminal;
 mod trace;
@@ -21,6 +22,8 @@ use clap::{ArgMatches, Args, Command, FromArgMatches};
 
 use crate::{Error, Model};
 use flags::RunFlags;
+use runnable::Order;
+pub use runnable::{Either, Runnable};
 
 /// Runs `model` as the program's arguments say: `program [run|check] [FLAGS]`.
 pub fn main<M: Model>(model: M) -> ExitCode {
@@ -33,7 +36,7 @@ pub fn main<M: Model>(model: M) -> ExitCode {
 ///
 /// The flags' doc comment describes the model. An error from `build` is bad input. If the model uses
 /// the name of one of Rewarp's flags, Rewarp's moves to `--rewarp-NAME`.
-pub fn main_with<F: Args, M: Model, E: Display>(build: impl FnOnce(F) -> Result<M, E>) -> ExitCode {
+pub fn main_with<F: Args, M: Runnable, E: Display>(build: impl FnOnce(F) -> Result<M, E>) -> ExitCode {
     let Entry { command, launch } = Entry::new("run", build);
     let mut arguments: Vec<OsString> = std::env::args_os().collect();
     let verb = arguments.get(1).and_then(|first| Verb::ALL.into_iter().find(|verb| first == verb.name()));
@@ -60,7 +63,7 @@ impl<'a> Catalog<'a> {
     }
 
     /// Adds a model, which `build` makes from its flags as for [`main_with`].
-    pub fn model<F: Args, M: Model, E: Display>(
+    pub fn model<F: Args, M: Runnable, E: Display>(
         mut self,
         name: &'static str,
         build: impl FnOnce(F) -> Result<M, E> + 'a,
@@ -148,7 +151,7 @@ struct Entry<'a> {
 }
 
 impl<'a> Entry<'a> {
-    fn new<F: Args, M: Model, E: Display>(
+    fn new<F: Args, M: Runnable, E: Display>(
         name: &'static str,
         build: impl FnOnce(F) -> Result<M, E> + 'a,
     ) -> Self {
@@ -157,10 +160,7 @@ impl<'a> Entry<'a> {
             flags.protect_inputs(matches).map_err(Failure::usage)?;
             let model =
                 build(F::from_arg_matches(matches).map_err(Failure::usage)?).map_err(Failure::usage)?;
-            match verb {
-                Verb::Run => run::run(&model, &flags),
-                Verb::Check => run::check(&model, &flags),
-            }
+            model.launch(Order { verb, flags }).0
         };
         Self { command: RunFlags::add_to(F::augment_args(Command::new(name))), launch: Box::new(launch) }
     }

@@ -113,6 +113,7 @@ impl<'r, 'a, E: Debug> Coordinator<'r, 'a, E> {
         let mut status = Status::new(self.verdict.horizon.time(), self.earlier, tally.counts, tally.pending);
         status.load = tally.load;
         self.watch.is_deaf = self.sequencer.is_repeating();
+        self.pilot.follow(&status);
         let course = match self.deferred.take() {
             Some(course) => self.reconsider(course, &status)?,
             None => self.consult(&status)?,

@@ -11,6 +11,9 @@ use super::history::Position;
 use crate::sabotage::{self, Sabotage};
 use crate::sharing::{Readers, Sample, Totals, Touch, Value, Versions};
 
+/// Collecting in every round would cost short rounds more than their events do.
+const PRUNINGS_PER_COLLECTION: u32 = 16;
+
 /// A variable has changed for the events after `stamp`. It holds GVT back as any message does.
 #[derive(Clone, Copy)]
 pub(crate) struct Notice {
@@ -58,6 +61,7 @@ pub(crate) struct Footprints {
     unsettled: Option<BTreeSet<Stamp>>,
     /// Writes that are final, to be pruned behind when the horizon has passed them.
     final_writes: Vec<Notice>,
+    prunings: u32,
     /// For this worker, and for others.
     pub own_notices: Vec<Notice>,
     pub notices: Vec<(usize, Notice)>,
@@ -186,7 +190,9 @@ impl Footprints {
                 self.lists[variable as usize].prune(horizon);
             }
         }
-        if pruned.is_some() {
+        self.prunings += u32::from(pruned.is_some());
+        if self.prunings == PRUNINGS_PER_COLLECTION {
+            self.prunings = 0;
             Versions::collect_garbage();
         }
     }

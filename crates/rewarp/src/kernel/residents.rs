@@ -103,6 +103,9 @@ impl<'a, X: Executor> Residents<'a, X> {
             entry.kept = undo.map_or(Kept::Nothing, Kept::Undo);
             hold(effects, &entry.envelope, &mut self.journal, clearance);
         } else {
+            if self.executor.shares() {
+                self.saver.foresee(index, self.executor.may_read(envelope));
+            }
             let kept = self.saver.save(index, &resident.lp);
             let entry = self.history.push(envelope.take(), kept, &mut resident.latest, unrecorded);
             let effects = self.executor.execute(&mut resident.lp, &entry.envelope);

@@ -147,7 +147,8 @@ pub trait Model: Sync + Sized {
     }
 
     /// Whether an event may [read](Context::read) or [update](Context::update) a shared variable. It matters
-    /// only to speed: a conservative LP runs one that may only when all earlier events have run.
+    /// only to speed: a conservative LP runs one that may only when all earlier events have run, and an
+    /// optimistic one gets ready to undo it.
     ///
     /// One that reads after all fails the run, in every mode. Any event may [write](Context::write).
     fn reads_shared(&self, event: &Self::Event) -> bool {

@@ -13,7 +13,7 @@ use proptest::prelude::*;
 use rewarp_testing::time_limit;
 
 use crate::sabotage::{self, Sabotage};
-use crate::{Model, StopReason};
+use crate::{Mode, Model, StopReason};
 use blueprint::Blueprint;
 use case::Case;
 use model::{RandomModel, kind};
@@ -106,13 +106,21 @@ fn the_random_cases_use_every_mechanism() {
 
 /// Whether the main test fails within a few hundred cases when the engine has this fault.
 fn is_caught(sabotage: Sabotage) -> bool {
+    is_caught_among(sabotage, |_, _| true)
+}
+
+/// The same for a fault that only some cases can show.
+fn is_caught_among(sabotage: Sabotage, is_exposed: fn(Mode, Blueprint) -> bool) -> bool {
     let _limit = time_limit();
     sabotage::ACTIVE.set(Some(sabotage));
-    let is_caught = (0..500).any(|seed| {
-        let parallel = panic::catch_unwind(|| Case::under_adversary(seed).answer());
-        // A panic would count as a failure too. Only a wrong answer shows that answers are compared.
-        parallel.is_ok_and(|parallel| parallel != Case::serial(seed).answer())
-    });
+    let is_caught = (0..)
+        .filter(|&seed| is_exposed(Case::under_adversary(seed).settings.mode, Blueprint::new(seed)))
+        .take(500)
+        .any(|seed| {
+            let parallel = panic::catch_unwind(|| Case::under_adversary(seed).answer());
+            // A panic would count as a failure too. Only a wrong answer shows that answers are compared.
+            parallel.is_ok_and(|parallel| parallel != Case::serial(seed).answer())
+        });
     sabotage::ACTIVE.set(None);
     is_caught
 }
@@ -134,7 +142,8 @@ fn a_gvt_that_ignores_messages_in_transit_is_caught() {
 
 #[test]
 fn a_null_message_that_overtakes_an_event_is_caught() {
-    assert!(is_caught(Sabotage::ClocksIgnoreTransit));
+    assert!(is_caught_among(Sabotage::ClocksIgnoreTransit, |mode, model| mode == Mode::Conservative
+        && model.unit > 0.0));
 }
 
 #[test]
@@ -144,7 +153,9 @@ fn a_reader_that_keeps_an_undone_write_is_caught() {
 
 #[test]
 fn a_safe_event_that_relies_on_an_unsettled_read_is_caught() {
-    assert!(is_caught(Sabotage::SafeEventsPassUnsettledReads));
+    assert!(is_caught_among(Sabotage::SafeEventsPassUnsettledReads, |mode, model| {
+        mode == Mode::Mixed && model.unit > 0.0 && model.variables > Some(0) && model.reading < 1.0
+    }));
 }
 
 #[test]

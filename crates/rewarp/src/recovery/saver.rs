@@ -15,6 +15,9 @@ use crate::{Fault, collections, system};
 /// Checkpoints are timed at most once in so many of an LP's events.
 const TIMING_PERIOD: u32 = 16;
 
+/// Reads of shared variables count as rare after so many events of the worker's that make none.
+const RARE: u32 = 8;
+
 /// A count of unsaved events that forces a checkpoint.
 const OVERDUE: u32 = u32::MAX;
 
@@ -45,6 +48,8 @@ pub(crate) struct Saver<X: Executor> {
     /// One for each LP with periodic saving, and otherwise none.
     bases: Vec<Base<X>>,
     pub readings: Readings,
+    /// Events since the last that might read.
+    unread: u32,
     /// Takes the place of adapted intervals.
     pub imposed_interval: Option<u32>,
     /// Whether the clock may be read. The adversary's runs must not depend on it.
@@ -83,7 +88,7 @@ impl<X: Executor> Saver<X> {
         };
         let bases = std::iter::repeat_with(base).take(if is_periodic { lps } else { 0 }).collect();
         let readings = Readings::new(if is_periodic && has_variables { lps } else { 0 });
-        Self { policy, bases, readings, imposed_interval: None, is_timed, timing: None, gauge }
+        Self { policy, bases, readings, unread: 0, imposed_interval: None, is_timed, timing: None, gauge }
     }
 
     #[inline(always)]
@@ -108,6 +113,20 @@ impl<X: Executor> Saver<X> {
     pub fn prefetch_log(&self, index: usize) {
         let events = &self.bases[index].events;
         system::prefetch(events, events.len());
+    }
+
+    /// An event that reads is far likelier to be undone than others. If such events are rare, each gets
+    /// the LP's next checkpoint, so that undoing it takes no coasting forward.
+    #[inline(always)]
+    pub fn foresee(&mut self, index: usize, may_read: bool) {
+        if may_read
+            && self.unread >= RARE
+            && self.policy.interval.is_none()
+            && let Some(base) = self.bases.get_mut(index)
+        {
+            base.unsaved = base.unsaved.max(base.interval);
+        }
+        self.unread = if may_read { 0 } else { self.unread.saturating_add(1) };
     }
 
     /// What to keep with an LP's next event. [`Self::has_run`] must follow that event.

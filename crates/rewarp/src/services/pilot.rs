@@ -83,6 +83,9 @@ impl Status {
 }
 
 pub(crate) trait Pilot: Send {
+    /// Sees every round, even while the leg is ending and there is nothing to steer.
+    fn follow(&mut self, _: &Status) {}
+
     /// The pace for the next round, or `None` to interrupt the run.
     fn steer(&mut self, status: &Status, watch: &mut Watch) -> Result<Option<Pace>, Error>;
 }

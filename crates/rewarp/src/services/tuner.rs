@@ -16,7 +16,7 @@ const EPOCH_ROUNDS: u32 = 8;
 
 const STEP: f64 = 1.25;
 
-/// The share of executed events that may be rolled back before the window must narrow, and the share
+/// The share of the work that may be rolled back or replayed before the window must narrow, and the share
 /// below which it may as well widen.
 const WASTEFUL: f64 = 0.5;
 const FRUGAL: f64 = 0.01;
@@ -113,7 +113,8 @@ impl Tuner {
             return;
         }
         (self.epoch_start, self.epoch_rounds) = ((now, after), 0);
-        let waste = (after.rolled_back - before.rolled_back) as f64 / executed;
+        let replayed = (after.replayed - before.replayed) as f64;
+        let waste = ((after.rolled_back - before.rolled_back) as f64 + replayed) / (executed + replayed);
         let commit_rate = (after.committed - before.committed) as f64 / (now - start).as_secs_f64();
         // Epochs are noisy, so a close call goes to the narrower window, the more so the more is wasted.
         let bar = 1.0 + if self.is_widening { waste } else { -waste };

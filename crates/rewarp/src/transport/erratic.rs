@@ -25,10 +25,13 @@ impl ErraticPilot {
 }
 
 impl Pilot for ErraticPilot {
-    fn steer(&mut self, status: &Status, watch: &mut Watch) -> Result<Option<Pace>, Error> {
+    fn follow(&mut self, status: &Status) {
         let has_advanced = std::mem::replace(&mut self.committed, status.counts.committed) < self.committed;
         self.idle_rounds = if has_advanced { 0 } else { self.idle_rounds + 1 };
         assert!(self.idle_rounds < MAX_IDLE_ROUNDS, "the workers are livelocked at time {}", status.time);
+    }
+
+    fn steer(&mut self, status: &Status, watch: &mut Watch) -> Result<Option<Pace>, Error> {
         if watch.is_due() {
             watch.require_fit()?;
         }

@@ -1,13 +1,15 @@
 //! PHOLD, the field's standard benchmark: a fixed population of events hops between LPs.
 
+mod array;
+
 use std::time::{Duration, Instant};
 
 use rewarp::recovery::{Recovery, Reverse, Reversible};
-use rewarp::sharing::{Globals, SharedArray};
 use rewarp::{Context, FinishContext, Lookahead, LpId, Model, Time};
 use serde::{Deserialize, Serialize};
 
 use crate::parameters::{self, Expect, InputError};
+pub use array::ArrayPhold;
 
 /// The PHOLD benchmark: a fixed population of events hops between LPs
 #[derive(Clone, Debug, clap::Args)]
@@ -70,7 +72,6 @@ pub struct Phold {
     grain: Duration,
     /// How many LPs work in their events.
     busy: usize,
-    sharing: Option<(Globals, SharedArray<u64>)>,
 }
 
 /// What a run of PHOLD finds.
@@ -82,46 +83,44 @@ pub struct Results {
 }
 
 impl Phold {
-    /// Builds the model, unless a parameter is out of range.
+    /// Builds the model, unless a parameter is out of range. For the other forms, see [`ArrayPhold`].
     pub fn new(parameters: Parameters) -> Result<Self, InputError> {
+        parameters::require(parameters.form == Form::Messages, "form", "messages", parameters.form)?;
+        Self::in_any_form(parameters)
+    }
+
+    fn in_any_form(parameters: Parameters) -> Result<Self, InputError> {
         let grain = parameters.grain;
         parameters::require_lps("lps", parameters.lps)?;
         Expect::Probability.check("remote", parameters.remote)?;
         Expect::Probability.check("lookahead", parameters.lookahead)?;
         parameters::require((0.0..=1e9).contains(&grain), "grain", "from 0 to 1e9", grain)?;
         Expect::Probability.check("busy", parameters.busy)?;
-        let busy = if grain > 0.0 { (parameters.busy * parameters.lps as f64).round() as usize } else { 0 };
         Expect::Probability.check("touch", parameters.touch)?;
-        let sharing = (parameters.form != Form::Messages).then(|| {
-            let mut globals = Globals::new();
-            let slots = globals.array("slots", parameters.lps, 0);
-            (globals, slots)
-        });
-        Ok(Self { parameters, grain: Duration::from_secs_f64(grain / 1e6), busy, sharing })
+        let busy = if grain > 0.0 { (parameters.busy * parameters.lps as f64).round() as usize } else { 0 };
+        Ok(Self { parameters, grain: Duration::from_secs_f64(grain / 1e6), busy })
     }
 
-    /// Uses the array for an event that would go on `to` an LP. Gives where it does go, and what it read.
+    fn populate(&self, cx: &mut Context<impl Model<Event = ()>>) {
+        (0..self.parameters.population).for_each(|_| self.pass_on(cx.id(), cx));
+    }
+
+    /// Mixes the event into the checksum, and works on it. Gives the word mixed in, and where it goes next.
     #[inline(always)]
-    fn share(&self, slots: SharedArray<u64>, checksum: u64, to: LpId, cx: &mut Context<Self>) -> (LpId, u64) {
-        let own = slots.at(cx.id());
-        if self.parameters.form == Form::Shared {
-            let news = *cx.read(own);
-            if to != cx.id() {
-                cx.write(slots.at(to), checksum);
-            }
-            return (cx.id(), news);
+    fn absorb(&self, checksum: &mut u64, cx: &mut Context<impl Model>) -> (u64, LpId) {
+        let word = cx.now().to_bits() ^ cx.sender() as u64;
+        *checksum = mix(*checksum, word);
+        if cx.id() < self.busy {
+            work_for(self.grain);
         }
-        // With no draw, so that the events are those of the form without slots.
-        if (mix(checksum, 1) as u32 as f64) < self.parameters.touch * 2_f64.powi(32) {
-            cx.update(own, |slot| *slot = mix(*slot, checksum));
-        }
-        (to, 0)
+        (word, if cx.rng().chance(self.parameters.remote) { cx.random_lp() } else { cx.id() })
     }
 
     #[inline(always)]
-    fn delay(&self, cx: &mut Context<Self>) -> Time {
+    fn pass_on(&self, to: LpId, cx: &mut Context<impl Model<Event = ()>>) {
         let lookahead = self.parameters.lookahead;
-        lookahead + cx.rng().exponential(1.0 - lookahead)
+        let delay = lookahead + cx.rng().exponential(1.0 - lookahead);
+        cx.send(to, delay, ());
     }
 }
 
@@ -146,20 +145,12 @@ impl Model for Phold {
         Some(false)
     }
 
-    #[inline(always)]
-    fn globals(&self) -> Option<&Globals> {
-        self.sharing.as_ref().map(|(globals, _)| globals)
-    }
-
     fn recovery(&self) -> impl Recovery<Self> {
         Reverse
     }
 
     fn init(&self, cx: &mut Context<Self>) -> u64 {
-        for _ in 0..self.parameters.population {
-            let delay = self.delay(cx);
-            cx.send(cx.id(), delay, ());
-        }
+        self.populate(cx);
         0
     }
 
@@ -179,16 +170,8 @@ impl Reversible for Phold {
 
     #[inline(always)]
     fn forward(&self, checksum: &mut u64, (): &(), cx: &mut Context<Self>) -> u64 {
-        if cx.id() < self.busy {
-            work_for(self.grain);
-        }
-        let to = if cx.rng().chance(self.parameters.remote) { cx.random_lp() } else { cx.id() };
-        let (to, news) =
-            self.sharing.as_ref().map_or((to, 0), |&(_, slots)| self.share(slots, *checksum, to, cx));
-        let word = cx.now().to_bits() ^ cx.sender() as u64 ^ news;
-        *checksum = mix(*checksum, word);
-        let delay = self.delay(cx);
-        cx.send(to, delay, ());
+        let (word, to) = self.absorb(checksum, cx);
+        self.pass_on(to, cx);
         word
     }
 

@@ -1,0 +1,46 @@
+//! What a command line can be built around.
+
+use std::process::ExitCode;
+
+use super::{Failure, RunFlags, Verb, run};
+use crate::Model;
+
+/// What flags can build: any [`Model`], or [`Either`] of two.
+pub trait Runnable {
+    #[doc(hidden)]
+    fn launch(&self, order: Order) -> Outcome;
+}
+
+/// For flags that choose between models of different types.
+#[derive(Clone, Copy, Debug)]
+#[allow(missing_docs)]
+pub enum Either<L, R> {
+    Left(L),
+    Right(R),
+}
+
+/// Nothing outside can name these two, so nothing outside can be [`Runnable`] but a model.
+pub struct Order {
+    pub(super) verb: Verb,
+    pub(super) flags: RunFlags,
+}
+
+pub struct Outcome(pub(super) Result<ExitCode, Failure>);
+
+impl<M: Model> Runnable for M {
+    fn launch(&self, Order { verb, flags }: Order) -> Outcome {
+        Outcome(match verb {
+            Verb::Run => run::run(self, &flags),
+            Verb::Check => run::check(self, &flags),
+        })
+    }
+}
+
+impl<L: Runnable, R: Runnable> Runnable for Either<L, R> {
+    fn launch(&self, order: Order) -> Outcome {
+        match self {
+            Self::Left(left) => left.launch(order),
+            Self::Right(right) => right.launch(order),
+        }
+    }
+}
