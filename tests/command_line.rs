@@ -31,7 +31,7 @@ fn list_names_and_describes_the_models() {
     let rows: Vec<_> = text(&output.stdout).lines().map(|line| line.split_once(' ').unwrap()).collect();
     assert_eq!(
         rows.iter().map(|row| row.0).collect::<Vec<_>>(),
-        ["phold", "pcs", "traffic", "queues", "ledger"]
+        ["phold", "pcs", "traffic", "tcar", "queues", "ledger"]
     );
     assert!(rows[2].1.contains("highway"));
 }
@@ -42,6 +42,7 @@ fn every_model_runs_with_no_flags() {
         ("phold", "checksum"),
         ("pcs", "blocking_probability"),
         ("traffic", "cars_on_road"),
+        ("tcar", "meetings"),
         ("queues", "mean_wait"),
         ("ledger", "records_written"),
     ] {
@@ -52,6 +53,14 @@ fn every_model_runs_with_no_flags() {
             "{summary}"
         );
     }
+}
+
+#[test]
+fn accumulators_are_reported_by_name() {
+    let report = json("pcs --cells 4 --form accumulators");
+    assert_eq!(report["statistics"]["power"]["sum"], report["results"]["reported"]["power"]);
+    assert!(report["statistics"]["power"]["count"].as_u64() > Some(100));
+    assert!(text(&rewarp("run pcs --cells 4 --form accumulators").stdout).contains("variance"));
 }
 
 #[test]

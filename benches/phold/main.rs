@@ -6,6 +6,7 @@
 mod measure;
 mod modes;
 mod recovery;
+mod sharing;
 
 use measure::{Run, Yardstick, in_turns, median, rewarp};
 
@@ -53,7 +54,7 @@ impl Workload {
 }
 
 fn main() {
-    let sections: [(&str, fn()); 9] = [
+    let sections: [(&str, fn()); 10] = [
         ("speed", speed),
         ("grain", grain),
         ("threads", threads),
@@ -63,6 +64,7 @@ fn main() {
         ("auto", modes::auto),
         ("balance", modes::balance),
         ("recovery", recovery::recovery),
+        ("sharing", sharing::sharing),
     ];
     let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     if let Some(unknown) = chosen.iter().find(|name| sections.iter().all(|(known, _)| known != name)) {

@@ -5,6 +5,7 @@ mod pcs;
 mod phold;
 mod queues;
 mod recovery;
+mod sharing;
 mod traffic;
 
 use rewarp::{Mode, Model, Placement, Report, Simulation};

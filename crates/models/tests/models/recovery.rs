@@ -1,7 +1,7 @@
 //! Every bundled model passes its check, and gives one answer however it is rolled back.
 
 use rewarp::{Mode, Model, Simulation, Strategy};
-use rewarp_models::{ledger, pcs, phold, queues, traffic};
+use rewarp_models::{ledger, pcs, phold, queues, tcar, traffic};
 use rewarp_testing::time_limit;
 
 use crate::with;
@@ -44,6 +44,28 @@ fn pcs() {
 #[test]
 fn traffic() {
     passes(&traffic::Traffic::new(with(|_| {})).unwrap(), 1500.0, false);
+}
+
+#[test]
+fn the_forms_with_globals() {
+    let phold = with(|p: &mut phold::Parameters| (p.lps, p.form) = (50, phold::Form::Shared));
+    passes(&phold::ArrayPhold::new(phold).unwrap(), 100.0, false);
+    for form in [pcs::Form::Shared, pcs::Form::Accumulators] {
+        passes(
+            &pcs::Pcs::new(with(|p: &mut pcs::Parameters| (p.cells, p.form) = (9, form))).unwrap(),
+            200.0,
+            false,
+        );
+    }
+    let traffic = with(|p: &mut traffic::Parameters| p.form = traffic::Form::Shared);
+    passes(&traffic::Traffic::new(traffic).unwrap(), 1500.0, false);
+}
+
+#[test]
+fn tcar() {
+    for form in [tcar::Form::Shared, tcar::Form::Messages] {
+        passes(&tcar::Tcar::new(with(|p: &mut tcar::Parameters| p.form = form)).unwrap(), 50.0, false);
+    }
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use std::fmt::Debug;
 
+use rewarp::sharing::Globals;
 use rewarp::{
     Context, Data, Error, Lookahead, LpId, Mode, Model, Placement, Report, Simulation, Synchronization,
 };
@@ -21,6 +22,8 @@ pub struct Script<S: Data, E: Data, const SERVICES: bool = false> {
     pub lookahead: fn(LpId) -> Lookahead,
     pub synchronization: fn(LpId, &S) -> Option<Synchronization>,
     pub calls_stop: Option<bool>,
+    pub globals: Option<&'static Globals>,
+    pub reads_shared: fn(&E) -> bool,
 }
 
 /// A script that may retract, multicast and spawn.
@@ -55,6 +58,8 @@ impl<S: Data, E: Data, const SERVICES: bool> Script<S, E, SERVICES> {
             lookahead: |_| Lookahead::new(0.0),
             synchronization: |_, _| None,
             calls_stop: None,
+            globals: None,
+            reads_shared: |_| true,
         }
     }
 }
@@ -102,6 +107,14 @@ impl<S: Data, E: Data, const SERVICES: bool> Model for Script<S, E, SERVICES> {
 
     fn calls_stop(&self) -> Option<bool> {
         self.calls_stop
+    }
+
+    fn globals(&self) -> Option<&Globals> {
+        self.globals
+    }
+
+    fn reads_shared(&self, event: &E) -> bool {
+        (self.reads_shared)(event)
     }
 
     fn place(&self, lp: LpId, _: usize) -> Option<usize> {

@@ -11,6 +11,7 @@ mod order;
 mod recovery;
 mod retraction;
 mod settings;
+mod sharing;
 mod spawning;
 mod speculation;
 mod stopping;

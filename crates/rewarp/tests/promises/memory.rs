@@ -1,10 +1,11 @@
 //! Memory is bounded. The limit counts a whole process, so each test has its own.
 #![cfg(target_os = "linux")]
 
-use rewarp::{Error, Lookahead, Mode, Model, Simulation, Timer};
+use rewarp::{Error, Lookahead, Mode, Model, Simulation, Strategy, Timer};
 use rewarp_testing::isolated;
 
 use crate::harness::{Script, script, serviced};
+use crate::sharing::{BOARD, sharing, tick};
 
 fn peak_memory() -> u64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap();
@@ -211,5 +212,29 @@ fn reset_timers_and_removed_lps_leave_nothing_behind() {
             // Each of the 640,000 ticks would leave over a hundred bytes.
             assert!(peak_memory() < 40_000_000, "{mode:?}: {} bytes", peak_memory());
         }
+    });
+}
+
+#[test]
+fn versions_reads_and_samples_do_not_pile_up_in_a_run_ten_times_as_long() {
+    let model = sharing(script::<u64, ()>(16, tick, |hash, (), cx| {
+        let (other, delay) = (cx.random_lp(), cx.rng().exponential(1.0));
+        // The last slot is read by all and never written.
+        *hash ^= *cx.read(BOARD.slots.at(15)) ^ *cx.read(BOARD.slots.at(other));
+        cx.write(BOARD.slots.at(cx.id() % 15), cx.now().to_bits());
+        cx.add(BOARD.summary, delay);
+        cx.send(cx.id(), delay, ());
+    }));
+    isolated(|| {
+        let run = |end| {
+            for mode in [Mode::Serial, Mode::Optimistic, Mode::Conservative] {
+                let simulation = Simulation::new(&model).mode(mode).threads(2).end(end);
+                simulation.recovery(Strategy::Periodic).window(64).run().unwrap();
+            }
+            peak_memory()
+        };
+        // At 50 bytes an event, a leak would add 14 MB.
+        let (short, long) = (run(2000.0), run(20_000.0));
+        assert!(long < short + 2_000_000, "{short} grew to {long}");
     });
 }
