@@ -27,7 +27,7 @@ use crate::kernel::{Counts, Directory, Queue, Stamp, Stopping, unload};
 use crate::recovery::Policy;
 use crate::services::{Hooks, Planner, Sequencer, Strategist, Traits, Watch};
 use crate::settings::Settings;
-use crate::sharing::{Commons, Desk};
+use crate::sharing::{Commons, Desk, Globals};
 use crate::transport::erratic::ErraticPlanner;
 use crate::{Error, Mode, Model, Report, StopReason, Synchronization, Usage, system};
 use world::World;
@@ -57,7 +57,7 @@ fn run_as<'a, M: Model, X: Runtime<M>>(
         Error::Invalid(format!("a model that multicasts or spawns must have at most {most} LPs, not {lps}"))
     })?;
     let watch = Watch::new(settings.memory_limit, hooks.on_progress);
-    let globals = model.globals().cloned().unwrap_or_default();
+    let globals = model.globals().map_or_else(Globals::new, Globals::duplicate);
     globals.check()?;
     let lp_bytes = u64::from(lps).saturating_mul(size_of::<Lp<M::State>>() as u64);
     watch.memory.require(lp_bytes.saturating_add(globals.bytes()))?;

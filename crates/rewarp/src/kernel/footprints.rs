@@ -14,6 +14,9 @@ use crate::sharing::{Readers, Sample, Totals, Touch, Value, Versions};
 /// Collecting in every round would cost short rounds more than their events do.
 const PRUNINGS_PER_COLLECTION: u32 = 16;
 
+/// One collection frees at most 512 versions, and a round may have removed tens of thousands.
+const COLLECTIONS_PER_RETREAT: u32 = 128;
+
 /// A variable has changed for the events after `stamp`. It holds GVT back as any message does.
 #[derive(Clone, Copy)]
 pub(crate) struct Notice {
@@ -200,6 +203,8 @@ impl Footprints {
     pub(super) fn shrink(&mut self) {
         self.log.shrink_to_fit();
         self.final_writes.shrink_to_fit();
-        Versions::collect_garbage();
+        if !self.lists.is_empty() {
+            (0..COLLECTIONS_PER_RETREAT).for_each(|_| Versions::collect_garbage());
+        }
     }
 }

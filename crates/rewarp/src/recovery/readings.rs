@@ -26,6 +26,10 @@ impl Readings {
     pub(super) fn drop_before(&mut self, index: usize, stamp: &Stamp) {
         if let Some(readings) = self.0.get_mut(index) {
             while readings.pop_front_if(|(first, _)| first.precedes(stamp)).is_some() {}
+            // Or each LP would keep room for the most that it has ever read.
+            if readings.capacity() > 4 * readings.len().max(4) {
+                readings.shrink_to_fit();
+            }
         }
     }
 

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The least product of two floats is 2 to the minus this.
-const SCALE: i32 = 2 * 1074;
+/// The least float is 2 to the minus this. The unit here is its square.
+const LEAST: u32 = 1074;
 
 /// Enough for the greatest product, and for carries from 2^64 of them.
 const DIGITS: usize = 68;
@@ -29,25 +29,28 @@ impl Exact {
     #[inline]
     pub fn add_product(&mut self, a: f64, b: f64) {
         let ((a_whole, a_shift), (b_whole, b_shift)) = (split(a), split(b));
-        let (product, shift) = (a_whole * b_whole, a_shift + b_shift);
-        let (low, high) = (product << (shift % 64), product >> 1 >> (127 - shift % 64));
-        let is_negative = a.is_sign_negative() != b.is_sign_negative();
+        self.add_shifted(a_whole * b_whole, a_shift + b_shift, a.is_sign_negative() != b.is_sign_negative());
+    }
+
+    #[inline]
+    fn add_shifted(&mut self, whole: u128, shift: u32, is_negative: bool) {
+        let (low, high) = (whole << (shift % 64), whole >> 1 >> (127 - shift % 64));
         let pieces = [low as u64, (low >> 64) as u64, high as u64].map(i128::from);
         for (digit, piece) in self.0[shift as usize / 64..][..3].iter_mut().zip(pieces) {
             *digit += if is_negative { -piece } else { piece };
         }
     }
 
-    /// Adds `other` times `factor`. False, and only part of that, if `other` is beyond all floats.
-    pub fn add_multiple(&mut self, other: &Self, factor: f64) -> bool {
-        let mut rest = other.clone();
-        loop {
-            let part = rest.round();
-            if part == 0.0 || part.is_infinite() {
-                return part == 0.0;
-            }
-            self.add_product(part, factor);
-            rest.add_product(part, -1.0);
+    /// Adds `factor` times a sum of plain floats, which has no bits below the least of those.
+    pub fn add_multiple(&mut self, sum: &Self, factor: f64) {
+        let ((is_negative, digits), (whole, shift)) = (sum.carried(), split(factor));
+        for (place, digit) in (0..).step_by(64).zip(digits).filter(|&(_, digit)| digit != 0) {
+            let (digit, place) = (digit >> LEAST.saturating_sub(place), place.saturating_sub(LEAST));
+            self.add_shifted(
+                u128::from(digit) * whole,
+                place + shift,
+                is_negative != factor.is_sign_negative(),
+            );
         }
     }
 
@@ -55,8 +58,8 @@ impl Exact {
         self.0.iter_mut().zip(&other.0).for_each(|(digit, other)| *digit += other);
     }
 
-    /// The nearest float.
-    pub fn round(&self) -> f64 {
+    /// Whether it is negative, and the true digits of its magnitude.
+    fn carried(&self) -> (bool, Vec<u64>) {
         let carried = |sign: i128| {
             let mut carry = 0;
             let digit = |digit: &i128| {
@@ -64,19 +67,31 @@ impl Exact {
                 carry = sum >> 64;
                 sum as u64
             };
-            let digits: Vec<_> = self.0.iter().map(digit).collect();
-            (carry == 0).then_some((sign as f64, digits))
+            let digits = self.0.iter().map(digit).collect();
+            (carry == 0).then_some((sign < 0, digits))
         };
-        let (sign, digits) = carried(1).or_else(|| carried(-1)).expect("the digits hold every sum");
+        carried(1).or_else(|| carried(-1)).expect("the digits hold every sum")
+    }
+
+    /// The nearest float.
+    pub fn round(&self) -> f64 {
+        self.over(1.0)
+    }
+
+    /// Divides by a positive number. The result overflows only if it is too large itself.
+    pub fn over(&self, divisor: f64) -> f64 {
+        let ((is_negative, digits), (divisor, shift)) = (self.carried(), split(divisor));
         let top = digits.iter().rposition(|&digit| digit != 0).unwrap_or(0).max(1);
         // At least 65 bits, so the last can stand for all that lie below it.
         let has_more = digits[..top - 1].iter().any(|&digit| digit != 0);
         let leading = u128::from(digits[top]) << 64 | u128::from(digits[top - 1]) | u128::from(has_more);
         // In steps, since the whole power of two may not be a float.
-        let exponent = 64 * (top as i32 - 1) - SCALE;
+        let exponent = 64 * (top as i32 - 1) - (LEAST + shift) as i32;
         let power = |exponent: i32| f64::from_bits(((1023 + exponent) as u64) << 52);
-        let third = exponent / 3;
-        sign * leading as f64 * power(third) * power(third) * power(exponent - 2 * third)
+        let steps = [exponent / 4, exponent / 4, exponent / 4, exponent - 3 * (exponent / 4)];
+        let magnitude =
+            steps.map(power).iter().fold(leading as f64 / divisor as f64, |value, step| value * step);
+        if is_negative { -magnitude } else { magnitude }
     }
 }
 

@@ -19,7 +19,6 @@ const MAX_BINS: usize = 1 << 20;
 ///
 /// It holds only declarations, so every run starts afresh. Each needs a name of its own. A bad one
 /// makes the run fail before it starts.
-#[derive(Clone)]
 pub struct Globals {
     /// Tells its handles from those of others.
     owner: u32,
@@ -106,6 +105,11 @@ impl Globals {
     fn accumulator<T>(&mut self, name: &str, kind: Kind) -> Accumulator<T> {
         self.accumulators.push((name.into(), kind));
         Accumulator(self.key(self.accumulators.len() - 1), PhantomData)
+    }
+
+    /// It is not `Clone`: two copies could give one key to different things.
+    pub(crate) fn duplicate(&self) -> Self {
+        Self { arrays: self.arrays.clone(), accumulators: self.accumulators.clone(), ..*self }
     }
 
     /// An index that does not fit is never used, as the run is refused.

@@ -105,10 +105,10 @@ impl Totals {
             Total::Level(changes, timed) => {
                 // Each change counts from its time until the end.
                 let (last, mut shortfall) = (changes.round(), timed.clone());
-                let has_mean = end > 0.0 && shortfall.add_multiple(changes, -end);
+                shortfall.add_multiple(changes, -end);
                 Statistic::Level(Level {
                     last,
-                    mean: if has_mean { 0.0 - shortfall.round() / end } else { last },
+                    mean: if end > 0.0 { 0.0 - shortfall.over(end) } else { last },
                 })
             }
         };
@@ -127,8 +127,8 @@ impl Moments {
 
     fn summary(&self) -> Summary {
         let (count, sum, any) = (self.count, self.sum.round(), |value| (self.count > 0).then_some(value));
-        let mean = (sum / count as f64).max(self.least).min(self.greatest);
-        let variance = (count > 1).then(|| self.squared_deviations(mean) / (count - 1) as f64);
+        let mean = self.sum.over(count.max(1) as f64).max(self.least).min(self.greatest);
+        let variance = (count > 1).then(|| self.squared_deviations(mean).over((count - 1) as f64).max(0.0));
         Summary {
             count,
             sum,
@@ -140,13 +140,13 @@ impl Moments {
     }
 
     /// Of all values from their true mean, which is near `mean`.
-    fn squared_deviations(&self, mean: f64) -> f64 {
+    fn squared_deviations(&self, mean: f64) -> Exact {
         let (mut squares, mut excess) = (self.squares.clone(), self.sum.clone());
         excess.add_product(mean, -(self.count as f64));
-        if !(squares.add_multiple(&self.sum, -mean) && squares.add_multiple(&excess, -mean)) {
-            return f64::INFINITY;
-        }
-        (squares.round() - excess.round() * (excess.round() / self.count as f64)).max(0.0)
+        squares.add_multiple(&self.sum, -mean);
+        squares.add_multiple(&excess, -mean);
+        squares.add_multiple(&excess, -excess.over(self.count as f64));
+        squares
     }
 }
 
@@ -175,7 +175,18 @@ mod tests {
         assert_eq!((far.mean, far.variance, far.minimum), (Some(1e15 + 10.0), Some(30.0), Some(1e15 + 4.0)));
         assert_eq!((summary(&[0.1; 3]).mean, summary(&[0.1; 3]).variance), (Some(0.1), Some(0.0)));
         assert_eq!((summary(&[]), summary(&[2.0]).variance), (Summary::default(), None));
-        assert_eq!(summary(&[f64::MAX, f64::MAX, 0.0]).variance, Some(f64::INFINITY));
+    }
+
+    #[test]
+    fn a_figure_overflows_only_if_it_is_too_large_itself() {
+        assert_eq!(summary(&[1e200, 2e200, 4e200]).variance, Some(f64::INFINITY));
+        assert_eq!(
+            (summary(&[f64::MAX; 2]).variance, summary(&[f64::MAX; 2]).sum),
+            (Some(0.0), f64::INFINITY)
+        );
+        assert_eq!(summary(&[1e308, 1e308, 0.0, 0.0]).mean, Some(5e307));
+        let level = statistic(|globals| _ = globals.level(""), 2_f64.powi(40), &[(0.0, 1e300)]);
+        assert_eq!(level, Statistic::Level(Level { last: 1e300, mean: 1e300 }));
     }
 
     #[test]

@@ -77,16 +77,17 @@ fn an_event_sees_its_own_writes() {
 #[test]
 fn a_late_write_undoes_only_the_readers_of_the_version_that_it_supersedes() {
     static RUNS: [AtomicU64; 6] = [const { AtomicU64::new(0) }; 6];
-    // LP 0 writes at time 5, on a worker of its own. LP 3 writes at 7, and the others read.
+    // LP 0 ticks until it writes at time 5, on a worker of its own. LP 3 writes at 7, and the others read.
     let mut model = sharing(script::<u64, ()>(
         6,
         |cx| {
-            cx.send(cx.id(), [5.0, 3.0, 6.0, 7.0, 8.0, 6.5][cx.id()], ());
+            cx.send(cx.id(), [1.0, 3.0, 6.0, 7.0, 8.0, 6.5][cx.id()], ());
             0
         },
         |seen, (), cx| {
             RUNS[cx.id()].fetch_add(1, SeqCst);
             match cx.id() {
+                0 if cx.now() < 5.0 => cx.send(0, 1.0, ()),
                 0 | 3 => cx.write(BOARD.slots.at(0), cx.now() as u64),
                 5 => *seen = *cx.read(BOARD.slots.at(1)),
                 _ => *seen = *cx.read(BOARD.slots.at(0)),
@@ -100,7 +101,7 @@ fn a_late_write_undoes_only_the_readers_of_the_version_that_it_supersedes() {
         assert_eq!(simulation.adversary(seed).run().unwrap().states, [0, 0, 5, 0, 7, 0]);
     }
     let runs = RUNS.each_ref().map(|runs| runs.load(SeqCst));
-    assert!(runs[2] > 200 && runs.iter().filter(|&&runs| runs == 200).count() == 5, "{runs:?}");
+    assert!(runs[2] > 200 && runs == [5 * 200, 200, runs[2], 200, 200, 200], "{runs:?}");
 }
 
 #[test]
