@@ -2,6 +2,9 @@
 
 use std::fmt::{self, Debug, Display};
 use std::io;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
 
 use crate::number::{Bytes, Number};
 use crate::{LpId, Mismatch, Time};
@@ -38,13 +41,37 @@ pub enum Error {
     #[error("cannot write the output: {0}")]
     Output(#[source] io::Error),
 
+    /// A snapshot could not be written. An earlier one at its path is unharmed.
+    #[error("cannot write the snapshot {}: {source}", path.display())]
+    #[non_exhaustive]
+    Snapshot {
+        /// Where it was to go.
+        path: PathBuf,
+        /// Why not.
+        source: io::Error,
+    },
+
+    /// A state, event or shared variable could not be serialized, or did not read back.
+    #[error("cannot serialize {0}")]
+    Serialization(String),
+
+    /// Another rank of a cluster failed, and not by a fault of the model's or a bad setting.
+    #[error("on rank {rank}: {cause}")]
+    #[non_exhaustive]
+    Rank {
+        /// Which one.
+        rank: usize,
+        /// Its error.
+        cause: String,
+    },
+
     /// The system refused a worker thread.
     #[error("cannot start a worker thread: {0}")]
     Thread(#[source] io::Error),
 }
 
 /// A panic or an invalid send in the model. It reads the same in every mode.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Fault {
     /// The LP that failed.

@@ -40,11 +40,14 @@
 //! count of sends. An event sent for the current time is one generation later than its cause, and any
 //! other is of generation 0. So an effect always follows its cause, and a zero delay is legal.
 //!
-//! The default feature `cli` adds the module `cli`, which gives a model a whole command line.
+//! The default feature `cli` adds the module `cli`, which gives a model a whole command line. The
+//! feature `mpi` lets that run under `mpirun`, and adds `Simulation::run_on`.
 
 mod check;
 #[cfg(feature = "cli")]
 pub mod cli;
+mod cluster;
+mod codec;
 pub mod collections;
 mod engine;
 mod error;
@@ -61,6 +64,7 @@ mod services;
 mod settings;
 pub mod sharing;
 mod simulation;
+mod snapshot;
 mod system;
 mod transport;
 
@@ -70,8 +74,11 @@ pub use model::{
     Batch, Context, Data, Direction, FinishContext, GroupId, Handle, Lookahead, LpId, Model, Rng,
     Synchronization, Time, Timer, Topology,
 };
+/// The version of `mpi` whose communicators [`Simulation::run_on`] takes.
+#[cfg(feature = "mpi")]
+pub use mpi;
 /// The version of `rand` whose traits [`Rng`] implements.
 pub use rand;
 pub use report::{Commit, Digest, EventCounts, Progress, Report, StopReason, Usage};
-pub use settings::{Mode, Placement, Strategy};
+pub use settings::{Mode, Placement, SendPolicy, Strategy};
 pub use simulation::Simulation;

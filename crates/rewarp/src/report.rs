@@ -3,7 +3,7 @@
 use std::fmt::{self, Display};
 use std::time::Duration;
 
-use serde::{Serialize, Serializer};
+use serde::{Deserialize, Serialize, Serializer};
 
 use crate::sharing::FinalGlobals;
 use crate::{LpId, Mode, Model, Time};
@@ -24,7 +24,7 @@ pub struct Report<M: Model> {
     pub events: EventCounts,
     /// What [`Model::finish`] gathered.
     pub results: M::Results,
-    /// The final state of each of the LPs `0..lps`.
+    /// The final state of each of the LPs `0..lps`, if states are [kept](crate::Simulation::keep_states).
     pub states: Vec<M::State>,
     /// The id and final state of each LP that was created and not removed, in order of id.
     pub spawned: Vec<(LpId, M::State)>,
@@ -32,7 +32,9 @@ pub struct Report<M: Model> {
     pub globals: FinalGlobals,
     /// The mode that was asked for.
     pub mode: Mode,
-    /// How many workers ran it; in auto mode, for the longest time.
+    /// How many ranks ran it.
+    pub ranks: usize,
+    /// How many workers ran it on each; in auto mode, for the longest time.
     pub threads: usize,
     /// Each way in which it was run, in order of first use. Only auto mode has several.
     pub usage: Vec<Usage>,
@@ -62,7 +64,7 @@ impl<M: Model> fmt::Debug for Report<M> {
 pub struct Usage {
     /// The mode, which is never [`Mode::Auto`].
     pub mode: Mode,
-    /// The number of workers.
+    /// The number of workers on each rank.
     pub threads: usize,
     /// For how long in all.
     pub wall_time: Duration,
@@ -106,7 +108,7 @@ impl Serialize for Digest {
 }
 
 /// Why a run ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum StopReason {
@@ -162,6 +164,8 @@ pub struct EventCounts {
     pub rollbacks: u64,
     /// Sends that were cancelled.
     pub anti_messages: u64,
+    /// Those of them for which an anti-message went to another rank.
+    pub remote_anti_messages: u64,
 }
 
 /// How far a run has come: see [`Simulation::on_progress`](crate::Simulation::on_progress).

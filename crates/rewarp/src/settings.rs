@@ -1,17 +1,24 @@
 //! How a run is set up, and the limits on that.
 
-use serde::Serialize;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
 
 use crate::number::Number;
-use crate::{Error, Time, system};
+use crate::snapshot::Parameter;
+use crate::{Error, Time};
 
 /// The most worker threads in a run.
 pub(crate) const MAX_THREADS: usize = 1024;
 
 const ADVERSARY_WORKERS: usize = 8;
 
+/// The most ranks that the adversary makes up. Each is a thread.
+const MAX_RANKS: usize = 256;
+
 /// How a run is synchronized. Every mode gives the same answer.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -63,6 +70,27 @@ pub enum Strategy {
     Reverse,
 }
 
+/// When an event for another rank leaves its sender. Every policy gives the same answer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum SendPolicy {
+    /// At once, with the others of the same few microseconds.
+    #[default]
+    Eager,
+    /// When its worker next reports for GVT, or has nothing to do.
+    Lazy,
+    /// When the event that sent it commits, so that no anti-message crosses the network.
+    Safe,
+}
+
+/// The time between snapshots.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Period {
+    Wall(Duration),
+    Virtual(Time),
+}
+
 /// Everything that [`Simulation`](crate::Simulation) sets. `None` leaves the choice to the engine.
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
@@ -82,6 +110,19 @@ pub(crate) struct Settings {
     pub adversary: Option<u64>,
     pub recovery: Strategy,
     pub check_events: Option<u64>,
+    pub sends: SendPolicy,
+    /// Those that the adversary makes up. Once a run has started, those that it has.
+    pub ranks: usize,
+    /// Once a run has started, the cores that each rank may count on.
+    pub cores: usize,
+    pub snapshot: Option<PathBuf>,
+    pub snapshot_every: Option<Period>,
+    pub resume: Option<PathBuf>,
+    /// If not, a snapshot's stands.
+    pub is_seed_set: bool,
+    pub is_end_set: bool,
+    pub parameters: Vec<Parameter>,
+    pub keeps_states: bool,
     /// For the first run of a check.
     pub rehearses: bool,
 }
@@ -105,14 +146,38 @@ impl Settings {
             adversary: None,
             recovery: Strategy::default(),
             check_events: None,
+            sends: SendPolicy::default(),
+            ranks: 1,
+            cores: 1,
+            snapshot: None,
+            snapshot_every: None,
+            resume: None,
+            is_seed_set: false,
+            is_end_set: false,
+            parameters: Vec::new(),
+            keeps_states: true,
             rehearses: false,
         }
     }
 
-    /// The workers of a parallel mode. The adversary's do not follow the cores, so its seeds replay anywhere.
-    pub fn threads(&self) -> usize {
-        self.threads
-            .unwrap_or_else(|| if self.adversary.is_some() { ADVERSARY_WORKERS } else { system::cores() })
+    /// The workers of a parallel mode, on all ranks. The adversary's do not follow the cores, so its seeds replay anywhere.
+    pub fn workers(&self, addresses: u32) -> usize {
+        let default =
+            if self.adversary.is_some() { ADVERSARY_WORKERS.div_ceil(self.ranks) } else { self.cores };
+        self.ranks * self.threads.unwrap_or(default).min((addresses as usize).div_ceil(self.ranks))
+    }
+
+    /// Those of a check's first run, which is serial and leaves no file.
+    pub fn for_check(&self) -> Self {
+        Self {
+            mode: Mode::Serial,
+            adversary: None,
+            ranks: 1,
+            snapshot: None,
+            snapshot_every: None,
+            resume: None,
+            ..self.clone()
+        }
     }
 
     /// Checks the settings, and a model's number of LPs. Errors put `prefix` before a setting's name.
@@ -126,6 +191,27 @@ impl Settings {
         }
         if self.adversary.is_some() && self.mode == Mode::Serial {
             return refuse("adversary", "steps workers, and serial mode has none");
+        }
+        if !(1..=MAX_RANKS).contains(&self.ranks) {
+            return refuse("ranks", &format!("must be from 1 to {MAX_RANKS}, not {}", self.ranks));
+        }
+        if self.ranks > 1 && self.adversary.is_none() {
+            return refuse(
+                "ranks",
+                "is for the adversary, which makes them up; real ones come from `mpirun -np`",
+            );
+        }
+        match self.snapshot_every {
+            Some(_) if self.snapshot.is_none() => {
+                return refuse("snapshot-every", "needs a snapshot to write");
+            }
+            Some(Period::Virtual(period)) if !(period > 0.0 && period.is_finite()) => {
+                return refuse(
+                    "snapshot-every",
+                    &format!("must be finite and above 0, not {}", Number(period)),
+                );
+            }
+            _ => {}
         }
         if self.checkpoint_interval.is_some()
             && matches!(self.recovery, Strategy::Copy | Strategy::Adaptive | Strategy::Reverse)

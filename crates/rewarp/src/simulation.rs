@@ -2,11 +2,15 @@
 
 use std::io::{self, Write};
 use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::time::Duration;
 
 use crate::services::Hooks;
-use crate::settings::Settings;
+use crate::settings::{Period, Settings};
+use crate::snapshot::{Parameter, Tape};
 use crate::{
-    Checked, Commit, Error, Mode, Model, Placement, Progress, Report, Strategy, Time, check, engine,
+    Checked, Commit, Error, Mode, Model, Placement, Progress, Report, SendPolicy, Strategy, Time, check,
+    engine,
 };
 
 /// One run of a model. Only the seed and the end time change its answer, and nothing needs tuning.
@@ -14,7 +18,7 @@ use crate::{
 pub struct Simulation<'a, M: Model> {
     model: &'a M,
     pub(crate) settings: Settings,
-    hooks: Hooks<'a, M::Event>,
+    pub(crate) hooks: Hooks<'a, M::Event>,
 }
 
 impl<'a, M: Model> Simulation<'a, M> {
@@ -29,6 +33,30 @@ impl<'a, M: Model> Simulation<'a, M> {
     /// If a setting is out of range, the model fails or does not fit, or its output cannot be written.
     pub fn run(self) -> Result<Report<M>, Error> {
         engine::run(self.model, &self.settings, self.hooks)
+    }
+
+    /// Runs the model on all ranks of `communicator`, each of which must call this with the same model and
+    /// settings. Rank 0 writes the output and snapshots, calls [`on_commit`](Self::on_commit), and alone gets
+    /// the report.
+    ///
+    /// Only the calling thread uses MPI, on a duplicate of the communicator. With more than one thread on a
+    /// rank, MPI needs the thread level `Funneled` or higher.
+    ///
+    /// # Errors
+    /// As for [`run`](Self::run), and if the ranks differ. What fails on one rank fails on all. A panic outside a
+    /// handler aborts the whole job.
+    #[cfg(feature = "mpi")]
+    pub fn run_on(self, communicator: &impl mpi::traits::Communicator) -> Result<Option<Report<M>>, Error> {
+        self.run_in(&crate::cluster::Cluster::over(communicator))
+    }
+
+    #[cfg(any(feature = "cli", feature = "mpi"))]
+    pub(crate) fn run_in(self, cluster: &crate::cluster::Cluster) -> Result<Option<Report<M>>, Error> {
+        if cluster.is_lone() {
+            self.run().map(Some)
+        } else {
+            engine::run_rank(self.model, &self.settings, self.hooks, cluster)
+        }
     }
 
     /// Tests the model for faults that would break a parallel run, over its
@@ -52,13 +80,13 @@ impl<'a, M: Model> Simulation<'a, M> {
 
     /// Runs only the events before `time`, which may be infinite.
     pub fn end(mut self, time: Time) -> Self {
-        self.settings.end = time;
+        (self.settings.end, self.settings.is_end_set) = (time, true);
         self
     }
 
     /// Picks every LP's random stream.
     pub fn seed(mut self, seed: u64) -> Self {
-        self.settings.seed = seed;
+        (self.settings.seed, self.settings.is_seed_set) = (seed, true);
         self
     }
 
@@ -68,8 +96,8 @@ impl<'a, M: Model> Simulation<'a, M> {
         self
     }
 
-    /// Uses this many workers, from 1 to 1,024, or one for each LP if that is fewer. By default
-    /// there is one for each core. Auto mode may use fewer, and serial mode ignores it.
+    /// Uses this many workers on each rank, from 1 to 1,024, or one for each LP if that is fewer. By default
+    /// there is one for each of the rank's share of the cores. Auto mode may use fewer, and serial mode ignores it.
     pub fn threads(mut self, threads: usize) -> Self {
         self.settings.threads = Some(threads);
         self
@@ -102,12 +130,66 @@ impl<'a, M: Model> Simulation<'a, M> {
 
     /// Sends what the model writes through its contexts here, instead of to standard output.
     pub fn output(mut self, output: impl Write + Send + 'a) -> Self {
-        self.hooks.output = Box::new(output);
+        (self.hooks.output, self.hooks.tapes) = (Box::new(output), Vec::new());
+        self
+    }
+
+    /// Sends it to a file. A run that [resumes](Self::resume) cuts the file back to where it was at the
+    /// snapshot, so that no line is lost or repeated.
+    pub fn output_file(mut self, path: impl Into<PathBuf>) -> Self {
+        let tape = Tape::new("output", path.into());
+        (self.hooks.output, self.hooks.tapes) = (Box::new(tape.clone()), vec![tape]);
+        self
+    }
+
+    /// Writes a snapshot here when the run ends or is interrupted, but not when it fails. An earlier snapshot is
+    /// replaced only once the new one is whole.
+    pub fn snapshot(mut self, path: impl Into<PathBuf>) -> Self {
+        self.settings.snapshot = Some(path.into());
+        self
+    }
+
+    /// Also writes the [snapshot](Self::snapshot) whenever the run has gone on for this long.
+    pub fn snapshot_every(mut self, period: Duration) -> Self {
+        self.settings.snapshot_every = Some(Period::Wall(period));
+        self
+    }
+
+    /// Writes it at each multiple of a virtual time instead.
+    pub fn snapshot_every_virtual(mut self, period: Time) -> Self {
+        self.settings.snapshot_every = Some(Period::Virtual(period));
+        self
+    }
+
+    /// Goes on from a snapshot, in any mode, to the answer of an unbroken run. The seed is the snapshot's, and
+    /// so is the end time unless it is [set](Self::end).
+    pub fn resume(mut self, path: impl Into<PathBuf>) -> Self {
+        self.settings.resume = Some(path.into());
+        self
+    }
+
+    /// Names one of the model's parameters, so that a rank or a snapshot with another value for it is refused.
+    /// The engine sees for itself only the model's type, its number of LPs and its globals.
+    pub fn parameter(mut self, name: &str, value: impl ToString) -> Self {
+        self.settings.parameters.retain(|parameter| parameter.name != name);
+        self.settings.parameters.push(Parameter::new(name, value.to_string()));
+        self
+    }
+
+    /// Whether the report has the final states. By default it does, so on a cluster all must fit on rank 0.
+    pub fn keep_states(mut self, keep: bool) -> Self {
+        self.settings.keeps_states = keep;
+        self
+    }
+
+    /// Says when events for other ranks are sent.
+    pub fn sends(mut self, policy: SendPolicy) -> Self {
+        self.settings.sends = policy;
         self
     }
 
     /// Calls `hook` once for each committed event, in event order. It may do what cannot be undone.
-    /// Like every setter here, a second call replaces the first.
+    /// Like every setter here but `parameter`, a second call replaces the first.
     pub fn on_commit(mut self, hook: impl FnMut(Commit<M::Event>) + Send + 'a) -> Self {
         self.hooks.on_commit = Some(Box::new(hook));
         self
@@ -126,6 +208,13 @@ impl<'a, M: Model> Simulation<'a, M> {
     /// workers unless [`threads`](Self::threads) is set.
     pub fn adversary(mut self, seed: u64) -> Self {
         self.settings.adversary = Some(seed);
+        self
+    }
+
+    /// Makes the [adversary](Self::adversary), or a [check](Self::check), play up to 256 ranks. It needs no MPI, and
+    /// serializes all that passes between them.
+    pub fn ranks(mut self, ranks: usize) -> Self {
+        self.settings.ranks = ranks;
         self
     }
 

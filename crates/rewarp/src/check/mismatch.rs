@@ -110,6 +110,7 @@ impl Problem {
                 &[
                     OUTSIDE,
                     "LPs must learn of each other only through events and shared variables, and `Clone` must copy the whole state.",
+                    "On several ranks, `Serialize` must leave out nothing that matters.",
                 ],
                 "",
             ),

@@ -33,7 +33,7 @@ pub struct Checked {
 }
 
 pub(crate) fn check<M: Model>(model: &M, settings: &Settings) -> Result<Checked, Error> {
-    settings.check(model.lps(), "the setting ")?;
+    settings.for_check().check(model.lps(), "the setting ")?;
     // The reverse handler is checked even where a run would copy instead.
     let reversing = Settings { recovery: Strategy::Reverse, ..settings.clone() };
     let is_free = settings.recovery == Strategy::Auto && settings.checkpoint_interval.is_none();
@@ -48,7 +48,7 @@ pub(crate) fn check<M: Model>(model: &M, settings: &Settings) -> Result<Checked,
         )?;
         Ok::<_, Error>((report.events, report.digest, hash(&report.results).ok()))
     };
-    let serial = Settings { mode: Mode::Serial, adversary: None, ..settings.clone() };
+    let serial = settings.for_check();
     let (events, digest, results) =
         pass(Settings { rehearses: true, ..serial.clone() }, Problem::Unrepeatable)?;
     let mut repeat = |settings: Settings, problem: Diagnosis| match pass(settings, problem)? {
@@ -58,8 +58,12 @@ pub(crate) fn check<M: Model>(model: &M, settings: &Settings) -> Result<Checked,
     repeat(serial.clone(), Problem::DiffersBetweenRuns)?;
 
     let seed = settings.adversary.unwrap_or(1);
-    let hostile =
-        |mode, nth: u64| Settings { mode, adversary: Some(seed.wrapping_add(nth)), ..settings.clone() };
+    let hostile = |mode, nth: u64| Settings {
+        mode,
+        adversary: Some(seed.wrapping_add(nth)),
+        ranks: settings.ranks,
+        ..serial.clone()
+    };
     let coasting =
         Settings { recovery: Strategy::Periodic, threads: Some(3), ..hostile(Mode::Optimistic, 1) };
     let any = if settings.mode == Mode::Serial { Mode::Auto } else { settings.mode };

@@ -1,12 +1,13 @@
 //! The flags that every model has.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use bytesize::ByteSize;
 use clap::{Arg, ArgMatches, Args, Command, Id};
 
-use crate::settings::Settings;
-use crate::{Mode, Placement, Strategy, Time};
+use crate::settings::{Period, Settings};
+use crate::{Mode, Placement, SendPolicy, Strategy, Time};
 
 // The ids hold a dot, so that no field of a model's flags can clash with them.
 #[derive(Args)]
@@ -16,7 +17,7 @@ pub(super) struct RunFlags {
     #[arg(id = "run.mode", long = "mode", value_name = "MODE", help_heading = "Run")]
     mode: Option<Mode>,
 
-    /// Worker threads; auto mode may use fewer [default: one for each core]
+    /// Worker threads on each rank; auto mode may use fewer [default: one for each core]
     #[arg(id = "run.threads", long = "threads", value_name = "N", help_heading = "Run")]
     threads: Option<usize>,
 
@@ -44,6 +45,18 @@ pub(super) struct RunFlags {
     #[arg(id = "run.trace", long = "trace", value_name = "FILE", help_heading = "Run")]
     pub trace: Option<PathBuf>,
 
+    /// Write a snapshot here at the end, and on SIGINT or SIGTERM
+    #[arg(id = "run.snapshot", long = "snapshot", value_name = "FILE", help_heading = "Run")]
+    snapshot: Option<PathBuf>,
+
+    /// Also write it this often: a wall time such as 30s, 10m or 2h, or a plain number for virtual time
+    #[arg(id = "run.every", long = "snapshot-every", value_name = "TIME", value_parser = period, help_heading = "Run")]
+    snapshot_every: Option<Period>,
+
+    /// Go on from this snapshot, whose seed, end and model flags are the defaults
+    #[arg(id = "run.resume", long = "resume", value_name = "FILE", help_heading = "Run")]
+    resume: Option<PathBuf>,
+
     /// How many events `check` compares, from the first on [default: 50000, or fewer if they are slow]
     #[arg(id = "run.check-events", long = "check-events", value_name = "N", help_heading = "Run")]
     pub check_events: Option<u64>,
@@ -55,6 +68,10 @@ pub(super) struct RunFlags {
     /// Which worker holds each LP at first [default: model]
     #[arg(id = "run.placement", long = "placement", value_name = "HOW", help_heading = "Engine")]
     placement: Option<Placement>,
+
+    /// When events for other ranks are sent [default: eager]
+    #[arg(id = "run.sends", long = "sends", value_name = "WHEN", help_heading = "Engine")]
+    sends: Option<SendPolicy>,
 
     /// Never move LPs between workers
     #[arg(id = "run.no-balance", long = "no-balance", help_heading = "Engine")]
@@ -92,6 +109,10 @@ pub(super) struct RunFlags {
     /// For testing: step the workers on one thread, in a hostile order drawn from this seed
     #[arg(id = "run.adversary", long = "adversary", value_name = "SEED", help_heading = "Engine")]
     adversary: Option<u64>,
+
+    /// For testing: ranks that the adversary or a check makes up, with no MPI [default: 1]
+    #[arg(id = "run.ranks", long = "ranks", value_name = "N", help_heading = "Engine")]
+    ranks: Option<usize>,
 }
 
 impl RunFlags {
@@ -113,7 +134,7 @@ impl RunFlags {
 
     /// Refuses a file to write that another flag names too: an input would be emptied, an output garbled.
     pub fn protect_inputs(&self, matches: &ArgMatches) -> Result<(), String> {
-        for (flag, path) in [("output", &self.output), ("trace", &self.trace)] {
+        for (flag, path) in [("output", &self.output), ("trace", &self.trace), ("snapshot", &self.snapshot)] {
             let is_regular = |path: &&PathBuf| path.as_os_str() != "-" && (path.is_file() || !path.exists());
             let Some(path) = path.as_ref().filter(is_regular).and_then(|path| resolve(path)) else {
                 continue;
@@ -121,7 +142,8 @@ impl RunFlags {
             // A file that does not exist yet is no input, so a value that only looks like it does no harm.
             let is_rival = |id: &&Id| {
                 id.as_str() != format!("run.{flag}")
-                    && (path.exists() || matches!(id.as_str(), "run.output" | "run.trace"))
+                    && (flag, id.as_str()) != ("snapshot", "run.resume")
+                    && (path.exists() || matches!(id.as_str(), "run.output" | "run.trace" | "run.snapshot"))
             };
             let mut values = matches
                 .ids()
@@ -136,6 +158,10 @@ impl RunFlags {
             }
         }
         Ok(())
+    }
+
+    pub fn has_snapshots(&self) -> bool {
+        self.snapshot.is_some() || self.resume.is_some()
     }
 
     /// The settings, for a model with this default end.
@@ -158,7 +184,14 @@ impl RunFlags {
             adversary: self.adversary,
             recovery: self.recovery.unwrap_or(defaults.recovery),
             check_events: self.check_events,
-            rehearses: false,
+            sends: self.sends.unwrap_or(defaults.sends),
+            ranks: self.ranks.unwrap_or(defaults.ranks),
+            snapshot: self.snapshot.clone(),
+            snapshot_every: self.snapshot_every,
+            resume: self.resume.clone(),
+            is_seed_set: self.seed.is_some(),
+            is_end_set: self.end.is_some(),
+            ..defaults
         }
     }
 }
@@ -172,6 +205,19 @@ fn resolve(path: &Path) -> Option<PathBuf> {
 fn size(text: &str) -> Result<u64, &'static str> {
     let bytes = text.parse().ok().map(|ByteSize(bytes)| bytes);
     bytes.filter(|&bytes| bytes > 0).ok_or("expected a size from 1 byte to 18 EB, such as 500MB or 2GiB")
+}
+
+fn period(text: &str) -> Result<Period, &'static str> {
+    let wall = |(unit, seconds): (&str, f64)| {
+        let period =
+            Duration::try_from_secs_f64(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * seconds);
+        period.ok().filter(|period| !period.is_zero()).map(Period::Wall)
+    };
+    let units = [("ms", 0.001), ("s", 1.0), ("m", 60.0), ("min", 60.0), ("h", 3600.0)];
+    let period = text.parse().ok().map(Period::Virtual).or_else(|| units.into_iter().find_map(wall));
+    period.ok_or(
+        "expected a wall time above 0, such as 500ms, 30s, 10m or 2h, or a plain number for virtual time",
+    )
 }
 
 #[cfg(test)]

@@ -2,9 +2,11 @@
 //!
 //! [`main`] serves a model with no flags of its own, [`main_with`] one that is built from flags, and a
 //! [`Catalog`] several. The exit status is 0 when the run is done, 1 if it or a check failed, 2 for
-//! bad usage or input, and 130 after Ctrl-C.
+//! bad usage or input, and 130 after Ctrl-C. With the feature `mpi`, all three run under `mpirun`.
 
 mod flags;
+mod job;
+mod parameters;
 mod run;
 mod runnable;
 mod summary;
@@ -22,6 +24,7 @@ use clap::{ArgMatches, Args, Command, FromArgMatches};
 
 use crate::{Error, Model};
 use flags::RunFlags;
+use job::Job;
 use runnable::Order;
 pub use runnable::{Either, Runnable};
 
@@ -46,7 +49,7 @@ pub fn main_with<F: Args, M: Runnable, E: Display>(build: impl FnOnce(F) -> Resu
     let command = command.after_help(
         "With `check` as the first argument, the model is tested for faults that would break a parallel run.",
     );
-    exit(launch(verb.unwrap_or(Verb::Run), &command.get_matches_from(arguments)))
+    serve(command, &arguments, Box::new(|matches, job| launch(verb.unwrap_or(Verb::Run), matches, job)))
 }
 
 /// Several models behind `program list` and `program run|check MODEL [FLAGS]`.
@@ -84,18 +87,46 @@ impl<'a> Catalog<'a> {
         };
         let verbs = Verb::ALL.map(with_models).map(needing_subcommand);
         let commands = [Command::new("list").about("List the models")].into_iter().chain(verbs);
-        let matches = needing_subcommand(self.command.subcommands(commands)).get_matches();
-        let chosen = Verb::ALL
-            .into_iter()
-            .find_map(|verb| Some((verb, matches.subcommand_matches(verb.name())?.subcommand()?)));
-        exit(match chosen {
-            Some((verb, (name, matches))) => {
-                let entry = self.entries.into_iter().find(|entry| entry.command.get_name() == name);
-                (entry.expect("clap accepts only the listed models").launch)(verb, matches)
+        let command = needing_subcommand(self.command.subcommands(commands));
+        let act = |matches: &ArgMatches, job: &Job| {
+            let chosen = |verb: Verb| Some((verb, matches.subcommand_matches(verb.name())?.subcommand()?));
+            match Verb::ALL.into_iter().find_map(chosen) {
+                Some((verb, (name, matches))) => {
+                    let entry = self.entries.into_iter().find(|entry| entry.command.get_name() == name);
+                    (entry.expect("clap accepts only the listed models").launch)(verb, matches, job)
+                }
+                None if job.cluster.is_root() => list(&self.entries),
+                None => Ok(ExitCode::SUCCESS),
             }
-            None => list(&self.entries),
-        })
+        };
+        serve(command, &std::env::args_os().collect::<Vec<_>>(), Box::new(act))
     }
+}
+
+type Act<'a> = Box<dyn FnOnce(&ArgMatches, &Job) -> Result<ExitCode, Failure> + 'a>;
+
+/// Parses the arguments and acts on them. On a cluster only the root speaks.
+fn serve(command: Command, arguments: &[OsString], act: Act) -> ExitCode {
+    let job = match Job::join() {
+        Ok(job) => job,
+        Err(failure) => return failure.exit(true),
+    };
+    let outcome =
+        parameters::adopt_snapshot(command, arguments).map_err(Failure::from).and_then(
+            |command| match command.try_get_matches_from(arguments) {
+                Ok(matches) => act(&matches, &job),
+                Err(error) if job.cluster.is_lone() => error.exit(),
+                Err(error) if error.use_stderr() => {
+                    Err(Failure::usage(error.to_string().trim_start_matches("error: ").trim_end()))
+                }
+                Err(help) if job.cluster.is_root() => {
+                    Ok(print(&help.to_string()).map(|()| ExitCode::SUCCESS)?)
+                }
+                Err(_) => Ok(ExitCode::SUCCESS),
+            },
+        );
+    // Before MPI ends: the launcher may kill the root as soon as another rank has exited with a failure.
+    job.meet(outcome, false).unwrap_or_else(|failure| failure.exit(job.cluster.is_root()))
 }
 
 fn needing_subcommand(command: Command) -> Command {
@@ -142,7 +173,7 @@ impl Verb {
     }
 }
 
-type Launch<'a> = Box<dyn FnOnce(Verb, &ArgMatches) -> Result<ExitCode, Failure> + 'a>;
+type Launch<'a> = Box<dyn FnOnce(Verb, &ArgMatches, &Job) -> Result<ExitCode, Failure> + 'a>;
 
 /// A model's flags, and what to do with them.
 struct Entry<'a> {
@@ -155,14 +186,18 @@ impl<'a> Entry<'a> {
         name: &'static str,
         build: impl FnOnce(F) -> Result<M, E> + 'a,
     ) -> Self {
-        let launch = move |verb, matches: &ArgMatches| {
+        let command = RunFlags::add_to(F::augment_args(Command::new(name)));
+        let own = command.clone();
+        let launch = move |verb, matches: &ArgMatches, job: &Job| {
             let flags = RunFlags::from_arg_matches(matches).map_err(Failure::usage)?;
             flags.protect_inputs(matches).map_err(Failure::usage)?;
             let model =
                 build(F::from_arg_matches(matches).map_err(Failure::usage)?).map_err(Failure::usage)?;
-            model.launch(Order { verb, flags }).0
+            let parameters =
+                parameters::parameters(&own, matches, flags.has_snapshots() || !job.cluster.is_lone());
+            model.launch(Order { verb, flags, parameters, job }).0
         };
-        Self { command: RunFlags::add_to(F::augment_args(Command::new(name))), launch: Box::new(launch) }
+        Self { command, launch: Box::new(launch) }
     }
 }
 
@@ -176,18 +211,18 @@ impl Failure {
     fn usage(message: impl Display) -> Self {
         Self { message: message.to_string(), status: 2 }
     }
+
+    fn exit(self, speaks: bool) -> ExitCode {
+        if speaks {
+            // If standard error is closed too, the status is all that can be said.
+            let _ = writeln!(io::stderr(), "error: {}", self.message);
+        }
+        ExitCode::from(self.status)
+    }
 }
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         Self { status: if matches!(error, Error::Invalid(_)) { 2 } else { 1 }, message: error.to_string() }
     }
-}
-
-fn exit(outcome: Result<ExitCode, Failure>) -> ExitCode {
-    outcome.unwrap_or_else(|Failure { message, status }| {
-        // If standard error is closed too, the status is all that can be said.
-        let _ = writeln!(io::stderr(), "error: {message}");
-        ExitCode::from(status)
-    })
 }

@@ -2,8 +2,9 @@
 
 use std::process::ExitCode;
 
-use super::{Failure, RunFlags, Verb, run};
+use super::{Failure, Job, RunFlags, Verb, run};
 use crate::Model;
+use crate::snapshot::Parameter;
 
 /// What flags can build: any [`Model`], or [`Either`] of two.
 pub trait Runnable {
@@ -20,18 +21,20 @@ pub enum Either<L, R> {
 }
 
 /// Nothing outside can name these two, so nothing outside can be [`Runnable`] but a model.
-pub struct Order {
+pub struct Order<'a> {
     pub(super) verb: Verb,
     pub(super) flags: RunFlags,
+    pub(super) parameters: Vec<Parameter>,
+    pub(super) job: &'a Job,
 }
 
 pub struct Outcome(pub(super) Result<ExitCode, Failure>);
 
 impl<M: Model> Runnable for M {
-    fn launch(&self, Order { verb, flags }: Order) -> Outcome {
-        Outcome(match verb {
-            Verb::Run => run::run(self, &flags),
-            Verb::Check => run::check(self, &flags),
+    fn launch(&self, order: Order) -> Outcome {
+        Outcome(match order.verb {
+            Verb::Run => run::run(self, order),
+            Verb::Check => run::check(self, order),
         })
     }
 }

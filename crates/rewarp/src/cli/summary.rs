@@ -4,9 +4,9 @@ use indicatif::HumanCount;
 use serde_json::{Value, json};
 
 use crate::number::{Bytes, Number};
-use crate::{Checked, Mode, Model, Report, Usage, system};
+use crate::{Checked, Mode, Model, Report, Usage};
 
-pub(super) fn json<M: Model>(report: &Report<M>) -> String {
+pub(super) fn json<M: Model>(report: &Report<M>, peak_memory: Option<u64>) -> String {
     let usage = |&Usage { mode, threads, wall_time }: &Usage| {
         json!({
             "mode": mode,
@@ -23,16 +23,17 @@ pub(super) fn json<M: Model>(report: &Report<M>) -> String {
         "results": results(&report.results),
         "statistics": statistics(report),
         "mode": report.mode,
+        "ranks": report.ranks,
         "threads": report.threads,
         "usage": report.usage.iter().map(usage).collect::<Vec<_>>(),
         "migrations": report.migrations,
         "gvt_rounds": report.gvt_rounds,
-        "peak_memory_bytes": system::peak_memory(),
+        "peak_memory_bytes": peak_memory,
     });
     format!("{object}\n")
 }
 
-pub(super) fn text<M: Model>(report: &Report<M>) -> String {
+pub(super) fn text<M: Model>(report: &Report<M>, peak_memory: Option<u64>) -> String {
     let (events, seconds) = (report.events, report.wall_time.as_secs_f64());
     let last = match events.committed {
         0 => "no event ran".into(),
@@ -56,7 +57,8 @@ pub(super) fn text<M: Model>(report: &Report<M>) -> String {
         ),
         ("mode", mode(report)),
     ];
-    rows.extend(system::peak_memory().map(|bytes| ("memory", format!("{} at the peak", Bytes(bytes)))));
+    let place = if report.ranks > 1 { ", on the fullest rank" } else { "" };
+    rows.extend(peak_memory.map(|bytes| ("memory", format!("{} at the peak{place}", Bytes(bytes)))));
     rows.push(("digest", report.digest.to_string()));
     let mut text: String = rows.into_iter().map(|(name, value)| format!("{name:8} {value}\n")).collect();
     outline("results ", &results(&report.results), 0, &mut text);
@@ -74,6 +76,7 @@ fn mode<M: Model>(report: &Report<M>) -> String {
         let name = format!("{:?}", usage.mode).to_lowercase();
         let plan = match usage.threads {
             _ if usage.mode == Mode::Serial => name,
+            workers if report.ranks > 1 => format!("{name} on {} ranks of {workers}", report.ranks),
             1 => format!("{name} on 1 worker"),
             workers => format!("{name} on {workers} workers"),
         };

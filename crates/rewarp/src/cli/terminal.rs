@@ -1,7 +1,8 @@
-//! The progress bar, and Ctrl-C.
+//! The progress bar, and signals.
 
 use std::io::{self, IsTerminal, Write};
-use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, LazyLock, OnceLock};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanCount, ProgressStyle};
@@ -16,9 +17,16 @@ const SECOND_INTERRUPT: Duration = Duration::from_secs(1);
 const BAR_STEPS: u64 = 1000;
 
 static FIRST_INTERRUPT: OnceLock<Instant> = OnceLock::new();
+static IS_TERMINATED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
 /// Makes Ctrl-C ask the run to stop. A second one ends a run that is stuck in a handler.
-pub(super) fn catch_ctrl_c() {
+///
+/// SIGTERM asks too if there is a snapshot to write first, and otherwise ends the process as usual.
+pub(super) fn catch_signals(has_snapshot: bool) {
+    if has_snapshot {
+        // It fails only for a signal that cannot be caught.
+        let _ = signal_hook::flag::register(signal_hook::consts::SIGTERM, IS_TERMINATED.clone());
+    }
     // This fails if the program has a handler of its own, which then keeps the signal.
     let _ = ctrlc::set_handler(|| {
         if FIRST_INTERRUPT.get_or_init(Instant::now).elapsed() > SECOND_INTERRUPT {
@@ -31,8 +39,8 @@ pub(super) fn catch_ctrl_c() {
     });
 }
 
-pub(super) fn has_seen_ctrl_c() -> bool {
-    FIRST_INTERRUPT.get().is_some()
+pub(super) fn has_seen_signal() -> bool {
+    FIRST_INTERRUPT.get().is_some() || IS_TERMINATED.load(Relaxed)
 }
 
 /// Shown on standard error if that is a terminal, until it is dropped.
@@ -42,13 +50,15 @@ pub(super) struct ProgressBar {
 }
 
 impl ProgressBar {
-    pub fn new(end: Time) -> Self {
+    pub fn new(end: Time, is_wanted: bool) -> Self {
         let template = match end.is_finite() {
             true => "{bar:24} {percent:>3}%  {wide_msg} {eta} left",
             false => "{spinner} {wide_msg} {elapsed}",
         };
         let style = ProgressStyle::with_template(template).expect("the template is well formed");
-        Self { bar: indicatif::ProgressBar::new(BAR_STEPS).with_style(style), end }
+        let bar =
+            if is_wanted { indicatif::ProgressBar::new(BAR_STEPS) } else { indicatif::ProgressBar::hidden() };
+        Self { bar: bar.with_style(style), end }
     }
 
     pub fn show(&self, Progress { time, committed }: Progress) {

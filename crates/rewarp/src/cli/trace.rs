@@ -1,6 +1,6 @@
 //! The committed events as JSON Lines.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 
 use serde::Serialize;
 use serde_json::Value;
@@ -18,14 +18,14 @@ struct Line {
 }
 
 pub(super) struct Trace<W: Write> {
-    file: BufWriter<W>,
+    file: W,
     /// The first error, after which nothing more is written.
     outcome: io::Result<()>,
 }
 
 impl<W: Write> Trace<W> {
     pub fn new(file: W) -> Self {
-        Self { file: BufWriter::new(file), outcome: Ok(()) }
+        Self { file, outcome: Ok(()) }
     }
 
     /// Says whether the trace is still whole.

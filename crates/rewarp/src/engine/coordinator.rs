@@ -6,7 +6,7 @@ use super::Halt;
 use super::fence::Fence;
 use super::protocol::{Tally, Verdict};
 use crate::kernel::{Counts, Stamp};
-use crate::services::{Pace, Pilot, Planner, Sequencer, Status, Survey, Watch};
+use crate::services::{Pace, Pilot, Planner, Sequencer, Status, Survey, Vitals, Watch};
 use crate::{Error, StopReason, Time};
 
 pub(crate) struct Coordinator<'r, 'a, E> {
@@ -70,6 +70,7 @@ impl<'r, 'a, E: Debug> Coordinator<'r, 'a, E> {
 
     /// The number of rounds, where the leg ended, and why.
     pub(super) fn into_ending(self) -> (u64, Stamp, Result<Halt, Error>) {
+        self.watch.elsewhere = Vitals::default();
         (self.rounds, self.verdict.horizon, self.halt)
     }
 
@@ -112,7 +113,7 @@ impl<'r, 'a, E: Debug> Coordinator<'r, 'a, E> {
         self.sequencer.flush_if_stale()?;
         let mut status = Status::new(self.verdict.horizon.time(), self.earlier, tally.counts, tally.pending);
         status.load = tally.load;
-        self.watch.is_deaf = self.sequencer.is_repeating();
+        (self.watch.is_deaf, self.watch.elsewhere) = (self.sequencer.is_repeating(), tally.vitals);
         self.pilot.follow(&status);
         let course = match self.deferred.take() {
             Some(course) => self.reconsider(course, &status)?,
@@ -135,6 +136,9 @@ impl<'r, 'a, E: Debug> Coordinator<'r, 'a, E> {
         let Some(pace) = self.pilot.steer(status, self.watch)? else {
             return Ok(Course::Halt(Halt::Over(Some(StopReason::Interrupted))));
         };
+        if status.counts.committed > 0 && self.watch.is_pause_due() {
+            return Ok(Course::Halt(Halt::Pause));
+        }
         let Some(survey) = self.planner.advise(status, self.watch) else {
             return Ok(Course::Halt(Halt::Break(None)));
         };

@@ -1,60 +1,133 @@
 //! Gathers the report from the final states.
 
-use super::{Run, World};
-use crate::execution::{Census, Lp, Runtime, catch};
-use crate::kernel::Counts;
-use crate::services::digest_lp;
-use crate::sharing::FinalGlobals;
-use crate::{Digest, Error, EventCounts, Fault, FinishContext, LpId, Model, Report, StopReason, Time};
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
 
-impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, M, X> {
-    /// With no `stop_reason`, no event before the end time was left.
+use serde::{Deserialize, Serialize};
+
+use super::{Run, World};
+use crate::cluster::Pull;
+use crate::execution::{Census, Lp, Runtime, catch};
+use crate::kernel::{Counts, unload};
+use crate::services::digest_lp;
+use crate::sharing::{Commons, FinalGlobals, Totals, Value};
+use crate::{
+    Data, Digest, Error, EventCounts, Fault, FinishContext, LpId, Model, Report, StopReason, Time, codec,
+};
+
+/// What the LPs of some ranks come to.
+#[derive(Serialize, Deserialize)]
+struct Sums {
+    committed: u64,
+    pending: u64,
+    dropped: u64,
+    final_time: Time,
+    digest: u64,
+    totals: Totals,
+    /// The first LP that has no digest, and why.
+    unserializable: Option<(LpId, String)>,
+}
+
+impl Sums {
+    fn merge(mut self, other: Self) -> Self {
+        self.committed += other.committed;
+        self.pending = self.pending.wrapping_add(other.pending);
+        self.dropped += other.dropped;
+        self.final_time = self.final_time.max(other.final_time);
+        self.digest = self.digest.wrapping_add(other.digest);
+        self.totals.merge(&other.totals);
+        self.unserializable = self.unserializable.into_iter().chain(other.unserializable).min();
+        self
+    }
+}
+
+type States<'s, S> = &'s mut dyn Iterator<Item = (LpId, S)>;
+
+impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
+    /// With no `stop_reason`, no event before the end time was left. Only the root gets the report.
     pub(super) fn finish(
         &mut self,
         world: World<'a, X>,
         stop_reason: Option<StopReason>,
-    ) -> Result<Report<M>, Error> {
+    ) -> Result<Option<Report<M>>, Error> {
         let (mut census, mut digest, mut unserializable) = (Census::new(), 0_u64, None);
-        let mut take_state = |id: LpId, lp: Lp<M::State>| {
+        let mut take_state = |(id, lp): (LpId, Lp<M::State>)| {
             match digest_lp(id, &lp) {
                 Ok(term) => digest = digest.wrapping_add(term),
-                Err(cause) => _ = unserializable.get_or_insert((id, cause)),
+                Err(cause) => unserializable = unserializable.take().into_iter().chain([(id, cause)]).min(),
             }
-            lp.state
+            (id, lp.state)
         };
-        let (lps, mut states) = (self.rules.lps as LpId, Vec::with_capacity(self.rules.lps as usize));
-        let initial = world.lps.filter_map(|lp| X::unpack(lp, &mut census));
-        states.extend((0..lps).rev().zip(initial).map(|(id, lp)| take_state(id, lp)));
-        states.reverse();
+        let initial =
+            world.lps.filter_map(|(address, lp)| Some((address as LpId, X::unpack(lp, &mut census)?)));
+        let initial: Vec<_> = initial.map(&mut take_state).collect();
         self.runtime(world.tag).close(&mut census, &self.record.counts, world.events);
         let Census { committed, pending, dropped, final_time, mut spawned, removed_digest, .. } = census;
         spawned.sort_unstable_by_key(|(id, _)| *id);
-        let spawned: Vec<_> = spawned.into_iter().map(|(id, lp)| (id, take_state(id, lp))).collect();
+        let spawned: Vec<_> = spawned.into_iter().map(take_state).collect();
+        let (digest, Commons { values, totals }) = (digest.wrapping_add(removed_digest), world.commons);
+        let sums = Sums { committed, pending, dropped, final_time, digest, totals, unserializable };
+
+        let (cluster, states) = (self.cluster, &mut unload(initial).chain(spawned));
+        match cluster.gather(sums).and_then(|all| all.into_iter().reduce(Sums::merge)) {
+            Some(sums) => {
+                cluster.consume(|pull| self.report(sums, values, stop_reason, states, pull)).map(Some)
+            }
+            None => {
+                let put_next = &mut |bytes: &mut Vec<u8>| Some(codec::put(&states.next()?, bytes));
+                cluster.supply(&mut || codec::chunk(put_next).map_err(unsendable)).map(|()| None)
+            }
+        }
+    }
+
+    fn report(
+        &mut self,
+        sums: Sums,
+        values: Vec<Value>,
+        stop_reason: Option<StopReason>,
+        own: States<M::State>,
+        pull: Pull,
+    ) -> Result<Report<M>, Error> {
+        let Sums { committed, pending, dropped, final_time, digest, totals, unserializable } = sums;
         if let Some((id, cause)) = unserializable {
             return Err(fault(id, final_time, cause));
         }
-
         let stop_reason =
             stop_reason.unwrap_or(if pending > 0 { StopReason::EndTime } else { StopReason::NoEvents });
         let now = if stop_reason == StopReason::EndTime { self.settings.end } else { final_time };
-        let globals = FinalGlobals::new(self.rules.globals.clone(), world.commons, now);
-        digest = digest.wrapping_add(globals.digest().map_err(|cause| fault(0, final_time, cause))?);
-        let (mut results, mut cx) =
-            (M::Results::default(), FinishContext { id: 0, now, output: String::new(), globals });
-        for (id, state) in states.iter().enumerate().chain(spawned.iter().map(|(id, state)| (*id, state))) {
-            cx.id = id;
-            let outcome = catch(|| self.model.finish(state, &mut results, &mut cx));
-            self.sequencer.print(&std::mem::take(&mut cx.output))?;
-            outcome.map_err(|cause| fault(id, now, format!("while finishing, {cause}")))?;
-        }
+        let globals = FinalGlobals::new(self.rules.globals.clone(), Commons { values, totals }, now);
+        let digest = digest.wrapping_add(globals.digest().map_err(Error::Serialization)?);
 
-        let Counts { rolled_back, replayed, unsaved, batched, rollbacks, anti_messages, .. } =
-            self.record.counts;
+        let (mut results, mut states, mut spawned) = (M::Results::default(), Vec::new(), Vec::new());
+        let mut cx = FinishContext { id: 0, now, output: String::new(), globals };
+        in_order(own, self.cluster.ranks, pull, &mut |id, state| {
+            cx.id = id;
+            let outcome = catch(|| self.model.finish(&state, &mut results, &mut cx));
+            self.sequencer.print(&std::mem::take(&mut cx.output))?;
+            match self.settings.keeps_states {
+                true if id < self.rules.lps as LpId => states.push(state),
+                true => spawned.push((id, state)),
+                false => {}
+            }
+            outcome.map_err(|cause| fault(id, now, format!("while finishing, {cause}")))
+        })?;
+        self.sequencer.flush()?;
+
+        let Counts {
+            rolled_back,
+            replayed,
+            unsaved,
+            batched,
+            rollbacks,
+            anti_messages,
+            remote_anti_messages,
+            ..
+        } = self.record.counts;
         let service_messages = self.record.counts.committed - committed;
         let executed = self.record.counts.executed - service_messages;
         let usage = std::mem::take(&mut self.record.usage);
         Ok(Report {
-            digest: Digest(digest.wrapping_add(removed_digest)),
+            digest: Digest(digest),
             stop_reason,
             final_time,
             events: EventCounts {
@@ -68,12 +141,14 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, M, X> {
                 batched,
                 rollbacks,
                 anti_messages,
+                remote_anti_messages,
             },
             results,
             states,
             spawned,
             globals: cx.globals,
             mode: self.settings.mode,
+            ranks: self.cluster.ranks,
             threads: usage.iter().max_by_key(|usage| usage.wall_time).map_or(1, |usage| usage.threads),
             usage,
             gvt_rounds: self.record.gvt_rounds,
@@ -81,6 +156,41 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, M, X> {
             wall_time: self.started.elapsed(),
         })
     }
+}
+
+/// Shows `visit` the states of all ranks in order of id, with one chunk of each rank here at a time.
+fn in_order<S: Data>(
+    own: States<S>,
+    ranks: usize,
+    pull: Pull,
+    visit: &mut dyn FnMut(LpId, S) -> Result<(), Error>,
+) -> Result<(), Error> {
+    let (mut chunks, mut firsts) = (vec![VecDeque::new(); ranks], BinaryHeap::new());
+    let mut line_up = |rank: usize, chunk: &mut VecDeque<(LpId, S)>| {
+        if rank == 0 {
+            chunk.extend(own.next());
+        } else if chunk.is_empty() {
+            let bytes = &mut &pull(rank)?[..];
+            while !bytes.is_empty() {
+                chunk.push_back(codec::take(bytes).map_err(unsendable)?);
+            }
+        }
+        Ok::<_, Error>(chunk.front().map(|(id, _)| Reverse((*id, rank))))
+    };
+    for (rank, chunk) in chunks.iter_mut().enumerate() {
+        firsts.extend(line_up(rank, chunk)?);
+    }
+    while let Some(Reverse((_, rank))) = firsts.pop()
+        && let Some((id, state)) = chunks[rank].pop_front()
+    {
+        visit(id, state)?;
+        firsts.extend(line_up(rank, &mut chunks[rank])?);
+    }
+    Ok(())
+}
+
+fn unsendable(why: String) -> Error {
+    Error::Serialization(format!("a final state on its way to rank 0: {why}"))
 }
 
 fn fault(lp: LpId, time: Time, cause: String) -> Error {

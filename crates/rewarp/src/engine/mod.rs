@@ -1,96 +1,163 @@
-//! Puts a run together: initialise, run in legs, finish.
+//! Puts a run together: start, run in legs, finish.
 //!
 //! A leg has one mode, one number of workers and one placement. It ends at a committed point, where
-//! the whole run is just its LPs and their pending events, so the next leg may differ in all three.
+//! the whole run is just its LPs and their pending events, so the next leg may differ in all three,
+//! and a snapshot can be taken. Every rank of a cluster goes through all of this.
 
+mod cargo;
 mod coordinator;
 mod fence;
 mod finish;
+mod handshake;
+mod holdback;
+mod layout;
 mod parallel;
 mod placement;
+mod post;
 mod protocol;
 mod rehearsal;
+mod save;
 mod serial;
+mod setup;
+mod start;
 mod stint;
 mod survey;
 mod worker;
 mod world;
 
+use std::io;
 use std::sync::Arc;
 use std::time::Instant;
 
+use serde::{Deserialize, Serialize};
+
+pub(crate) use layout::Layout;
 pub(crate) use protocol::{Control, Mail};
+pub(crate) use start::Wishes;
 pub(crate) use worker::{Step, Worker};
 
-use crate::execution::{self, Handlers, Lookaheads, Lp, Plain, Processes, Rules, Runtime};
-use crate::kernel::{Counts, Directory, Queue, Stamp, Stopping, unload};
+use crate::cluster::{self, Cluster};
+use crate::execution::{self, Handlers, Plain, Processes, Rules, Runtime};
+use crate::kernel::{Counts, Directory, Queue, Stopping};
 use crate::recovery::Policy;
-use crate::services::{Hooks, Planner, Sequencer, Strategist, Traits, Watch};
+use crate::services::{Hooks, Plan, Planner, Sequencer, Strategist, Traits, Watch};
 use crate::settings::Settings;
-use crate::sharing::{Commons, Desk, Globals};
+use crate::sharing::{Commons, Desk};
+use crate::snapshot::{Reader, Subject, Tape};
 use crate::transport::erratic::ErraticPlanner;
-use crate::{Error, Mode, Model, Report, StopReason, Synchronization, Usage, system};
+use crate::{Error, Mode, Model, Report, StopReason, Time, Usage, system};
+use cargo::{Cargo, Homes};
+use setup::Setup;
 use world::World;
 
+/// Runs in this process, on as many ranks as the adversary is to make up.
 pub(crate) fn run<M: Model>(
     model: &M,
     settings: &Settings,
     hooks: Hooks<M::Event>,
 ) -> Result<Report<M>, Error> {
+    let (mut hooks, mut outcome) = (Some(hooks), None);
+    let root = &mut |cluster: &Cluster| {
+        outcome = hooks.take().map(|hooks| run_rank(model, settings, hooks, cluster))
+    };
+    match settings.adversary.filter(|_| settings.ranks > 1) {
+        Some(seed) => {
+            settings.check(model.lps(), "the setting ")?;
+            let other = &|cluster: &Cluster| _ = run_rank(model, settings, Hooks::new(io::sink()), cluster);
+            cluster::simulate(settings.ranks, seed, root, other)?;
+        }
+        None => root(&Cluster::lone()),
+    }
+    outcome.and_then(Result::transpose).expect("the root has run, and gets the report")
+}
+
+/// Runs one rank's part. Only the root gets the report.
+pub(crate) fn run_rank<M: Model>(
+    model: &M,
+    settings: &Settings,
+    hooks: Hooks<M::Event>,
+    cluster: &Cluster,
+) -> Result<Option<Report<M>>, Error> {
     let handlers = |rules| Handlers::new(model, model.recovery(), rules);
-    match const { execution::uses_services::<M>() } {
-        true => run_as(model, settings, hooks, &|rules| Processes(handlers(rules))),
-        false => run_as(model, settings, hooks, &|rules| Plain(handlers(rules))),
+    if const { execution::uses_services::<M>() } {
+        run_as(model, settings, hooks, cluster, &|rules| Processes(handlers(rules)))
+    } else {
+        run_as(model, settings, hooks, cluster, &|rules| Plain(handlers(rules)))
     }
 }
 
 fn run_as<'a, M: Model, X: Runtime<M>>(
     model: &'a M,
-    settings: &'a Settings,
+    settings: &Settings,
     hooks: Hooks<'a, M::Event>,
+    cluster: &'a Cluster,
     build: &'a dyn Fn(Rules) -> X,
-) -> Result<Report<M>, Error> {
+) -> Result<Option<Report<M>>, Error> {
     let started = Instant::now();
-    let lps = settings.check(model.lps(), "the setting ")?;
-    let addresses = lps.checked_add(execution::hosts::<M>()).ok_or_else(|| {
-        let most = u32::MAX - execution::hosts::<M>();
-        Error::Invalid(format!("a model that multicasts or spawns must have at most {most} LPs, not {lps}"))
-    })?;
-    let watch = Watch::new(settings.memory_limit, hooks.on_progress);
-    let globals = model.globals().map_or_else(Globals::new, Globals::duplicate);
-    globals.check()?;
-    let lp_bytes = u64::from(lps).saturating_mul(size_of::<Lp<M::State>>() as u64);
-    watch.memory.require(lp_bytes.saturating_add(globals.bytes()))?;
-    let rules = Rules {
-        lps,
-        seed: settings.seed,
-        generation_limit: settings.generation_limit,
-        memory_limit: watch.memory.limit,
-        lookaheads: Arc::new(Lookaheads::new(model, lps)?),
-        globals: Arc::new(globals),
-        records_events: hooks.on_commit.is_some() || hooks.auditor.is_some(),
-        audits: hooks.auditor.is_some(),
+    handshake::compare_builds(cluster)?;
+    let Setup { mut settings, mut rules, policy, addresses, subject, memory, mut snapshot } =
+        cluster.agree(Setup::new(model, settings, cluster))?;
+    if !cluster.is_lone() {
+        let first_lp =
+            build(Rules { audits: true, ..rules.clone() }).init(0).1.and_then(|effects| effects.audit);
+        let first_lp = first_lp.map_or(0, |audit| audit.fingerprint.state ^ audit.fingerprint.sends);
+        let header = snapshot.as_ref().map(Reader::checksum);
+        handshake::compare_terms(cluster, &subject, &settings, first_lp, header)?;
+    }
+    let roots =
+        (hooks.on_commit.is_some(), hooks.auditor.is_some(), (system::cores() / cluster.on_machine).max(1));
+    let has_hook;
+    (has_hook, rules.audits, settings.cores) = cluster.broadcast(cluster.is_root().then_some(roots));
+    rules.records_events = has_hook || rules.audits;
+
+    let tapes = if cluster.is_root() { hooks.tapes } else { Vec::new() };
+    let sequencer = Sequencer::new(hooks.output, hooks.on_commit, hooks.auditor);
+    let (watch, record, wishes) =
+        (Watch::new(memory, hooks.on_progress), Record::default(), Wishes::default());
+    let (settings, end) = (&settings, settings.end);
+    let mut run = Run {
+        model,
+        settings,
+        cluster,
+        build,
+        rules,
+        policy,
+        addresses,
+        subject,
+        wishes,
+        started,
+        end,
+        sequencer,
+        tapes,
+        watch,
+        record,
     };
-    let sequencer = Sequencer::new(lps, hooks.output, hooks.on_commit, hooks.auditor);
-    let (policy, record) = (Policy::new(model, settings)?, Record::default());
-    let mut run = Run { model, settings, build, rules, policy, addresses, started, sequencer, watch, record };
-    let report = run.complete();
-    let flushed = run.sequencer.flush();
-    report.and_then(|report| flushed.map(|()| report))
+    let report = run.complete(snapshot.as_mut());
+    // What was printed before a failure is kept. A run that is refused must not touch its output.
+    if !matches!(report, Err(Error::Invalid(_))) {
+        let _ = run.sequencer.flush();
+    }
+    report
 }
 
-/// What the legs share.
-struct Run<'a, M: Model, X> {
+/// What the legs share. The sequencer, the tapes and the record are of use only on the root.
+struct Run<'a, 's, M: Model, X> {
     model: &'a M,
-    settings: &'a Settings,
+    settings: &'s Settings,
+    cluster: &'a Cluster,
     /// Makes a runtime, of which each worker has its own.
     build: &'a dyn Fn(Rules) -> X,
     rules: Rules,
     policy: Policy,
     /// How many LPs the kernel has: the model's, then any hosts.
     addresses: u32,
+    subject: Subject,
+    wishes: Wishes,
     started: Instant,
+    /// Legs run the events before this. It is the end time, or that of the next snapshot.
+    end: Time,
     sequencer: Sequencer<'a, M::Event>,
+    tapes: Vec<Tape>,
     watch: Watch<'a>,
     record: Record,
 }
@@ -105,28 +172,28 @@ struct Record {
 }
 
 /// Why a leg ended.
+#[derive(Serialize, Deserialize)]
 enum Halt {
-    /// The run is over; with no reason, for lack of events before the end time.
+    /// The run is over; with no reason, no event before [`Run::end`] is left.
     Over(Option<StopReason>),
     /// The planner wants another leg. It may have had the load measured, to move LPs by it.
-    Break(Option<Directory>),
+    Break(#[serde(skip)] Option<Directory>),
+    /// A snapshot is due by the wall clock.
+    Pause,
     /// The run must go back past an event that cannot be undone, so it starts again with checkpoints. That
     /// is a safe event beyond a stop, or one that panicked under reverse computation.
     Restart,
 }
 
-impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, M, X> {
-    fn complete(&mut self) -> Result<Report<M>, Error> {
+impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
+    fn complete(&mut self, mut snapshot: Option<&mut Reader>) -> Result<Option<Report<M>>, Error> {
+        placement::check(self)?;
+        let marks = snapshot.as_ref().map(|snapshot| snapshot.header.marks.clone());
+        self.cluster.agree(Tape::open_all(&self.tapes, marks.as_deref()))?;
         let mut is_second_try = false;
         loop {
-            let (world, choices) = self.initialise()?;
-            let traits = Traits {
-                addresses: self.addresses,
-                has_lookahead: self.rules.lookaheads.least() > 0.0,
-                has_choices: !choices.is_empty(),
-                has_batches: M::BATCHES,
-            };
-            let has_unrepeatable = choices.contains(&Synchronization::NeverSpeculate);
+            let world = self.start(snapshot.as_deref_mut())?;
+            let has_unrepeatable = self.wishes.has_unrepeatable;
             if is_second_try || has_unrepeatable {
                 self.policy = self.policy.with_checkpoints::<M>();
             }
@@ -139,14 +206,14 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, M, X> {
                 None if self.settings.mode != Mode::Auto && !has_unrepeatable => Stopping::Unexpected,
                 _ => Stopping::Expected,
             };
-            if let (world, Halt::Over(reason)) = self.run_legs(world, traits, stopping, has_unrepeatable)? {
+            let earlier = self.record.counts;
+            if let (world, Halt::Over(reason)) = self.run_legs(world, stopping)? {
                 return self.finish(world, reason);
             }
             assert!(!is_second_try, "with checkpoints for all its events, a run can always go back");
             let Counts { executed, replayed, .. } = self.record.counts;
-            self.record.counts = Counts { replayed: replayed + executed, ..Counts::default() };
-            self.sequencer.restart(self.rules.lps);
-            is_second_try = true;
+            let replayed = (replayed - earlier.replayed) + (executed - earlier.executed);
+            (self.record.counts, is_second_try) = (Counts { replayed, ..Counts::default() }, true);
         }
     }
 
@@ -154,29 +221,83 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, M, X> {
     fn run_legs(
         &mut self,
         mut world: World<'a, X>,
-        traits: Traits,
         stopping: Stopping,
-        has_unrepeatable: bool,
     ) -> Result<(World<'a, X>, Halt), Error> {
-        placement::check(self)?;
-        let mut planner: Box<dyn Planner> = match self.settings.adversary {
+        let (mut planner, mut balanced) = (self.planner(), None);
+        self.schedule_snapshot(self.record.counts.final_time);
+        loop {
+            let order = self
+                .cluster
+                .is_root()
+                .then(|| (planner.plan(balanced.take()), self.end, self.sequencer.stop_reason()));
+            let (plan, stop_reason, halt, start);
+            ((plan, self.end, stop_reason), start) = (self.cluster.broadcast(order), Instant::now());
+            (world, halt) = match stop_reason {
+                Some(reason) => (world, Halt::Over(Some(reason))),
+                None => self.run_leg(world, &plan, planner.as_mut(), stopping)?,
+            };
+            let threads = Layout::new(plan.workers, self.cluster.ranks).threads;
+            Usage::add(&mut self.record.usage, plan.mode, threads, start.elapsed());
+            match (halt, &self.settings.snapshot) {
+                (Halt::Break(directory), _) => balanced = directory,
+                (halt @ (Halt::Over(_) | Halt::Pause), Some(path)) => {
+                    let earliest;
+                    (world, earliest) = self.save(world, path)?;
+                    match halt {
+                        Halt::Over(reason) if reason.is_some() || earliest >= self.settings.end => {
+                            return Ok((world, halt));
+                        }
+                        _ => self.schedule_snapshot(earliest),
+                    }
+                }
+                (halt, _) => return Ok((world, halt)),
+            }
+        }
+    }
+
+    fn planner(&self) -> Box<dyn Planner> {
+        let traits = Traits {
+            addresses: self.addresses,
+            has_lookahead: self.rules.lookaheads.least() > 0.0,
+            has_choices: self.wishes.has_choices,
+            has_batches: M::BATCHES,
+        };
+        match self.settings.adversary {
             Some(seed) => Box::new(ErraticPlanner::new(seed, self.settings, traits)),
             None => Box::new(Strategist::new(self.settings, traits, system::cores(), self.started)),
-        };
-        let mut balanced = None;
-        loop {
-            let (plan, start) = (planner.plan(balanced), Instant::now());
-            let halt;
-            (world, halt) = match (self.sequencer.stop_reason(), plan.mode) {
-                (Some(reason), _) => (world, Halt::Over(Some(reason))),
-                (None, _) if self.settings.rehearses => rehearsal::run(self, world)?,
-                (None, Mode::Serial) => serial::run(self, world, plan.events, planner.as_mut())?,
-                (None, _) => parallel::run(self, world, &plan, planner.as_mut(), stopping, has_unrepeatable)?,
-            };
-            Usage::add(&mut self.record.usage, plan.mode, plan.workers, start.elapsed());
-            let Halt::Break(directory) = halt else { return Ok((world, halt)) };
-            balanced = directory;
         }
+    }
+
+    fn run_leg(
+        &mut self,
+        mut world: World<'a, X>,
+        plan: &Plan,
+        planner: &mut dyn Planner,
+        stopping: Stopping,
+    ) -> Result<(World<'a, X>, Halt), Error> {
+        let directory = plan.directory.clone().unwrap_or_else(|| {
+            Arc::new(if plan.mode == Mode::Serial {
+                Directory::blocks(self.addresses, 1)
+            } else {
+                placement::place(self, plan.workers)
+            })
+        });
+        let cluster = self.cluster;
+        if !cluster.is_lone() {
+            let cargo =
+                Cargo::go_home(&mut world.lps, &mut world.events, Homes::new(&directory, cluster), cluster)?;
+            let tag = cluster.broadcast(cluster.gather(world.tag).and_then(|tags| tags.into_iter().max()));
+            world = cargo.into_world(world.commons, tag);
+        }
+        let (world, halt) = match plan.mode {
+            _ if self.settings.rehearses => return rehearsal::run(self, world),
+            Mode::Serial if cluster.is_root() => cluster.agree(
+                serial::run(self, world, plan.events, planner).map(|(world, halt)| (world, Some(halt))),
+            )?,
+            Mode::Serial => cluster.agree(Ok((world, None)))?,
+            mode => parallel::run(self, world, mode, directory, planner, stopping)?,
+        };
+        Ok((world, cluster.broadcast(halt)))
     }
 
     fn runtime(&self, tag: u32) -> X {
@@ -194,34 +315,10 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, M, X> {
     /// Takes a world apart for one thread.
     fn unpack(&self, world: World<'a, X>) -> (Vec<X::Lp>, Queue<X::Message>, X) {
         let mut lps = Vec::with_capacity(self.addresses as usize);
-        lps.extend(world.lps);
+        lps.extend(world.lps.map(|(_, lp)| lp));
         lps.reverse();
         let mut queue = Queue::new(self.settings.bucket_size as usize);
         world.events.for_each(|event| queue.push(event));
         (lps, queue, self.serial_runtime(world.commons, world.tag))
-    }
-
-    /// Builds the LPs in order. Also gives the ways in which they ask to be run.
-    fn initialise(&mut self) -> Result<(World<'a, X>, Vec<Synchronization>), Error> {
-        let mut runtime = self.serial_runtime(Commons::new(&self.rules.globals), Stamp::FIRST_TAG);
-        let (mut lps, mut events, mut choices) =
-            (Vec::with_capacity(self.addresses as usize), Vec::new(), Vec::new());
-        for address in 0..self.addresses {
-            let (lp, effects) = runtime.init(address);
-            if let Some(mut effects) = effects {
-                effects.failure = effects.failure.map(|cause| format!("while initialising, {cause}"));
-                self.sequencer.apply(&Stamp::FIRST, *effects)?;
-            }
-            let lp = lp.expect("an LP that was not built has failed");
-            let choice = runtime.standing(address, &lp).1;
-            choices.extend(choice.filter(|choice| !choices.contains(choice)));
-            lps.push(lp);
-            events.append(runtime.outbox().sends());
-            runtime.desk().settle();
-            if self.watch.tick() {
-                self.watch.require_fit()?;
-            }
-        }
-        Ok((World::new(lps, unload(events), runtime), choices))
     }
 }

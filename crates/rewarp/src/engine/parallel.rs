@@ -2,120 +2,133 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
+use super::cargo::{Cargo, Homes};
 use super::coordinator::Coordinator;
+use super::post::Post;
+use super::worker::Duty;
 use super::{Halt, Run, Worker, World, placement, world};
 use crate::execution::Runtime;
 use crate::kernel::{
-    Clearance, Directory, Entry, Executor, Footprints, Queue, Residents, Scheduler, Stamp, Stopping,
+    Clearance, Counts, Directory, Entry, Envelope, Executor, Footprints, Queue, Residents, Scheduler, Stamp,
+    Stopping,
 };
 use crate::recovery::{Mishap, Saver};
-use crate::services::{Autopilot, Pilot, Plan, Planner, balance};
+use crate::services::{Autopilot, Pilot, Planner, Sample, balance};
 use crate::sharing::{Commons, Desk, Totals, Versions};
-use crate::transport::{adversary, erratic, threads};
+use crate::transport::{Gateway, adversary, erratic, threads};
 use crate::{Error, Mode, Model};
 
+/// What some workers have to show for a leg.
+#[derive(Default, Serialize, Deserialize)]
+struct Account {
+    counts: Counts,
+    loads: Vec<Sample>,
+    /// All events that cannot be undone are before this.
+    irrevocable: Stamp,
+    is_torn: bool,
+}
+
+impl Account {
+    fn merge(mut self, mut other: Self) -> Self {
+        self.counts += other.counts;
+        self.loads.append(&mut other.loads);
+        Self {
+            irrevocable: self.irrevocable.max(other.irrevocable),
+            is_torn: self.is_torn || other.is_torn,
+            ..self
+        }
+    }
+}
+
+/// One rank's part of a leg that has ended.
+struct Remains<'a, X: Executor> {
+    /// By worker.
+    lps: Vec<Box<dyn Iterator<Item = X::Lp> + 'a>>,
+    queues: Vec<Queue<X::Message>>,
+    tag: u32,
+    totals: Totals,
+    /// The envelopes that are in no queue.
+    strays: Vec<Envelope<X::Message>>,
+    account: Account,
+    /// On the root: where the leg ended, and why.
+    ending: Option<(Stamp, Halt)>,
+}
+
+/// Only the root learns why the leg ended.
 pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
-    run: &mut Run<'a, M, X>,
+    run: &mut Run<'a, '_, M, X>,
     mut world: World<'a, X>,
-    plan: &Plan,
+    mode: Mode,
+    directory: Arc<Directory>,
     planner: &mut dyn Planner,
     stopping: Stopping,
-    has_unrepeatable: bool,
-) -> Result<(World<'a, X>, Halt), Error> {
-    let settings = run.settings;
-    let directory = plan.directory.clone().unwrap_or_else(|| Arc::new(placement::place(run, plan.workers)));
-    // Time Warp alone has no use for a bound, and would only be kept from undoing what is within it.
-    let needs_bound = plan.mode != Mode::Optimistic || has_unrepeatable;
+) -> Result<(World<'a, X>, Option<Halt>), Error> {
+    let (cluster, homes) = (run.cluster, Homes::new(&directory, run.cluster));
     let Commons { values, totals } = std::mem::take(&mut world.commons);
     let lists: Arc<[_]> = values.into_iter().map(Versions::new).collect();
-    let kernels = distribute(run, world, &lists, &directory, plan.mode, stopping, needs_bound);
-    let mut clocks =
-        needs_bound.then(|| run.rules.lookaheads.wiring(&directory).clocks()).into_iter().flatten();
+    let kernels = distribute(run, world, &lists, homes, mode, stopping);
+    let Remains { mut lps, mut queues, tag, totals, strays, account, ending } =
+        cluster.agree(work(run, kernels, totals, homes, planner))?;
 
-    // Each leg gets an adversary of its own.
-    let adversary = settings.adversary.map(|seed| seed.wrapping_add(run.record.gvt_rounds));
-    let pilot: Box<dyn Pilot> = match adversary {
-        Some(seed) => Box::new(erratic::ErraticPilot::new(seed, settings)),
-        None => Box::new(Autopilot::new(settings, plan.workers, size_of::<Entry<X>>())),
-    };
-    let mut root = Some(Coordinator::new(
-        &mut run.sequencer,
-        &mut run.watch,
-        pilot,
-        planner,
-        run.record.counts,
-        settings.end,
-    ));
-    let mean_pending = kernels.iter().map(Scheduler::pending).sum::<usize>() as f32 / plan.workers as f32;
-    let workers = kernels.into_iter().enumerate().map(|(index, kernel)| {
-        let share = (1 + kernel.pending()) as f32 / (1.0 + mean_pending);
-        Worker::new(index, kernel, &directory, clocks.next(), share, root.take())
+    // An anti-message must meet its event before either is counted or moved.
+    let mut strays =
+        Cargo::<X>::go_home(&mut std::iter::empty(), &mut strays.into_iter(), homes, cluster)?.events;
+    queues[0].push_all(&mut strays);
+    let commons = Commons { values: lists.iter().map(Versions::latest).collect(), totals };
+    let (first, owners) = (homes.layout.workers_of(cluster.rank).start, directory.clone());
+    let lps = (0..run.addresses).rev().filter_map(move |address| {
+        Some((address, lps.get_mut(owners.worker(address).checked_sub(first)?)?.next()?))
     });
-    let (workers, mut undelivered) = match adversary {
-        Some(seed) => adversary::run(workers.collect(), seed),
-        None => threads::run(workers.collect(), settings.pin)?,
-    };
+    let world = World { lps: Box::new(lps), events: Box::new(world::uncancelled(queues)), commons, tag };
 
-    let (mut kernels, mut loads, mut ending) = (Vec::new(), Vec::new(), None);
-    for (kernel, samples, coordinator) in workers.into_iter().map(Worker::into_parts) {
-        kernels.push(kernel);
-        loads.extend(samples);
-        ending = ending.or(coordinator.map(Coordinator::into_ending));
-    }
-    let (rounds, horizon, halt) = ending.expect("worker 0 has the coordinator");
-    let mut halt = halt?;
-    match kernels.iter_mut().find_map(|kernel| kernel.residents.mishap.take()) {
-        Some(Mishap::Fault(fault)) => return Err(Error::Fault(*fault)),
-        Some(Mishap::Torn) => halt = Halt::Restart,
-        None => {}
-    }
-    run.record.gvt_rounds += rounds;
-    kernels.iter().for_each(|kernel| run.record.counts += kernel.residents.counts);
-    if kernels.iter().any(|kernel| kernel.clearance.irrevocable() > horizon) {
+    let account = cluster.gather(account).and_then(|all| all.into_iter().reduce(Account::merge));
+    let Some(((horizon, mut halt), account)) = ending.zip(account) else { return Ok((world, None)) };
+    run.record.counts += account.counts;
+    if account.is_torn || account.irrevocable > horizon {
         halt = Halt::Restart;
     }
-    kernels[0].receive(&mut undelivered);
-    let world = gather(
-        kernels,
-        Commons { values: lists.iter().map(Versions::latest).collect(), totals },
-        directory.clone(),
-        run.addresses,
-    );
     if let Halt::Break(balanced) = &mut halt
-        && !loads.is_empty()
-        && let Some((directory, moved)) = balance(&directory, &placement::line(run), &loads)
+        && !account.loads.is_empty()
+        && let Some((directory, moved)) = balance(&directory, &placement::line(run), &account.loads)
     {
         run.record.migrations += moved;
         *balanced = Some(directory);
     }
-    Ok((world, halt))
+    Ok((world, Some(halt)))
 }
 
+/// Time Warp alone has no use for a bound, and would only be kept from undoing what is within it.
+fn needs_bound<M: Model, X>(run: &Run<M, X>, mode: Mode) -> bool {
+    mode != Mode::Optimistic || run.wishes.has_unrepeatable
+}
+
+/// Makes a kernel for each of this rank's workers.
 fn distribute<'a, 'd, M: Model, X: Runtime<M> + 'a>(
-    run: &Run<'a, M, X>,
+    run: &Run<'a, '_, M, X>,
     world: World<'a, X>,
     lists: &Arc<[Versions]>,
-    directory: &'d Directory,
+    Homes { directory, layout }: Homes<'d>,
     mode: Mode,
     stopping: Stopping,
-    has_bound: bool,
 ) -> Vec<Scheduler<'d, X>> {
-    let (settings, judge) = (run.settings, run.runtime(world.tag));
+    let (settings, judge, own) = (run.settings, run.runtime(world.tag), layout.workers_of(run.cluster.rank));
     let part = |_| (Vec::new(), Queue::new(settings.bucket_size as usize), 0);
-    let mut parts: Vec<_> = (0..directory.workers()).map(part).collect();
+    let mut parts: Vec<_> = own.clone().map(part).collect();
     let mut is_any_done = false;
-    for (address, lp) in (0..run.addresses).rev().zip(world.lps) {
-        let (lps, _, undone) = &mut parts[directory.worker(address)];
+    for (address, lp) in world.lps {
+        let (lps, _, undone) = &mut parts[directory.worker(address) - own.start];
         let is_done = judge.standing(address, &lp).0;
         *undone += usize::from(!is_done);
         is_any_done |= is_done && address < run.rules.lps;
         lps.push(lp);
     }
-    world.events.for_each(|event| parts[directory.worker(event.to)].1.push(event));
+    world.events.for_each(|event| parts[directory.worker(event.to) - own.start].1.push(event));
     let lookahead = run.rules.lookaheads.least();
     let kernel = |(worker, (lps, queue, undone)): (_, (Vec<_>, _, _))| {
         let saver = Saver::new(run.policy, lps.len(), !lists.is_empty(), settings.adversary.is_none());
-        let footprints = Footprints::new(lists.clone(), worker, directory.workers(), has_bound);
+        let footprints = Footprints::new(lists.clone(), worker, directory.workers(), needs_bound(run, mode));
         let mut runtime = run.runtime(world.tag);
         *runtime.desk() = Desk::parallel(lists.clone(), worker, Totals::new(&run.rules.globals));
         let residents = Residents::new(directory.share(worker), runtime, saver, footprints, lps);
@@ -125,25 +138,78 @@ fn distribute<'a, 'd, M: Model, X: Runtime<M> + 'a>(
             Clearance::new(stopping, undone, is_any_done),
             mode,
             lookahead,
-            settings.end,
+            run.end,
         )
     };
-    parts.into_iter().enumerate().map(kernel).collect()
+    own.zip(parts).map(kernel).collect()
 }
 
-fn gather<'a, X: Executor + 'a>(
+/// `totals` are those of earlier legs.
+fn work<'a, M: Model, X: Runtime<M> + 'a>(
+    run: &mut Run<'a, '_, M, X>,
     kernels: Vec<Scheduler<X>>,
-    mut commons: Commons,
-    directory: Arc<Directory>,
-    addresses: u32,
-) -> World<'a, X> {
-    let (mut lps, mut queues, mut tag) = (Vec::new(), Vec::new(), Stamp::FIRST_TAG);
-    for (mut residents, queue) in kernels.into_iter().map(Scheduler::into_parts) {
-        tag = tag.max(residents.executor.outbox().tag);
-        commons.totals.merge(&residents.executor.desk().commons.totals);
-        lps.push(residents.into_lps());
-        queues.push(queue);
+    totals: Totals,
+    Homes { directory, layout }: Homes,
+    planner: &mut dyn Planner,
+) -> Result<Remains<'a, X>, Error> {
+    let (settings, cluster, own) = (run.settings, run.cluster, layout.workers_of(run.cluster.rank));
+    let wiring = needs_bound(run, kernels[0].mode()).then(|| run.rules.lookaheads.wiring(directory));
+    let mut clocks = wiring.into_iter().flat_map(|wiring| wiring.clocks(own.clone()));
+    // Each leg and each rank gets an adversary of its own.
+    let adversary =
+        settings.adversary.map(|seed| seed.wrapping_add(run.record.gvt_rounds + cluster.rank as u64));
+    let mut duty = Some(if cluster.is_root() {
+        let pilot: Box<dyn Pilot> = match adversary {
+            Some(seed) => Box::new(erratic::ErraticPilot::new(seed, settings)),
+            None => Box::new(Autopilot::new(settings, layout.workers(), size_of::<Entry<X>>())),
+        };
+        let (sequencer, watch) = (&mut run.sequencer, &mut run.watch);
+        Duty::Coordinator(Box::new(Coordinator::new(
+            sequencer,
+            watch,
+            pilot,
+            planner,
+            run.record.counts,
+            run.end,
+        )))
+    } else {
+        Duty::Lookout(&mut run.watch)
+    });
+    let mean_pending = kernels.iter().map(Scheduler::pending).sum::<usize>() as f32 / layout.threads as f32;
+    let workers = own.clone().zip(kernels).map(|(index, kernel)| {
+        let share = (1 + kernel.pending()) as f32 / (1.0 + mean_pending);
+        let post = Post::new(directory, own.clone(), settings.sends);
+        Worker::new(index, layout, kernel, post, clocks.next(), share, duty.take())
+    });
+    let (workers, gateway) = (workers.collect(), Gateway::open(cluster, layout));
+    let (workers, strays) = match adversary {
+        Some(seed) => adversary::run(workers, own.start, gateway, seed)?,
+        None => threads::run(workers, own.start, gateway, settings.pin)?,
+    };
+
+    let (lps, queues, account) = Default::default();
+    let mut remains = Remains { lps, queues, tag: Stamp::FIRST_TAG, totals, strays, account, ending: None };
+    let (mut rounds, mut fault) = (0, None);
+    for worker in workers {
+        let (mut kernel, loads, duty) = worker.into_parts(&mut remains.strays);
+        if let Some(Duty::Coordinator(coordinator)) = duty {
+            let (horizon, halt);
+            (rounds, horizon, halt) = coordinator.into_ending();
+            remains.ending = Some((horizon, halt?));
+        }
+        let mishap = kernel.residents.mishap.take();
+        let (counts, irrevocable) = (kernel.residents.counts, kernel.clearance.irrevocable());
+        remains.account =
+            remains.account.merge(Account { counts, loads, irrevocable, is_torn: mishap.is_some() });
+        if let Some(Mishap::Fault(cause)) = mishap {
+            fault.get_or_insert(cause);
+        }
+        let (mut residents, queue) = kernel.into_parts();
+        remains.tag = remains.tag.max(residents.executor.outbox().tag);
+        remains.totals.merge(&residents.executor.desk().commons.totals);
+        remains.lps.push(Box::new(residents.into_lps()));
+        remains.queues.push(queue);
     }
-    let lps = (0..addresses).rev().filter_map(move |address| lps[directory.worker(address)].next());
-    World { lps: Box::new(lps), events: Box::new(world::uncancelled(queues)), commons, tag }
+    run.record.gvt_rounds += rounds;
+    fault.map_or(Ok(remains), |fault| Err(Error::Fault(*fault)))
 }

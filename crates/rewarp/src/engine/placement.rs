@@ -9,13 +9,13 @@ use crate::{Error, LpId, Mode, Model, Placement};
 pub(super) fn check<M: Model, X>(run: &Run<M, X>) -> Result<(), Error> {
     let settings = run.settings;
     let is_parallel = match settings.mode {
-        Mode::Auto => settings.threads.is_some_and(|threads| threads > 1),
+        Mode::Auto => settings.ranks > 1 || settings.threads.is_some_and(|threads| threads > 1),
         mode => mode != Mode::Serial,
     };
     if !is_parallel || settings.placement != Placement::Model {
         return Ok(());
     }
-    let workers = settings.threads().min(run.addresses as usize);
+    let workers = settings.workers(run.addresses);
     let mut asked = (0..run.rules.lps as LpId).filter_map(|lp| Some((lp, run.model.place(lp, workers)?)));
     match asked.find(|&(_, worker)| worker >= workers) {
         Some((lp, worker)) => Err(Error::Invalid(format!(
@@ -31,7 +31,11 @@ pub(super) fn place<M: Model, X>(run: &Run<M, X>, workers: usize) -> Directory {
     let blocks = Directory::blocks(lps, workers.min(lps as usize));
     let asked =
         |lp: u32| if placement == Placement::Model { run.model.place(lp as LpId, workers) } else { None };
-    if run.addresses == lps && placement != Placement::RoundRobin && (0..lps).all(|lp| asked(lp).is_none()) {
+    if run.addresses == lps
+        && blocks.workers() == workers
+        && placement != Placement::RoundRobin
+        && (0..lps).all(|lp| asked(lp).is_none())
+    {
         return blocks;
     }
     let owner = |lp: u32| match placement {

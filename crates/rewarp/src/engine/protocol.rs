@@ -1,26 +1,15 @@
-//! What workers tell each other.
-//!
-//! Events go straight to their worker. For GVT the workers form a tree: tallies merge on their way up
-//! to worker 0, and its verdict comes down. So no worker's part of a round grows with their number.
+//! What workers tell each other. Events go straight to their worker, while tallies and verdicts follow the
+//! tree of `layout.rs`.
 
-use std::ops::Range;
+use serde::{Deserialize, Serialize};
 
 use crate::kernel::{Clock, Counts, Cut, Effects, Envelope, Notice, Stamp};
-use crate::services::{Load, Pace, Survey};
-
-const FAN_OUT: usize = 8;
-
-pub(super) fn parent(worker: usize) -> usize {
-    (worker - 1) / FAN_OUT
-}
-
-pub(super) fn children(worker: usize, workers: usize) -> Range<usize> {
-    (worker * FAN_OUT + 1).min(workers)..(worker * FAN_OUT + FAN_OUT + 1).min(workers)
-}
+use crate::services::{Load, Pace, Survey, Vitals};
 
 /// A batch of messages for one worker. Batches may be merged, delayed and reordered, but not lost.
 ///
 /// Envelopes carry an `M`, and effects name an `E`.
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Mail<M, E> {
     pub envelopes: Vec<Envelope<M>>,
     /// They vouch for the envelopes, so the two are never parted.
@@ -51,6 +40,14 @@ impl<M, E> Mail<M, E> {
             && self.control.is_empty()
     }
 
+    pub fn clear(&mut self) {
+        self.envelopes.clear();
+        self.clocks.clear();
+        self.notices.clear();
+        self.control.clear();
+        self.colours = [0; 2];
+    }
+
     /// Moves all of `other` here, and leaves it its buffers.
     pub fn append(&mut self, other: &mut Self) {
         self.envelopes.append(&mut other.envelopes);
@@ -62,6 +59,7 @@ impl<M, E> Mail<M, E> {
     }
 }
 
+#[derive(Serialize, Deserialize)]
 pub(crate) enum Control<E> {
     Tally(Tally<E>),
     Verdict(Verdict),
@@ -70,6 +68,7 @@ pub(crate) enum Control<E> {
 }
 
 /// What a subtree of workers has to say in one round.
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Tally<E> {
     pub cut: Cut,
     /// The effects of the events before the last GVT, in no order.
@@ -83,6 +82,7 @@ pub(crate) struct Tally<E> {
     pub pending: u64,
     /// Whether an LP could not be taken back.
     pub has_mishap: bool,
+    pub vitals: Vitals,
 }
 
 impl<E> Tally<E> {
@@ -95,11 +95,12 @@ impl<E> Tally<E> {
         self.counts += other.counts;
         self.pending += other.pending;
         self.has_mishap |= other.has_mishap;
+        self.vitals.merge(other.vitals);
     }
 }
 
 /// The result of a round.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Verdict {
     pub gvt: Stamp,
     /// Whether this round yielded the GVT, so that the colours swap.

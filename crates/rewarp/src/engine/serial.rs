@@ -10,13 +10,13 @@ use crate::{Error, Model, StopReason, Time, system};
 
 /// Runs a leg of at most `most` events.
 pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
-    run: &mut Run<'a, M, X>,
+    run: &mut Run<'a, '_, M, X>,
     world: World<'a, X>,
     most: u64,
     planner: &mut dyn Planner,
 ) -> Result<(World<'a, X>, Halt), Error> {
     let (mut lps, mut queue, mut executor) = run.unpack(world);
-    let (mut sweeper, end) = (Sweeper::new(), run.settings.end);
+    let (mut sweeper, end) = (Sweeper::new(), run.end);
     let (mut committed, mut time) = (0, 0.0);
     run.watch.forget_pace();
     run.watch.look_by(Instant::now());
@@ -61,6 +61,9 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
             run.watch.is_deaf = run.sequencer.is_repeating();
             if run.watch.is_interrupted(status.progress()) {
                 break Halt::Over(Some(StopReason::Interrupted));
+            }
+            if run.watch.is_pause_due() {
+                break Halt::Pause;
             }
             if planner.advise(&status, &mut run.watch).is_none() {
                 break Halt::Break(None);

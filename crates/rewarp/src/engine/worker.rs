@@ -1,14 +1,16 @@
 //! A worker is a state machine that a transport steps: read mail, run events, send mail.
 
+use super::Layout;
 use super::coordinator::Coordinator;
-use super::protocol::{self, Control, Mail, Tally, Verdict};
+use super::post::Post;
+use super::protocol::{Control, Mail, Tally, Verdict};
 use super::stint::Stint;
 use super::survey::Surveyor;
-use crate::kernel::{Clock, Clocks, Colours, Directory, Executor, Room, Scheduler, Stamp};
+use crate::kernel::{Clock, Clocks, Envelope, Executor, Room, Scheduler, Stamp};
 use crate::sabotage::{self, Sabotage};
-use crate::services::Sample;
+use crate::services::{Sample, Vitals, Watch};
 use crate::transport::Link;
-use crate::{Mode, Time};
+use crate::{Mode, Progress, Time};
 
 /// Null messages that a worker with nothing to run may send in one round. Where the lookahead is
 /// short and events are far apart, the round gets there sooner than they do.
@@ -23,23 +25,28 @@ pub(crate) enum Step {
     Finished,
 }
 
+/// What the first worker of a rank does besides.
+pub(super) enum Duty<'r, 'a, E> {
+    Coordinator(Box<Coordinator<'r, 'a, E>>),
+    /// On the other ranks, it tells the coordinator of memory and of the caller.
+    Lookout(&'r mut Watch<'a>),
+}
+
 pub(crate) struct Worker<'r, 'a, X: Executor> {
-    index: usize,
+    rank: usize,
+    parent: Option<usize>,
+    children: Vec<usize>,
     kernel: Scheduler<'r, X>,
-    directory: &'r Directory,
-    /// Worker 0 has it.
-    coordinator: Option<Coordinator<'r, 'a, X::Event>>,
+    duty: Option<Duty<'r, 'a, X::Event>>,
     inbox: Mail<X::Message, X::Event>,
-    /// One for each worker.
-    outboxes: Vec<Mail<X::Message, X::Event>>,
-    /// The workers whose outboxes hold something.
-    addressed: Vec<usize>,
-    colours: Colours,
+    post: Post<'r, X>,
     /// `None` if no LP waits for a bound.
     clocks: Option<Clocks>,
     promises: Vec<(usize, Clock)>,
     idle_promises: u32,
     gvt: Stamp,
+    /// By all workers in this leg.
+    committed: u64,
     /// The time of the horizon at the latest fresh GVT. At the next, all that was sent before it is in.
     fresh_horizon: Time,
     /// A retraction sent before this is final, and whatever cancels an earlier send has arrived.
@@ -57,21 +64,22 @@ pub(crate) struct Worker<'r, 'a, X: Executor> {
 impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
     pub(super) fn new(
         index: usize,
+        layout: Layout,
         kernel: Scheduler<'r, X>,
-        directory: &'r Directory,
+        post: Post<'r, X>,
         clocks: Option<Clocks>,
         share: f32,
-        coordinator: Option<Coordinator<'r, 'a, X::Event>>,
+        duty: Option<Duty<'r, 'a, X::Event>>,
     ) -> Self {
         Self {
-            index,
+            rank: layout.rank_of(index),
+            parent: layout.parent(index),
+            children: layout.children(index),
             kernel,
-            directory,
-            coordinator,
+            duty,
             inbox: Mail::default(),
-            outboxes: std::iter::repeat_with(Mail::default).take(directory.workers()).collect(),
-            addressed: Vec::new(),
-            colours: Colours::new(),
+            post,
+            committed: 0,
             gvt: Stamp::FIRST,
             clocks,
             promises: Vec::new(),
@@ -87,15 +95,21 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
         }
     }
 
-    pub(super) fn into_parts(self) -> (Scheduler<'r, X>, Vec<Sample>, Option<Coordinator<'r, 'a, X::Event>>) {
+    /// Adds to `strays` the envelopes that it has not sent.
+    pub(super) fn into_parts(
+        mut self,
+        strays: &mut Vec<Envelope<X::Message>>,
+    ) -> (Scheduler<'r, X>, Vec<Sample>, Option<Duty<'r, 'a, X::Event>>) {
+        self.post.address(&mut self.kernel);
+        strays.extend(self.post.into_unsent());
         let samples = self.surveyor.into_samples(&self.kernel.residents.counts).collect();
-        (self.kernel, samples, self.coordinator)
+        (self.kernel, samples, self.duty)
     }
 
     /// Does a bounded amount of work, and never blocks.
     pub fn step(&mut self, link: &mut impl Link<X::Message, X::Event>) -> Step {
         link.receive(&mut self.inbox);
-        self.colours.received(std::mem::take(&mut self.inbox.colours));
+        self.post.colours.received(std::mem::take(&mut self.inbox.colours));
         self.kernel.receive(&mut self.inbox.envelopes);
         self.heed_notices();
         if let Some(clocks) = &mut self.clocks {
@@ -111,19 +125,26 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
 
         let executed = self.kernel.residents.counts.executed;
         let is_stalled = !(self.work(link) | self.heed_notices());
-        self.address_outgoing();
+        let is_due = is_stalled || self.stint.is_report_due();
+        let reports = is_due && !self.has_reported && self.tallies.len() == self.children.len();
+        self.post.address(&mut self.kernel);
+        if is_stalled || reports {
+            self.post.release_lazy();
+        }
         self.promise(self.kernel.residents.counts.executed > executed);
 
-        let is_due = is_stalled || self.stint.is_report_due();
-        if is_due && !self.has_reported && self.tallies.len() == self.children().len() {
+        if reports {
             let tally = self.tally();
-            if let Some(coordinator) = &mut self.coordinator {
+            if let Some(Duty::Coordinator(coordinator)) = &mut self.duty {
                 let verdict = coordinator.conclude(tally);
                 return self.obey(verdict, link);
             }
-            self.outbox(protocol::parent(self.index)).control.push(Control::Tally(tally));
+            self.post
+                .outbox(self.parent.expect("only the coordinator has none"))
+                .control
+                .push(Control::Tally(tally));
         }
-        self.flush(link);
+        self.post.flush(link);
         if is_stalled && !self.is_hesitating { Step::Waiting } else { Step::Busy }
     }
 
@@ -171,20 +192,27 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
     fn promise(&mut self, has_run: bool) {
         let Some(clocks) = &mut self.clocks else { return };
         let may_tell = has_run || self.idle_promises < IDLE_PROMISES;
-        let is_wanted = |to: usize, is_news| (is_news && may_tell) || !self.outboxes[to].envelopes.is_empty();
-        clocks.promise(&self.kernel.floor(), is_wanted, &mut self.promises);
+        let is_wanted =
+            |to: usize, is_news| (is_news && may_tell) || !self.post.outboxes[to].envelopes.is_empty();
+        clocks.promise(&self.kernel.floor(), self.post.holdback.earliest(), is_wanted, &mut self.promises);
         self.idle_promises =
             if has_run { 0 } else { self.idle_promises + u32::from(!self.promises.is_empty()) };
         while let Some((to, clock)) = self.promises.pop() {
-            self.outbox(to).clocks.push(clock);
+            self.post.outbox(to).clocks.push(clock);
         }
     }
 
     /// This worker's part in the round, with its children's. Nothing may be left unaddressed.
     fn tally(&mut self) -> Tally<X::Event> {
         self.has_reported = true;
+        self.post.colours.cover(&self.post.holdback.earliest());
+        let progress = Progress { time: self.gvt.time(), committed: self.committed };
+        let vitals = match &mut self.duty {
+            Some(Duty::Lookout(watch)) => watch.vitals(self.rank, progress, self.stint.pace.window == 0),
+            _ => Vitals::default(),
+        };
         let mut tally = Tally {
-            cut: self.colours.cut(
+            cut: self.post.colours.cut(
                 self.kernel.earliest_pending(),
                 self.kernel.residents.footprints.earliest_unsettled(),
                 self.clocks.as_ref().map(|clocks| clocks.lookahead),
@@ -196,6 +224,7 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
             counts: self.kernel.residents.counts,
             pending: self.kernel.pending() as u64,
             has_mishap: self.kernel.residents.mishap.is_some(),
+            vitals,
         };
         self.tallies.drain(..).for_each(|child| tally.merge(child));
         tally
@@ -203,10 +232,11 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
 
     /// Passes a verdict on, and acts on it.
     fn obey(&mut self, verdict: Verdict, link: &mut impl Link<X::Message, X::Event>) -> Step {
-        for child in self.children() {
-            self.outbox(child).control.push(Control::Verdict(verdict));
+        for &child in &self.children {
+            self.post.outbox(child).control.push(Control::Verdict(verdict));
         }
-        self.flush(link);
+        self.post.flush(link);
+        self.post.release_safe(&mut self.kernel, &verdict.horizon);
         self.kernel.residents.commit(&verdict.horizon);
         let Some(pace) = verdict.pace else {
             // Otherwise the run has overshot, and starts again.
@@ -217,10 +247,11 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
             return Step::Finished;
         };
         if verdict.is_fresh {
-            self.colours.swap();
+            self.post.colours.swap();
             self.certain = std::mem::replace(&mut self.fresh_horizon, verdict.horizon.time());
         }
-        (self.gvt, self.has_reported, self.idle_promises) = (verdict.gvt, false, 0);
+        (self.gvt, self.committed, self.has_reported, self.idle_promises) =
+            (verdict.gvt, verdict.committed, false, 0);
         self.kernel.raise_bound(verdict.bound);
         self.kernel.clearance.advance(&verdict.gvt, verdict.horizon, verdict.fence);
         self.surveyor.follow(verdict.survey, self.kernel.residents.counts, self.stint.worked);
@@ -229,7 +260,7 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
         let share = self.surveyor.share(
             self.kernel.residents.counts.committed,
             verdict.committed,
-            self.outboxes.len(),
+            self.post.outboxes.len(),
         );
         self.stint.restart(pace.scaled(share));
         self.kernel.residents.saver.imposed_interval = pace.checkpoint_interval;
@@ -237,44 +268,14 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
             // Safe only here: no later GVT exists until this worker reports again.
             self.kernel.retreat(&verdict.gvt);
             self.kernel.shrink(certain);
-            self.outboxes.iter_mut().chain([&mut self.inbox]).for_each(|mail| mail.envelopes.shrink_to_fit());
+            self.post
+                .outboxes
+                .iter_mut()
+                .chain([&mut self.inbox])
+                .for_each(|mail| mail.envelopes.shrink_to_fit());
         } else {
             self.kernel.tidy(certain);
         }
         Step::Busy
-    }
-
-    /// Sorts what the kernel has sent into the outboxes.
-    fn address_outgoing(&mut self) {
-        while let Some(envelope) = self.kernel.outgoing.pop() {
-            let colour = self.colours.sent(&envelope.stamp);
-            let outbox = self.outbox(self.directory.worker(envelope.to));
-            outbox.colours[colour] += 1;
-            outbox.envelopes.push(envelope);
-        }
-        while let Some((worker, notice)) = self.kernel.residents.footprints.notices.pop() {
-            let colour = self.colours.sent(&notice.stamp);
-            let outbox = self.outbox(worker);
-            outbox.colours[colour] += 1;
-            outbox.notices.push(notice);
-        }
-    }
-
-    #[inline]
-    fn outbox(&mut self, worker: usize) -> &mut Mail<X::Message, X::Event> {
-        if self.outboxes[worker].is_empty() {
-            self.addressed.push(worker);
-        }
-        &mut self.outboxes[worker]
-    }
-
-    fn flush(&mut self, link: &mut impl Link<X::Message, X::Event>) {
-        for worker in self.addressed.drain(..) {
-            link.send(worker, &mut self.outboxes[worker]);
-        }
-    }
-
-    fn children(&self) -> std::ops::Range<usize> {
-        protocol::children(self.index, self.outboxes.len())
     }
 }

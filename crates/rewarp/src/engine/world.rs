@@ -3,11 +3,11 @@
 use crate::kernel::{Envelope, Executor, Queue, unload};
 use crate::sharing::Commons;
 
-/// All LPs and all pending events. Both are read once, and give up their old memory on the way, so
+/// One rank's LPs and pending events. Both are read once, and give up their old memory on the way, so
 /// that a change of plan does not hold the model twice.
 pub(super) struct World<'a, X: Executor> {
-    /// Last first.
-    pub lps: Box<dyn Iterator<Item = X::Lp> + 'a>,
+    /// With their addresses, last first.
+    pub lps: Box<dyn Iterator<Item = (u32, X::Lp)> + 'a>,
     /// In no order.
     pub events: Box<dyn Iterator<Item = Envelope<X::Message>> + 'a>,
     pub commons: Commons,
@@ -16,14 +16,19 @@ pub(super) struct World<'a, X: Executor> {
 }
 
 impl<'a, X: Executor + 'a> World<'a, X> {
-    /// What `executor` has left, which ran events in order.
+    /// What `executor` has left, which ran events in order on all LPs.
     pub fn new(
         lps: Vec<X::Lp>,
         events: impl Iterator<Item = Envelope<X::Message>> + 'a,
         mut executor: X,
     ) -> Self {
         let (commons, tag) = (std::mem::take(&mut executor.desk().commons), executor.outbox().tag);
-        Self { lps: Box::new(unload(lps)), events: Box::new(events), commons, tag }
+        Self {
+            lps: Box::new((0..lps.len() as u32).rev().zip(unload(lps))),
+            events: Box::new(events),
+            commons,
+            tag,
+        }
     }
 }
 

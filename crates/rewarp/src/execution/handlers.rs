@@ -1,5 +1,7 @@
 //! Calls a model's handlers. Every mode does that here.
 
+use serde::{Deserialize, Serialize};
+
 use super::{Rules, Workspace, catch, panics};
 use crate::kernel::{AnyEffects, Audit, Effects, Fingerprint, Stamp};
 use crate::recovery::Recovery;
@@ -7,7 +9,7 @@ use crate::services::{digest_lp, hash};
 use crate::{Batch, Context, LpId, Model, Rng, Synchronization};
 
 /// One of the model's LPs.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Lp<S> {
     pub state: S,
     pub rng: Rng,
@@ -26,7 +28,7 @@ pub(crate) struct Rewind<U> {
 }
 
 /// Which LP is running.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Identity {
     pub id: LpId,
     /// Stands for it as the sender in stamps. It is the id, except for a created LP.

@@ -121,7 +121,8 @@ impl<M: Model, R: Recovery<M>> Runtime<M> for Plain<'_, M, R> {
         Some(lp)
     }
 
-    /// What was sent and not run is pending, so the messages need not be read.
+    /// What was sent and not run is pending, so the messages need not be read. The root has the counts of
+    /// all ranks, so only the sum over them all makes sense.
     fn close(
         &self,
         census: &mut Census<M::State>,
@@ -129,6 +130,6 @@ impl<M: Model, R: Recovery<M>> Runtime<M> for Plain<'_, M, R> {
         _: impl Iterator<Item = Envelope<M::Event>>,
     ) {
         (census.committed, census.final_time) = (counts.committed, counts.final_time);
-        census.pending -= counts.committed;
+        census.pending = census.pending.wrapping_sub(counts.committed);
     }
 }

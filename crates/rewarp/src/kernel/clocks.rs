@@ -4,7 +4,10 @@
 //! that the sender can reach. Promises alone would creep through idle time, and stand still at zero
 //! lookahead, so the rounds go on beside them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
 
 use super::Stamp;
 use crate::Time;
@@ -40,27 +43,38 @@ impl Wiring {
         if from == to { Time::INFINITY } else { linked.min(self.general[from]) }
     }
 
-    /// Each worker's clocks.
-    pub fn clocks(&self) -> Vec<Clocks> {
+    /// The clocks of some of the workers.
+    pub fn clocks(&self, own: Range<usize>) -> Vec<Clocks> {
         let workers = 0..self.general.len();
-        let mut all: Vec<_> = workers.clone().map(Clocks::new).collect();
-        for to in workers.clone() {
-            let senders = workers.clone().map(|from| (from, self.between(from, to)));
-            let senders: Vec<_> = senders.filter(|(_, lookahead)| lookahead.is_finite()).collect();
-            let listens = senders.len() <= MAX_NEIGHBOURS;
-            all[to].inputs = listens.then(|| senders.iter().map(|&(from, _)| Input::new(from)).collect());
-            for (from, lookahead) in senders {
-                all[from].lookahead = all[from].lookahead.min(lookahead);
-                if listens {
-                    all[from].outputs.push(Output { to, lookahead, batches: 0, promise: Stamp::FIRST });
-                }
+        // More than these would only show again that there are too many.
+        let unlinked =
+            workers.clone().filter(|&from| self.general[from].is_finite()).take(MAX_NEIGHBOURS + 2);
+        let unlinked: Vec<_> = unlinked.collect();
+        let senders = |to: usize| {
+            let candidates = unlinked.iter().chain(self.links[to].keys()).copied();
+            let senders: BTreeSet<_> =
+                candidates.filter(|&from| self.between(from, to).is_finite()).collect();
+            (senders.len() <= MAX_NEIGHBOURS).then_some(senders)
+        };
+        let listens: Vec<_> = workers.clone().map(|to| senders(to).is_some()).collect();
+        let clocks = |worker: usize| {
+            let reached = workers.clone().map(|to| (to, self.between(worker, to)));
+            let listeners = reached.clone().filter(|&(to, lookahead)| lookahead.is_finite() && listens[to]);
+            Clocks {
+                worker,
+                lookahead: reached.map(|(_, lookahead)| lookahead).fold(Time::INFINITY, Time::min),
+                outputs: listeners
+                    .map(|(to, lookahead)| Output { to, lookahead, batches: 0, promise: Stamp::FIRST })
+                    .collect(),
+                inputs: senders(worker).map(|senders| senders.into_iter().map(Input::new).collect()),
             }
-        }
-        all
+        };
+        own.map(clocks).collect()
     }
 }
 
 /// A promise. One goes with each batch of envelopes, and holds once all earlier batches are in.
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Clock {
     from: usize,
     batch: u64,
@@ -99,10 +113,6 @@ impl Input {
 }
 
 impl Clocks {
-    fn new(worker: usize) -> Self {
-        Self { worker, lookahead: Time::INFINITY, outputs: Vec::new(), inputs: None }
-    }
-
     /// Takes the clocks that came with the mail. Gives a stamp before which no more will come.
     pub fn listen(&mut self, clocks: &mut Vec<Clock>) -> Stamp {
         let Some(inputs) = &mut self.inputs else { return Stamp::FIRST };
@@ -119,15 +129,17 @@ impl Clocks {
     }
 
     /// The clocks to send, and to whom, now that nothing before `floor` will run or be undone here.
+    /// What has been sent and is still here is not before `held`.
     /// `is_wanted` is told a neighbour and whether there is news. It must agree where envelopes go.
     pub fn promise(
         &mut self,
         floor: &Stamp,
+        held: Stamp,
         mut is_wanted: impl FnMut(usize, bool) -> bool,
         clocks: &mut Vec<(usize, Clock)>,
     ) {
         for output in &mut self.outputs {
-            let promise = floor.after(output.lookahead);
+            let promise = floor.after(output.lookahead).min(held);
             // News of a later generation alone could go back and forth for ever.
             if is_wanted(output.to, promise.time() > output.promise.time() && promise.time() > floor.time()) {
                 (output.batches, output.promise) = (output.batches + 1, promise);

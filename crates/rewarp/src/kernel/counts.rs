@@ -2,10 +2,12 @@
 
 use std::ops::AddAssign;
 
+use serde::{Deserialize, Serialize};
+
 use crate::Time;
 
 /// What a worker has done so far.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Counts {
     pub executed: u64,
     pub committed: u64,
@@ -15,6 +17,7 @@ pub(crate) struct Counts {
     pub batched: u64,
     pub rollbacks: u64,
     pub anti_messages: u64,
+    pub remote_anti_messages: u64,
     /// The time of the latest committed event.
     pub final_time: Time,
 }
@@ -42,6 +45,7 @@ impl AddAssign for Counts {
         self.batched += other.batched;
         self.rollbacks += other.rollbacks;
         self.anti_messages += other.anti_messages;
+        self.remote_anti_messages += other.remote_anti_messages;
         self.final_time = self.final_time.max(other.final_time);
     }
 }

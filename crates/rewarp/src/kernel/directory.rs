@@ -1,6 +1,9 @@
 //! Where each LP lives.
 
+use serde::{Deserialize, Serialize};
+
 /// Maps an LP to its worker, and to its index among that worker's LPs. Indexes rise with ids.
+#[derive(Serialize, Deserialize)]
 pub(crate) enum Directory {
     /// Runs of consecutive ids. Arithmetic spares a big model a cache miss on every send.
     Blocks {

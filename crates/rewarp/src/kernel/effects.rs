@@ -3,11 +3,13 @@
 use std::collections::BTreeMap;
 use std::fmt::Debug;
 
+use serde::{Deserialize, Serialize};
+
 use super::Stamp;
 use crate::LpId;
 
 /// Everything about one event that matters outside its LP, other than its sends. Most have none.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Effects<E> {
     pub lp: LpId,
     pub sender: LpId,
@@ -25,15 +27,20 @@ pub(crate) struct Effects<E> {
 }
 
 /// What a check needs of an event.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Audit {
     pub fingerprint: Fingerprint,
     /// The state after the event.
+    #[serde(skip, default = "elsewhere")]
     pub state: Box<dyn Debug + Send>,
 }
 
+fn elsewhere() -> Box<dyn Debug + Send> {
+    Box::new("on another rank")
+}
+
 /// Hashes of the LP after an event, of what the event sent or did to globals, and of its other effects.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Fingerprint {
     pub state: u64,
     /// Those of several events add up.

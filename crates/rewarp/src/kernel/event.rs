@@ -2,12 +2,14 @@
 
 use std::cmp::Ordering;
 
+use serde::{Deserialize, Serialize};
+
 use crate::Time;
 
 const NOT_A_RETRACTION: u32 = 1 << 31;
 
 /// An event's place in the order. The fields compare from first to last.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Stamp {
     /// Times are not negative, so their bits order as they do.
     pub time_bits: u64,
@@ -57,6 +59,11 @@ impl Stamp {
         Self { tag: self.tag & !1, ..self }
     }
 
+    /// The stamp of the event that this anti-message cancels.
+    pub fn cancelled(self) -> Self {
+        Self { tag: self.tag | 1, ..self }
+    }
+
     /// The stamp of a retraction of this event.
     pub fn retraction(self) -> Self {
         Self { tag: self.tag & !NOT_A_RETRACTION, ..self }
@@ -84,7 +91,7 @@ impl Stamp {
 }
 
 /// An event on its way to an LP. Envelopes compare by stamp.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Envelope<E> {
     pub stamp: Stamp,
     pub to: u32,

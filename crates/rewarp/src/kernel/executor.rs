@@ -3,6 +3,7 @@
 use std::fmt::Debug;
 
 use super::{Effects, Envelope, Outbox};
+use crate::codec::Portable;
 use crate::recovery::Costs;
 use crate::sharing::Desk;
 use crate::{Synchronization, Time};
@@ -12,11 +13,11 @@ pub(crate) type AnyEffects<E> = Option<Box<Effects<E>>>;
 /// Runs messages for one worker, and leaves what they send in its outbox.
 pub(crate) trait Executor: Send {
     /// All of an LP that rolls back.
-    type Lp: Clone + Send;
+    type Lp: Clone + Send + Portable;
     /// What travels between LPs: the model's events, and those of the services that it uses.
-    type Message: Debug + Send;
+    type Message: Debug + Send + Portable;
     /// The model's events.
-    type Event: Debug + Send;
+    type Event: Debug + Send + Portable;
 
     /// What undoes a message, where [`Self::UNDOES`].
     type Undo: Send;

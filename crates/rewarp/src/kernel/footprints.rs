@@ -6,19 +6,15 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::Stamp;
 use super::history::Position;
 use crate::sabotage::{self, Sabotage};
-use crate::sharing::{Readers, Sample, Totals, Touch, Value, Versions};
-
-/// Collecting in every round would cost short rounds more than their events do.
-const PRUNINGS_PER_COLLECTION: u32 = 16;
-
-/// One collection frees at most 512 versions, and a round may have removed tens of thousands.
-const COLLECTIONS_PER_RETREAT: u32 = 128;
+use crate::sharing::{Readers, Recycler, Sample, Totals, Touch, Value, Versions};
 
 /// A variable has changed for the events after `stamp`. It holds GVT back as any message does.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Notice {
     pub variable: u32,
     pub stamp: Stamp,
@@ -64,7 +60,7 @@ pub(crate) struct Footprints {
     unsettled: Option<BTreeSet<Stamp>>,
     /// Writes that are final, to be pruned behind when the horizon has passed them.
     final_writes: Vec<Notice>,
-    prunings: u32,
+    recycler: Recycler,
     /// For this worker, and for others.
     pub own_notices: Vec<Notice>,
     pub notices: Vec<(usize, Notice)>,
@@ -101,8 +97,10 @@ impl Footprints {
             self.frontier = self.frontier.max(stamp);
         }
         if let Some(value) = touch.written {
-            let (notice, readers) =
-                (Notice { variable, stamp }, self.lists[variable as usize].write(stamp, value));
+            let (notice, readers) = (
+                Notice { variable, stamp },
+                self.lists[variable as usize].write(stamp, value, &mut self.recycler),
+            );
             self.tell(readers, notice);
             match position {
                 Some(position) => {
@@ -190,21 +188,15 @@ impl Footprints {
         for Notice { variable, .. } in self.final_writes.extract_if(.., |write| write.stamp.precedes(horizon))
         {
             if pruned.replace(variable) != Some(variable) {
-                self.lists[variable as usize].prune(horizon);
+                self.lists[variable as usize].prune(horizon, &mut self.recycler);
             }
         }
-        self.prunings += u32::from(pruned.is_some());
-        if self.prunings == PRUNINGS_PER_COLLECTION {
-            self.prunings = 0;
-            Versions::collect_garbage();
-        }
+        self.recycler.turn();
     }
 
     pub(super) fn shrink(&mut self) {
         self.log.shrink_to_fit();
         self.final_writes.shrink_to_fit();
-        if !self.lists.is_empty() {
-            (0..COLLECTIONS_PER_RETREAT).for_each(|_| Versions::collect_garbage());
-        }
+        self.recycler.shrink();
     }
 }

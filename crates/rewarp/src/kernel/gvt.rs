@@ -8,6 +8,8 @@
 //! The same round yields a lower bound on time stamps (LBTS): no earlier message will pass between
 //! workers. It is ahead of GVT by the lookahead, unless a message in transit is earlier than that.
 
+use serde::{Deserialize, Serialize};
+
 use super::Stamp;
 use crate::Time;
 use crate::sabotage::{self, Sabotage};
@@ -21,7 +23,7 @@ pub(crate) struct Colours {
 }
 
 /// What some workers know about GVT in one round.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Cut {
     earliest: Stamp,
     bound: Stamp,
@@ -36,11 +38,17 @@ impl Colours {
     /// Accounts for an outgoing message, and gives its colour.
     #[inline]
     pub fn sent(&mut self, stamp: &Stamp) -> usize {
+        self.cover(stamp);
+        self.balance[self.current] += 1;
+        self.current
+    }
+
+    /// Keeps the next GVT from passing a message.
+    #[inline]
+    pub fn cover(&mut self, stamp: &Stamp) {
         if stamp.precedes(&self.earliest_sent) && !sabotage::is(Sabotage::GvtIgnoresTransit) {
             self.earliest_sent = *stamp;
         }
-        self.balance[self.current] += 1;
-        self.current
     }
 
     pub fn received(&mut self, by_colour: [u64; 2]) {

@@ -85,10 +85,14 @@ impl<X: Executor> History<X> {
         self.sends.extend(sends.iter().map(|sent| (sent.stamp, sent.to)));
     }
 
+    /// The stamp and destination of what an entry sent.
+    pub fn sends(&self, position: Position) -> impl Iterator<Item = &(Stamp, u32)> {
+        self.sends.range(self.send_offset(position)..self.send_offset(position + 1))
+    }
+
     /// The anti-messages that cancel what an entry sent.
     pub fn anti_messages(&self, position: Position) -> impl Iterator<Item = Envelope<X::Message>> {
-        let sends = self.sends.range(self.send_offset(position)..self.send_offset(position + 1));
-        sends.map(|&(stamp, to)| Envelope { stamp: stamp.anti(), to, event: None })
+        self.sends(position).map(|&(stamp, to)| Envelope { stamp: stamp.anti(), to, event: None })
     }
 
     /// The entries at the front that are no later than `horizon`, by time alone.

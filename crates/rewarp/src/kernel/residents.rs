@@ -2,7 +2,8 @@
 
 use super::history::{NOWHERE, Position};
 use super::{
-    AnyEffects, Clearance, Counts, Envelope, Executor, Footprints, History, Journal, Share, Stamp, unload,
+    AnyEffects, Clearance, Counts, Entry, Envelope, Executor, Footprints, History, Journal, Share, Stamp,
+    unload,
 };
 use crate::recovery::{Kept, Mishap, Saver};
 use crate::{LpId, Synchronization, Time, system};
@@ -243,6 +244,17 @@ impl<'a, X: Executor> Residents<'a, X> {
                 self.journal.halt();
             }
         }
+    }
+
+    /// The stamp and destination of what the uncommitted events before `horizon` have sent.
+    pub fn sends_before(&self, horizon: &Stamp) -> impl Iterator<Item = &(Stamp, u32)> {
+        let is_final =
+            move |entry: &Entry<X>| entry.envelope.event.is_some() && entry.envelope.stamp.precedes(horizon);
+        let entries = self
+            .history
+            .positions()
+            .filter(move |&position| self.history.get(position).is_some_and(is_final));
+        entries.flat_map(|position| self.history.sends(position))
     }
 
     /// Commits events before `horizon`, and frees what was kept to undo them.

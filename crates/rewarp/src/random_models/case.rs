@@ -1,11 +1,15 @@
 //! One run of a random model, with settings drawn from the same seed.
 
 use std::ops::ControlFlow;
+use std::path::PathBuf;
 
 use super::blueprint::{Blueprint, pick};
 use super::model::{Event, RandomModel, State, kind};
 use crate::settings::Settings;
-use crate::{Digest, EventCounts, LpId, Mode, Model, Placement, Rng, Simulation, StopReason, Strategy, Time};
+use crate::{
+    Digest, EventCounts, LpId, Mode, Model, Placement, Rng, SendPolicy, Simulation, StopReason, Strategy,
+    Time,
+};
 
 /// All that a run shows of itself, timing apart.
 #[derive(Debug, PartialEq)]
@@ -13,6 +17,12 @@ pub struct Answer {
     pub report: Result<Summary, String>,
     pub output: String,
     pub commits: Vec<(Time, u32, LpId, LpId, Event)>,
+}
+
+impl Answer {
+    pub fn final_time(&self) -> Time {
+        self.report.as_ref().map_or(0.0, |summary| summary.final_time)
+    }
 }
 
 #[derive(Debug, PartialEq)]
@@ -36,12 +46,19 @@ pub struct Case {
     /// The run is interrupted after so many events.
     pub patience: u64,
     pub settings: Settings,
+    pub output_file: Option<PathBuf>,
 }
 
 impl Case {
     pub fn serial(seed: u64) -> Self {
         let settings = Settings { mode: Mode::Serial, seed, ..Settings::new(Blueprint::new(seed).end) };
-        Self { kind: (seed >> 2) as u8 % 4, has_hook: seed.is_multiple_of(4), patience: u64::MAX, settings }
+        Self {
+            kind: (seed >> 2) as u8 % 4,
+            has_hook: seed.is_multiple_of(4),
+            patience: u64::MAX,
+            settings,
+            output_file: None,
+        }
     }
 
     /// Draws every setting that must not matter.
@@ -69,6 +86,17 @@ impl Case {
         case
     }
 
+    /// A model with shared variables stays on one rank.
+    pub fn on_ranks(seed: u64) -> Self {
+        let (mut case, rng) = (Self::parallel(seed, &[1, 1, 2, 3, 10]), &mut Rng::new(seed, u64::MAX - 2));
+        let settings = &mut case.settings;
+        settings.ranks =
+            if Blueprint::new(seed).variables > Some(0) { 1 } else { pick(rng, &[2, 2, 3, 4, 11]) };
+        settings.sends = pick(rng, &[SendPolicy::Eager, SendPolicy::Lazy, SendPolicy::Safe]);
+        settings.adversary = Some(seed);
+        case
+    }
+
     pub fn answer(&self) -> Answer {
         self.run().0
     }
@@ -93,6 +121,9 @@ impl Case {
                 ControlFlow::Continue(())
             }
         });
+        if let Some(path) = &self.output_file {
+            simulation = simulation.output_file(path);
+        }
         if self.has_hook {
             simulation = simulation
                 .on_commit(|c| commits.push((c.time, c.generation, c.sender, c.lp, c.event.clone())));
@@ -108,15 +139,17 @@ impl Case {
             }
             let unrepeatable = (0..).zip(&states).filter(|(lp, _)| model.blueprint.is_unrepeatable(*lp));
             let calls = model.unrepeatable_calls.load(std::sync::atomic::Ordering::Relaxed);
-            assert_eq!(
-                unrepeatable.map(|(_, state)| state.events).sum::<u64>(),
-                calls,
+            let events = unrepeatable.map(|(_, state)| state.events).sum::<u64>();
+            assert!(
+                calls == events || (calls < events && self.settings.resume.is_some()),
                 "an LP was run ahead"
             );
+            assert!(self.settings.sends != SendPolicy::Safe || report.events.remote_anti_messages == 0);
             story = Some((report.events, report.migrations));
             Summary { digest, stop_reason, final_time, committed, pending, dropped, states, spawned, results }
         });
         assert!(!model.has_met_torn_state.into_inner());
+        output.extend(self.output_file.iter().flat_map(|path| std::fs::read(path).unwrap()));
         (Answer { report, output: String::from_utf8(output).unwrap(), commits }, story)
     }
 }

@@ -13,9 +13,10 @@ use proptest::prelude::*;
 use rewarp_testing::time_limit;
 
 use crate::sabotage::{self, Sabotage};
+use crate::settings::Period;
 use crate::{Mode, Model, StopReason};
 use blueprint::Blueprint;
-use case::Case;
+use case::{Answer, Case};
 use model::{RandomModel, kind};
 
 fn cases(default: u32) -> ProptestConfig {
@@ -40,6 +41,43 @@ proptest! {
     fn real_threads_cannot_change_the_answer(seed: u64) {
         let (_limit, case) = (time_limit(), Case::parallel(seed, &[1, 2, 2, 2, 3, 4, 4, 10, 64]));
         prop_assert!(case.answer() == Case::serial(seed).answer(), "{case:?} {:?}", Blueprint::new(seed));
+    }
+
+    #[test]
+    fn ranks_cannot_change_the_answer(seed: u64) {
+        let (_limit, case) = (time_limit(), Case::on_ranks(seed));
+        prop_assert!(case.answer() == Case::serial(seed).answer(), "{case:?} {:?}", Blueprint::new(seed));
+    }
+
+    /// The run is cut twice, by an interrupt or by an earlier end, and each part has settings of its own.
+    #[test]
+    fn a_run_that_is_resumed_from_snapshots_gives_the_same_answer(seed: u64, cuts: [u8; 2], period: bool) {
+        let (_limit, folder, whole) = (time_limit(), tempfile::tempdir().unwrap(), Case::serial(seed).answer());
+        let (snapshot, mut commits, mut reached) = (folder.path().join("snapshot"), Vec::new(), 0.0_f64);
+        for (nth, cut) in (0..).zip([Some(cuts[0]), Some(cuts[1]), None]) {
+            let kinds = [Case::serial, Case::under_adversary, Case::on_ranks];
+            let mut case = kinds[(seed as usize / 16 + nth * usize::from(cuts[0])) % 3](seed);
+            let settings = &mut case.settings;
+            (settings.snapshot, settings.resume) = (Some(snapshot.clone()), (nth > 0).then(|| snapshot.clone()));
+            (settings.is_end_set, case.output_file) = (true, Some(folder.path().join("output")));
+            settings.snapshot_every = (period && whole.final_time() > 0.0).then(|| Period::Virtual(whole.final_time() / 3.0));
+            match cut {
+                Some(cut) if cut % 2 == 0 => case.patience = cut.into(),
+                Some(cut) => settings.end = settings.end.min(reached + f64::from(cut) / 32.0).max(reached.next_up()),
+                None => {}
+            }
+            let mut part = case.answer();
+            // The services' messages may have run further than the model's events.
+            if cut.is_some() && part.report.as_ref().is_err_and(|error| error.contains("so the end cannot be")) {
+                continue;
+            }
+            commits.append(&mut part.commits);
+            if cut.is_none() || part.report.is_err() {
+                prop_assert!(Answer { commits, ..part } == whole, "{case:?} {:?}", Blueprint::new(seed));
+                break;
+            }
+            reached = part.final_time();
+        }
     }
 
     /// Serial mode shares its queue with the workers, so its order is checked against the promise itself.
@@ -102,6 +140,13 @@ fn the_random_cases_use_every_mechanism() {
         uses.iter_mut().zip(counts).for_each(|((_, runs), count)| *runs += u32::from(count > 0));
     }
     assert!(uses.iter().all(|(_, runs)| *runs >= 10), "{uses:?}");
+    let on_ranks: Vec<_> = (0..100)
+        .map(Case::on_ranks)
+        .filter(|case| case.settings.ranks > 1)
+        .filter_map(|case| case.run().1)
+        .collect();
+    assert!(on_ranks.iter().filter(|(events, _)| events.remote_anti_messages > 0).count() >= 3);
+    assert!(on_ranks.iter().filter(|(_, migrations)| *migrations > 0).count() >= 3);
 }
 
 /// Whether the main test fails within a few hundred cases when the engine has this fault.

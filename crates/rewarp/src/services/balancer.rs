@@ -1,9 +1,11 @@
 //! Load balancing: a new placement from the measured cost of events.
 
+use serde::{Deserialize, Serialize};
+
 use crate::kernel::Directory;
 
 /// The useful work of some workers.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Load {
     total: f64,
     greatest: f64,
@@ -33,7 +35,7 @@ impl Load {
 }
 
 /// One timed event.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Sample {
     pub lp: u32,
     pub seconds: f32,

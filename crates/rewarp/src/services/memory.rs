@@ -3,14 +3,17 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use crate::{Error, system};
 
 /// No model is expected to fill memory faster than this many bytes a second.
 const FASTEST_GROWTH: f64 = 8e9;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Pressure {
     /// Below two thirds of the limit: speculation may grow by half and still fit.
+    #[default]
     Low,
     Raised,
     /// Above nine tenths.
@@ -25,9 +28,12 @@ pub(crate) struct MemoryGuard {
 }
 
 impl MemoryGuard {
-    pub fn new(limit: Option<u64>) -> Self {
+    /// By default the machine is shared evenly among so many `ranks`.
+    pub fn new(limit: Option<u64>, ranks: usize) -> Self {
         Self {
-            limit: limit.or_else(|| Some(system::total_memory()? / 10 * 9)).unwrap_or(u64::MAX),
+            limit: limit
+                .or_else(|| Some(system::total_memory()? / 10 * 9 / ranks as u64))
+                .unwrap_or(u64::MAX),
             last_used: 0,
         }
     }

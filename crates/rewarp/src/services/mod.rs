@@ -19,11 +19,12 @@ pub(crate) use digest::{digest_lp, hash};
 pub(crate) use memory::{MemoryGuard, Pressure};
 pub(crate) use pilot::{Autopilot, Pace, Pilot, Status};
 pub(crate) use planner::{Plan, Planner, Survey, Traits};
-pub(crate) use sequencer::Sequencer;
+pub(crate) use sequencer::{Sequencer, Standing};
 pub(crate) use strategist::Strategist;
-pub(crate) use watch::Watch;
+pub(crate) use watch::{Vitals, Watch};
 
 use crate::check::Auditor;
+use crate::snapshot::Tape;
 use crate::{Commit, Progress};
 
 type CommitHook<'a, E> = Box<dyn FnMut(Commit<E>) + Send + 'a>;
@@ -32,6 +33,8 @@ type ProgressHook<'a> = Box<dyn FnMut(Progress) -> ControlFlow<()> + Send + 'a>;
 /// How a run reaches its caller while it lasts.
 pub(crate) struct Hooks<'a, E> {
     pub output: Box<dyn Write + Send + 'a>,
+    /// The files among the output and what the hooks write to.
+    pub tapes: Vec<Tape>,
     pub on_commit: Option<CommitHook<'a, E>>,
     pub on_progress: Option<ProgressHook<'a>>,
     pub auditor: Option<&'a mut Auditor>,
@@ -39,6 +42,12 @@ pub(crate) struct Hooks<'a, E> {
 
 impl<'a, E> Hooks<'a, E> {
     pub fn new(output: impl Write + Send + 'a) -> Self {
-        Self { output: Box::new(output), on_commit: None, on_progress: None, auditor: None }
+        Self {
+            output: Box::new(output),
+            tapes: Vec::new(),
+            on_commit: None,
+            on_progress: None,
+            auditor: None,
+        }
     }
 }

@@ -2,6 +2,8 @@
 
 use std::time::Instant;
 
+use serde::{Deserialize, Serialize};
+
 use super::tuner::Tuner;
 use super::{Load, Pressure, Watch};
 use crate::kernel::Counts;
@@ -12,7 +14,7 @@ use crate::{Error, Progress, Time, system};
 const RETREAT_ROUNDS: u32 = 3;
 
 /// How the workers are to run until the next round.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Pace {
     /// Uncommitted events that a worker may hold. Zero is a retreat: it undoes all that it can, and waits.
     pub window: u32,
@@ -115,7 +117,7 @@ impl Pilot for Autopilot {
         if self.retreat > 0 {
             self.retreat -= 1;
             if self.retreat == 0 {
-                watch.memory.require(0)?;
+                watch.require_room()?;
                 self.committed_at_retreat = Some(status.counts.committed);
             }
         } else if is_due {

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Status, Watch};
 use crate::Mode;
 use crate::kernel::Directory;
 
 /// How a leg is run.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Plan {
     /// Never [`Mode::Auto`].
     pub mode: Mode,
@@ -41,7 +43,7 @@ pub(crate) struct Traits {
 }
 
 /// A period over which the workers measure their load.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Survey {
     pub number: u32,
     /// Whether they time each event, so that LPs can be moved when the leg ends.

@@ -4,6 +4,8 @@ use std::fmt::Debug;
 use std::io::{BufWriter, Write};
 use std::time::{Duration, Instant};
 
+use serde::{Deserialize, Serialize};
+
 use super::CommitHook;
 use crate::check::Auditor;
 use crate::kernel::{Effects, Stamp};
@@ -11,13 +13,25 @@ use crate::{Commit, Error, Fault, StopReason};
 
 const STALE: Duration = Duration::from_millis(50);
 
+/// How near the effects so far have brought the run to a stop.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Standing {
+    not_done: i64,
+    stop_requested: bool,
+}
+
+impl Standing {
+    pub fn new(lps: u32) -> Self {
+        Self { not_done: lps.into(), stop_requested: false }
+    }
+}
+
 pub(crate) struct Sequencer<'a, E> {
     output: BufWriter<Box<dyn Write + Send + 'a>>,
     flushed: Instant,
     on_commit: Option<CommitHook<'a, E>>,
     auditor: Option<&'a mut Auditor>,
-    not_done: i64,
-    stop_requested: bool,
+    standing: Standing,
     /// How many events have had their effects since the run last started, and how many ever have.
     applied: u64,
     shown: u64,
@@ -25,18 +39,21 @@ pub(crate) struct Sequencer<'a, E> {
 
 impl<'a, E: Debug> Sequencer<'a, E> {
     pub fn new(
-        lps: u32,
         output: Box<dyn Write + Send + 'a>,
         on_commit: Option<CommitHook<'a, E>>,
         auditor: Option<&'a mut Auditor>,
     ) -> Self {
-        let (output, flushed, not_done) = (BufWriter::new(output), Instant::now(), lps.into());
-        Self { output, flushed, on_commit, auditor, not_done, stop_requested: false, applied: 0, shown: 0 }
+        let (output, flushed, standing) = (BufWriter::new(output), Instant::now(), Standing::new(0));
+        Self { output, flushed, on_commit, auditor, standing, applied: 0, shown: 0 }
     }
 
-    /// For a run that starts again from its beginning. What has been shown is not shown twice.
-    pub fn restart(&mut self, lps: u32) {
-        (self.not_done, self.stop_requested, self.applied) = (lps.into(), false, 0);
+    /// If the run starts again from here, what has been shown is not shown twice.
+    pub fn start(&mut self, standing: Standing) {
+        (self.standing, self.applied) = (standing, 0);
+    }
+
+    pub fn standing(&self) -> Standing {
+        self.standing
     }
 
     /// Whether the run is still short of what it has shown, and so must not be interrupted.
@@ -61,17 +78,17 @@ impl<'a, E: Debug> Sequencer<'a, E> {
             let (lp, sender) = (effects.lp, effects.sender);
             hook(Commit { lp, time: stamp.time(), generation: stamp.generation, sender, event });
         }
-        self.not_done += i64::from(effects.spawned_undone) - i64::from(effects.done_change);
-        self.stop_requested |= effects.stop;
+        self.standing.not_done += i64::from(effects.spawned_undone) - i64::from(effects.done_change);
+        self.standing.stop_requested |= effects.stop;
         Ok(())
     }
 
     /// Why the run ends here, if the effects so far end it.
     pub fn stop_reason(&self) -> Option<StopReason> {
-        if self.stop_requested {
+        if self.standing.stop_requested {
             Some(StopReason::Requested)
         } else {
-            (self.not_done == 0).then_some(StopReason::AllDone)
+            (self.standing.not_done == 0).then_some(StopReason::AllDone)
         }
     }
 

@@ -40,6 +40,8 @@ const OPENING: f64 = 0.05;
 /// A few microseconds. Speculation costs more than it gains in a wait that is shorter.
 const HESITATION: u32 = 32;
 
+static K: std::sync::LazyLock<f64> =
+    std::sync::LazyLock::new(|| std::env::var("K").map_or(0.0, |k| k.parse().unwrap()));
 const MAX_SLICE: u32 = 256;
 
 pub(super) struct Tuner {
@@ -113,7 +115,8 @@ impl Tuner {
             return;
         }
         (self.epoch_start, self.epoch_rounds) = ((now, after), 0);
-        let replayed = (after.replayed - before.replayed) as f64;
+        let replayed =
+            (after.replayed - before.replayed) as f64 + *K * (after.rollbacks - before.rollbacks) as f64;
         let waste = ((after.rolled_back - before.rolled_back) as f64 + replayed) / (executed + replayed);
         let commit_rate = (after.committed - before.committed) as f64 / (now - start).as_secs_f64();
         // Epochs are noisy, so a close call goes to the narrower window, the more so the more is wasted.

@@ -2,6 +2,8 @@
 
 use std::time::{Duration, Instant};
 
+use serde::{Deserialize, Serialize};
+
 use super::{MemoryGuard, Pressure, ProgressHook};
 use crate::{Error, Progress, system};
 
@@ -12,12 +14,33 @@ const LATEST_LOOK: Duration = Duration::from_millis(20);
 const CLOCK_PERIOD: Duration = Duration::from_micros(100);
 const MAX_STRIDE: u32 = 128;
 
+/// What the watches of some ranks other than the root have seen.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(crate) struct Vitals {
+    pressure: Pressure,
+    /// A rank that is over its memory limit, the bytes that it needs, and the limit.
+    shortage: Option<(usize, u64, u64)>,
+    is_interrupted: bool,
+}
+
+impl Vitals {
+    pub fn merge(&mut self, other: Self) {
+        self.pressure = self.pressure.max(other.pressure);
+        self.shortage = self.shortage.or(other.shortage);
+        self.is_interrupted |= other.is_interrupted;
+    }
+}
+
 pub(crate) struct Watch<'a> {
-    pub memory: MemoryGuard,
+    memory: MemoryGuard,
     pub last_pressure: Pressure,
     on_progress: Option<ProgressHook<'a>>,
     /// While set, the caller is neither told nor asked.
     pub is_deaf: bool,
+    /// On the root, those of the other ranks, and on one of those, its own.
+    pub elsewhere: Vitals,
+    /// When a snapshot is due.
+    pub pause_at: Option<Instant>,
     next_look: Instant,
     last_reading: Instant,
     /// Events between readings of the clock, and how many are left until the next.
@@ -26,13 +49,15 @@ pub(crate) struct Watch<'a> {
 }
 
 impl<'a> Watch<'a> {
-    pub fn new(memory_limit: Option<u64>, on_progress: Option<ProgressHook<'a>>) -> Self {
-        let (memory, now) = (MemoryGuard::new(memory_limit), Instant::now());
+    pub fn new(memory: MemoryGuard, on_progress: Option<ProgressHook<'a>>) -> Self {
+        let now = Instant::now();
         Self {
             memory,
             last_pressure: Pressure::Low,
             on_progress,
             is_deaf: false,
+            elsewhere: Vitals::default(),
+            pause_at: None,
             next_look: now,
             last_reading: now,
             stride: 1,
@@ -80,13 +105,21 @@ impl<'a> Watch<'a> {
     pub fn pressure(&mut self) -> Pressure {
         let (pressure, time_to_limit) = self.memory.measure();
         self.next_look = Instant::now() + time_to_limit.clamp(SOONEST_LOOK, LATEST_LOOK);
-        self.last_pressure = pressure;
-        pressure
+        self.last_pressure = pressure.max(self.elsewhere.pressure);
+        self.last_pressure
+    }
+
+    /// Fails if this rank or another is over its limit, even with what is free given back.
+    pub fn require_room(&self) -> Result<(), Error> {
+        self.memory.require(0)?;
+        self.elsewhere.shortage.map_or(Ok(()), |(rank, needed, limit)| {
+            Err(Error::Rank { rank, cause: Error::OutOfMemory { needed, limit }.to_string() })
+        })
     }
 
     /// Fails if memory is over the limit. For when there is no speculation to give up.
     pub fn require_fit(&mut self) -> Result<(), Error> {
-        if self.pressure() == Pressure::Over { self.memory.require(0) } else { Ok(()) }
+        if self.pressure() == Pressure::Over { self.require_room() } else { Ok(()) }
     }
 
     /// Fails if memory is over the limit and has doubled since it was last measured. For while nothing
@@ -98,6 +131,27 @@ impl<'a> Watch<'a> {
 
     /// Tells the caller how far the run is, and says whether the caller wants it to stop.
     pub fn is_interrupted(&mut self, progress: Progress) -> bool {
-        !self.is_deaf && self.on_progress.as_mut().is_some_and(|hook| hook(progress).is_break())
+        !self.is_deaf
+            && (self.on_progress.as_mut().is_some_and(|hook| hook(progress).is_break())
+                || self.elsewhere.is_interrupted)
+    }
+
+    pub fn is_pause_due(&self) -> bool {
+        !self.is_deaf && self.pause_at.is_some_and(|moment| self.last_reading >= moment)
+    }
+
+    /// For a rank other than the root, in each round. In a retreat the root needs the memory as it is now.
+    pub fn vitals(&mut self, rank: usize, progress: Progress, is_retreating: bool) -> Vitals {
+        if self.is_due() || is_retreating {
+            self.elsewhere = Vitals { is_interrupted: self.is_interrupted(progress), ..Vitals::default() };
+            self.elsewhere.pressure = self.pressure();
+            if self.elsewhere.pressure == Pressure::Over {
+                system::stop_hoarding_memory();
+                if let Err(Error::OutOfMemory { needed, limit }) = self.memory.require(0) {
+                    self.elsewhere.shortage = Some((rank, needed, limit));
+                }
+            }
+        }
+        self.elsewhere
     }
 }

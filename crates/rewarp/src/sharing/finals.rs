@@ -43,9 +43,7 @@ impl FinalGlobals {
     pub(crate) fn digest(&self) -> Result<u64, String> {
         let term = |(variable, value): (u32, &Value)| {
             let name = || self.globals.variable_name(variable);
-            let value = value
-                .hash()
-                .map_err(|error| format!("the shared variable {:?} cannot be serialized: {error}", name()))?;
+            let value = value.hash().map_err(|error| format!("the shared variable {:?}: {error}", name()))?;
             Ok(hash(&(variable, value)).unwrap_or(0))
         };
         let statistics = self.statistics().map(|named| Ok(hash(&named).unwrap_or(0)));

@@ -148,6 +148,17 @@ impl Globals {
         Ok(())
     }
 
+    /// A line for each declaration. Snapshots keep these, so their form must not change.
+    pub(crate) fn outline(&self) -> Vec<String> {
+        let accumulator = |(name, kind): &(String, Kind)| match kind {
+            Kind::Summary => format!("{name}: summary"),
+            Kind::Histogram { start, end, bins } => format!("{name}: {bins} bins from {start:e} to {end:e}"),
+            Kind::Level => format!("{name}: level"),
+        };
+        let arrays = self.arrays.iter().map(|array| format!("{}[{}]", array.name, array.len));
+        arrays.chain(self.accumulators.iter().map(accumulator)).collect()
+    }
+
     pub(crate) fn variables(&self) -> usize {
         self.variables
     }

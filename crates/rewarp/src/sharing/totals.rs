@@ -12,7 +12,7 @@ use super::statistics::Statistic;
 use super::{Globals, Histogram, Level, Summary};
 use crate::Time;
 
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy)]
 pub(super) enum Kind {
     Summary,
     Histogram { start: f64, end: f64, bins: usize },

@@ -3,8 +3,8 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use crate::Data;
 use crate::services::hash;
+use crate::{Data, codec};
 
 /// A version and all that have read it hold the same value, and its address names the version.
 pub(crate) type Value = Arc<dyn Content>;
@@ -13,6 +13,11 @@ pub(crate) trait Content: Any + Send + Sync {
     fn duplicate(&self) -> Value;
 
     fn hash(&self) -> Result<u64, String>;
+
+    fn encode(&self, bytes: &mut Vec<u8>) -> Result<(), String>;
+
+    /// Another value of the same type.
+    fn decode(&self, bytes: &[u8]) -> Result<Value, String>;
 }
 
 impl<T: Data> Content for T {
@@ -22,6 +27,14 @@ impl<T: Data> Content for T {
 
     fn hash(&self) -> Result<u64, String> {
         hash(self).map_err(|error| error.to_string())
+    }
+
+    fn encode(&self, bytes: &mut Vec<u8>) -> Result<(), String> {
+        codec::put(self, bytes)
+    }
+
+    fn decode(&self, bytes: &[u8]) -> Result<Value, String> {
+        Ok(Arc::new(codec::decode::<T>(bytes)?))
     }
 }
 

@@ -6,25 +6,45 @@
 
 use std::time::Duration;
 
-use super::{Link, Remains, Stopwatch};
-use crate::Rng;
+use super::{Gateway, Link, Remains, Stopwatch};
+use crate::codec::Portable;
 use crate::engine::{Mail, Step, Worker};
 use crate::kernel::Executor;
+use crate::{Error, Rng};
 
-/// Runs the workers until they finish, and gives them back.
-pub(crate) fn run<'r, 'a, X: Executor>(mut workers: Vec<Worker<'r, 'a, X>>, seed: u64) -> Remains<'r, 'a, X> {
+/// Runs the workers until they finish, and gives them back. They are numbered from `first`.
+pub(crate) fn run<'r, 'a, X: Executor>(
+    mut workers: Vec<Worker<'r, 'a, X>>,
+    first: usize,
+    gateway: Option<Gateway>,
+    seed: u64,
+) -> Result<Remains<'r, 'a, X>, Error> {
     let in_transit = workers.iter().map(|_| Vec::new()).collect();
-    let mut network =
-        Network { rng: Rng::new(seed, 0), in_transit, receiver: 0, delivery: 1.0, clock: Duration::ZERO };
+    let mut network = Network {
+        rng: Rng::new(seed, 0),
+        in_transit,
+        first,
+        gateway,
+        receiver: 0,
+        delivery: 1.0,
+        clock: Duration::ZERO,
+    };
     let mut steps = vec![Step::Busy; workers.len()];
     while steps.iter().any(|&step| step != Step::Finished) {
+        let has_moved = network.pump();
         let can_move = |worker: &usize| match steps[*worker] {
             Step::Busy => true,
             Step::Waiting => !network.in_transit[*worker].is_empty(),
             Step::Finished => false,
         };
         let mut awake: Vec<_> = (0..workers.len()).filter(can_move).collect();
-        assert!(!awake.is_empty(), "the workers are deadlocked under adversary {seed}");
+        match &network.gateway {
+            Some(gateway) => gateway.rest(u32::from(awake.is_empty() && !has_moved)),
+            None => assert!(!awake.is_empty(), "the workers are deadlocked under adversary {seed}"),
+        }
+        if awake.is_empty() {
+            continue;
+        }
 
         // One spell: a few workers, or most, take turns while the rest are starved.
         let rng = &mut network.rng;
@@ -39,13 +59,19 @@ pub(crate) fn run<'r, 'a, X: Executor>(mut workers: Vec<Worker<'r, 'a, X>>, seed
             }
         }
     }
-    (workers, network.in_transit.into_iter().flatten().flat_map(|mail| mail.envelopes).collect())
+    let Network { mut in_transit, gateway, .. } = network;
+    if let Some(gateway) = gateway {
+        gateway.close(Ok(()), &mut |place, mail| dispatch(mail, &mut in_transit[place]))?;
+    }
+    Ok((workers, in_transit.into_iter().flatten().flat_map(|mail| mail.envelopes).collect()))
 }
 
-struct Network<M, E> {
+struct Network<'c, M, E> {
     rng: Rng,
     /// By receiver.
     in_transit: Vec<Vec<Mail<M, E>>>,
+    first: usize,
+    gateway: Option<Gateway<'c>>,
     /// The worker being stepped.
     receiver: usize,
     /// The chance that a batch arrives when its receiver looks.
@@ -53,12 +79,26 @@ struct Network<M, E> {
     clock: Duration,
 }
 
-impl<M, E> Link<M, E> for Network<M, E> {
+/// Control travels apart from events, so that either can overtake the other.
+fn dispatch<M, E>(mail: &mut Mail<M, E>, in_transit: &mut Vec<Mail<M, E>>) {
+    let control = Mail { control: std::mem::take(&mut mail.control), ..Mail::default() };
+    in_transit.extend([control, std::mem::take(mail)].into_iter().filter(|mail| !mail.is_empty()));
+}
+
+impl<M: Portable, E: Portable> Network<'_, M, E> {
+    /// Mail from other ranks is delayed and reordered as all other is.
+    fn pump(&mut self) -> bool {
+        let deliver = &mut |place: usize, mail: &mut Mail<M, E>| dispatch(mail, &mut self.in_transit[place]);
+        self.gateway.as_mut().is_some_and(|gateway| gateway.pump(deliver))
+    }
+}
+
+impl<M: Portable, E: Portable> Link<M, E> for Network<'_, M, E> {
     fn send(&mut self, to: usize, mail: &mut Mail<M, E>) {
-        // Control travels apart from events, so that either can overtake the other.
-        let control = Mail { control: std::mem::take(&mut mail.control), ..Mail::default() };
-        self.in_transit[to]
-            .extend([control, std::mem::take(mail)].into_iter().filter(|mail| !mail.is_empty()));
+        match self.in_transit.get_mut(to.wrapping_sub(self.first)) {
+            Some(in_transit) => dispatch(mail, in_transit),
+            None => self.gateway.as_ref().expect("the worker is on another rank").hatch.post(to, mail),
+        }
     }
 
     fn receive(&mut self, inbox: &mut Mail<M, E>) {
@@ -68,7 +108,7 @@ impl<M, E> Link<M, E> for Network<M, E> {
     }
 }
 
-impl<M, E> Stopwatch for Network<M, E> {
+impl<M, E> Stopwatch for Network<'_, M, E> {
     fn clock(&mut self) -> Duration {
         self.clock += Duration::from_micros(1 << self.rng.range(0..15));
         self.clock

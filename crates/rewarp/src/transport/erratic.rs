@@ -60,6 +60,7 @@ pub(crate) struct ErraticPlanner {
     rng: Rng,
     mode: Mode,
     workers: usize,
+    ranks: usize,
     balances: bool,
     /// The chance that a round ends the leg.
     restlessness: f64,
@@ -69,10 +70,10 @@ pub(crate) struct ErraticPlanner {
 
 impl ErraticPlanner {
     pub fn new(seed: u64, settings: &Settings, traits: Traits) -> Self {
-        let (mode, workers) = (settings.mode, settings.threads().min(traits.addresses as usize));
+        let (mode, workers) = (settings.mode, settings.workers(traits.addresses));
         let (rng, balances) = (Rng::new(seed, 2), settings.balance);
         let restlessness = if balances || mode == Mode::Auto { 0.05 } else { 0.0 };
-        Self { rng, mode, workers, balances, restlessness, has_rounds: false }
+        Self { rng, mode, workers, ranks: settings.ranks, balances, restlessness, has_rounds: false }
     }
 }
 
@@ -83,7 +84,11 @@ impl Planner for ErraticPlanner {
         let mut plan = Plan::new(self.mode, self.workers);
         if self.mode == Mode::Auto {
             let modes = [Mode::Optimistic, Mode::Optimistic, Mode::Mixed, Mode::Conservative, Mode::Serial];
-            let workers = if self.rng.chance(0.5) { self.workers } else { self.rng.range(1..=self.workers) };
+            let workers = if self.rng.chance(0.5) {
+                self.workers
+            } else {
+                self.ranks * self.rng.range(1..=self.workers / self.ranks)
+            };
             plan = Plan::new(modes[self.rng.range(0..modes.len())], workers);
             plan.events = 1 + self.rng.exponential(1.0 / self.restlessness) as u64;
         }

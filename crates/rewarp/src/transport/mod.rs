@@ -1,7 +1,9 @@
-//! What steps the workers and carries their mail: real threads, or a seeded adversary.
+//! What steps the workers and carries their mail: real threads, or a seeded adversary. Both reach
+//! other ranks through a gateway.
 
 pub(crate) mod adversary;
 pub(crate) mod erratic;
+mod gateway;
 mod mailbox;
 mod patience;
 pub(crate) mod threads;
@@ -10,6 +12,10 @@ use std::time::Duration;
 
 use crate::engine::{Mail, Worker};
 use crate::kernel::{Envelope, Executor};
+pub(crate) use gateway::Gateway;
+
+/// As much as a main thread usually has, so that a handler that fits serially fits on any thread.
+pub(crate) const STACK_BYTES: usize = 8 << 20;
 
 /// The workers when they have finished, and the envelopes that were still on their way.
 type Remains<'r, 'a, X> = (Vec<Worker<'r, 'a, X>>, Vec<Envelope<<X as Executor>::Message>>);

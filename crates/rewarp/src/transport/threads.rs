@@ -5,50 +5,66 @@ use std::{panic, thread};
 
 use crossbeam_utils::CachePadded;
 
+use super::gateway::Hatch;
 use super::mailbox::Mailbox;
 use super::patience::Patience;
-use super::{Link, Remains, Stopwatch};
+use super::{Gateway, Link, Remains, STACK_BYTES, Stopwatch};
+use crate::codec::Portable;
 use crate::engine::{Control, Mail, Step, Worker};
 use crate::kernel::Executor;
 use crate::{Error, system};
 
-/// As much as a main thread usually has, so that a handler that fits serially fits here.
-const STACK_BYTES: usize = 8 << 20;
-
 type Mailboxes<M, E> = [CachePadded<Mailbox<M, E>>];
 
-/// Runs the workers until they finish, and gives them back.
+/// Runs the workers until they finish, and gives them back. They are numbered from `first`.
+///
+/// With a gateway, the first stays on this thread, which is the only one that may call MPI.
 pub(crate) fn run<'r, 'a, X: Executor>(
     workers: Vec<Worker<'r, 'a, X>>,
+    first: usize,
+    mut gateway: Option<Gateway>,
     pin: bool,
 ) -> Result<Remains<'r, 'a, X>, Error> {
-    let mailboxes: Vec<_> = workers.iter().map(|_| CachePadded::new(Mailbox::new())).collect();
-    let has_own_cores = workers.len() <= system::cores();
-    let mut cores = pin.then(core_affinity::get_core_ids).flatten().unwrap_or_default().into_iter().cycle();
+    let mailboxes: &Vec<_> = &workers.iter().map(|_| CachePadded::new(Mailbox::new())).collect();
+    let (has_own_cores, hatch) =
+        (workers.len() <= system::cores(), &gateway.as_ref().map(|gateway| gateway.hatch.clone()));
+    let drive = &|place: usize, mut worker: Worker<'r, 'a, X>, gateway: Option<&mut Gateway>| {
+        let (patience, start) = (Patience::new(has_own_cores), Instant::now());
+        ThreadLink { mailboxes, first, place, hatch: hatch.as_ref(), gateway, patience, start }
+            .drive(&mut worker);
+        worker
+    };
+    let cores = pin.then(core_affinity::get_core_ids).flatten().unwrap_or_default();
     let workers = thread::scope(|scope| {
-        let spawn = |(index, mut worker): (usize, Worker<'r, 'a, X>)| {
-            let (core, patience) = (cores.next(), Patience::new(has_own_cores));
-            let mut link = ThreadLink { mailboxes: &mailboxes, index, patience, start: Instant::now() };
-            let builder = thread::Builder::new().name(format!("rewarp-{index}")).stack_size(STACK_BYTES);
+        let mut workers = workers.into_iter().enumerate();
+        let own = if gateway.is_some() { workers.next() } else { None };
+        let spawn = |(place, worker): (usize, Worker<'r, 'a, X>)| {
+            let core = cores.iter().copied().cycle().nth(first + place);
+            let builder =
+                thread::Builder::new().name(format!("rewarp-{}", first + place)).stack_size(STACK_BYTES);
             builder.spawn_scoped(scope, move || {
                 core.map(core_affinity::set_for_current);
-                link.drive(&mut worker);
-                worker
+                drive(place, worker, None)
             })
         };
-        let threads: Result<Vec<_>, _> = workers.into_iter().enumerate().map(spawn).collect();
-        let threads = threads.inspect_err(|_| abort(&mailboxes)).map_err(Error::Thread)?;
-        Ok(threads
+        let threads: Result<Vec<_>, _> = workers.map(spawn).collect();
+        let threads = threads.inspect_err(|_| abort(mailboxes)).map_err(Error::Thread)?;
+        let own = own.map(|(place, worker)| drive(place, worker, gateway.as_mut()));
+        let others = threads
             .into_iter()
-            .map(|thread| thread.join().unwrap_or_else(|panic| panic::resume_unwind(panic)))
-            .collect())
+            .map(|thread| thread.join().unwrap_or_else(|panic| panic::resume_unwind(panic)));
+        Ok(own.into_iter().chain(others).collect())
     });
+    let workers = match gateway {
+        Some(gateway) => gateway.close(workers, &mut |place, mail| mailboxes[place].post(mail))?,
+        None => workers?,
+    };
     let undelivered = mailboxes.iter().flat_map(|mailbox| {
         let mut mail = Mail::default();
         mailbox.collect(&mut mail);
         mail.envelopes
     });
-    workers.map(|workers| (workers, undelivered.collect()))
+    Ok((workers, undelivered.collect()))
 }
 
 fn abort<M, E>(mailboxes: &Mailboxes<M, E>) {
@@ -57,49 +73,73 @@ fn abort<M, E>(mailboxes: &Mailboxes<M, E>) {
     }
 }
 
-struct ThreadLink<'a, M, E> {
+struct ThreadLink<'a, 'c, M, E> {
     mailboxes: &'a Mailboxes<M, E>,
-    index: usize,
+    /// The number of this rank's first worker, and this worker's place after it.
+    first: usize,
+    place: usize,
+    hatch: Option<&'a Hatch>,
+    gateway: Option<&'a mut Gateway<'c>>,
     patience: Patience,
     start: Instant,
 }
 
-impl<M, E> ThreadLink<'_, M, E> {
+impl<M: Portable, E: Portable> ThreadLink<'_, '_, M, E> {
     fn drive<X: Executor<Message = M, Event = E>>(&mut self, worker: &mut Worker<X>) {
         loop {
             match worker.step(self) {
                 Step::Busy => {}
                 Step::Waiting => self.wait(),
-                Step::Finished => return,
+                Step::Finished => break,
             }
         }
+        // The last verdict must not wait for the other threads to finish.
+        self.pump();
+    }
+
+    /// Says whether any mail has come or gone.
+    #[inline]
+    fn pump(&mut self) -> bool {
+        let mailboxes = self.mailboxes;
+        self.gateway
+            .as_mut()
+            .is_some_and(|gateway| gateway.pump(&mut |place, mail| mailboxes[place].post(mail)))
     }
 
     fn wait(&mut self) {
-        let mailbox = &self.mailboxes[self.index];
-        if !self.patience.poll(|| mailbox.has_mail()) {
+        let (mailbox, mut idle_for) = (&self.mailboxes[self.place], 0_u32);
+        if self.gateway.is_none() && !self.patience.poll(|| mailbox.has_mail()) {
             mailbox.sleep();
+        }
+        // Nothing would wake it for mail from another rank.
+        while !mailbox.has_mail() {
+            idle_for = if self.pump() { 0 } else { idle_for.saturating_add(1) };
+            self.gateway.iter().for_each(|gateway| gateway.rest(idle_for));
         }
     }
 }
 
-impl<M, E> Link<M, E> for ThreadLink<'_, M, E> {
+impl<M: Portable, E: Portable> Link<M, E> for ThreadLink<'_, '_, M, E> {
     fn send(&mut self, to: usize, mail: &mut Mail<M, E>) {
-        self.mailboxes[to].post(mail);
+        match self.mailboxes.get(to.wrapping_sub(self.first)) {
+            Some(mailbox) => mailbox.post(mail),
+            None => self.hatch.expect("the worker is on another rank").post(to, mail),
+        }
     }
 
     fn receive(&mut self, inbox: &mut Mail<M, E>) {
-        self.mailboxes[self.index].collect(inbox);
+        self.pump();
+        self.mailboxes[self.place].collect(inbox);
     }
 }
 
-impl<M, E> Stopwatch for ThreadLink<'_, M, E> {
+impl<M, E> Stopwatch for ThreadLink<'_, '_, M, E> {
     fn clock(&mut self) -> Duration {
         self.start.elapsed()
     }
 }
 
-impl<M, E> Drop for ThreadLink<'_, M, E> {
+impl<M, E> Drop for ThreadLink<'_, '_, M, E> {
     /// A panic outside a handler, as in a hook or a `Clone`, must not leave the others waiting.
     fn drop(&mut self) {
         if thread::panicking() {

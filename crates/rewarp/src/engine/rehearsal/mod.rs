@@ -15,7 +15,7 @@ use crate::{Error, Model, Synchronization};
 use batches::Backlog;
 
 pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
-    run: &mut Run<'a, M, X>,
+    run: &mut Run<'a, '_, M, X>,
     world: World<'a, X>,
 ) -> Result<(World<'a, X>, Halt), Error> {
     let (mut lps, mut queue, mut runtime) = run.unpack(world);

@@ -6,6 +6,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Member, Message};
 use crate::execution::rules::HOSTS;
 use crate::execution::{Identity, Lp, Rules, Workspace};
@@ -13,7 +15,7 @@ use crate::kernel::{Envelope, Stamp};
 use crate::services::digest_lp;
 use crate::{GroupId, LpId, Model, Rng};
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Host<S> {
     address: u32,
     pub guests: BTreeMap<LpId, Arc<Member<S>>>,

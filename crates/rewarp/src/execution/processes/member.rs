@@ -2,12 +2,14 @@
 
 use std::collections::BTreeSet;
 
+use serde::{Deserialize, Serialize};
+
 use super::Message;
 use crate::execution::{Identity, Lp, Workspace};
 use crate::kernel::{Envelope, Stamp};
 use crate::{GroupId, Model};
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Member<S> {
     pub lp: Lp<S>,
     pub who: Identity,
@@ -15,7 +17,7 @@ pub(super) struct Member<S> {
 }
 
 /// What is kept only where LPs are created and removed.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Ties {
     children: u32,
     /// It must leave them when it is removed.

@@ -1,8 +1,10 @@
 //! What travels between the LPs of a model that uses services.
 
+use serde::{Deserialize, Serialize};
+
 use crate::{GroupId, LpId, Time};
 
-#[derive(Debug, serde::Serialize)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) enum Message<S, E> {
     /// One of the model's events.
     Event {

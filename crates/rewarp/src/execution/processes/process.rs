@@ -2,25 +2,27 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::host::Host;
 use super::member::{Member, Ties};
 use crate::execution::Rewind;
 use crate::kernel::Stamp;
 use crate::{LpId, Time};
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Process<S> {
     pub(super) body: Body<S>,
     pub(super) ledger: Ledger,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) enum Body<S> {
     Initial(Box<Member<S>>),
     Host(Box<Host<S>>),
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Ledger {
     /// The sender and serial number of the event that was last retracted, which comes next.
     pub retracted: Option<(u32, u64)>,

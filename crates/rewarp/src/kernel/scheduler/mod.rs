@@ -30,6 +30,8 @@ pub(crate) struct Scheduler<'a, X: Executor> {
     overturned: Vec<(Stamp, u32)>,
     /// Events and anti-messages for other workers.
     pub outgoing: Vec<Envelope<X::Message>>,
+    /// Events for them that will never be cancelled.
+    pub outgoing_for_good: Vec<Envelope<X::Message>>,
 }
 
 /// How far a worker may get ahead of GVT, in events.
@@ -77,13 +79,13 @@ impl<'a, X: Executor> Scheduler<'a, X> {
             end: end.abs(),
             overturned: Vec::new(),
             outgoing: Vec::new(),
+            outgoing_for_good: Vec::new(),
         }
     }
 
-    /// Gives up the LPs and the queue, with every message that is still here in it.
+    /// Gives up the LPs and the queue, with every message for them in it.
     pub fn into_parts(mut self) -> (Residents<'a, X>, Queue<X::Message>) {
         self.requeue(Stamp::NEVER);
-        self.queue.push_all(&mut self.outgoing);
         (self.residents, self.queue)
     }
 
@@ -210,6 +212,7 @@ impl<'a, X: Executor> Scheduler<'a, X> {
     #[inline(never)]
     fn route(&mut self, is_revocable: bool) {
         let (sends, share) = (self.residents.executor.outbox().sends(), self.residents.share);
+        let outgoing = if is_revocable { &mut self.outgoing } else { &mut self.outgoing_for_good };
         // Tightly coupled LPs send one event at a time, which is not worth the set-up of a batch.
         if sends.len() == 1
             && let Some(sent) = sends.pop()
@@ -217,12 +220,12 @@ impl<'a, X: Executor> Scheduler<'a, X> {
             if is_revocable {
                 self.residents.history.record_send(&sent);
             }
-            return if share.holds(sent.to) { self.queue.push(sent) } else { self.outgoing.push(sent) };
+            return if share.holds(sent.to) { self.queue.push(sent) } else { outgoing.push(sent) };
         }
         if is_revocable {
             self.residents.history.record_sends(sends);
         }
-        self.outgoing.extend(sends.extract_if(.., |sent| !share.holds(sent.to)));
+        outgoing.extend(sends.extract_if(.., |sent| !share.holds(sent.to)));
         self.queue.push_all(sends);
     }
 
@@ -255,6 +258,7 @@ impl<'a, X: Executor> Scheduler<'a, X> {
         self.sweep(certain);
         self.queue.shrink();
         self.outgoing.shrink_to_fit();
+        self.outgoing_for_good.shrink_to_fit();
     }
 
     fn sweep(&mut self, certain: Time) {

@@ -53,8 +53,7 @@ impl<X: Executor> Scheduler<'_, X> {
         if !self.queue.peek().is_some_and(|next| anti.cancels(next)) {
             self.roll_back(anti.to, &anti.stamp);
         }
-        let twin =
-            Envelope { stamp: Stamp { tag: anti.stamp.tag | 1, ..anti.stamp }, to: anti.to, event: None };
+        let twin = Envelope { stamp: anti.stamp.cancelled(), to: anti.to, event: None };
         if self.queue.peek().is_some_and(|next| anti.cancels(next)) {
             self.queue.pop();
         } else if !self.aside.remove(&twin) {

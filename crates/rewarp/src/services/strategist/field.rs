@@ -68,7 +68,7 @@ impl Record {
 
 /// The plans that the settings allow, in the order in which they are first tried.
 pub(super) fn field(settings: &Settings, traits: Traits, cores: usize) -> Vec<Contender> {
-    let workers = settings.threads().min(traits.addresses as usize);
+    let (workers, ranks) = (settings.workers(traits.addresses), settings.ranks);
     let contender = |mode, workers| Contender { plan: Plan::new(mode, workers), record: Record::default() };
     if settings.mode != Mode::Auto {
         return vec![contender(settings.mode, workers)];
@@ -78,11 +78,14 @@ pub(super) fn field(settings: &Settings, traits: Traits, cores: usize) -> Vec<Co
         (Mode::Mixed, traits.has_choices),
         (Mode::Optimistic, true),
     ];
-    let sizes = std::iter::successors(Some(workers.min(cores)), |workers| Some(workers / 2));
-    let parallel = sizes.take_while(|&workers| workers > 1).flat_map(|workers| {
-        modes.into_iter().filter(|(_, may_win)| *may_win).map(move |(mode, _)| contender(mode, workers))
-    });
+    let sizes = std::iter::successors(Some(cores.min(workers / ranks)), |threads| Some(threads / 2));
+    let parallel =
+        sizes.map(|threads| threads * ranks).take_while(|&workers| workers > 1).flat_map(|workers| {
+            modes.into_iter().filter(|(_, may_win)| *may_win).map(move |(mode, _)| contender(mode, workers))
+        });
     // Serial mode makes no batches, so even one worker may beat it.
-    let lone = traits.has_batches.then(|| contender(Mode::Conservative, 1));
-    [contender(Mode::Serial, 1)].into_iter().chain(parallel).chain(lone).collect()
+    let lone = (traits.has_batches && ranks == 1).then(|| contender(Mode::Conservative, 1));
+    // On a cluster the model may not fit on one rank.
+    let serial = (ranks == 1).then(|| contender(Mode::Serial, 1));
+    serial.into_iter().chain(parallel).chain(lone).collect()
 }

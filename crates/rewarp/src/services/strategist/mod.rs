@@ -203,7 +203,7 @@ impl Strategist {
         let (lost, doubt) = (whole.seconds_lost(bar), self.meter.doubt().max(MARGIN));
         let most_bouts = TRIAL_BOUTS << self.record_of(&trial).defeats.min(3);
         let is_long = bouts >= 2 && whole.seconds >= (BOUT * most_bouts).as_secs_f64();
-        let is_favoured = self.champion == 0
+        let is_favoured = self.contenders[self.champion].plan.mode == Mode::Serial
             && trial.contender > 0
             && !self.record_of(&trial).has_lost()
             && bouts >= 2
@@ -271,9 +271,10 @@ impl Planner for Strategist {
         self.meter.restart();
         self.restart_survey(false);
         let mut plan = self.running().clone();
-        if let (Some(trial), Some(balanced)) = (&mut self.trial, balanced) {
-            trial.directory = Some(Arc::new(balanced));
-            plan.directory.clone_from(&trial.directory);
+        if let Some(trial) = &mut self.trial {
+            // A snapshot may end a leg in the middle of a trial.
+            trial.directory = balanced.map(Arc::new).or(trial.directory.take());
+            plan.directory = trial.directory.clone().or(plan.directory);
         }
         plan
     }

@@ -13,7 +13,11 @@ fn at(time: u32) -> Stamp {
 
 /// Each version holds its own time.
 fn write(list: &Versions, time: u32) -> bool {
-    is_reader_told(list.write(at(time), Arc::new(time)))
+    is_reader_told(list.write(at(time), Arc::new(time), &mut Recycler::default()))
+}
+
+fn prune(list: &Versions, horizon: u32) {
+    list.prune(&at(horizon), &mut Recycler::default());
 }
 
 fn is_reader_told(readers: Readers) -> bool {
@@ -115,13 +119,13 @@ fn a_write_behind_a_version_that_is_withdrawn_survives() {
 #[test]
 fn pruning_at_two_horizons_keeps_what_can_be_seen() {
     let prune_and_read = |list: &Versions| {
-        list.prune(&at(3));
+        prune(list, 3);
         *content::<u32>(&read_at_5(list))
     };
     race(
         &[1, 2, 4, 9],
         prune_and_read,
-        |list| list.prune(&at(5)),
+        |list| prune(list, 5),
         |list, read, ()| {
             assert_eq!((read, times(list)), (4, vec![9, 4]));
         },

@@ -9,16 +9,19 @@
 //! so either the writer sees the signature, or the reader sees the change.
 #![allow(unsafe_code)]
 
+mod recycler;
+
 #[cfg(not(all(test, rewarp_loom)))]
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
-use crossbeam_epoch::{self as epoch, Atomic, Guard, Owned, Shared};
+use crossbeam_epoch::{self as epoch, Atomic, Guard, Shared};
 #[cfg(all(test, rewarp_loom))]
 use loom::sync::atomic::AtomicU64;
 
 use super::Value;
 use crate::kernel::Stamp;
+pub(crate) use recycler::Recycler;
 
 /// Workers whose numbers differ by this share a signature. Unit tests have few, to crowd them.
 const SIGNATURES: usize = if cfg!(test) { 5 } else { 64 };
@@ -79,11 +82,16 @@ impl<'g> Place<'g> {
         self.version.older.load(Acquire, guard).tag() == REMOVED
     }
 
-    /// Marks the version, after which its link never changes, and tries to unlink it.
-    fn remove(&self, guard: &'g Guard) {
+    /// Marks the version, after which its link never changes, and tries to unlink it. One unmarked link
+    /// leads to it, so just one thread ever succeeds.
+    fn unlink(&self, guard: &'g Guard) -> bool {
         let older = self.version.older.fetch_or(REMOVED, AcqRel, guard).with_tag(0);
-        if self.link.compare_exchange(self.pointer, older, AcqRel, Relaxed, guard).is_ok() {
-            // SAFETY: one unmarked link led to the version, and this thread alone has cut that.
+        self.link.compare_exchange(self.pointer, older, AcqRel, Relaxed, guard).is_ok()
+    }
+
+    fn remove(&self, guard: &'g Guard) {
+        if self.unlink(guard) {
+            // SAFETY: this thread has unlinked it.
             unsafe { guard.defer_destroy(self.pointer) };
         }
     }
@@ -136,9 +144,10 @@ impl Versions {
     }
 
     /// Adds a version, and gives the readers of the one that it supersedes.
-    pub fn write(&self, stamp: Stamp, value: Value) -> Readers {
+    pub fn write(&self, stamp: Stamp, value: Value, recycler: &mut Recycler) -> Readers {
         let guard = &epoch::pin();
-        let mut new = Owned::new(Version { stamp, value, readers: AtomicU64::new(0), older: Atomic::null() });
+        let mut new =
+            recycler.allocate(Version { stamp, value, readers: AtomicU64::new(0), older: Atomic::null() });
         loop {
             let place = self.before(&stamp, guard);
             new.older.store(place.pointer, Relaxed);
@@ -160,17 +169,15 @@ impl Versions {
     }
 
     /// Removes the versions that no event from `horizon` on can see. The horizon may be an old one.
-    pub fn prune(&self, horizon: &Stamp) {
+    pub fn prune(&self, horizon: &Stamp, recycler: &mut Recycler) {
         let guard = &epoch::pin();
         let Some(kept) = self.find(|version| version.precedes(horizon), guard) else { return };
         while let Some(place) = Place::behind(&kept.version.older, guard) {
-            place.remove(guard);
+            if place.unlink(guard) {
+                // SAFETY: this thread has unlinked it.
+                unsafe { recycler.retire(place.pointer) };
+            }
         }
-    }
-
-    /// Frees removed versions soon. They are otherwise kept until there are dozens, however large.
-    pub fn collect_garbage() {
-        epoch::pin().flush();
     }
 
     pub fn latest(&self) -> Value {

@@ -1,0 +1,70 @@
+//! This process's part in a job that a launcher such as `mpirun` may have started.
+
+use std::cell::Cell;
+use std::env;
+
+use super::Failure;
+use crate::Error;
+use crate::cluster::Cluster;
+
+/// Where Open MPI, MPICH, MVAPICH and Slurm say how many processes they have started.
+const SIZES: [&str; 4] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"];
+
+pub(super) struct Job {
+    pub cluster: Cluster,
+    has_met: Cell<bool>,
+    /// Last, so that MPI ends after the cluster.
+    #[cfg(feature = "mpi")]
+    _universe: Option<mpi::environment::Universe>,
+}
+
+/// How many processes were started together, if several were.
+fn launched() -> Option<usize> {
+    SIZES.into_iter().find_map(|name| env::var(name).ok()?.parse().ok()).filter(|&processes| processes > 1)
+}
+
+impl Job {
+    #[cfg(not(feature = "mpi"))]
+    pub fn join() -> Result<Self, Failure> {
+        match launched() {
+            None => Ok(Self { cluster: Cluster::lone(), has_met: Cell::new(false) }),
+            Some(ranks) => Err(Failure::usage(format!(
+                "this program was started as {ranks} ranks, but was built without MPI; \
+                 build it with Rewarp's feature `mpi`, as in `cargo build --release --features mpi`"
+            ))),
+        }
+    }
+
+    /// MPI takes a moment to start, so a lone process does without.
+    #[cfg(feature = "mpi")]
+    pub fn join() -> Result<Self, Failure> {
+        use mpi::Threading::Funneled;
+        let has_met = Cell::new(false);
+        if launched().is_none() && env::var_os("PMIX_RANK").is_none() {
+            return Ok(Self { cluster: Cluster::lone(), has_met, _universe: None });
+        }
+        let universe = mpi::initialize_with_threading(Funneled).map(|(universe, _)| universe);
+        let cluster = Cluster::over(&mpi::topology::SimpleCommunicator::world());
+        match launched() {
+            Some(ranks) if cluster.is_lone() => Err(Failure::usage(format!(
+                "this program was started as {ranks} ranks, but its MPI library sees only one; \
+                 start it with that library's `mpirun`, or with `srun --mpi=pmix`"
+            ))),
+            _ => Ok(Self { cluster, has_met, _universe: universe }),
+        }
+    }
+
+    /// All ranks meet once: just before they run, or else as they exit. So one that gives up early, or has
+    /// been told to do something else, leaves nobody waiting.
+    pub fn meet<T>(&self, outcome: Result<T, Failure>, will_run: bool) -> Result<T, Failure> {
+        if self.has_met.replace(true) || self.cluster.is_lone() {
+            return outcome;
+        }
+        let value = self.cluster.agree(outcome.map_err(|failure| Error::Invalid(failure.message)))?;
+        let is_odd = self.cluster.gather(will_run).map(|all| all.contains(&!will_run));
+        match self.cluster.broadcast(is_odd) {
+            true => Err(Failure::usage("all ranks must be given the same command")),
+            false => Ok(value),
+        }
+    }
+}

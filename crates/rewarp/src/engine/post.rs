@@ -1,0 +1,103 @@
+//! One worker's outgoing mail, and the account of it that GVT needs.
+
+use std::ops::Range;
+
+use super::holdback::Holdback;
+use super::protocol::Mail;
+use crate::SendPolicy;
+use crate::kernel::{Colours, Directory, Envelope, Executor, Scheduler, Stamp};
+use crate::transport::Link;
+
+pub(super) struct Post<'r, X: Executor> {
+    directory: &'r Directory,
+    /// The workers of this rank.
+    neighbours: Range<usize>,
+    policy: SendPolicy,
+    pub holdback: Holdback<X::Message>,
+    pub colours: Colours,
+    /// One for each worker.
+    pub outboxes: Vec<Mail<X::Message, X::Event>>,
+    /// The workers whose outboxes hold something.
+    addressed: Vec<usize>,
+}
+
+impl<'r, X: Executor> Post<'r, X> {
+    pub fn new(directory: &'r Directory, neighbours: Range<usize>, policy: SendPolicy) -> Self {
+        let outboxes = std::iter::repeat_with(Mail::default).take(directory.workers()).collect();
+        let (holdback, colours) = (Holdback::new(), Colours::new());
+        Self { directory, neighbours, policy, holdback, colours, outboxes, addressed: Vec::new() }
+    }
+
+    /// Sorts what the kernel has sent into the outboxes.
+    pub fn address(&mut self, kernel: &mut Scheduler<X>) {
+        for envelope in kernel.outgoing.drain(..) {
+            let worker = self.directory.worker(envelope.to);
+            if self.neighbours.contains(&worker) {
+                self.enclose(worker, envelope);
+            } else if let Some(envelope) = self.pass_or_hold(envelope) {
+                kernel.residents.counts.remote_anti_messages += u64::from(envelope.is_anti());
+                self.enclose(worker, envelope);
+            }
+        }
+        for envelope in kernel.outgoing_for_good.drain(..) {
+            self.enclose(self.directory.worker(envelope.to), envelope);
+        }
+        for (worker, notice) in kernel.residents.footprints.notices.drain(..) {
+            self.counted(worker, &notice.stamp).notices.push(notice);
+        }
+    }
+
+    fn pass_or_hold(&mut self, envelope: Envelope<X::Message>) -> Option<Envelope<X::Message>> {
+        if self.policy == SendPolicy::Eager { Some(envelope) } else { self.holdback.hold(envelope) }
+    }
+
+    /// For when the worker reports, or has nothing else to do.
+    pub fn release_lazy(&mut self) {
+        if self.policy == SendPolicy::Lazy && !self.holdback.is_empty() {
+            self.holdback.release_all().for_each(|held| self.enclose(self.directory.worker(held.to), held));
+        }
+    }
+
+    /// Lets go what events before `horizon` have sent. They must still be in the history.
+    pub fn release_safe(&mut self, kernel: &mut Scheduler<X>, horizon: &Stamp) {
+        if self.policy == SendPolicy::Safe && !self.holdback.is_empty() {
+            let remote = kernel.residents.sends_before(horizon);
+            let remote = remote.filter(|(_, to)| !self.neighbours.contains(&self.directory.worker(*to)));
+            let released: Vec<_> = remote.filter_map(|(stamp, _)| self.holdback.release(stamp)).collect();
+            kernel.outgoing_for_good.extend(released);
+        }
+    }
+
+    #[inline(always)]
+    fn enclose(&mut self, worker: usize, envelope: Envelope<X::Message>) {
+        self.counted(worker, &envelope.stamp).envelopes.push(envelope);
+    }
+
+    /// The outbox for a message at `stamp`, which is counted as sent.
+    #[inline(always)]
+    fn counted(&mut self, worker: usize, stamp: &Stamp) -> &mut Mail<X::Message, X::Event> {
+        let colour = self.colours.sent(stamp);
+        let outbox = self.outbox(worker);
+        outbox.colours[colour] += 1;
+        outbox
+    }
+
+    #[inline]
+    pub fn outbox(&mut self, worker: usize) -> &mut Mail<X::Message, X::Event> {
+        if self.outboxes[worker].is_empty() {
+            self.addressed.push(worker);
+        }
+        &mut self.outboxes[worker]
+    }
+
+    pub fn flush(&mut self, link: &mut impl Link<X::Message, X::Event>) {
+        for worker in self.addressed.drain(..) {
+            link.send(worker, &mut self.outboxes[worker]);
+        }
+    }
+
+    /// All envelopes that have not left.
+    pub fn into_unsent(mut self) -> impl Iterator<Item = Envelope<X::Message>> + use<X> {
+        self.outboxes.into_iter().flat_map(|mail| mail.envelopes).chain(self.holdback.release_all())
+    }
+}

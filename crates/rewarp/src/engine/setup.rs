@@ -1,0 +1,91 @@
+//! Checks a run before it starts, and gathers what is fixed for all of it.
+
+use std::sync::Arc;
+
+use crate::cluster::Cluster;
+use crate::execution::{self, Lookaheads, Lp, Rules};
+use crate::number::Number;
+use crate::recovery::Policy;
+use crate::services::MemoryGuard;
+use crate::settings::Settings;
+use crate::sharing::Globals;
+use crate::snapshot::{Reader, Subject, Writer};
+use crate::{Error, Model};
+
+pub(super) struct Setup {
+    /// With what the cluster and the snapshot add to them.
+    pub settings: Settings,
+    pub rules: Rules,
+    pub policy: Policy,
+    /// How many LPs the kernel has: the model's, then any hosts.
+    pub addresses: u32,
+    pub subject: Subject,
+    pub memory: MemoryGuard,
+    pub snapshot: Option<Reader>,
+}
+
+impl Setup {
+    pub fn new<M: Model>(model: &M, settings: &Settings, cluster: &Cluster) -> Result<Self, Error> {
+        let lps = settings.check(model.lps(), "the setting ")?;
+        let addresses = lps.checked_add(execution::hosts::<M>()).ok_or_else(|| {
+            let most = u32::MAX - execution::hosts::<M>();
+            Error::Invalid(format!(
+                "a model that multicasts or spawns must have at most {most} LPs, not {lps}"
+            ))
+        })?;
+        let globals = model.globals().map_or_else(Globals::new, Globals::duplicate);
+        globals.check()?;
+        if globals.variables() > 0 && !cluster.is_lone() {
+            return Err(Error::Invalid(
+                "shared variables do not reach across ranks: run this model on one".into(),
+            ));
+        }
+        let subject = Subject::new::<M>(lps, &globals, &settings.parameters);
+        let mut settings = Settings { ranks: cluster.ranks, ..settings.clone() };
+        let snapshot = resume(&mut settings, &subject)?;
+        settings.snapshot.iter().filter(|_| cluster.is_root()).try_for_each(|path| Writer::check(path))?;
+
+        let memory = MemoryGuard::new(settings.memory_limit, cluster.on_machine);
+        let lp_bytes =
+            (u64::from(lps) / cluster.ranks as u64).saturating_mul(size_of::<Lp<M::State>>() as u64);
+        memory.require(lp_bytes.saturating_add(globals.bytes()))?;
+        let rules = Rules {
+            lps,
+            seed: settings.seed,
+            generation_limit: settings.generation_limit,
+            memory_limit: memory.limit,
+            lookaheads: Arc::new(Lookaheads::new(model, lps)?),
+            globals: Arc::new(globals),
+            records_events: false,
+            audits: false,
+        };
+        Ok(Self {
+            policy: Policy::new(model, &settings)?,
+            settings,
+            rules,
+            addresses,
+            subject,
+            memory,
+            snapshot,
+        })
+    }
+}
+
+/// Opens the snapshot to resume, if there is one. Its seed and end stand where none is set.
+fn resume(settings: &mut Settings, subject: &Subject) -> Result<Option<Reader>, Error> {
+    let Some(snapshot) = settings.resume.as_deref().map(Reader::open).transpose()? else { return Ok(None) };
+    let header = &snapshot.header;
+    if let Some(difference) = header.subject.difference(subject) {
+        return Err(snapshot.refuse(&difference));
+    }
+    if settings.is_seed_set && settings.seed != header.seed {
+        return Err(snapshot.refuse(&format!("has seed {}, not {}", header.seed, settings.seed)));
+    }
+    (settings.seed, settings.end) =
+        (header.seed, if settings.is_end_set { settings.end } else { header.end });
+    if header.counts.committed > 0 && settings.end <= header.counts.final_time {
+        let (time, end) = (Number(header.counts.final_time), Number(settings.end));
+        return Err(snapshot.refuse(&format!("has run an event at time {time}, so the end cannot be {end}")));
+    }
+    Ok(Some(snapshot))
+}

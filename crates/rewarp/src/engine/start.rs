@@ -1,0 +1,115 @@
+//! The world at the start of a run: freshly initialised, or from a snapshot.
+
+use serde::{Deserialize, Serialize};
+
+use super::cargo::{Cargo, Homes};
+use super::{Run, World, placement};
+use crate::execution::Runtime;
+use crate::kernel::{Directory, Effects, Stamp};
+use crate::services::Standing;
+use crate::sharing::{Commons, Totals};
+use crate::snapshot::{Kind, Reader};
+use crate::{Error, Mode, Model, Synchronization};
+
+/// How the initial LPs asked to be run, when they had just been built.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(crate) struct Wishes {
+    pub has_choices: bool,
+    pub has_unrepeatable: bool,
+}
+
+impl Wishes {
+    fn merge(self, other: Self) -> Self {
+        let has_unrepeatable = self.has_unrepeatable || other.has_unrepeatable;
+        Self { has_choices: self.has_choices || other.has_choices, has_unrepeatable }
+    }
+}
+
+impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
+    /// Each rank builds or reads only the LPs that it will hold.
+    pub(super) fn start(&mut self, snapshot: Option<&mut Reader>) -> Result<World<'a, X>, Error> {
+        let directory = match self.cluster.is_lone() || self.settings.mode == Mode::Serial {
+            true => Directory::blocks(self.addresses, 1),
+            false => placement::place(self, self.settings.workers(self.addresses)),
+        };
+        let homes = Homes::new(&directory, self.cluster);
+        match snapshot {
+            Some(snapshot) => self.cluster.agree(self.resume(snapshot, homes)),
+            None => self.initialise(homes),
+        }
+    }
+
+    /// Builds the LPs in order. On a cluster their effects wait until the root has those of all ranks.
+    fn initialise(&mut self, homes: Homes) -> Result<World<'a, X>, Error> {
+        self.sequencer.start(Standing::new(self.rules.lps));
+        let mut runtime = self.serial_runtime(Commons::new(&self.rules.globals), Stamp::FIRST_TAG);
+        let (mut cargo, mut wishes, mut all_effects) = (Cargo::new(), Wishes::default(), Vec::new());
+        let cluster = self.cluster;
+        let mut outcome = Ok(());
+        for address in (0..self.addresses).filter(|&address| homes.rank_of(address) == cluster.rank) {
+            let (lp, effects) = runtime.init(address);
+            let has_failed = effects.as_ref().is_some_and(|effects| effects.failure.is_some());
+            match effects {
+                Some(effects) if cluster.is_lone() => self.apply_initial(*effects)?,
+                effects => all_effects.extend(effects),
+            }
+            let Some(lp) = lp.filter(|_| !has_failed && outcome.is_ok()) else { break };
+            let choice = runtime.standing(address, &lp).1;
+            let has_unrepeatable = choice == Some(Synchronization::NeverSpeculate);
+            wishes = wishes.merge(Wishes { has_choices: choice.is_some(), has_unrepeatable });
+            cargo.lps.push((address, lp));
+            cargo.events.append(runtime.outbox().sends());
+            runtime.desk().settle();
+            if self.watch.tick() {
+                outcome = self.watch.require_fit();
+            }
+        }
+        cluster.agree(outcome)?;
+
+        let mut all_effects: Vec<_> = cluster.gather(all_effects).into_iter().flatten().flatten().collect();
+        all_effects.sort_by_key(|effects| effects.lp);
+        cluster.agree(all_effects.into_iter().try_for_each(|effects| self.apply_initial(*effects)))?;
+        self.wishes =
+            cluster.broadcast(cluster.gather(wishes).and_then(|all| all.into_iter().reduce(Wishes::merge)));
+        Ok(cargo.into_world(std::mem::take(&mut runtime.desk().commons), runtime.outbox().tag))
+    }
+
+    fn apply_initial(&mut self, mut effects: Effects<M::Event>) -> Result<(), Error> {
+        effects.failure = effects.failure.map(|cause| format!("while initialising, {cause}"));
+        self.sequencer.apply(&Stamp::FIRST, effects)
+    }
+
+    fn resume(&mut self, snapshot: &mut Reader, homes: Homes) -> Result<World<'a, X>, Error> {
+        let (mut cargo, mut commons) = (Cargo::new(), Commons::new(&self.rules.globals));
+        let is_own = |address| homes.rank_of(address) == self.cluster.rank;
+        snapshot.read(
+            &mut |kind, address, bytes| {
+                match kind {
+                    Kind::Variable => {
+                        let value = commons
+                            .values
+                            .get_mut(address as usize)
+                            .ok_or("the model has no such variable")?;
+                        *value = value.decode(bytes)?;
+                    }
+                    _ if address >= self.addresses => return Err("the model has no such LP".into()),
+                    _ if is_own(address) => cargo.load(kind, address, bytes)?,
+                    _ => {}
+                }
+                Ok(())
+            },
+            &mut || self.watch.require_fit(),
+        )?;
+        if cargo.lps.len() != (0..self.addresses).filter(|&address| is_own(address)).count() {
+            return Err(snapshot.refuse("is damaged: it does not have every LP once"));
+        }
+        let header = &snapshot.header;
+        if self.cluster.is_root() {
+            commons.totals = Totals::clone(&header.totals);
+            self.record.counts += header.counts;
+        }
+        self.sequencer.start(header.standing);
+        self.wishes = header.wishes;
+        Ok(cargo.into_world(commons, header.tag))
+    }
+}

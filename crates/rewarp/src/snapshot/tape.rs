@@ -1,0 +1,117 @@
+//! An output file that a resumed run cuts back to where it was at the snapshot.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use serde::{Deserialize, Serialize};
+
+use super::Checksum;
+use crate::Error;
+
+/// What a tape held at a snapshot.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Mark {
+    name: String,
+    checksum: Checksum,
+}
+
+/// The engine opens and marks it, and a clone is written to.
+#[derive(Clone)]
+pub(crate) struct Tape {
+    /// That of the setting that gave its path.
+    pub name: &'static str,
+    path: PathBuf,
+    reel: Arc<Mutex<Option<Reel>>>,
+}
+
+struct Reel {
+    file: BufWriter<File>,
+    /// Of all that is to stay in the file.
+    checksum: Checksum,
+    /// A pipe or a device can be neither cut nor synced.
+    is_regular: bool,
+    is_cut: bool,
+    is_broken: bool,
+}
+
+impl Tape {
+    pub fn new(name: &'static str, path: PathBuf) -> Self {
+        Self { name, path, reel: Arc::default() }
+    }
+
+    fn reel(&self) -> MutexGuard<'_, Option<Reel>> {
+        self.reel.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Changes no file yet, so that a run that is refused loses nothing. A resumed run has `marks`.
+    pub fn open_all(tapes: &[Self], marks: Option<&[Mark]>) -> Result<(), Error> {
+        tapes.iter().try_for_each(|tape| {
+            tape.open(marks)
+                .map_err(|error| Error::Invalid(format!("--{} {}: {error}", tape.name, tape.path.display())))
+        })
+    }
+
+    fn open(&self, marks: Option<&[Mark]>) -> io::Result<()> {
+        let file = File::options().write(true).create(true).truncate(false).open(&self.path)?;
+        let (metadata, mut checksum) = (file.metadata()?, Checksum::default());
+        if let Some(marks) = marks.filter(|_| metadata.is_file() && metadata.len() > 0) {
+            let expected = marks.iter().find(|mark| mark.name == self.name).map(|mark| mark.checksum);
+            checksum = Checksum::of(File::open(&self.path)?.take(expected.map_or(0, |mark| mark.length)))?;
+            if Some(checksum) != expected {
+                let why = "it does not start with what had been written at the snapshot; name that file, or a new one";
+                return Err(io::Error::other(why));
+            }
+        }
+        let (file, is_regular) = (BufWriter::new(file), metadata.is_file());
+        *self.reel() = Some(Reel { file, checksum, is_regular, is_cut: false, is_broken: false });
+        Ok(())
+    }
+
+    /// Puts all that has been written on the disk.
+    pub fn mark(&self) -> Result<Mark, Error> {
+        let sync = |reel: &mut Reel| {
+            reel.file.flush()?;
+            if reel.is_regular {
+                reel.file.get_ref().sync_data()?;
+            }
+            Ok(Mark { name: self.name.into(), checksum: reel.checksum })
+        };
+        self.with_reel(sync).map_err(Error::Output)
+    }
+
+    /// The file is cut at its first use. After an error it has a gap, so every later use fails too.
+    fn with_reel<T>(&self, act: impl FnOnce(&mut Reel) -> io::Result<T>) -> io::Result<T> {
+        let mut reel = self.reel();
+        let reel = reel.as_mut().filter(|reel| !reel.is_broken);
+        let reel = reel
+            .ok_or_else(|| io::Error::other(format!("an earlier write to {} failed", self.path.display())))?;
+        let outcome = reel.cut().and_then(|()| act(reel));
+        reel.is_broken = outcome.is_err();
+        outcome
+    }
+}
+
+impl Reel {
+    fn cut(&mut self) -> io::Result<()> {
+        if self.is_regular && !std::mem::replace(&mut self.is_cut, true) {
+            self.file.get_ref().set_len(self.checksum.length)?;
+            self.file.seek(SeekFrom::End(0))?;
+        }
+        Ok(())
+    }
+}
+
+impl Write for Tape {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.with_reel(|reel| {
+            reel.checksum.add(bytes);
+            reel.file.write_all(bytes).map(|()| bytes.len())
+        })
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.with_reel(|reel| reel.file.flush())
+    }
+}

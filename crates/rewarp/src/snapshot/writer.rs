@@ -1,0 +1,97 @@
+//! Writes a snapshot beside its path, and moves it there once all of it is on the disk.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Read, Write};
+use std::path::{Path, PathBuf};
+
+use super::{Checksum, Header, MAGIC, VERSION};
+use crate::{Error, codec};
+
+pub(crate) struct Writer {
+    path: PathBuf,
+    /// `None` once it has been moved.
+    partial: Option<PathBuf>,
+    file: BufWriter<File>,
+    checksum: Checksum,
+}
+
+impl Writer {
+    /// Refuses a path that cannot be written, or whose file is no snapshot and would be lost.
+    pub fn check(path: &Path) -> Result<(), Error> {
+        let refuse =
+            |why: String| Error::Invalid(format!("cannot write the snapshot {}: {why}", path.display()));
+        if path.exists() {
+            let mut start = Vec::new();
+            let is_read = path.is_file()
+                && File::open(path).and_then(|file| file.take(8).read_to_end(&mut start)).is_ok();
+            if !is_read || !MAGIC.starts_with(&start) {
+                return Err(refuse("something other than a snapshot is there".into()));
+            }
+        }
+        Self::open(path).map(drop).map_err(|error| refuse(error.to_string()))
+    }
+
+    fn open(path: &Path) -> io::Result<Self> {
+        // A link must go on pointing at the snapshot.
+        let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
+        let partial = path.with_added_extension("partial");
+        let file = File::options().write(true).create(true).truncate(false).open(&partial)?;
+        // Some file systems have no locks, and are used without.
+        if let Err(fs::TryLockError::WouldBlock) = file.try_lock() {
+            return Err(io::Error::other("another run is writing it"));
+        }
+        file.set_len(0)?;
+        Ok(Self { path, partial: Some(partial), file: BufWriter::new(file), checksum: Checksum::default() })
+    }
+
+    pub fn create(path: &Path, header: &Header) -> Result<Self, Error> {
+        let mut writer = Self::open(path).map_err(|source| Error::Snapshot { path: path.into(), source })?;
+        writer.put(&[&MAGIC, &VERSION.to_le_bytes()])?;
+        writer.put_block(&codec::encode(header)).map(|()| writer)
+    }
+
+    /// Writes chunks of records, up to an empty one.
+    pub fn copy(&mut self, next_chunk: &mut dyn FnMut() -> Result<Vec<u8>, Error>) -> Result<(), Error> {
+        loop {
+            match next_chunk()? {
+                chunk if chunk.is_empty() => return Ok(()),
+                chunk => self.put_block(&chunk)?,
+            }
+        }
+    }
+
+    pub fn commit(mut self) -> Result<(), Error> {
+        self.put_block(&[])?;
+        let outcome = self.file.flush().and_then(|()| self.file.get_ref().sync_all());
+        let outcome = outcome
+            .and_then(|()| self.partial.iter().try_for_each(|partial| fs::rename(partial, &self.path)));
+        outcome.map_err(|source| self.failure(source))?;
+        self.partial = None;
+        // Not every system can sync a folder. Without that a power cut may bring back the earlier snapshot.
+        let _ = self.path.parent().map(|folder| File::open(folder)?.sync_all());
+        Ok(())
+    }
+
+    fn put_block(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        self.put(&[&(bytes.len() as u64).to_le_bytes(), bytes])?;
+        self.file.write_all(&self.checksum.crc.to_le_bytes()).map_err(|source| self.failure(source))
+    }
+
+    fn put(&mut self, parts: &[&[u8]]) -> Result<(), Error> {
+        parts.iter().try_for_each(|bytes| {
+            self.checksum.add(bytes);
+            self.file.write_all(bytes).map_err(|source| self.failure(source))
+        })
+    }
+
+    fn failure(&self, source: io::Error) -> Error {
+        Error::Snapshot { path: self.path.clone(), source }
+    }
+}
+
+impl Drop for Writer {
+    fn drop(&mut self) {
+        // If it stays, the next snapshot overwrites it.
+        let _ = self.partial.as_ref().map(fs::remove_file);
+    }
+}
