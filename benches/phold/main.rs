@@ -3,6 +3,7 @@
 //! Every figure is of a whole process. Things compared run in turn, and a ratio is the median over
 //! the turns, so that a noisy machine affects both sides alike.
 
+mod cluster;
 mod measure;
 mod modes;
 mod recovery;
@@ -54,7 +55,7 @@ impl Workload {
 }
 
 fn main() {
-    let sections: [(&str, fn()); 10] = [
+    let sections: [(&str, fn()); 12] = [
         ("speed", speed),
         ("grain", grain),
         ("threads", threads),
@@ -65,6 +66,8 @@ fn main() {
         ("balance", modes::balance),
         ("recovery", recovery::recovery),
         ("sharing", sharing::sharing),
+        ("cluster", cluster::cluster),
+        ("snapshots", cluster::snapshots),
     ];
     let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     if let Some(unknown) = chosen.iter().find(|name| sections.iter().all(|(known, _)| known != name)) {

@@ -12,6 +12,8 @@ const TURNS: usize = 7;
 
 pub struct Run {
     pub seconds: f64,
+    /// By its own report.
+    pub wall_seconds: f64,
     pub digest: Value,
     /// NaN where the system does not say.
     pub peak_bytes: f64,
@@ -25,15 +27,26 @@ impl Run {
 }
 
 pub fn rewarp(arguments: &str) -> Run {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_rewarp"));
+    measure(&mut Command::new(env!("CARGO_BIN_EXE_rewarp")), arguments)
+}
+
+pub fn on_ranks(ranks: usize, arguments: &str) -> Run {
+    measure(
+        rewarp_testing::mpirun().args(["-np", &ranks.to_string(), env!("CARGO_BIN_EXE_rewarp")]),
+        arguments,
+    )
+}
+
+fn measure(command: &mut Command, arguments: &str) -> Run {
     let start = Instant::now();
     let output = command.arg("run").args(arguments.split(' ')).arg("--json").output().expect("rewarp starts");
     let seconds = start.elapsed().as_secs_f64();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     let report: Value = serde_json::from_slice(&output.stdout).expect("the report is JSON");
-    let [committed, peak_bytes] = [&report["events"]["committed"], &report["peak_memory_bytes"]]
-        .map(|value| value.as_f64().unwrap_or(f64::NAN));
-    Run { seconds, digest: report["digest"].clone(), peak_bytes, committed }
+    let [committed, peak_bytes, wall_seconds] =
+        [&report["events"]["committed"], &report["peak_memory_bytes"], &report["wall_seconds"]]
+            .map(|value| value.as_f64().unwrap_or(f64::NAN));
+    Run { seconds, wall_seconds, digest: report["digest"].clone(), peak_bytes, committed }
 }
 
 /// A PHOLD loop with no engine around it. It is built for this very processor, as Rewarp is not.

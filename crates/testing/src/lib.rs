@@ -2,6 +2,7 @@
 #![forbid(unsafe_code)]
 
 use std::io::{self, Write};
+use std::path::PathBuf;
 use std::process::{self, Command, Output};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
@@ -32,17 +33,39 @@ pub fn time_limit() -> impl Sized {
 /// The test binary starts again with only the calling test. Gives that process's output to the first
 /// process, and `None` in the second.
 pub fn isolated(body: impl FnOnce()) -> Option<Output> {
+    let output = again(Command::new(test_binary()), body)?;
+    let (stdout, stderr) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
+    assert!(output.status.success() && stdout.contains("1 passed"), "{stdout}{stderr}");
+    Some(output)
+}
+
+/// Like [`isolated`], on each of so many MPI ranks. It leaves judging the output to the caller.
+pub fn on_ranks(ranks: usize, body: impl FnOnce()) -> Option<Output> {
+    let mut command = mpirun();
+    command.args(["-np", &ranks.to_string()]).arg(test_binary());
+    again(command, body)
+}
+
+/// Open MPI's launcher, for any number of ranks that stay on this machine. It ends a job that hangs.
+pub fn mpirun() -> Command {
+    let mut command = Command::new("mpirun");
+    command.args(["--oversubscribe", "--allow-run-as-root", "--bind-to", "none", "--timeout", "150"]);
+    command.env("OMPI_MCA_btl", "self,vader").env("OMPI_MCA_oob_tcp_if_include", "lo");
+    command
+}
+
+fn again(mut command: Command, body: impl FnOnce()) -> Option<Output> {
     if env::var_os(ISOLATED).is_some() {
         let _limit = time_limit();
         body();
         return None;
     }
-    let mut command = Command::new(env::current_exe().expect("the test binary has a path"));
     command.args([&test_name(), "--exact", "--nocapture"]).env(ISOLATED, "1");
-    let output = command.output().expect("the test binary starts");
-    let (stdout, stderr) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
-    assert!(output.status.success() && stdout.contains("1 passed"), "{stdout}{stderr}");
-    Some(output)
+    Some(command.output().expect("the test binary starts"))
+}
+
+fn test_binary() -> PathBuf {
+    env::current_exe().expect("the test binary has a path")
 }
 
 fn test_name() -> String {

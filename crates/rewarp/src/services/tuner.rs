@@ -16,10 +16,16 @@ const EPOCH_ROUNDS: u32 = 8;
 
 const STEP: f64 = 1.25;
 
-/// The share of the work that may be rolled back or replayed before the window must narrow, and the share
+/// The share of executed events that may be wasted before the window must narrow, and the share
 /// below which it may as well widen.
 const WASTEFUL: f64 = 0.5;
 const FRUGAL: f64 = 0.01;
+
+/// Where LPs coast forward, a rollback also costs its replays, and copies worth about so many events. Up to
+/// this share counts as waste, but only in long rounds: shorter ones would cost more than that.
+const RESTORE_EVENTS: u64 = 16;
+const MAX_RESTORING: f64 = 0.2;
+const LONG_ROUND: Duration = Duration::from_micros(75);
 
 /// The widest window follows a worker's share of the pending events, so that history never much
 /// outweighs the model, within these bounds.
@@ -40,8 +46,6 @@ const OPENING: f64 = 0.05;
 /// A few microseconds. Speculation costs more than it gains in a wait that is shorter.
 const HESITATION: u32 = 32;
 
-static K: std::sync::LazyLock<f64> =
-    std::sync::LazyLock::new(|| std::env::var("K").map_or(0.0, |k| k.parse().unwrap()));
 const MAX_SLICE: u32 = 256;
 
 pub(super) struct Tuner {
@@ -114,10 +118,16 @@ impl Tuner {
         if self.epoch_rounds < EPOCH_ROUNDS || (now - start < EPOCH && !self.is_opening) || executed == 0.0 {
             return;
         }
+        let has_long_rounds = now - start > LONG_ROUND * self.epoch_rounds;
         (self.epoch_start, self.epoch_rounds) = ((now, after), 0);
-        let replayed =
-            (after.replayed - before.replayed) as f64 + *K * (after.rollbacks - before.rollbacks) as f64;
-        let waste = ((after.rolled_back - before.rolled_back) as f64 + replayed) / (executed + replayed);
+        let undone = (after.rolled_back - before.rolled_back) as f64 / executed;
+        let restoring = match after.replayed - before.replayed {
+            replayed @ 1.. if has_long_rounds => {
+                replayed + RESTORE_EVENTS * (after.rollbacks - before.rollbacks)
+            }
+            _ => 0,
+        };
+        let waste = undone + (restoring as f64 / executed).min(MAX_RESTORING);
         let commit_rate = (after.committed - before.committed) as f64 / (now - start).as_secs_f64();
         // Epochs are noisy, so a close call goes to the narrower window, the more so the more is wasted.
         let bar = 1.0 + if self.is_widening { waste } else { -waste };
@@ -129,7 +139,7 @@ impl Tuner {
             WASTEFUL.. => false,
             _ => self.is_widening == has_improved,
         };
-        self.is_opening &= waste < OPENING && self.pressure == Pressure::Low;
+        self.is_opening &= undone < OPENING && self.pressure == Pressure::Low;
         let factor = match self.pressure {
             _ if self.is_opening => 2.0,
             _ if !self.is_widening => 1.0 / STEP,

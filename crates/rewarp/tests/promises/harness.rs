@@ -4,7 +4,8 @@ use std::fmt::Debug;
 
 use rewarp::sharing::Globals;
 use rewarp::{
-    Context, Data, Error, Lookahead, LpId, Mode, Model, Placement, Report, Simulation, Synchronization,
+    Context, Data, Error, Lookahead, LpId, Mode, Model, Placement, Report, SendPolicy, Simulation,
+    Synchronization,
 };
 use rewarp_testing::time_limit;
 
@@ -141,7 +142,9 @@ pub fn everywhere<M: Model<State: PartialEq + Debug>>(
         Outcome { report, output: String::from_utf8(output).unwrap(), rolled_back: 0 }
     };
     let mut serial = run(&|simulation| simulation.mode(Mode::Serial));
-    for case in 0..64 {
+    // Shared variables stay on one rank.
+    let cases = if model.globals().is_some() { 64 } else { 76 };
+    for case in 0..cases {
         let parallel = run(&|simulation| {
             let simulation = simulation
                 .mode([Mode::Optimistic, Mode::Conservative, Mode::Mixed, Mode::Auto][case / 4 % 4])
@@ -150,7 +153,12 @@ pub fn everywhere<M: Model<State: PartialEq + Debug>>(
                 .pin(case == 4);
             let simulation =
                 if case % 5 < 2 { simulation.checkpoint_interval([1, 4][case % 5]) } else { simulation };
-            if case < 16 { simulation } else { simulation.adversary(case as u64) }
+            let sends = [SendPolicy::Eager, SendPolicy::Lazy, SendPolicy::Safe][case / 2 % 3];
+            match case {
+                ..16 => simulation,
+                16..64 => simulation.adversary(case as u64),
+                64.. => simulation.adversary(case as u64).ranks(2 + case % 2).sends(sends),
+            }
         });
         assert_eq!(answer(&parallel), answer(&serial), "configuration {case}");
         if let Ok(Report { events, .. }) = parallel.report {

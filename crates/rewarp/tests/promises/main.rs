@@ -12,6 +12,7 @@ mod recovery;
 mod retraction;
 mod settings;
 mod sharing;
+mod snapshots;
 mod spawning;
 mod speculation;
 mod stopping;

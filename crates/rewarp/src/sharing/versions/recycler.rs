@@ -1,7 +1,7 @@
 //! Reuses the versions that one worker has pruned.
 //!
 //! Left to the epoch collector, each would be freed by whichever thread came by, and the next one
-//! allocated anew. That took half the time of a write. Here the collector only says when a batch is free.
+//! allocated anew. That adds a quarter to the cost of a write. Here the collector only says when a batch is free.
 
 use std::collections::VecDeque;
 use std::sync::Arc;

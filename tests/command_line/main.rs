@@ -1,5 +1,9 @@
 //! The `rewarp` binary, as scripts see it.
 
+#[cfg(feature = "mpi")]
+mod cluster;
+mod snapshots;
+
 use std::process::{Child, Command, Output, Stdio};
 
 use rewarp_testing::time_limit;
@@ -23,6 +27,40 @@ fn json(arguments: &str) -> Value {
     let output = rewarp(&format!("run {arguments} --json"));
     assert_eq!((output.status.code(), text(&output.stderr)), (Some(0), ""));
     serde_json::from_slice(&output.stdout).unwrap()
+}
+
+/// What must be the same however a model is run.
+fn answer(report: &Value) -> [&Value; 7] {
+    let fields = [
+        "/digest",
+        "/stop_reason",
+        "/final_time",
+        "/results",
+        "/statistics",
+        "/events/committed",
+        "/events/pending",
+    ];
+    fields.map(|field| report.pointer(field).unwrap())
+}
+
+/// The message of a command that is bad usage.
+fn refusal(arguments: &str) -> String {
+    let output = rewarp(arguments);
+    assert_eq!((output.status.code(), text(&output.stdout)), (Some(2), ""), "{arguments}");
+    text(&output.stderr).into()
+}
+
+#[cfg(unix)]
+fn signal(process: u32, name: &str) {
+    assert!(Command::new("sh").args(["-c", &format!("kill -{name} {process}")]).status().unwrap().success());
+}
+
+#[cfg(not(feature = "mpi"))]
+#[test]
+fn several_ranks_of_a_build_without_mpi_are_refused() {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_rewarp"));
+    let output = command.args(["run", "phold"]).env("OMPI_COMM_WORLD_SIZE", "2").output().unwrap();
+    assert!(output.status.code() == Some(2) && text(&output.stderr).contains("--features mpi"));
 }
 
 #[test]
@@ -77,11 +115,7 @@ fn json_has_the_same_answer_in_every_mode() {
         let serial = json(&format!("{model} --mode serial"));
         let parallel =
             json(&format!("{model} --mode {mode} --threads 2 --pin --no-balance --memory-limit 1GiB"));
-        for field in
-            ["/digest", "/stop_reason", "/final_time", "/results", "/events/committed", "/events/pending"]
-        {
-            assert_eq!(serial.pointer(field).unwrap(), parallel.pointer(field).unwrap(), "{model} {field}");
-        }
+        assert_eq!(answer(&serial), answer(&parallel), "{model}");
         let count = |name: &str| parallel["events"][name].as_u64().unwrap();
         assert_eq!(count("executed") - count("rolled_back"), count("committed"));
         assert_eq!((&parallel["stop_reason"], &parallel["threads"]), (&"end_time".into(), &2.into()));
@@ -103,6 +137,7 @@ fn bad_usage_exits_with_2_and_names_the_flag() {
         ("run phold --grain NaN", "--grain"),
         ("run phold --end -1", "--end must be 0 or more, not -1"),
         ("run phold --threads 100000", "--threads must be from 1 to 1024, not 100000"),
+        ("run phold --ranks 2", "real ones come from `mpirun -np`"),
         ("run phold --window 0", "--window must be at least 1"),
         ("run phold --memory-limit lots", "such as 500MB"),
         ("run phold --mode quick", "optimistic"),
@@ -111,9 +146,8 @@ fn bad_usage_exits_with_2_and_names_the_flag() {
         ("run traffic --speed 1e-320", "--speed must be from 1e-9 to 1e12, not 1e-320"),
         ("run traffic --network /no/such/file", "/no/such/file"),
     ] {
-        let output = rewarp(arguments);
-        assert_eq!((output.status.code(), text(&output.stdout)), (Some(2), ""), "{arguments}");
-        assert!(text(&output.stderr).contains(expected), "{}", text(&output.stderr));
+        let message = refusal(arguments);
+        assert!(message.contains(expected), "{message}");
     }
 }
 
@@ -230,9 +264,7 @@ fn ctrl_c_stops_at_a_committed_point_and_reports() {
             std::thread::yield_now();
         }
         std::thread::sleep(std::time::Duration::from_millis(100));
-        assert!(
-            Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success()
-        );
+        signal(child.id(), "INT");
         let output = child.wait_with_output().unwrap();
         let report: Value = serde_json::from_slice(&output.stdout).unwrap();
         assert_eq!((output.status.code(), &report["stop_reason"]), (Some(130), &"interrupted".into()));

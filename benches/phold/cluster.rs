@@ -1,0 +1,54 @@
+//! The tables of `docs/cluster.md` and `docs/snapshots.md`.
+
+use crate::measure::{Yardstick, in_turns, median, on_ranks, rewarp};
+use crate::{DENSE, LARGE, SERIAL, STANDARD, TIGHT, Workload};
+
+pub fn cluster() {
+    if cfg!(not(feature = "mpi")) {
+        return println!("This needs `--features mpi`.");
+    }
+    let yardstick = Yardstick::build();
+    println!("| Run | Over the yardstick | With start-up | Over serial |\n|---|---|---|---|");
+    for (workload, flags) in [
+        (STANDARD, "--mode optimistic"),
+        (STANDARD, "--mode optimistic --sends lazy"),
+        (Workload { end: 200.0, ..STANDARD }, "--mode optimistic --sends safe"),
+        (DENSE, "--mode optimistic"),
+        (DENSE, "--mode conservative"),
+        (LARGE, "--mode conservative"),
+        (Workload { end: 20_000.0, ..TIGHT }, "--mode optimistic"),
+        (Workload { end: 40.0, ..STANDARD }, "--grain 5 --mode optimistic"),
+    ] {
+        let grain = flags.split("--mode").next().unwrap_or_default();
+        let [rate, whole, speed_up] = median(&in_turns(|| {
+            let (alone, serial) = (yardstick.rate(workload, 1), workload.run(&format!("{grain}{SERIAL}")));
+            let ranks = on_ranks(2, &format!("{} --threads 1 {flags}", workload.command()));
+            assert_eq!(ranks.digest, serial.digest);
+            let whole = ranks.rate() / alone;
+            [whole * ranks.seconds / ranks.wall_seconds, whole, serial.wall_seconds / ranks.wall_seconds]
+        }));
+        println!(
+            "| `{}` to {}, `{flags}` | {rate:.2} | {whole:.2} | {speed_up:.2} |",
+            workload.name, workload.end
+        );
+    }
+
+    println!("\n| Ranks | 1 | 2 | 3 | 4 |\n|---|---|---|---|---|");
+    let command = "phold --lps 4000000 --end 2 --threads 1 --mode optimistic";
+    let peaks = [1, 2, 3, 4].map(|ranks| format!("{:.0}", on_ranks(ranks, command).peak_bytes / 1e6));
+    println!("| Peak MB on the fullest | {} |", peaks.join(" | "));
+}
+
+pub fn snapshots() {
+    let path = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("snapshot");
+    println!("| Run | File, MB | Seconds to write | Seconds to resume |\n|---|---|---|---|");
+    for (model, flags) in [("phold", "--lps 1000000 --end 1"), ("pcs", "--end 100")] {
+        let run = |flags: String| rewarp(&format!("{model} {SERIAL} {flags}")).seconds;
+        let [write, resume] = median(&in_turns(|| {
+            let write = run(format!("{flags} --snapshot {}", path.display())) - run(flags.into());
+            [write, run(format!("--resume {}", path.display()))]
+        }));
+        let megabytes = path.metadata().expect("the snapshot was written").len() as f64 / 1e6;
+        println!("| `{model} {flags}` | {megabytes:.0} | {write:.2} | {resume:.2} |");
+    }
+}

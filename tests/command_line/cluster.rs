@@ -1,0 +1,152 @@
+//! The `rewarp` binary under `mpirun`.
+
+use std::fs;
+use std::process::{Child, Output, Stdio};
+
+use rewarp_testing::{mpirun, time_limit};
+use serde_json::Value;
+
+use crate::snapshots::await_file;
+use crate::{answer, json, signal, text};
+
+/// `REWARP` in the arguments stands for the binary.
+fn launch(arguments: &str) -> Child {
+    let arguments =
+        arguments.split(' ').map(|word| if word == "REWARP" { env!("CARGO_BIN_EXE_rewarp") } else { word });
+    mpirun().args(arguments).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+}
+
+fn job(arguments: &str) -> Output {
+    let _limit = time_limit();
+    launch(arguments).wait_with_output().unwrap()
+}
+
+fn json_on(ranks: usize, arguments: &str) -> Value {
+    let output = job(&format!("-np {ranks} REWARP run {arguments} --json"));
+    assert!(output.status.success(), "{arguments}: {}", text(&output.stderr));
+    serde_json::from_slice(&output.stdout).unwrap()
+}
+
+/// The process ids of a job's ranks.
+fn ranks_of(job: &Child) -> Vec<u32> {
+    let children = fs::read_to_string(format!("/proc/{0}/task/{0}/children", job.id())).unwrap();
+    children.split_whitespace().map(|id| id.parse().unwrap()).collect()
+}
+
+#[test]
+fn every_model_gives_the_serial_answer_on_2_3_and_4_ranks_of_1_and_2_threads() {
+    let mut modes = [
+        "optimistic",
+        "conservative",
+        "mixed",
+        "auto",
+        "optimistic --sends lazy",
+        "optimistic --sends safe",
+        "serial",
+    ]
+    .iter()
+    .cycle();
+    for model in [
+        "phold --lps 300 --lookahead 0.1 --end 50",
+        "pcs --cells 16 --end 30 --form accumulators --report-every 5",
+        "traffic --end 300 --form messages",
+        "tcar --regions 100 --robots 6 --form messages",
+        "queues --stations 50 --patience 2 --end 20",
+        "ledger --lps 3 --records 500 --end 50",
+    ] {
+        let serial = json(&format!("{model} --mode serial"));
+        for ((ranks, threads), mode) in
+            [(2, 1), (2, 2), (3, 1), (3, 2), (4, 1), (4, 2)].into_iter().zip(&mut modes)
+        {
+            let report = json_on(ranks, &format!("{model} --threads {threads} --mode {mode}"));
+            assert_eq!(
+                (answer(&report), &report["ranks"]),
+                (answer(&serial), &ranks.into()),
+                "{model} {mode}"
+            );
+        }
+    }
+}
+
+#[test]
+fn safe_sends_let_no_anti_message_cross_the_network() {
+    let run =
+        |sends| json_on(2, &format!("phold --lps 64 --remote 0.9 --end 200 --window 100 --sends {sends}"));
+    let [eager, safe] = ["eager", "safe"].map(|sends| run(sends)["events"].clone());
+    assert!(eager["remote_anti_messages"].as_u64() > Some(0));
+    assert!(safe["remote_anti_messages"] == 0 && safe["anti_messages"].as_u64() > Some(0));
+}
+
+#[test]
+fn lps_move_between_ranks() {
+    // The adversary moves them whatever the load, and here it does so over real MPI.
+    let report = json_on(3, "phold --lps 30 --end 100 --threads 1 --mode optimistic --adversary 1");
+    assert!(report["migrations"].as_u64() > Some(0));
+    assert_eq!(answer(&report), answer(&json("phold --lps 30 --end 100")));
+}
+
+#[test]
+fn a_ranks_memory_follows_its_share_of_the_lps() {
+    let peak =
+        |ranks| json_on(ranks, "ledger --lps 200 --end 2 --threads 1")["peak_memory_bytes"].as_f64().unwrap();
+    let (alone, quarter) = (peak(1), peak(4));
+    assert!(quarter < 0.4 * alone, "{quarter} of {alone}");
+}
+
+#[test]
+fn ranks_that_differ_or_cannot_run_are_refused_in_one_message() {
+    let folder = tempfile::tempdir().unwrap();
+    let other = folder.path().join("other");
+    fs::copy(env!("CARGO_BIN_EXE_rewarp"), &other).unwrap();
+    std::io::Write::write_all(&mut fs::File::options().append(true).open(&other).unwrap(), b"more").unwrap();
+    for (second, expected) in [
+        (&format!("{} run phold", other.display())[..], "rank 1 is another build"),
+        ("REWARP run pcs", "rank 1 has model pcs, not phold"),
+        ("REWARP run phold --remote 0.5", "rank 1 has --remote 0.5, not 0.25"),
+        ("REWARP run phold --seed 2", "rank 1 has seed 2, not 1"),
+        ("REWARP run phold --lps 0", "on rank 1: --lps must be"),
+        ("REWARP run phold --no-such-flag", "--no-such-flag"),
+        ("REWARP list", "the same command"),
+    ] {
+        let output = job(&format!("-np 1 REWARP run phold : -np 1 {second}"));
+        let message = text(&output.stderr);
+        assert_eq!((output.status.code(), message.matches("error: ").count()), (Some(2), 1), "{message}");
+        assert!(message.contains(expected), "{message}");
+    }
+    assert!(
+        text(&job("-np 2 REWARP run tcar").stderr).contains("shared variables do not reach across ranks")
+    );
+    assert_eq!(text(&job("-np 3 REWARP list").stdout).matches("traffic").count(), 1);
+}
+
+#[test]
+fn a_rank_that_is_out_of_memory_ends_the_job() {
+    let output =
+        job("-np 1 REWARP run pcs --cells 4096 : -np 1 REWARP run pcs --cells 4096 --memory-limit 40MB");
+    let message = text(&output.stderr);
+    assert!(output.status.code() == Some(1) && message.contains("on rank 1: out of memory"), "{message}");
+}
+
+#[test]
+fn a_job_that_loses_a_rank_or_is_told_to_stop_ends_and_resumes_on_other_ranks() {
+    const MODEL: &str = "phold --lps 100 --grain 20 --end 1000";
+    let (_limit, folder) = (time_limit(), tempfile::tempdir().unwrap());
+    let [snapshot, trace] = ["snapshot", "trace"].map(|name| folder.path().join(name));
+    let files = format!("--snapshot {} --trace {}", snapshot.display(), trace.display());
+    let (whole, whole_trace) = (json(&format!("{MODEL} {files}")), fs::read(&trace).unwrap());
+    for (name, victim, ranks) in [("KILL", 0, 2), ("KILL", 2, 4), ("TERM", 1, 1)] {
+        fs::remove_file(&snapshot).unwrap();
+        let job = launch(&format!("-np 3 REWARP run {MODEL} {files} --snapshot-every 5ms"));
+        await_file(&snapshot);
+        signal(ranks_of(&job)[victim], name);
+        assert_eq!(
+            job.wait_with_output().unwrap().status.code(),
+            Some(if name == "KILL" { 137 } else { 130 })
+        );
+        assert_eq!(
+            answer(&json_on(ranks, &format!("phold --resume {} {files}", snapshot.display()))),
+            answer(&whole)
+        );
+        assert!(fs::read(&trace).unwrap() == whole_trace);
+    }
+}
