@@ -113,11 +113,13 @@ fn sigint_and_sigterm_leave_a_snapshot_of_where_the_run_stopped() {
 #[test]
 fn what_does_not_go_with_a_snapshot_is_refused_and_no_file_is_harmed() {
     let folder = tempfile::tempdir().unwrap();
-    let paths = ["snapshot", "notes", "network", "moved"].map(|name| folder.path().join(name));
+    let paths = ["snapshot", "notes.partial", "network", "moved"].map(|name| folder.path().join(name));
     let [file, notes, network, moved] = paths.each_ref().map(|path| path.display());
     fs::write(&paths[1], "my notes\n").unwrap();
     fs::write(&paths[2], "[INTERSECTIONS]\na, 5, 0.5\n[ROUTES]\nr, a, r, 2\n").unwrap();
-    let first = json(&format!("traffic --network {network} --speed 90 --end 100 --snapshot {file}"));
+    let first = json(&format!(
+        "traffic --network {network} --speed 90 --end 100 --snapshot {file} --output {file}.out"
+    ));
     let written = fs::read(&paths[0]).unwrap();
     let resume = format!("--resume {file} --snapshot {file}");
     for (arguments, expected) in [
@@ -130,8 +132,9 @@ fn what_does_not_go_with_a_snapshot_is_refused_and_no_file_is_harmed() {
         (format!("traffic --resume {file} --output {file}"), "would overwrite"),
         (format!("traffic --resume {notes}"), "is not one"),
         (format!("traffic --resume {moved}"), "cannot be read"),
-        (format!("traffic --snapshot {notes}"), "something other than a snapshot is there"),
+        (format!("traffic --snapshot {notes}"), "something other than a snapshot is at"),
         (format!("traffic --snapshot {}", folder.path().display()), "something other than a snapshot"),
+        (format!("traffic --snapshot {}", paths[1].with_extension("").display()), "notes.partial"),
         (format!("traffic --snapshot {moved}/deeper"), "cannot write the snapshot"),
         ("traffic --snapshot-every 5".into(), "--snapshot-every needs a snapshot"),
         (

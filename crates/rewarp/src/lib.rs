@@ -55,7 +55,7 @@ mod execution;
 mod kernel;
 mod model;
 mod number;
-#[cfg(test)]
+#[cfg(all(test, not(rewarp_loom)))]
 mod random_models;
 pub mod recovery;
 mod report;

@@ -32,6 +32,10 @@ pub(super) fn run<M: Model>(
     let bar = ProgressBar::new(end, cluster.is_root());
     let mut destination = |name, path: &Option<PathBuf>| -> Option<Box<dyn Write + Send>> {
         Some(match path.as_ref().filter(|_| cluster.is_root())? {
+            // What a snapshot follows must have been written.
+            path if path.as_os_str() == "-" && settings.snapshot.is_some() => {
+                Box::new(bar.above(io::stdout()))
+            }
             path if path.as_os_str() == "-" => Box::new(io::BufWriter::new(bar.above(io::stdout()))),
             path => Box::new(tapes.push_mut(Tape::new(name, path.clone())).clone()),
         })

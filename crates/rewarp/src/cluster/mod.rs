@@ -18,6 +18,9 @@ use crate::codec::{self, Portable};
 pub(crate) use simulated::simulate;
 use trouble::Trouble;
 
+/// A broadcast goes down a tree, so that the root does not hold a copy for each rank.
+const FAN_OUT: usize = 8;
+
 /// What a frame is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Channel {
@@ -154,8 +157,9 @@ impl Cluster {
 
     /// Gives all ranks the root's value. The others have none.
     pub fn broadcast<T: Portable>(&self, value: Option<T>) -> T {
-        let Some(value) = value else { return self.receive_value(0) };
-        (1..self.ranks).for_each(|to| self.send(to, codec::encode(&value)));
+        let value = value.unwrap_or_else(|| self.receive_value((self.rank - 1) / FAN_OUT));
+        let below = (self.rank * FAN_OUT + 1..self.ranks).take(FAN_OUT);
+        below.for_each(|to| self.send(to, codec::encode(&value)));
         value
     }
 
@@ -175,7 +179,8 @@ impl Cluster {
     pub fn consume<T>(&self, consume: impl FnOnce(Pull) -> Result<T, Error>) -> Result<T, Error> {
         let outcome = consume(&|from| self.pull(from));
         let trouble = outcome.as_ref().map(|_| ()).map_err(|error| Trouble::new(0, error));
-        self.broadcast(Some(Request::Done(trouble)));
+        let done = codec::encode(&Request::Done(trouble));
+        (1..self.ranks).for_each(|to| self.send(to, done.clone()));
         outcome
     }
 
@@ -188,7 +193,7 @@ impl Cluster {
     /// On the other ranks: hands over chunks for as long as the root asks, and fails if the root does.
     pub fn supply(&self, next_chunk: &mut dyn FnMut() -> Result<Vec<u8>, Error>) -> Result<(), Error> {
         loop {
-            if let Request::Done(outcome) = self.broadcast(None) {
+            if let Request::Done(outcome) = self.receive_value(0) {
                 return Ok(outcome?);
             }
             let chunk = next_chunk().map_err(|error| Trouble::new(self.rank, &error));

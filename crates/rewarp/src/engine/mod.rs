@@ -168,6 +168,8 @@ struct Record {
     counts: Counts,
     gvt_rounds: u64,
     migrations: u64,
+    /// The events that had committed at the latest snapshot.
+    saved: u64,
     usage: Vec<Usage>,
 }
 

@@ -59,12 +59,15 @@ impl<'r, X: Executor> Post<'r, X> {
     }
 
     /// Lets go what events before `horizon` have sent. They must still be in the history.
-    pub fn release_safe(&mut self, kernel: &mut Scheduler<X>, horizon: &Stamp) {
+    ///
+    /// It is counted at once, in the colour of the round that has just ended. A retraction is taken for final
+    /// when that colour has arrived, and its event must not come later.
+    pub fn release_safe(&mut self, kernel: &Scheduler<X>, horizon: &Stamp) {
         if self.policy == SendPolicy::Safe && !self.holdback.is_empty() {
             let remote = kernel.residents.sends_before(horizon);
             let remote = remote.filter(|(_, to)| !self.neighbours.contains(&self.directory.worker(*to)));
             let released: Vec<_> = remote.filter_map(|(stamp, _)| self.holdback.release(stamp)).collect();
-            kernel.outgoing_for_good.extend(released);
+            released.into_iter().for_each(|held| self.enclose(self.directory.worker(held.to), held));
         }
     }
 

@@ -48,12 +48,17 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         let next_chunk = &mut || codec::chunk(&mut put_next).map_err(Error::Serialization);
         let earliest = match sums {
             None => cluster.supply(next_chunk).map(|()| None),
-            // A run that has started again is behind its output, and behind its last snapshot.
-            Some((earliest, ..)) if self.sequencer.is_repeating() => cluster.consume(|_| Ok(Some(earliest))),
+            // A run that has started again may be behind its output, or behind its last snapshot.
+            Some((earliest, ..))
+                if self.sequencer.is_repeating() || self.record.counts.committed < self.record.saved =>
+            {
+                cluster.consume(|_| Ok(Some(earliest)))
+            }
             Some((earliest, tag, totals)) => cluster.consume(|pull| {
                 let mut writer = Writer::create(path, &self.header(tag, totals)?)?;
                 writer.copy(next_chunk)?;
                 (1..cluster.ranks).try_for_each(|rank| writer.copy(&mut || pull(rank)))?;
+                self.record.saved = self.record.counts.committed;
                 writer.commit().map(|()| Some(earliest))
             }),
         };

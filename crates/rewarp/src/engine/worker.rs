@@ -236,7 +236,7 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
             self.post.outbox(child).control.push(Control::Verdict(verdict));
         }
         self.post.flush(link);
-        self.post.release_safe(&mut self.kernel, &verdict.horizon);
+        self.post.release_safe(&self.kernel, &verdict.horizon);
         self.kernel.residents.commit(&verdict.horizon);
         let Some(pace) = verdict.pace else {
             // Otherwise the run has overshot, and starts again.

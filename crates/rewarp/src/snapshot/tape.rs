@@ -15,6 +15,8 @@ use crate::Error;
 pub(crate) struct Mark {
     name: String,
     checksum: Checksum,
+    /// Any file starts with nothing, so one that was still empty is known by this.
+    path: String,
 }
 
 /// The engine opens and marks it, and a clone is written to.
@@ -45,6 +47,10 @@ impl Tape {
         self.reel.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    fn full_path(&self) -> String {
+        self.path.canonicalize().unwrap_or_default().to_string_lossy().into()
+    }
+
     /// Changes no file yet, so that a run that is refused loses nothing. A resumed run has `marks`.
     pub fn open_all(tapes: &[Self], marks: Option<&[Mark]>) -> Result<(), Error> {
         tapes.iter().try_for_each(|tape| {
@@ -57,7 +63,10 @@ impl Tape {
         let file = File::options().write(true).create(true).truncate(false).open(&self.path)?;
         let (metadata, mut checksum) = (file.metadata()?, Checksum::default());
         if let Some(marks) = marks.filter(|_| metadata.is_file() && metadata.len() > 0) {
-            let expected = marks.iter().find(|mark| mark.name == self.name).map(|mark| mark.checksum);
+            let is_ours = |mark: &&Mark| {
+                mark.name == self.name && (mark.checksum.length > 0 || mark.path == self.full_path())
+            };
+            let expected = marks.iter().find(is_ours).map(|mark| mark.checksum);
             checksum = Checksum::of(File::open(&self.path)?.take(expected.map_or(0, |mark| mark.length)))?;
             if Some(checksum) != expected {
                 let why = "it does not start with what had been written at the snapshot; name that file, or a new one";
@@ -76,7 +85,7 @@ impl Tape {
             if reel.is_regular {
                 reel.file.get_ref().sync_data()?;
             }
-            Ok(Mark { name: self.name.into(), checksum: reel.checksum })
+            Ok(Mark { name: self.name.into(), checksum: reel.checksum, path: self.full_path() })
         };
         self.with_reel(sync).map_err(Error::Output)
     }

@@ -16,25 +16,16 @@ pub(crate) struct Writer {
 }
 
 impl Writer {
-    /// Refuses a path that cannot be written, or whose file is no snapshot and would be lost.
+    /// Refuses a path that cannot be written, or at which something else would be lost.
     pub fn check(path: &Path) -> Result<(), Error> {
-        let refuse =
-            |why: String| Error::Invalid(format!("cannot write the snapshot {}: {why}", path.display()));
-        if path.exists() {
-            let mut start = Vec::new();
-            let is_read = path.is_file()
-                && File::open(path).and_then(|file| file.take(8).read_to_end(&mut start)).is_ok();
-            if !is_read || !MAGIC.starts_with(&start) {
-                return Err(refuse("something other than a snapshot is there".into()));
-            }
-        }
-        Self::open(path).map(drop).map_err(|error| refuse(error.to_string()))
+        // A partial file that is there may be whole, and be the one to resume.
+        let outcome = paths(path)
+            .and_then(|(_, partial)| if partial.exists() { Ok(()) } else { Self::open(path).map(drop) });
+        outcome.map_err(|source| Error::Invalid(Error::Snapshot { path: path.into(), source }.to_string()))
     }
 
     fn open(path: &Path) -> io::Result<Self> {
-        // A link must go on pointing at the snapshot.
-        let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
-        let partial = path.with_added_extension("partial");
+        let (path, partial) = paths(path)?;
         let file = File::options().write(true).create(true).truncate(false).open(&partial)?;
         // Some file systems have no locks, and are used without.
         if let Err(fs::TryLockError::WouldBlock) = file.try_lock() {
@@ -87,6 +78,27 @@ impl Writer {
     fn failure(&self, source: io::Error) -> Error {
         Error::Snapshot { path: self.path.clone(), source }
     }
+}
+
+/// Where a snapshot goes, and where it is written first. Fails if either holds anything else.
+fn paths(path: &Path) -> io::Result<(PathBuf, PathBuf)> {
+    // A link must go on pointing at the snapshot.
+    let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
+    let partial = path.with_added_extension("partial");
+    for path in [&path, &partial] {
+        let Ok(metadata) = path.symlink_metadata() else { continue };
+        let mut start = Vec::new();
+        if metadata.is_file() {
+            File::open(path)?.take(MAGIC.len() as u64).read_to_end(&mut start)?;
+        }
+        if !metadata.is_file() || !MAGIC.starts_with(&start) {
+            return Err(io::Error::other(format!(
+                "something other than a snapshot is at {}",
+                path.display()
+            )));
+        }
+    }
+    Ok((path, partial))
 }
 
 impl Drop for Writer {
