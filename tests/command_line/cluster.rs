@@ -49,8 +49,8 @@ fn every_model_gives_the_serial_answer_on_2_3_and_4_ranks_of_1_and_2_threads() {
     for model in [
         "phold --lps 300 --lookahead 0.1 --end 50",
         "pcs --cells 16 --end 30 --form accumulators --report-every 5",
-        "traffic --end 300 --form messages",
-        "tcar --regions 100 --robots 6 --form messages",
+        "traffic --end 301 --form shared",
+        "tcar --regions 100 --robots 6",
         "queues --stations 50 --patience 2 --end 20",
         "ledger --lps 3 --records 500 --end 50",
     ] {
@@ -113,9 +113,7 @@ fn ranks_that_differ_or_cannot_run_are_refused_in_one_message() {
         assert_eq!((output.status.code(), message.matches("error: ").count()), (Some(2), 1), "{message}");
         assert!(message.contains(expected), "{message}");
     }
-    assert!(
-        text(&job("-np 2 REWARP run tcar").stderr).contains("shared variables do not reach across ranks")
-    );
+
     assert_eq!(text(&job("-np 3 REWARP list").stdout).matches("traffic").count(), 1);
 }
 

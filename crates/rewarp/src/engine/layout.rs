@@ -10,7 +10,7 @@ const FAN_OUT: usize = 8;
 /// Workers are numbered rank by rank.
 #[derive(Clone, Copy)]
 pub(crate) struct Layout {
-    ranks: usize,
+    pub ranks: usize,
     pub threads: usize,
 }
 

@@ -16,6 +16,7 @@ mod placement;
 mod post;
 mod protocol;
 mod rehearsal;
+mod replica;
 mod save;
 mod serial;
 mod setup;
@@ -98,8 +99,9 @@ fn run_as<'a, M: Model, X: Runtime<M>>(
     let Setup { mut settings, mut rules, policy, addresses, subject, memory, mut snapshot } =
         cluster.agree(Setup::new(model, settings, cluster))?;
     if !cluster.is_lone() {
-        let first_lp =
-            build(Rules { audits: true, ..rules.clone() }).init(0).1.and_then(|effects| effects.audit);
+        let mut probe = build(Rules { audits: true, ..rules.clone() });
+        *probe.desk() = Desk::serial(Commons::new(&rules.globals), true);
+        let first_lp = probe.init(0).1.and_then(|effects| effects.audit);
         let first_lp = first_lp.map_or(0, |audit| audit.fingerprint.state ^ audit.fingerprint.sends);
         let header = snapshot.as_ref().map(Reader::checksum);
         handshake::compare_terms(cluster, &subject, &settings, first_lp, header)?;
@@ -291,7 +293,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
             let tag = cluster.broadcast(cluster.gather(world.tag).and_then(|tags| tags.into_iter().max()));
             world = cargo.into_world(world.commons, tag);
         }
-        let (world, halt) = match plan.mode {
+        let (mut world, halt) = match plan.mode {
             _ if self.settings.rehearses => return rehearsal::run(self, world),
             Mode::Serial if cluster.is_root() => cluster.agree(
                 serial::run(self, world, plan.events, planner).map(|(world, halt)| (world, Some(halt))),
@@ -299,6 +301,9 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
             Mode::Serial => cluster.agree(Ok((world, None)))?,
             mode => parallel::run(self, world, mode, directory, planner, stopping)?,
         };
+        if plan.mode == Mode::Serial && !cluster.is_lone() {
+            replica::copy_from_root(&mut world.commons.values, cluster)?;
+        }
         Ok((world, cluster.broadcast(halt)))
     }
 

@@ -128,9 +128,11 @@ fn distribute<'a, 'd, M: Model, X: Runtime<M> + 'a>(
     let lookahead = run.rules.lookaheads.least();
     let kernel = |(worker, (lps, queue, undone)): (_, (Vec<_>, _, _))| {
         let saver = Saver::new(run.policy, lps.len(), !lists.is_empty(), settings.adversary.is_none());
-        let footprints = Footprints::new(lists.clone(), worker, directory.workers(), needs_bound(run, mode));
+        let place = layout.place_of(worker);
+        let mut footprints = Footprints::new(lists.clone(), place, layout.threads, needs_bound(run, mode));
+        footprints.changes = (layout.ranks > 1).then(Vec::new);
         let mut runtime = run.runtime(world.tag);
-        *runtime.desk() = Desk::parallel(lists.clone(), worker, Totals::new(&run.rules.globals));
+        *runtime.desk() = Desk::parallel(lists.clone(), place, Totals::new(&run.rules.globals));
         let residents = Residents::new(directory.share(worker), runtime, saver, footprints, lps);
         Scheduler::new(
             residents,
@@ -178,7 +180,7 @@ fn work<'a, M: Model, X: Runtime<M> + 'a>(
     let mean_pending = kernels.iter().map(Scheduler::pending).sum::<usize>() as f32 / layout.threads as f32;
     let workers = own.clone().zip(kernels).map(|(index, kernel)| {
         let share = (1 + kernel.pending()) as f32 / (1.0 + mean_pending);
-        let post = Post::new(directory, own.clone(), settings.sends);
+        let post = Post::new(directory, layout, index, settings.sends);
         Worker::new(index, layout, kernel, post, clocks.next(), share, duty.take())
     });
     let (workers, gateway) = (workers.collect(), Gateway::open(cluster, layout));
@@ -189,7 +191,7 @@ fn work<'a, M: Model, X: Runtime<M> + 'a>(
 
     let (lps, queues, account) = Default::default();
     let mut remains = Remains { lps, queues, tag: Stamp::FIRST_TAG, totals, strays, account, ending: None };
-    let (mut rounds, mut fault) = (0, None);
+    let (mut rounds, mut failure) = (0, None);
     for worker in workers {
         let (mut kernel, loads, duty) = worker.into_parts(&mut remains.strays);
         if let Some(Duty::Coordinator(coordinator)) = duty {
@@ -201,9 +203,11 @@ fn work<'a, M: Model, X: Runtime<M> + 'a>(
         let (counts, irrevocable) = (kernel.residents.counts, kernel.clearance.irrevocable());
         remains.account =
             remains.account.merge(Account { counts, loads, irrevocable, is_torn: mishap.is_some() });
-        if let Some(Mishap::Fault(cause)) = mishap {
-            fault.get_or_insert(cause);
-        }
+        failure = failure.or(match mishap {
+            Some(Mishap::Fault(fault)) => Some(Error::Fault(*fault)),
+            Some(Mishap::Unserializable(why)) => Some(Error::Serialization(why)),
+            Some(Mishap::Torn) | None => None,
+        });
         let (mut residents, queue) = kernel.into_parts();
         remains.tag = remains.tag.max(residents.executor.outbox().tag);
         remains.totals.merge(&residents.executor.desk().commons.totals);
@@ -211,5 +215,5 @@ fn work<'a, M: Model, X: Runtime<M> + 'a>(
         remains.queues.push(queue);
     }
     run.record.gvt_rounds += rounds;
-    fault.map_or(Ok(remains), |fault| Err(Error::Fault(*fault)))
+    failure.map_or(Ok(remains), Err)
 }

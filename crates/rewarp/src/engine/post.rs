@@ -2,18 +2,23 @@
 
 use std::ops::Range;
 
+use super::Layout;
 use super::holdback::Holdback;
 use super::protocol::Mail;
+use super::replica::{Relay, Replica};
 use crate::SendPolicy;
 use crate::kernel::{Colours, Directory, Envelope, Executor, Scheduler, Stamp};
+use crate::recovery::Mishap;
 use crate::transport::Link;
 
 pub(super) struct Post<'r, X: Executor> {
     directory: &'r Directory,
+    worker: usize,
     /// The workers of this rank.
     neighbours: Range<usize>,
     policy: SendPolicy,
     pub holdback: Holdback<X::Message>,
+    replica: Replica,
     pub colours: Colours,
     /// One for each worker.
     pub outboxes: Vec<Mail<X::Message, X::Event>>,
@@ -22,10 +27,22 @@ pub(super) struct Post<'r, X: Executor> {
 }
 
 impl<'r, X: Executor> Post<'r, X> {
-    pub fn new(directory: &'r Directory, neighbours: Range<usize>, policy: SendPolicy) -> Self {
+    pub fn new(directory: &'r Directory, layout: Layout, worker: usize, policy: SendPolicy) -> Self {
+        let rank = layout.rank_of(worker);
+        let (neighbours, replica) = (layout.workers_of(rank), Replica::new(rank, layout.ranks));
         let outboxes = std::iter::repeat_with(Mail::default).take(directory.workers()).collect();
         let (holdback, colours) = (Holdback::new(), Colours::new());
-        Self { directory, neighbours, policy, holdback, colours, outboxes, addressed: Vec::new() }
+        Self {
+            directory,
+            worker,
+            replica,
+            neighbours,
+            policy,
+            holdback,
+            colours,
+            outboxes,
+            addressed: Vec::new(),
+        }
     }
 
     /// Sorts what the kernel has sent into the outboxes.
@@ -42,9 +59,40 @@ impl<'r, X: Executor> Post<'r, X> {
         for envelope in kernel.outgoing_for_good.drain(..) {
             self.enclose(self.directory.worker(envelope.to), envelope);
         }
-        for (worker, notice) in kernel.residents.footprints.notices.drain(..) {
-            self.counted(worker, &notice.stamp).notices.push(notice);
+        if kernel.residents.executor.shares() {
+            self.address_news(kernel)
+                .unwrap_or_else(|why| kernel.residents.halt(Mishap::Unserializable(why)));
         }
+    }
+
+    /// The same for what has happened to shared variables.
+    fn address_news(&mut self, kernel: &mut Scheduler<X>) -> Result<(), String> {
+        let (footprints, own, threads) =
+            (&mut kernel.residents.footprints, self.worker, self.neighbours.len());
+        for (place, notice) in footprints.notices.drain(..) {
+            self.counted(self.neighbours.start + place, &notice.stamp).notices.push(notice);
+        }
+        for change in footprints.changes.iter_mut().flat_map(|changes| changes.drain(..)) {
+            let relay = self.replica.relay(change)?;
+            for worker in
+                (own % threads..self.outboxes.len()).step_by(threads).filter(|&worker| worker != own)
+            {
+                self.counted(worker, &relay.stamp).relays.push(relay.clone());
+            }
+        }
+        Ok(())
+    }
+
+    pub fn receive(&mut self, relays: &mut Vec<Relay>, kernel: &mut Scheduler<X>) {
+        let outcome = relays
+            .drain(..)
+            .try_for_each(|relay| self.replica.receive(relay, &mut kernel.residents.footprints));
+        outcome.unwrap_or_else(|why| kernel.residents.halt(Mishap::Unserializable(why)));
+    }
+
+    /// Keeps the next GVT from passing what waits here.
+    pub fn cover_waiting(&mut self) {
+        self.colours.cover(&self.holdback.earliest().min(self.replica.earliest_waiting()));
     }
 
     fn pass_or_hold(&mut self, envelope: Envelope<X::Message>) -> Option<Envelope<X::Message>> {

@@ -3,6 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::replica::Relay;
 use crate::kernel::{Clock, Counts, Cut, Effects, Envelope, Notice, Stamp};
 use crate::services::{Load, Pace, Survey, Vitals};
 
@@ -15,7 +16,8 @@ pub(crate) struct Mail<M, E> {
     /// They vouch for the envelopes, so the two are never parted.
     pub clocks: Vec<Clock>,
     pub notices: Vec<Notice>,
-    /// How many of the envelopes and notices have each GVT colour.
+    pub relays: Vec<Relay>,
+    /// How many of the envelopes, notices and relays have each GVT colour.
     pub colours: [u64; 2],
     pub control: Vec<Control<E>>,
 }
@@ -26,6 +28,7 @@ impl<M, E> Default for Mail<M, E> {
             envelopes: Vec::new(),
             clocks: Vec::new(),
             notices: Vec::new(),
+            relays: Vec::new(),
             colours: [0; 2],
             control: Vec::new(),
         }
@@ -37,6 +40,7 @@ impl<M, E> Mail<M, E> {
         self.envelopes.is_empty()
             && self.clocks.is_empty()
             && self.notices.is_empty()
+            && self.relays.is_empty()
             && self.control.is_empty()
     }
 
@@ -44,6 +48,7 @@ impl<M, E> Mail<M, E> {
         self.envelopes.clear();
         self.clocks.clear();
         self.notices.clear();
+        self.relays.clear();
         self.control.clear();
         self.colours = [0; 2];
     }
@@ -53,6 +58,7 @@ impl<M, E> Mail<M, E> {
         self.envelopes.append(&mut other.envelopes);
         self.clocks.append(&mut other.clocks);
         self.notices.append(&mut other.notices);
+        self.relays.append(&mut other.relays);
         self.control.append(&mut other.control);
         let [first, second] = std::mem::take(&mut other.colours);
         self.colours = [self.colours[0] + first, self.colours[1] + second];
@@ -80,7 +86,7 @@ pub(crate) struct Tally<E> {
     pub load: Load,
     pub counts: Counts,
     pub pending: u64,
-    /// Whether an LP could not be taken back.
+    /// Whether a worker cannot go on.
     pub has_mishap: bool,
     pub vitals: Vitals,
 }

@@ -33,7 +33,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         let sums = cluster.gather((earliest, tag, commons.totals.clone())).and_then(merge);
 
         let (mut lps, mut events, mut values) =
-            (cargo.lps.iter(), cargo.events.iter(), (0..).zip(&commons.values));
+            (cargo.lps.iter(), cargo.events.iter(), (0..).zip(&commons.values).filter(|_| cluster.is_root()));
         let mut put_next = |bytes: &mut Vec<u8>| {
             // A snapshot that cannot be read must not replace one that can.
             let lp = lps.next().map(|(address, lp)| cargo::put(Kind::Lp, *address, lp, true, bytes));

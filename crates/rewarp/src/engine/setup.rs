@@ -35,11 +35,6 @@ impl Setup {
         })?;
         let globals = model.globals().map_or_else(Globals::new, Globals::duplicate);
         globals.check()?;
-        if globals.variables() > 0 && !cluster.is_lone() {
-            return Err(Error::Invalid(
-                "shared variables do not reach across ranks: run this model on one".into(),
-            ));
-        }
         let subject = Subject::new::<M>(lps, &globals, &settings.parameters);
         let mut settings = Settings { ranks: cluster.ranks, ..settings.clone() };
         let snapshot = resume(&mut settings, &subject)?;

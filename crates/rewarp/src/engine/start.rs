@@ -26,7 +26,7 @@ impl Wishes {
 }
 
 impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
-    /// Each rank builds or reads only the LPs that it will hold.
+    /// Each rank keeps only the LPs that it will hold.
     pub(super) fn start(&mut self, snapshot: Option<&mut Reader>) -> Result<World<'a, X>, Error> {
         let directory = match self.cluster.is_lone() || self.settings.mode == Mode::Serial {
             true => Directory::blocks(self.addresses, 1),
@@ -46,8 +46,17 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         let (mut cargo, mut wishes, mut all_effects) = (Cargo::new(), Wishes::default(), Vec::new());
         let cluster = self.cluster;
         let mut outcome = Ok(());
-        for address in (0..self.addresses).filter(|&address| homes.rank_of(address) == cluster.rank) {
+        let (is_own, has_variables) =
+            (|address| homes.rank_of(address) == cluster.rank, self.rules.globals.variables() > 0);
+        for address in (0..self.addresses).filter(|&address| has_variables || is_own(address)) {
             let (lp, effects) = runtime.init(address);
+            // Another rank's LP is built only for what it writes, which later ones may read.
+            if !is_own(address) {
+                runtime.desk().samples.clear();
+                runtime.desk().settle();
+                runtime.discard();
+                continue;
+            }
             let has_failed = effects.as_ref().is_some_and(|effects| effects.failure.is_some());
             match effects {
                 Some(effects) if cluster.is_lone() => self.apply_initial(*effects)?,

@@ -111,6 +111,9 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
         link.receive(&mut self.inbox);
         self.post.colours.received(std::mem::take(&mut self.inbox.colours));
         self.kernel.receive(&mut self.inbox.envelopes);
+        if self.kernel.residents.executor.shares() {
+            self.post.receive(&mut self.inbox.relays, &mut self.kernel);
+        }
         self.heed_notices();
         if let Some(clocks) = &mut self.clocks {
             self.kernel.raise_bound(clocks.listen(&mut self.inbox.clocks));
@@ -205,7 +208,7 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
     /// This worker's part in the round, with its children's. Nothing may be left unaddressed.
     fn tally(&mut self) -> Tally<X::Event> {
         self.has_reported = true;
-        self.post.colours.cover(&self.post.holdback.earliest());
+        self.post.cover_waiting();
         let progress = Progress { time: self.gvt.time(), committed: self.committed };
         let vitals = match &mut self.duty {
             Some(Duty::Lookout(watch)) => watch.vitals(self.rank, progress, self.stint.pace.window == 0),
@@ -244,6 +247,7 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
                 self.kernel.undo_from(&verdict.horizon);
                 self.kernel.residents.commit(&verdict.horizon);
             }
+            self.kernel.residents.footprints.disown();
             return Step::Finished;
         };
         if verdict.is_fresh {

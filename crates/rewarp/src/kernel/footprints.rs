@@ -11,13 +11,20 @@ use serde::{Deserialize, Serialize};
 use super::Stamp;
 use super::history::Position;
 use crate::sabotage::{self, Sabotage};
-use crate::sharing::{Readers, Recycler, Sample, Totals, Touch, Value, Versions};
+use crate::sharing::{Recycler, Sample, Totals, Touch, Value, Versions};
 
 /// A variable has changed for the events after `stamp`. It holds GVT back as any message does.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Notice {
     pub variable: u32,
     pub stamp: Stamp,
+}
+
+/// A write, or with no value its undoing, as other ranks must hear of it.
+pub(crate) struct Change {
+    pub variable: u32,
+    pub stamp: Stamp,
+    pub value: Option<Value>,
 }
 
 struct Footprint {
@@ -47,6 +54,7 @@ enum Deed {
 #[derive(Default)]
 pub(crate) struct Footprints {
     lists: Arc<[Versions]>,
+    /// Workers are numbered within their rank here.
     worker: usize,
     workers: usize,
     /// In the order of the history. They are numbered as its entries are, from 1.
@@ -60,7 +68,11 @@ pub(crate) struct Footprints {
     unsettled: Option<BTreeSet<Stamp>>,
     /// Writes that are final, to be pruned behind when the horizon has passed them.
     final_writes: Vec<Notice>,
+    /// The uncommitted writes that it has made for other ranks, with their variables.
+    adopted: BTreeSet<(Stamp, u32)>,
     recycler: Recycler,
+    /// `None` if there are no other ranks.
+    pub changes: Option<Vec<Change>>,
     /// For this worker, and for others.
     pub own_notices: Vec<Notice>,
     pub notices: Vec<(usize, Notice)>,
@@ -97,16 +109,12 @@ impl Footprints {
             self.frontier = self.frontier.max(stamp);
         }
         if let Some(value) = touch.written {
-            let (notice, readers) = (
-                Notice { variable, stamp },
-                self.lists[variable as usize].write(stamp, value, &mut self.recycler),
-            );
-            self.tell(readers, notice);
+            self.publish(Change { variable, stamp, value: Some(value) });
             match position {
                 Some(position) => {
                     self.log.push_back(Footprint { position, stamp, deed: Deed::Write { variable } })
                 }
-                None => self.final_writes.push(notice),
+                None => self.final_writes.push(Notice { variable, stamp }),
             }
         }
     }
@@ -116,7 +124,44 @@ impl Footprints {
         self.unsettled.iter_mut().for_each(|unsettled| _ = unsettled.insert(stamp));
     }
 
-    fn tell(&mut self, readers: Readers, notice: Notice) {
+    #[inline]
+    fn publish(&mut self, change: Change) {
+        if let Some(changes) = &mut self.changes {
+            changes.push(Change { value: change.value.clone(), ..change });
+        }
+        self.apply(change);
+    }
+
+    /// Takes in a change from another rank.
+    pub fn adopt(&mut self, change: Change) {
+        let write = (change.stamp, change.variable);
+        _ = if change.value.is_some() { self.adopted.insert(write) } else { self.adopted.remove(&write) };
+        self.apply(change);
+    }
+
+    /// For the end of a leg, when other ranks undo all that has not committed, and say no more.
+    pub fn disown(&mut self) {
+        for (stamp, variable) in std::mem::take(&mut self.adopted) {
+            self.lists[variable as usize].withdraw(&stamp);
+        }
+    }
+
+    pub fn latest(&self, variable: u32) -> Value {
+        self.lists[variable as usize].latest()
+    }
+
+    /// Changes the list, and tells those who have read what that changes.
+    #[inline]
+    fn apply(&mut self, Change { variable, stamp, value }: Change) {
+        let (list, notice) = (&self.lists[variable as usize], Notice { variable, stamp });
+        let readers = match value {
+            Some(value) => list.write(stamp, value, &mut self.recycler),
+            None if sabotage::is(Sabotage::UndoneWritesGoUnnoticed) => {
+                list.withdraw(&stamp);
+                return;
+            }
+            None => list.withdraw(&stamp),
+        };
         for worker in readers.among(self.workers) {
             if worker != self.worker {
                 self.notices.push((worker, notice));
@@ -157,10 +202,7 @@ impl Footprints {
                 *value = None;
                 self.unsettled.iter_mut().for_each(|unsettled| _ = unsettled.remove(&stamp));
             } else if let Deed::Write { variable } = std::mem::replace(deed, Deed::Undone) {
-                let readers = self.lists[variable as usize].withdraw(&stamp);
-                if !sabotage::is(Sabotage::UndoneWritesGoUnnoticed) {
-                    self.tell(readers, Notice { variable, stamp });
-                }
+                self.publish(Change { variable, stamp, value: None });
             }
         }
     }
@@ -183,6 +225,10 @@ impl Footprints {
             && unsettled.first().is_some_and(|first| first < horizon)
         {
             unsettled.pop_first();
+        }
+        while let Some(&(stamp, variable)) = self.adopted.first().filter(|(stamp, _)| stamp < horizon) {
+            self.adopted.pop_first();
+            self.final_writes.push(Notice { variable, stamp });
         }
         let mut pruned = None;
         for Notice { variable, .. } in self.final_writes.extract_if(.., |write| write.stamp.precedes(horizon))

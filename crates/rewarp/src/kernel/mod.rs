@@ -24,7 +24,7 @@ pub(crate) use directory::{Directory, Share};
 pub(crate) use effects::{Audit, Effects, Fingerprint, Journal};
 pub(crate) use event::{Envelope, Stamp};
 pub(crate) use executor::{AnyEffects, Executor};
-pub(crate) use footprints::{Footprints, Notice};
+pub(crate) use footprints::{Change, Footprints, Notice};
 pub(crate) use gvt::{Colours, Cut};
 pub(crate) use history::{Entry, History};
 pub(crate) use outbox::Outbox;

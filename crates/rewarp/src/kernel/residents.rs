@@ -23,7 +23,7 @@ pub(crate) struct Residents<'a, X: Executor> {
     pub footprints: Footprints,
     pub journal: Journal<X::Event>,
     pub counts: Counts,
-    /// Why an LP could not be taken back. Nothing runs after that.
+    /// Nothing runs after one.
     pub mishap: Option<Mishap>,
     /// Scratch space for a batch.
     starts: Vec<usize>,
@@ -232,18 +232,23 @@ impl<'a, X: Executor> Residents<'a, X> {
         }
         self.counts.rollbacks += 1;
         self.executor.outbox().renew_tag();
-        let earlier = self.history.chain(resident.latest);
         let replayed = match self.saver.undoes() {
             true => is_whole.then_some(0).ok_or(Mishap::Torn),
-            false => self.saver.restore(index, stamp, kept, earlier, &mut self.executor, &mut resident.lp),
+            false => {
+                let earlier = self.history.chain(resident.latest);
+                self.saver.restore(index, stamp, kept, earlier, &mut self.executor, &mut resident.lp)
+            }
         };
         match replayed {
             Ok(replayed) => self.counts.replayed += replayed,
-            Err(mishap) => {
-                self.mishap.get_or_insert(mishap);
-                self.journal.halt();
-            }
+            Err(mishap) => self.halt(mishap),
         }
+    }
+
+    #[cold]
+    pub fn halt(&mut self, mishap: Mishap) {
+        self.mishap.get_or_insert(mishap);
+        self.journal.halt();
     }
 
     /// The stamp and destination of what the uncommitted events before `horizon` have sent.

@@ -88,12 +88,10 @@ impl Case {
         case
     }
 
-    /// A model with shared variables stays on one rank.
     pub fn on_ranks(seed: u64) -> Self {
         let (mut case, rng) = (Self::parallel(seed, &[1, 1, 2, 3, 10]), &mut Rng::new(seed, u64::MAX - 2));
         let settings = &mut case.settings;
-        settings.ranks =
-            if Blueprint::new(seed).variables > Some(0) { 1 } else { pick(rng, &[2, 2, 3, 4, 11]) };
+        settings.ranks = pick(rng, &[2, 2, 3, 4, 11]);
         settings.sends = pick(rng, &[SendPolicy::Eager, SendPolicy::Lazy, SendPolicy::Safe]);
         settings.adversary = Some(seed);
         case

@@ -140,11 +140,7 @@ fn the_random_cases_use_every_mechanism() {
         uses.iter_mut().zip(counts).for_each(|((_, runs), count)| *runs += u32::from(count > 0));
     }
     assert!(uses.iter().all(|(_, runs)| *runs >= 10), "{uses:?}");
-    let on_ranks: Vec<_> = (0..100)
-        .map(Case::on_ranks)
-        .filter(|case| case.settings.ranks > 1)
-        .filter_map(|case| case.run().1)
-        .collect();
+    let on_ranks: Vec<_> = (0..100).map(Case::on_ranks).filter_map(|case| case.run().1).collect();
     assert!(on_ranks.iter().filter(|(events, _)| events.remote_anti_messages > 0).count() >= 3);
     assert!(on_ranks.iter().filter(|(_, migrations)| *migrations > 0).count() >= 3);
 }

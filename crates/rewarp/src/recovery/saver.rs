@@ -35,12 +35,14 @@ impl<X: Executor> Kept<X> {
     }
 }
 
-/// Why an LP could not be taken back.
+/// Why a worker cannot go on.
 pub(crate) enum Mishap {
     /// An event failed while coasting forward.
     Fault(Box<Fault>),
-    /// A panic left it half written, with no checkpoint to go back to.
+    /// A panic left an LP half written, with no checkpoint to go back to.
     Torn,
+    /// A shared variable could not pass between ranks.
+    Unserializable(String),
 }
 
 pub(crate) struct Saver<X: Executor> {

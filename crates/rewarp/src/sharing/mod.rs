@@ -62,4 +62,4 @@ pub use globals::{Accumulator, Globals, Shared, SharedArray};
 pub use statistics::{Histogram, Level, Summary};
 pub(crate) use totals::Totals;
 pub(crate) use value::{Value, content, content_mut};
-pub(crate) use versions::{Readers, Recycler, Versions};
+pub(crate) use versions::{Recycler, Versions};
