@@ -65,7 +65,7 @@ pub(super) fn run<M: Model>(
     drop(bar);
 
     let report = report?;
-    let peak_memory = cluster.gather(system::peak_memory()).and_then(|peaks| peaks.into_iter().max()?);
+    let peak_memory = cluster.reduce(system::peak_memory(), Ord::max).flatten();
     let Some(report) = report else { return Ok(ExitCode::SUCCESS) };
     traced.map_err(|error| Failure { message: format!("cannot write the trace: {error}"), status: 1 })?;
     print(&if flags.json {

@@ -155,6 +155,11 @@ impl Cluster {
         Some([value].into_iter().chain((1..self.ranks).map(|from| self.receive_value(from))).collect())
     }
 
+    /// Gives the root the values of all ranks, merged.
+    pub fn reduce<T: Portable>(&self, value: T, merge: fn(T, T) -> T) -> Option<T> {
+        self.gather(value)?.into_iter().reduce(merge)
+    }
+
     /// Gives all ranks the root's value. The others have none.
     pub fn broadcast<T: Portable>(&self, value: Option<T>) -> T {
         let value = value.unwrap_or_else(|| self.receive_value((self.rank - 1) / FAN_OUT));
@@ -169,8 +174,8 @@ impl Cluster {
     }
 
     fn others_error(&self, own: Option<&Error>) -> Option<Error> {
-        let all = self.gather(own.map(|error| (self.rank, Trouble::new(self.rank, error))));
-        let first = self.broadcast(all.map(|all| all.into_iter().flatten().next()));
+        let own = own.map(|error| (self.rank, Trouble::new(self.rank, error)));
+        let first = self.broadcast(self.reduce(own, Option::or));
         first.filter(|(rank, _)| *rank != self.rank).map(|(_, trouble)| trouble.into())
     }
 

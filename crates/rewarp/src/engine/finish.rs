@@ -69,7 +69,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         let sums = Sums { committed, pending, dropped, final_time, digest, totals, unserializable };
 
         let (cluster, states) = (self.cluster, &mut unload(initial).chain(spawned));
-        match cluster.gather(sums).and_then(|all| all.into_iter().reduce(Sums::merge)) {
+        match cluster.reduce(sums, Sums::merge) {
             Some(sums) => {
                 cluster.consume(|pull| self.report(sums, values, stop_reason, states, pull)).map(Some)
             }

@@ -2,18 +2,19 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
 use crate::cluster::Cluster;
+use crate::execution::{Rules, Runtime};
 use crate::number::Number;
 use crate::settings::Settings;
+use crate::sharing::{Commons, Desk};
 use crate::snapshot::{Checksum, Subject};
+use crate::{Error, Model};
 
 #[derive(Serialize, Deserialize)]
 struct Terms {
     subject: Subject,
     /// By name.
     settings: Vec<(String, String)>,
-    /// Hashes that show what the model has not declared.
     first_lp: u64,
     snapshot: Option<u32>,
 }
@@ -25,6 +26,14 @@ pub(super) fn compare_builds(cluster: &Cluster) -> Result<(), Error> {
     let builds = cluster.gather((env!("CARGO_PKG_VERSION").to_owned(), build));
     let odd = cluster.broadcast(builds.map(|builds| builds.iter().position(|build| *build != builds[0])));
     odd.map_or(Ok(()), |rank| Err(refusal(rank, "is another build of the program")))
+}
+
+/// Builds LP 0 on the side. It shows many parameters that a library caller has not named.
+pub(super) fn hash_first_lp<M: Model, X: Runtime<M>>(build: &dyn Fn(Rules) -> X, rules: &Rules) -> u64 {
+    let mut runtime = build(Rules { audits: true, ..rules.clone() });
+    *runtime.desk() = Desk::serial(Commons::new(&rules.globals), true);
+    let audit = runtime.init(0).1.and_then(|effects| effects.audit);
+    audit.map_or(0, |audit| audit.fingerprint.state ^ audit.fingerprint.sends)
 }
 
 /// `snapshot` is the checksum of the header of the one that the run resumes.

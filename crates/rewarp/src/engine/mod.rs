@@ -11,6 +11,7 @@ mod finish;
 mod handshake;
 mod holdback;
 mod layout;
+mod legs;
 mod parallel;
 mod placement;
 mod post;
@@ -27,10 +28,7 @@ mod worker;
 mod world;
 
 use std::io;
-use std::sync::Arc;
 use std::time::Instant;
-
-use serde::{Deserialize, Serialize};
 
 pub(crate) use layout::Layout;
 pub(crate) use protocol::{Control, Mail};
@@ -39,15 +37,14 @@ pub(crate) use worker::{Step, Worker};
 
 use crate::cluster::{self, Cluster};
 use crate::execution::{self, Handlers, Plain, Processes, Rules, Runtime};
-use crate::kernel::{Counts, Directory, Queue, Stopping};
+use crate::kernel::{Counts, Queue, Stopping};
 use crate::recovery::Policy;
-use crate::services::{Hooks, Plan, Planner, Sequencer, Strategist, Traits, Watch};
+use crate::services::{Hooks, Sequencer, Watch};
 use crate::settings::Settings;
 use crate::sharing::{Commons, Desk};
 use crate::snapshot::{Reader, Subject, Tape};
-use crate::transport::erratic::ErraticPlanner;
-use crate::{Error, Mode, Model, Report, StopReason, Time, Usage, system};
-use cargo::{Cargo, Homes};
+use crate::{Error, Mode, Model, Report, Time, Usage, system};
+use legs::Halt;
 use setup::Setup;
 use world::World;
 
@@ -99,11 +96,8 @@ fn run_as<'a, M: Model, X: Runtime<M>>(
     let Setup { mut settings, mut rules, policy, addresses, subject, memory, mut snapshot } =
         cluster.agree(Setup::new(model, settings, cluster))?;
     if !cluster.is_lone() {
-        let mut probe = build(Rules { audits: true, ..rules.clone() });
-        *probe.desk() = Desk::serial(Commons::new(&rules.globals), true);
-        let first_lp = probe.init(0).1.and_then(|effects| effects.audit);
-        let first_lp = first_lp.map_or(0, |audit| audit.fingerprint.state ^ audit.fingerprint.sends);
-        let header = snapshot.as_ref().map(Reader::checksum);
+        let (first_lp, header) =
+            (handshake::hash_first_lp(build, &rules), snapshot.as_ref().map(Reader::checksum));
         handshake::compare_terms(cluster, &subject, &settings, first_lp, header)?;
     }
     let roots =
@@ -175,20 +169,6 @@ struct Record {
     usage: Vec<Usage>,
 }
 
-/// Why a leg ended.
-#[derive(Serialize, Deserialize)]
-enum Halt {
-    /// The run is over; with no reason, no event before [`Run::end`] is left.
-    Over(Option<StopReason>),
-    /// The planner wants another leg. It may have had the load measured, to move LPs by it.
-    Break(#[serde(skip)] Option<Directory>),
-    /// A snapshot is due by the wall clock.
-    Pause,
-    /// The run must go back past an event that cannot be undone, so it starts again with checkpoints. That
-    /// is a safe event beyond a stop, or one that panicked under reverse computation.
-    Restart,
-}
-
 impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
     fn complete(&mut self, mut snapshot: Option<&mut Reader>) -> Result<Option<Report<M>>, Error> {
         placement::check(self)?;
@@ -219,92 +199,6 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
             let replayed = (replayed - earlier.replayed) + (executed - earlier.executed);
             (self.record.counts, is_second_try) = (Counts { replayed, ..Counts::default() }, true);
         }
-    }
-
-    /// Runs until the run is over, or must start again.
-    fn run_legs(
-        &mut self,
-        mut world: World<'a, X>,
-        stopping: Stopping,
-    ) -> Result<(World<'a, X>, Halt), Error> {
-        let (mut planner, mut balanced) = (self.planner(), None);
-        self.schedule_snapshot(self.record.counts.final_time);
-        loop {
-            let order = self
-                .cluster
-                .is_root()
-                .then(|| (planner.plan(balanced.take()), self.end, self.sequencer.stop_reason()));
-            let (plan, stop_reason, halt, start);
-            ((plan, self.end, stop_reason), start) = (self.cluster.broadcast(order), Instant::now());
-            (world, halt) = match stop_reason {
-                Some(reason) => (world, Halt::Over(Some(reason))),
-                None => self.run_leg(world, &plan, planner.as_mut(), stopping)?,
-            };
-            let threads = Layout::new(plan.workers, self.cluster.ranks).threads;
-            Usage::add(&mut self.record.usage, plan.mode, threads, start.elapsed());
-            match (halt, &self.settings.snapshot) {
-                (Halt::Break(directory), _) => balanced = directory,
-                (halt @ (Halt::Over(_) | Halt::Pause), Some(path)) => {
-                    let earliest;
-                    (world, earliest) = self.save(world, path)?;
-                    match halt {
-                        Halt::Over(reason) if reason.is_some() || earliest >= self.settings.end => {
-                            return Ok((world, halt));
-                        }
-                        _ => self.schedule_snapshot(earliest),
-                    }
-                }
-                (halt, _) => return Ok((world, halt)),
-            }
-        }
-    }
-
-    fn planner(&self) -> Box<dyn Planner> {
-        let traits = Traits {
-            addresses: self.addresses,
-            has_lookahead: self.rules.lookaheads.least() > 0.0,
-            has_choices: self.wishes.has_choices,
-            has_batches: M::BATCHES,
-        };
-        match self.settings.adversary {
-            Some(seed) => Box::new(ErraticPlanner::new(seed, self.settings, traits)),
-            None => Box::new(Strategist::new(self.settings, traits, system::cores(), self.started)),
-        }
-    }
-
-    fn run_leg(
-        &mut self,
-        mut world: World<'a, X>,
-        plan: &Plan,
-        planner: &mut dyn Planner,
-        stopping: Stopping,
-    ) -> Result<(World<'a, X>, Halt), Error> {
-        let directory = plan.directory.clone().unwrap_or_else(|| {
-            Arc::new(if plan.mode == Mode::Serial {
-                Directory::blocks(self.addresses, 1)
-            } else {
-                placement::place(self, plan.workers)
-            })
-        });
-        let cluster = self.cluster;
-        if !cluster.is_lone() {
-            let cargo =
-                Cargo::go_home(&mut world.lps, &mut world.events, Homes::new(&directory, cluster), cluster)?;
-            let tag = cluster.broadcast(cluster.gather(world.tag).and_then(|tags| tags.into_iter().max()));
-            world = cargo.into_world(world.commons, tag);
-        }
-        let (mut world, halt) = match plan.mode {
-            _ if self.settings.rehearses => return rehearsal::run(self, world),
-            Mode::Serial if cluster.is_root() => cluster.agree(
-                serial::run(self, world, plan.events, planner).map(|(world, halt)| (world, Some(halt))),
-            )?,
-            Mode::Serial => cluster.agree(Ok((world, None)))?,
-            mode => parallel::run(self, world, mode, directory, planner, stopping)?,
-        };
-        if plan.mode == Mode::Serial && !cluster.is_lone() {
-            replica::copy_from_root(&mut world.commons.values, cluster)?;
-        }
-        Ok((world, cluster.broadcast(halt)))
     }
 
     fn runtime(&self, tag: u32) -> X {

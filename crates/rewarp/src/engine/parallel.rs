@@ -83,7 +83,7 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
     });
     let world = World { lps: Box::new(lps), events: Box::new(world::uncancelled(queues)), commons, tag };
 
-    let account = cluster.gather(account).and_then(|all| all.into_iter().reduce(Account::merge));
+    let account = cluster.reduce(account, Account::merge);
     let Some(((horizon, mut halt), account)) = ending.zip(account) else { return Ok((world, None)) };
     run.record.counts += account.counts;
     if account.is_torn || account.irrevocable > horizon {

@@ -30,7 +30,11 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         let (cluster, World { lps, events, commons, tag }) = (self.cluster, world);
         let cargo = Cargo::<X> { lps: lps.collect(), events: events.collect() };
         let earliest = cargo.events.iter().map(|event| event.stamp.time()).fold(Time::INFINITY, Time::min);
-        let sums = cluster.gather((earliest, tag, commons.totals.clone())).and_then(merge);
+        let sums =
+            cluster.reduce((earliest, tag, commons.totals.clone()), |(earliest, tag, mut totals), other| {
+                totals.merge(&other.2);
+                (earliest.min(other.0), tag.max(other.1), totals)
+            });
 
         let (mut lps, mut events, mut values) =
             (cargo.lps.iter(), cargo.events.iter(), (0..).zip(&commons.values).filter(|_| cluster.is_root()));
@@ -82,11 +86,4 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
             marks,
         })
     }
-}
-
-fn merge(all: Vec<(Time, u32, Totals)>) -> Option<(Time, u32, Totals)> {
-    all.into_iter().reduce(|(earliest, tag, mut totals), other| {
-        totals.merge(&other.2);
-        (earliest.min(other.0), tag.max(other.1), totals)
-    })
 }

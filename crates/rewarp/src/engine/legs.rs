@@ -1,0 +1,114 @@
+//! A run as a series of legs: the root plans each, and all ranks run it.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+
+use super::cargo::{Cargo, Homes};
+use super::{Layout, Run, World, parallel, placement, rehearsal, replica, serial};
+use crate::execution::Runtime;
+use crate::kernel::{Directory, Stopping};
+use crate::services::{Plan, Planner, Strategist, Traits};
+use crate::transport::erratic::ErraticPlanner;
+use crate::{Error, Mode, Model, StopReason, Usage, system};
+
+/// Why a leg ended.
+#[derive(Serialize, Deserialize)]
+pub(super) enum Halt {
+    /// The run is over; with no reason, no event before [`Run::end`] is left.
+    Over(Option<StopReason>),
+    /// The planner wants another leg. It may have had the load measured, to move LPs by it.
+    Break(#[serde(skip)] Option<Directory>),
+    /// A snapshot is due by the wall clock.
+    Pause,
+    /// The run must go back past an event that cannot be undone, so it starts again with checkpoints. That
+    /// is a safe event beyond a stop, or one that panicked under reverse computation.
+    Restart,
+}
+
+impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
+    /// Runs until the run is over, or must start again.
+    pub(super) fn run_legs(
+        &mut self,
+        mut world: World<'a, X>,
+        stopping: Stopping,
+    ) -> Result<(World<'a, X>, Halt), Error> {
+        let (mut planner, mut balanced) = (self.planner(), None);
+        self.schedule_snapshot(self.record.counts.final_time);
+        loop {
+            let decide = || (planner.plan(balanced.take()), self.end, self.sequencer.stop_reason());
+            let (plan, end, stop_reason) = self.cluster.broadcast(self.cluster.is_root().then(decide));
+            let (start, halt);
+            (start, self.end) = (Instant::now(), end);
+            (world, halt) = match stop_reason {
+                Some(reason) => (world, Halt::Over(Some(reason))),
+                None => self.run_leg(world, &plan, planner.as_mut(), stopping)?,
+            };
+            let threads = Layout::new(plan.workers, self.cluster.ranks).threads;
+            Usage::add(&mut self.record.usage, plan.mode, threads, start.elapsed());
+            match (halt, &self.settings.snapshot) {
+                (Halt::Break(directory), _) => balanced = directory,
+                (halt @ (Halt::Over(_) | Halt::Pause), Some(path)) => {
+                    let earliest;
+                    (world, earliest) = self.save(world, path)?;
+                    match halt {
+                        Halt::Over(reason) if reason.is_some() || earliest >= self.settings.end => {
+                            return Ok((world, halt));
+                        }
+                        _ => self.schedule_snapshot(earliest),
+                    }
+                }
+                (halt, _) => return Ok((world, halt)),
+            }
+        }
+    }
+
+    fn planner(&self) -> Box<dyn Planner> {
+        let traits = Traits {
+            addresses: self.addresses,
+            has_lookahead: self.rules.lookaheads.least() > 0.0,
+            has_choices: self.wishes.has_choices,
+            has_batches: M::BATCHES,
+        };
+        match self.settings.adversary {
+            Some(seed) => Box::new(ErraticPlanner::new(seed, self.settings, traits)),
+            None => Box::new(Strategist::new(self.settings, traits, system::cores(), self.started)),
+        }
+    }
+
+    fn run_leg(
+        &mut self,
+        mut world: World<'a, X>,
+        plan: &Plan,
+        planner: &mut dyn Planner,
+        stopping: Stopping,
+    ) -> Result<(World<'a, X>, Halt), Error> {
+        let directory = plan.directory.clone().unwrap_or_else(|| {
+            Arc::new(if plan.mode == Mode::Serial {
+                Directory::blocks(self.addresses, 1)
+            } else {
+                placement::place(self, plan.workers)
+            })
+        });
+        let cluster = self.cluster;
+        if !cluster.is_lone() {
+            let cargo =
+                Cargo::go_home(&mut world.lps, &mut world.events, Homes::new(&directory, cluster), cluster)?;
+            let tag = cluster.broadcast(cluster.reduce(world.tag, u32::max));
+            world = cargo.into_world(world.commons, tag);
+        }
+        let (mut world, halt) = match plan.mode {
+            _ if self.settings.rehearses => return rehearsal::run(self, world),
+            Mode::Serial if cluster.is_root() => cluster.agree(
+                serial::run(self, world, plan.events, planner).map(|(world, halt)| (world, Some(halt))),
+            )?,
+            Mode::Serial => cluster.agree(Ok((world, None)))?,
+            mode => parallel::run(self, world, mode, directory, planner, stopping)?,
+        };
+        if plan.mode == Mode::Serial && !cluster.is_lone() {
+            replica::copy_from_root(&mut world.commons.values, cluster)?;
+        }
+        Ok((world, cluster.broadcast(halt)))
+    }
+}
