@@ -170,7 +170,11 @@ impl Pcs {
         cell.unreported += u32::from(self.statistics.is_some());
         if cell.unreported == self.parameters.report_every {
             cell.unreported = 0;
-            cx.send(cx.id(), 0.0, Event::Report);
+            match self.parameters.form {
+                // An event of its own lets `reads_shared` tell the engine that no other reads.
+                Form::Shared => cx.send(cx.id(), 0.0, Event::Report),
+                _ => self.report(cell, cx),
+            }
         }
     }
 

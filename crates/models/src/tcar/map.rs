@@ -6,6 +6,9 @@ use std::sync::Arc;
 use rewarp::{Rng, Topology};
 use serde::{Deserialize, Serialize};
 
+/// Most searches end within three rings.
+const SEARCH: usize = 37;
+
 /// The regions that have been seen in one sweep of the terrain.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Map {
@@ -54,23 +57,25 @@ impl Map {
 
     /// A shortest way to one of the nearest other regions that are unseen, last step first.
     pub(super) fn way_to_frontier(&self, start: usize, terrain: &Topology, rng: &mut Rng) -> Vec<usize> {
-        let mut is_reached = vec![false; terrain.lps()];
-        is_reached[start] = true;
+        let mut is_reached = vec![0_u64; self.bits.len()];
+        let mut reach = |region: usize| {
+            let (word, bit) = (&mut is_reached[region / 64], 1 << (region % 64));
+            std::mem::replace(word, *word | bit) & bit == 0
+        };
+        reach(start);
         // Ring by ring: each region, with the place in this list of the one that it is reached from.
-        let (mut found, mut ring) = (vec![(start, 0)], 0..1);
+        let (mut found, mut ring) = (Vec::with_capacity(SEARCH), 0..1);
+        found.push((start, 0));
         while !ring.is_empty() {
             for place in ring.clone() {
-                for next in terrain.neighbours(found[place].0) {
-                    if !std::mem::replace(&mut is_reached[next], true) {
-                        found.push((next, place));
-                    }
-                }
+                let onward = terrain.neighbours(found[place].0).filter(|&next| reach(next));
+                found.extend(onward.map(|next| (next, place)));
             }
             ring = ring.end..found.len();
-            let frontier: Vec<_> = ring.clone().filter(|&place| !self.has_seen(found[place].0)).collect();
-            if !frontier.is_empty() {
-                let target = frontier[rng.range(0..frontier.len())];
-                let places = std::iter::successors(Some(target), |&place| Some(found[place].1));
+            let mut frontier = ring.clone().filter(|&place| !self.has_seen(found[place].0));
+            if let unseen @ 1.. = frontier.clone().count() {
+                let places =
+                    std::iter::successors(frontier.nth(rng.range(0..unseen)), |&place| Some(found[place].1));
                 return places.take_while(|&place| place > 0).map(|place| found[place].0).collect();
             }
         }

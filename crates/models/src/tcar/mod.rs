@@ -151,11 +151,10 @@ impl Tcar {
             cx.send(self.parameters.robots + robot.region, 0.0, Event::Leave);
             return robot.heard.take();
         };
-        cx.update(regions.at(robot.region), |region| {
-            let meeting = region.meetings().find(|(visitor, _)| *visitor == id);
-            region.leave(id);
-            meeting.map(|(_, meeting)| meeting)
-        })
+        let region = cx.read(regions.at(robot.region));
+        let (meeting, rest) = (region.meeting_of(id), region.without(id));
+        cx.write(regions.at(robot.region), rest);
+        meeting
     }
 
     fn step(&self, robot: &mut Robot, cx: &mut Context<Self>) {
@@ -214,7 +213,7 @@ impl Model for Tcar {
                 region.enter(cx.sender(), map);
                 region.meetings().for_each(|(robot, meeting)| cx.send(robot, 0.0, Event::Meet(meeting)));
             }
-            (State::Region(region), Event::Leave) => region.leave(cx.sender()),
+            (State::Region(region), Event::Leave) => *region = region.without(cx.sender()),
             _ => unreachable!("each kind of LP gets its own events"),
         }
     }

@@ -31,14 +31,20 @@ impl Region {
         }
     }
 
-    pub(super) fn leave(&mut self, robot: LpId) {
-        self.visitors.retain(|&(visitor, _)| visitor != robot);
-        self.pool.take_if(|_| self.visitors.is_empty());
+    /// The region once a robot has left.
+    pub(super) fn without(&self, robot: LpId) -> Self {
+        let visitors: Vec<_> =
+            self.visitors.iter().copied().filter(|&(visitor, _)| visitor != robot).collect();
+        Self { pool: self.pool.as_ref().filter(|_| !visitors.is_empty()).cloned(), visitors }
     }
 
-    /// The visitors that have had company.
+    /// `None` if the robot has had no company.
+    pub(super) fn meeting_of(&self, robot: LpId) -> Option<Meeting> {
+        let &(_, robots) = self.visitors.iter().find(|&&(visitor, met)| visitor == robot && met > 0)?;
+        Some(Meeting { robots, map: self.pool.clone()? })
+    }
+
     pub(super) fn meetings(&self) -> impl Iterator<Item = (LpId, Meeting)> {
-        let accompanied = self.visitors.iter().filter(|(_, met)| *met > 0);
-        accompanied.filter_map(|&(robot, robots)| Some((robot, Meeting { robots, map: self.pool.clone()? })))
+        self.visitors.iter().filter_map(|&(robot, _)| Some((robot, self.meeting_of(robot)?)))
     }
 }

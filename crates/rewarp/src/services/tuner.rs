@@ -22,10 +22,11 @@ const WASTEFUL: f64 = 0.5;
 const FRUGAL: f64 = 0.01;
 
 /// Where LPs coast forward, a rollback also costs its replays, and copies worth about so many events. Up to
-/// this share counts as waste, but only in long rounds: shorter ones would cost more than that.
+/// this share counts as waste, but only while rounds are this long and the window this wide: narrowing it
+/// further would cost more than it saves.
 const RESTORE_EVENTS: u64 = 16;
 const MAX_RESTORING: f64 = 0.2;
-const LONG_ROUND: Duration = Duration::from_micros(75);
+const LONG_ROUND: (Duration, f64) = (Duration::from_micros(75), 128.0);
 
 /// The widest window follows a worker's share of the pending events, so that history never much
 /// outweighs the model, within these bounds.
@@ -118,7 +119,7 @@ impl Tuner {
         if self.epoch_rounds < EPOCH_ROUNDS || (now - start < EPOCH && !self.is_opening) || executed == 0.0 {
             return;
         }
-        let has_long_rounds = now - start > LONG_ROUND * self.epoch_rounds;
+        let has_long_rounds = now - start > LONG_ROUND.0 * self.epoch_rounds && self.window > LONG_ROUND.1;
         (self.epoch_start, self.epoch_rounds) = ((now, after), 0);
         let undone = (after.rolled_back - before.rolled_back) as f64 / executed;
         let restoring = match after.replayed - before.replayed {
