@@ -27,10 +27,9 @@ pub fn cluster() {
             let whole = ranks.rate() / alone;
             [whole * ranks.seconds / ranks.wall_seconds, whole, serial.wall_seconds / ranks.wall_seconds]
         }));
-        println!(
-            "| `{}` to {}, `{flags}` | {rate:.2} | {whole:.2} | {speed_up:.2} |",
-            workload.name, workload.end
-        );
+        // The yardstick does no work in its events.
+        let rates = if grain.is_empty() { format!("{rate:.2} | {whole:.2}") } else { "|".into() };
+        println!("| `{}` to {}, `{flags}` | {rates} | {speed_up:.2} |", workload.name, workload.end);
     }
 
     println!("\n| Ranks | 1 | 2 | 3 | 4 |\n|---|---|---|---|---|");

@@ -135,6 +135,9 @@ fn what_does_not_go_with_a_snapshot_is_refused_and_no_file_is_harmed() {
         (format!("traffic --snapshot {notes}"), "something other than a snapshot is at"),
         (format!("traffic --snapshot {}", folder.path().display()), "something other than a snapshot"),
         (format!("traffic --snapshot {}", paths[1].with_extension("").display()), "notes.partial"),
+        (format!("traffic --snapshot {moved}/"), "names a folder"),
+        (format!("traffic --snapshot {moved} --trace {moved}.partial"), "would overwrite"),
+        (format!("traffic {resume} --trace {notes}"), "had no such file"),
         (format!("traffic --snapshot {moved}/deeper"), "cannot write the snapshot"),
         ("traffic --snapshot-every 5".into(), "--snapshot-every needs a snapshot"),
         (
@@ -155,6 +158,19 @@ fn what_does_not_go_with_a_snapshot_is_refused_and_no_file_is_harmed() {
     );
     fs::write(&paths[2], "[INTERSECTIONS]\na, 6, 0.5\n[ROUTES]\nr, a, r, 2\n").unwrap();
     assert!(refusal(&format!("run traffic --resume {file}")).contains("other contents as --network"));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_link_goes_on_pointing_at_the_snapshot() {
+    let folder = tempfile::tempdir().unwrap();
+    let link = folder.path().join("link");
+    std::os::unix::fs::symlink("target", &link).unwrap();
+    for end in [1, 2] {
+        let report = json(&format!("phold --lps 5 --end {end} --snapshot {}", link.display()));
+        let resumed = json(&format!("phold --resume {}", folder.path().join("target").display()));
+        assert!(link.is_symlink() && answer(&resumed) == answer(&report));
+    }
 }
 
 /// A limit on the size of files stands in for a full disk.

@@ -7,6 +7,7 @@ use bytesize::ByteSize;
 use clap::{Arg, ArgMatches, Args, Command, Id};
 
 use crate::settings::{Period, Settings};
+use crate::snapshot::partial_path;
 use crate::{Mode, Placement, SendPolicy, Strategy, Time};
 
 // The ids hold a dot, so that no field of a model's flags can clash with them.
@@ -53,7 +54,7 @@ pub(super) struct RunFlags {
     #[arg(id = "run.every", long = "snapshot-every", value_name = "TIME", value_parser = period, help_heading = "Run")]
     snapshot_every: Option<Period>,
 
-    /// Go on from this snapshot, whose seed, end and model flags are the defaults
+    /// Go on from this snapshot, with its seed and model flags, and to its end unless --end is given
     #[arg(id = "run.resume", long = "resume", value_name = "FILE", help_heading = "Run")]
     resume: Option<PathBuf>,
 
@@ -134,7 +135,14 @@ impl RunFlags {
 
     /// Refuses a file to write that another flag names too: an input would be emptied, an output garbled.
     pub fn protect_inputs(&self, matches: &ArgMatches) -> Result<(), String> {
-        for (flag, path) in [("output", &self.output), ("trace", &self.trace), ("snapshot", &self.snapshot)] {
+        let partial = self.snapshot.as_deref().map(partial_path);
+        let written = [
+            ("output", &self.output),
+            ("trace", &self.trace),
+            ("snapshot", &self.snapshot),
+            ("snapshot", &partial),
+        ];
+        for (flag, path) in written {
             let is_regular = |path: &&PathBuf| path.as_os_str() != "-" && (path.is_file() || !path.exists());
             let Some(path) = path.as_ref().filter(is_regular).and_then(|path| resolve(path)) else {
                 continue;

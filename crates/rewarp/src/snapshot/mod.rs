@@ -23,6 +23,8 @@ pub(crate) use record::{Kind, put_record, take_record};
 pub(crate) use subject::{Parameter, Subject};
 pub(crate) use tape::{Mark, Tape};
 pub(crate) use writer::Writer;
+#[cfg(feature = "cli")]
+pub(crate) use writer::partial_path;
 
 const MAGIC: [u8; 8] = *b"\x89REWARP\n";
 const VERSION: u32 = 1;

@@ -63,14 +63,17 @@ impl Tape {
         let file = File::options().write(true).create(true).truncate(false).open(&self.path)?;
         let (metadata, mut checksum) = (file.metadata()?, Checksum::default());
         if let Some(marks) = marks.filter(|_| metadata.is_file() && metadata.len() > 0) {
-            let is_ours = |mark: &&Mark| {
-                mark.name == self.name && (mark.checksum.length > 0 || mark.path == self.full_path())
-            };
-            let expected = marks.iter().find(is_ours).map(|mark| mark.checksum);
-            checksum = Checksum::of(File::open(&self.path)?.take(expected.map_or(0, |mark| mark.length)))?;
-            if Some(checksum) != expected {
-                let why = "it does not start with what had been written at the snapshot; name that file, or a new one";
-                return Err(io::Error::other(why));
+            let mark = marks.iter().find(|mark| mark.name == self.name).ok_or_else(|| {
+                io::Error::other(
+                    "the run that wrote the snapshot had no such file, so this must be a new one",
+                )
+            })?;
+            checksum = Checksum::of(File::open(&self.path)?.take(mark.checksum.length))?;
+            if checksum != mark.checksum || (checksum.length == 0 && mark.path != self.full_path()) {
+                return Err(io::Error::other(format!(
+                    "it does not start with what had been written to {} at the snapshot; name that file, or a new one",
+                    mark.path
+                )));
             }
         }
         let (file, is_regular) = (BufWriter::new(file), metadata.is_file());

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Read, Write};
-use std::path::{Path, PathBuf};
+use std::path::{Path, PathBuf, is_separator};
 
 use super::{Checksum, Header, MAGIC, VERSION};
 use crate::{Error, codec};
@@ -80,11 +80,19 @@ impl Writer {
     }
 }
 
+pub(crate) fn partial_path(path: &Path) -> PathBuf {
+    path.with_added_extension("partial")
+}
+
 /// Where a snapshot goes, and where it is written first. Fails if either holds anything else.
 fn paths(path: &Path) -> io::Result<(PathBuf, PathBuf)> {
-    // A link must go on pointing at the snapshot.
-    let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
-    let partial = path.with_added_extension("partial");
+    if path.as_os_str().as_encoded_bytes().last().is_some_and(|&last| is_separator(last.into())) {
+        return Err(io::Error::other("that names a folder"));
+    }
+    // A link must go on pointing at the snapshot, even before there is one.
+    let target = path.read_link().map_or_else(|_| path.into(), |target| path.with_file_name(target));
+    let path = target.canonicalize().or_else(|_| std::path::absolute(&target))?;
+    let partial = partial_path(&path);
     for path in [&path, &partial] {
         let Ok(metadata) = path.symlink_metadata() else { continue };
         let mut start = Vec::new();
