@@ -18,7 +18,8 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         match self.settings.snapshot_every {
             Some(Period::Wall(period)) => self.watch.pause_at = Instant::now().checked_add(period),
             Some(Period::Virtual(period)) => {
-                let next = ((time / period).floor() + 1.0) * period;
+                // So short a period that the quotient overflows is due at once.
+                let next = ((time / period).min(Time::MAX).floor() + 1.0) * period;
                 self.end = self.end.min(next.max(time.next_up()));
             }
             None => {}

@@ -78,6 +78,19 @@ fn no_period_is_too_short_for_the_run_to_advance() {
 }
 
 #[test]
+fn the_shortest_virtual_period_writes_a_snapshot_before_each_event() {
+    let (_limit, folder, model) = (time_limit(), tempfile::tempdir().unwrap(), printer());
+    let (path, mut seen) = (folder.path().join("s"), std::collections::HashSet::new());
+    let simulation = Simulation::new(&model).mode(Mode::Serial).output(std::io::sink()).snapshot(&path);
+    let mut times = std::collections::HashSet::new();
+    let look = |commit: rewarp::Commit<_>| {
+        _ = (seen.insert(fs::read(&path).ok()), times.insert(commit.time.to_bits()))
+    };
+    simulation.snapshot_every_virtual(1e-320).on_commit(look).run().unwrap();
+    assert!(times.len() > 5 && seen.len() == times.len());
+}
+
+#[test]
 fn a_snapshot_that_is_cut_short_or_changed_anywhere_is_refused_and_the_output_is_left_alone() {
     let (_limit, folder, model) = (time_limit(), tempfile::tempdir().unwrap(), printer());
     let [snapshot, output] = ["snapshot", "output"].map(|name| folder.path().join(name));
