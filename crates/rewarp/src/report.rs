@@ -154,7 +154,8 @@ pub struct EventCounts {
     pub pending: u64,
     /// Events whose LP had been removed when their time came.
     pub dropped: u64,
-    /// Events run again while coasting forward from a checkpoint, or after overshooting a stop.
+    /// Events run again while coasting forward from a checkpoint, after overshooting a stop, or once a
+    /// borrowed state has come.
     pub replayed: u64,
     /// Events that workers ran with no state saved, because they were safe.
     pub unsaved: u64,

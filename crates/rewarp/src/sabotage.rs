@@ -9,6 +9,7 @@ pub(crate) enum Sabotage {
     ClocksIgnoreTransit,
     RetractionsAreSweptEarly,
     UndoneWritesGoUnnoticed,
+    ReadLoansAreNeverRevoked,
     SafeEventsPassUnsettledReads,
 }
 

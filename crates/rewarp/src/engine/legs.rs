@@ -69,7 +69,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
             addresses: self.addresses,
             has_lookahead: self.rules.lookaheads.least() > 0.0,
             has_choices: self.wishes.has_choices,
-            has_batches: M::BATCHES,
+            has_batches: X::BATCHES,
         };
         match self.settings.adversary {
             Some(seed) => Box::new(ErraticPlanner::new(seed, self.settings, traits)),

@@ -5,6 +5,7 @@
 //! and a snapshot can be taken. Every rank of a cluster goes through all of this.
 
 mod cargo;
+mod channel;
 mod coordinator;
 mod fence;
 mod finish;
@@ -178,10 +179,12 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         loop {
             let world = self.start(snapshot.as_deref_mut())?;
             let has_unrepeatable = self.wishes.has_unrepeatable;
-            if is_second_try || has_unrepeatable {
+            // Only a checkpoint can take back an event that has missed a lender halfway.
+            if is_second_try || has_unrepeatable || M::BORROWS {
                 self.policy = self.policy.with_checkpoints::<M>();
             }
             let stopping = match self.model.calls_stop() {
+                _ if M::BORROWS => Stopping::Expected,
                 // Batches may overshoot the event that leaves all LPs done.
                 _ if is_second_try || self.rules.audits || (has_unrepeatable && M::BATCHES) => {
                     Stopping::Expected

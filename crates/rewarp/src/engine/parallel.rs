@@ -99,9 +99,10 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
     Ok((world, Some(halt)))
 }
 
-/// Time Warp alone has no use for a bound, and would only be kept from undoing what is within it.
+/// Time Warp alone has no use for a bound, and would only be kept from undoing what is within it. A
+/// borrow has no lookahead at all, so with those the bound is GVT itself.
 fn needs_bound<M: Model, X>(run: &Run<M, X>, mode: Mode) -> bool {
-    mode != Mode::Optimistic || run.wishes.has_unrepeatable
+    !M::BORROWS && (mode != Mode::Optimistic || run.wishes.has_unrepeatable)
 }
 
 /// Makes a kernel for each of this rank's workers.

@@ -3,11 +3,12 @@
 use std::ops::Range;
 
 use super::Layout;
+use super::channel::{Numbered, Sorter};
 use super::holdback::Holdback;
 use super::protocol::Mail;
 use super::replica::{Relay, Replica};
 use crate::SendPolicy;
-use crate::kernel::{Colours, Directory, Envelope, Executor, Scheduler, Stamp};
+use crate::kernel::{Colours, Directory, Envelope, Executor, Letter, Scheduler, Stamp};
 use crate::recovery::Mishap;
 use crate::transport::Link;
 
@@ -19,6 +20,9 @@ pub(super) struct Post<'r, X: Executor> {
     policy: SendPolicy,
     pub holdback: Holdback<X::Message>,
     replica: Replica,
+    /// By worker, how many letters it has been sent.
+    letters_sent: Vec<u64>,
+    letters: Sorter<Letter>,
     pub colours: Colours,
     /// One for each worker.
     pub outboxes: Vec<Mail<X::Message, X::Event>>,
@@ -31,11 +35,14 @@ impl<'r, X: Executor> Post<'r, X> {
         let rank = layout.rank_of(worker);
         let (neighbours, replica) = (layout.workers_of(rank), Replica::new(rank, layout.ranks));
         let outboxes = std::iter::repeat_with(Mail::default).take(directory.workers()).collect();
+        let correspondents = if X::BORROWS { directory.workers() } else { 0 };
         let (holdback, colours) = (Holdback::new(), Colours::new());
         Self {
             directory,
             worker,
             replica,
+            letters_sent: vec![0; correspondents],
+            letters: Sorter::new(correspondents),
             neighbours,
             policy,
             holdback,
@@ -59,13 +66,33 @@ impl<'r, X: Executor> Post<'r, X> {
         for envelope in kernel.outgoing_for_good.drain(..) {
             self.enclose(self.directory.worker(envelope.to), envelope);
         }
+        if X::BORROWS {
+            kernel.rendezvous.outgoing.drain(..).for_each(|letter| self.address_letter(letter));
+        }
         if kernel.residents.executor.shares() {
             self.address_news(kernel)
                 .unwrap_or_else(|why| kernel.residents.halt(Mishap::Unserializable(why)));
         }
     }
 
-    /// The same for what has happened to shared variables.
+    /// An event waits for its letters, so no send policy holds them back.
+    fn address_letter(&mut self, mut letter: Letter) {
+        let (worker, stamp) = (self.directory.worker(letter.to), letter.stamp);
+        if !self.neighbours.contains(&worker) {
+            letter.cross_ranks();
+        }
+        let letter = Numbered { sender: self.worker, number: self.letters_sent[worker], stamp, item: letter };
+        self.letters_sent[worker] += 1;
+        self.counted(worker, &stamp).letters.push(letter);
+    }
+
+    pub fn receive_letters(&mut self, letters: &mut Vec<Numbered<Letter>>, kernel: &mut Scheduler<X>) {
+        for letter in letters.drain(..) {
+            self.letters.sort(letter).for_each(|letter| kernel.read_letter(letter.item));
+        }
+    }
+
+    /// Tells of what has happened to shared variables.
     fn address_news(&mut self, kernel: &mut Scheduler<X>) -> Result<(), String> {
         let (footprints, own, threads) =
             (&mut kernel.residents.footprints, self.worker, self.neighbours.len());
@@ -92,7 +119,8 @@ impl<'r, X: Executor> Post<'r, X> {
 
     /// Keeps the next GVT from passing what waits here.
     pub fn cover_waiting(&mut self) {
-        self.colours.cover(&self.holdback.earliest().min(self.replica.earliest_waiting()));
+        let unsorted = self.replica.sorter.earliest_waiting().min(self.letters.earliest_waiting());
+        self.colours.cover(&self.holdback.earliest().min(unsorted));
     }
 
     fn pass_or_hold(&mut self, envelope: Envelope<X::Message>) -> Option<Envelope<X::Message>> {

@@ -3,8 +3,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::channel::Numbered;
 use super::replica::Relay;
-use crate::kernel::{Clock, Counts, Cut, Effects, Envelope, Notice, Stamp};
+use crate::kernel::{Clock, Counts, Cut, Effects, Envelope, Letter, Notice, Stamp};
 use crate::services::{Load, Pace, Survey, Vitals};
 
 /// A batch of messages for one worker. Batches may be merged, delayed and reordered, but not lost.
@@ -17,7 +18,8 @@ pub(crate) struct Mail<M, E> {
     pub clocks: Vec<Clock>,
     pub notices: Vec<Notice>,
     pub relays: Vec<Relay>,
-    /// How many of the envelopes, notices and relays have each GVT colour.
+    pub letters: Vec<Numbered<Letter>>,
+    /// How many of the envelopes, notices, relays and letters have each GVT colour.
     pub colours: [u64; 2],
     pub control: Vec<Control<E>>,
 }
@@ -29,6 +31,7 @@ impl<M, E> Default for Mail<M, E> {
             clocks: Vec::new(),
             notices: Vec::new(),
             relays: Vec::new(),
+            letters: Vec::new(),
             colours: [0; 2],
             control: Vec::new(),
         }
@@ -41,6 +44,7 @@ impl<M, E> Mail<M, E> {
             && self.clocks.is_empty()
             && self.notices.is_empty()
             && self.relays.is_empty()
+            && self.letters.is_empty()
             && self.control.is_empty()
     }
 
@@ -49,6 +53,7 @@ impl<M, E> Mail<M, E> {
         self.clocks.clear();
         self.notices.clear();
         self.relays.clear();
+        self.letters.clear();
         self.control.clear();
         self.colours = [0; 2];
     }
@@ -59,6 +64,7 @@ impl<M, E> Mail<M, E> {
         self.clocks.append(&mut other.clocks);
         self.notices.append(&mut other.notices);
         self.relays.append(&mut other.relays);
+        self.letters.append(&mut other.letters);
         self.control.append(&mut other.control);
         let [first, second] = std::mem::take(&mut other.colours);
         self.colours = [self.colours[0] + first, self.colours[1] + second];

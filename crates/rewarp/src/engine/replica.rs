@@ -3,62 +3,44 @@
 //! So a read never leaves its rank. A worker tells the worker in its own place on each other rank, for which
 //! the change is then like one of its own: it tells the readers there, and prunes behind it.
 
-use std::collections::BTreeMap;
-
-use serde::{Deserialize, Serialize};
-
+use super::channel::{Numbered, Sorter};
 use crate::Error;
 use crate::cluster::Cluster;
-use crate::kernel::{Change, Footprints, Stamp};
+use crate::kernel::{Change, Footprints};
 use crate::sharing::Value;
 use crate::snapshot::Kind;
 
-/// A [`Change`] on its way. It holds GVT back as any message does.
-#[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Relay {
-    rank: usize,
-    /// Mail may be reordered, but an event's write, its undoing and its next write must not be.
-    number: u64,
-    variable: u32,
-    pub stamp: Stamp,
-    value: Option<Vec<u8>>,
-}
+/// A [`Change`] on its way: a variable, and its value. It holds GVT back as any message does. An event's write,
+/// its undoing and its next write must stay in order.
+pub(crate) type Relay = Numbered<Write>;
+
+type Write = (u32, Option<Vec<u8>>);
 
 pub(super) struct Replica {
     rank: usize,
-    /// By rank, the number of the next relay from there.
-    next: Vec<u64>,
-    /// Those that have overtaken another, by rank and number.
-    early: BTreeMap<(usize, u64), Relay>,
+    relayed: u64,
+    /// Its senders are ranks.
+    pub sorter: Sorter<Write>,
 }
 
 impl Replica {
     pub fn new(rank: usize, ranks: usize) -> Self {
-        Self { rank, next: vec![0; ranks], early: BTreeMap::new() }
+        Self { rank, relayed: 0, sorter: Sorter::new(ranks) }
     }
 
     pub fn relay(&mut self, Change { variable, stamp, value }: Change) -> Result<Relay, String> {
         let value = value.map(|value| encode(variable, &value)).transpose()?;
-        let (rank, number) = (self.rank, self.next[self.rank]);
-        self.next[rank] += 1;
-        Ok(Relay { rank, number, variable, stamp, value })
+        self.relayed += 1;
+        Ok(Relay { sender: self.rank, number: self.relayed - 1, stamp, item: (variable, value) })
     }
 
     pub fn receive(&mut self, relay: Relay, footprints: &mut Footprints) -> Result<(), String> {
-        let rank = relay.rank;
-        self.early.insert((rank, relay.number), relay);
-        while let Some(Relay { variable, stamp, value, .. }) = self.early.remove(&(rank, self.next[rank])) {
-            self.next[rank] += 1;
+        for Relay { stamp, item: (variable, value), .. } in self.sorter.sort(relay) {
             let value =
                 value.map(|bytes| decode(variable, &footprints.latest(variable), &bytes)).transpose()?;
             footprints.adopt(Change { variable, stamp, value });
         }
         Ok(())
-    }
-
-    /// To GVT, those that wait are still in transit.
-    pub fn earliest_waiting(&self) -> Stamp {
-        self.early.values().map(|relay| relay.stamp).min().unwrap_or(Stamp::NEVER)
     }
 }
 

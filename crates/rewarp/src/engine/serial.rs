@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::{Halt, Run, World};
 use crate::execution::Runtime;
-use crate::kernel::{Counts, Sweeper};
+use crate::kernel::{Around, Counts, Sweeper};
 use crate::services::{Planner, Status};
 use crate::{Error, Model, StopReason, Time, system};
 
@@ -39,7 +39,12 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
             queue.push(next);
             break Halt::Over(None);
         }
-        let effects = executor.execute(&mut lps[next.to as usize], next);
+        let effects = if X::BORROWS {
+            let (lp, mut others) = Around::split(&mut lps, next.to as usize);
+            executor.execute_among(lp, next, &mut others)
+        } else {
+            executor.execute(&mut lps[next.to as usize], next)
+        };
         (committed, time, next.event) = (committed + 1, next.stamp.time(), None);
         if executor.shares() && !executor.desk().is_clear() {
             executor.desk().settle();

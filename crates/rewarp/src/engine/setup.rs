@@ -10,7 +10,7 @@ use crate::services::MemoryGuard;
 use crate::settings::Settings;
 use crate::sharing::Globals;
 use crate::snapshot::{Reader, Subject, Writer};
-use crate::{Error, Model};
+use crate::{Error, Mode, Model};
 
 pub(super) struct Setup {
     /// With what the cluster and the snapshot add to them.
@@ -33,6 +33,11 @@ impl Setup {
                 "a model that multicasts or spawns must have at most {most} LPs, not {lps}"
             ))
         })?;
+        if M::BORROWS && cfg!(panic = "abort") && settings.mode != Mode::Serial {
+            return Err(Error::Invalid(
+                "a model that borrows needs `panic = \"unwind\"`, or serial mode".into(),
+            ));
+        }
         let globals = model.globals().map_or_else(Globals::new, Globals::duplicate);
         globals.check()?;
         let subject = Subject::new::<M>(lps, &globals, &settings.parameters);

@@ -114,6 +114,9 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
         if self.kernel.residents.executor.shares() {
             self.post.receive(&mut self.inbox.relays, &mut self.kernel);
         }
+        if X::BORROWS {
+            self.post.receive_letters(&mut self.inbox.letters, &mut self.kernel);
+        }
         self.heed_notices();
         if let Some(clocks) = &mut self.clocks {
             self.kernel.raise_bound(clocks.listen(&mut self.inbox.clocks));
@@ -240,7 +243,7 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
         }
         self.post.flush(link);
         self.post.release_safe(&self.kernel, &verdict.horizon);
-        self.kernel.residents.commit(&verdict.horizon);
+        self.kernel.commit(&verdict.horizon);
         let Some(pace) = verdict.pace else {
             // Otherwise the run has overshot, and starts again.
             if self.kernel.clearance.irrevocable() <= verdict.horizon {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Rules, Workspace, catch, panics};
+use super::{Others, Rules, Workspace, catch, panics};
 use crate::kernel::{AnyEffects, Audit, Effects, Fingerprint, Stamp};
 use crate::recovery::Recovery;
 use crate::services::{digest_lp, hash};
@@ -85,8 +85,16 @@ impl<'m, M: Model, R: Recovery<M>> Handlers<'m, M, R> {
         let (mut rng, mut sent) = (Rng::new(workspace.rules.seed, id.into()), 0);
         let cause = &Stamp { sender: id, ..Stamp::FIRST };
         let outcome = catch(|| {
-            let mut cx =
-                Context { model, who, sender: who.id, cause, rng: &mut rng, sent: &mut sent, workspace };
+            let mut cx = Context {
+                model,
+                who,
+                sender: who.id,
+                cause,
+                rng: &mut rng,
+                sent: &mut sent,
+                workspace,
+                others: None,
+            };
             let state = model.init(&mut cx);
             note_done(model, who, &state, false, workspace);
             state
@@ -104,8 +112,9 @@ impl<'m, M: Model, R: Recovery<M>> Handlers<'m, M, R> {
         who: Identity,
         lp: &mut Lp<M::State>,
         call: Call<M::Event>,
+        others: Option<&mut dyn Others<M::State>>,
     ) -> AnyEffects<M::Event> {
-        self.call(who, lp, call, |_, model, state, event, cx| model.handle(state, event, cx)).0
+        self.call(who, lp, call, others, |_, model, state, event, cx| model.handle(state, event, cx)).0
     }
 
     #[inline(always)]
@@ -118,7 +127,7 @@ impl<'m, M: Model, R: Recovery<M>> Handlers<'m, M, R> {
         // Known at compile time, so that the model's handler keeps its one caller, and gets inlined.
         assert!(R::UNDOES);
         let (rng, sent, trail) = (lp.rng.clone(), lp.sent, lp.trail);
-        let (effects, undo) = self.call(who, lp, call, R::forward);
+        let (effects, undo) = self.call(who, lp, call, None, R::forward);
         (effects, undo.flatten().map(|undo| Rewind { rng, sent, trail, undo }))
     }
 
@@ -140,18 +149,28 @@ impl<'m, M: Model, R: Recovery<M>> Handlers<'m, M, R> {
         who: Identity,
         lp: &mut Lp<M::State>,
         call: Call<M::Event>,
+        others: Option<&mut dyn Others<M::State>>,
         handler: impl FnOnce(&mut R, &M, &mut M::State, &M::Event, &mut Context<M>) -> T,
     ) -> (AnyEffects<M::Event>, Option<T>) {
         let (model, workspace) = (self.model, &mut self.workspace);
         let Call { stamp: cause, sender, event } = call;
         lp.trail = extend_trail(lp.trail, cause);
         let earlier_sends = workspace.sends();
+        if M::BORROWS {
+            workspace.borrowed.clear();
+            workspace.borrowed_hash = 0;
+        }
         let outcome = catch(|| {
             let was_done = model.is_done(who.id, &lp.state);
             workspace.expect(model, event);
-            let mut cx =
-                Context { model, who, sender, cause, rng: &mut lp.rng, sent: &mut lp.sent, workspace };
+            let (rng, sent, others) = (&mut lp.rng, &mut lp.sent, others.map(|others| others as _));
+            let mut cx = Context { model, who, sender, cause, rng, sent, workspace, others };
             let value = handler(&mut self.recovery, model, &mut lp.state, event, &mut cx);
+            if M::BORROWS
+                && let Some(others) = cx.others
+            {
+                note_borrowed(model, others, cx.workspace);
+            }
             note_done(model, who, &lp.state, was_done, workspace);
             value
         });
@@ -259,7 +278,21 @@ fn note_done<M: Model>(
     workspace: &mut Workspace<M>,
 ) {
     if (model.is_done(who.id, state) || (M::SPAWNS && workspace.is_removed)) != was_done {
-        workspace.effects().done_change = if was_done { -1 } else { 1 };
+        workspace.effects().done_change += if was_done { -1 } else { 1 };
+    }
+}
+
+/// Takes in what an event has made of the LPs that it borrowed mutably.
+fn note_borrowed<M: Model>(model: &M, others: &mut dyn Others<M::State>, workspace: &mut Workspace<M>) {
+    while let Some((id, was_done)) = workspace.borrowed.pop()
+        && let Ok(state) = others.state(workspace.rules.address(id), id)
+    {
+        if model.is_done(id, state) != was_done {
+            workspace.effects().done_change += if was_done { -1 } else { 1 };
+        }
+        if workspace.rules.audits {
+            workspace.borrowed_hash = workspace.borrowed_hash.wrapping_add(hash(&(id, state)).unwrap_or(0));
+        }
     }
 }
 

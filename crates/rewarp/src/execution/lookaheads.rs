@@ -12,8 +12,8 @@ pub(crate) struct Lookaheads {
     /// Sender, receiver and lookahead, in that order.
     links: Vec<(u32, u32, Time)>,
     least_general: Time,
-    /// The least lookahead to and from the hosts of groups and created LPs; infinite with no hosts.
-    of_hosts: Time,
+    /// The least lookahead of the services; infinite if they tie no LPs together.
+    of_services: Time,
 }
 
 impl Lookaheads {
@@ -33,12 +33,13 @@ impl Lookaheads {
         links.dedup_by_key(|&mut (from, to, _)| (from, to));
         let least_general = general.iter().copied().fold(Time::INFINITY, Time::min);
         // A group must hear of a join at once, and passes a post on at once.
-        let of_hosts = match hosts::<M>() {
+        let of_services = match hosts::<M>() {
+            _ if M::BORROWS => 0.0,
             0 => Time::INFINITY,
             _ if M::MULTICASTS => 0.0,
             _ => least_general,
         };
-        Ok(Self { lps, general, links, least_general, of_hosts })
+        Ok(Self { lps, general, links, least_general, of_services })
     }
 
     /// Infinite if `from` may not send to `to`, which is another LP.
@@ -61,13 +62,13 @@ impl Lookaheads {
 
     /// The least between any two of the kernel's LPs.
     pub fn least(&self) -> Time {
-        self.all().fold(self.of_hosts, Time::min)
+        self.all().fold(self.of_services, Time::min)
     }
 
     /// The lookahead between workers, with the LPs placed like this.
     pub fn wiring(&self, directory: &Directory) -> Wiring {
         let mut wiring = Wiring::new(directory.workers());
-        (0..directory.workers()).for_each(|worker| wiring.link_to_all(worker, self.of_hosts));
+        (0..directory.workers()).for_each(|worker| wiring.link_to_all(worker, self.of_services));
         (0..self.lps).for_each(|lp| wiring.link_to_all(directory.worker(lp), self.general(lp as LpId)));
         for &(from, to, lookahead) in &self.links {
             wiring.link(directory.worker(from), directory.worker(to), lookahead);

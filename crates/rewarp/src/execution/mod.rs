@@ -1,7 +1,7 @@
 //! Runs a model's handlers for the kernel.
 //!
 //! A model that only sends events runs as [`Plain`], where a message is just its event. One that
-//! retracts, multicasts or spawns runs as [`Processes`], which builds those services out of ordinary
+//! retracts, multicasts, spawns or borrows runs as [`Processes`], which builds those services out of ordinary
 //! messages and LPs. The choice is made at compile time, so a service costs only those who use it.
 
 mod handlers;
@@ -18,7 +18,7 @@ pub(crate) use handlers::{Call, Handlers, Identity, Lp, Rewind, extend_trail};
 pub(crate) use lookaheads::Lookaheads;
 pub(crate) use panics::catch;
 pub(crate) use plain::Plain;
-pub(crate) use processes::{Message, Processes};
+pub(crate) use processes::{Absence, Away, Message, Others, Processes};
 pub(crate) use rules::{Rules, Target, hosts};
 pub(crate) use workspace::Workspace;
 
@@ -27,7 +27,7 @@ use crate::{LpId, Model, Synchronization, Time};
 
 /// Whether a model runs as [`Processes`].
 pub(crate) const fn uses_services<M: Model>() -> bool {
-    M::RETRACTS || M::MULTICASTS || M::SPAWNS
+    M::RETRACTS || M::MULTICASTS || M::SPAWNS || M::BORROWS
 }
 
 type Inspection<'x, M> = (LpId, &'x Lp<<M as Model>::State>, &'x <M as Model>::Event);

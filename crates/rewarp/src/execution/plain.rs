@@ -26,6 +26,7 @@ impl<M: Model, R: Recovery<M>> Executor for Plain<'_, M, R> {
     const UNDOES: bool = R::UNDOES;
     const BATCHES: bool = M::BATCHES;
     const RETRACTS: bool = false;
+    const BORROWS: bool = false;
 
     #[inline(always)]
     fn outbox(&mut self) -> &mut Outbox<M::Event> {
@@ -35,7 +36,7 @@ impl<M: Model, R: Recovery<M>> Executor for Plain<'_, M, R> {
     // As the handler's one caller, this gets it inlined, and its context stays in registers.
     #[inline(never)]
     fn execute(&mut self, lp: &mut Self::Lp, envelope: &Envelope<M::Event>) -> AnyEffects<M::Event> {
-        self.0.handle(Identity::initial(envelope.to), lp, call(envelope))
+        self.0.handle(Identity::initial(envelope.to), lp, call(envelope), None)
     }
 
     #[inline(never)]

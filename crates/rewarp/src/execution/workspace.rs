@@ -28,6 +28,12 @@ pub(crate) struct Workspace<M: Model> {
     pub children: u32,
     /// Whether the running LP has removed itself.
     pub is_removed: bool,
+    /// The LPs that the running event has borrowed mutably, in order, and whether each was done before.
+    pub borrowed: Vec<(LpId, bool)>,
+    /// Those of them that it is visiting.
+    pub visited: Vec<LpId>,
+    /// For a check: the sum of the hashes of what it has left of them.
+    pub borrowed_hash: u64,
 }
 
 impl<M: Model> Workspace<M> {
@@ -41,6 +47,9 @@ impl<M: Model> Workspace<M> {
             rules,
             children: 0,
             is_removed: false,
+            borrowed: Vec::new(),
+            visited: Vec::new(),
+            borrowed_hash: 0,
         }
     }
 
@@ -109,7 +118,7 @@ impl<M: Model> Workspace<M> {
         }
     }
 
-    /// The sum of the hashes of all but the first `earlier` sends, and of what is on the desk.
+    /// The sum of the hashes of all but the first `earlier` sends, and of what was done to globals and other LPs.
     pub fn hash_sends_since(&self, earlier: usize) -> u64 {
         fn sum(sends: &[Envelope<impl Serialize>]) -> u64 {
             let hashes = sends.iter().map(|Envelope { stamp, to, event }| {
@@ -123,7 +132,7 @@ impl<M: Model> Workspace<M> {
         } else {
             sum(self.events.since(earlier))
         };
-        sends.wrapping_add(self.desk.hash())
+        sends.wrapping_add(self.desk.hash()).wrapping_add(self.borrowed_hash)
     }
 
     /// Drops the sends of an event that panicked. None can ever run, and they may be what fills memory.
@@ -183,12 +192,20 @@ impl<M: Model> Workspace<M> {
         id
     }
 
+    pub fn may_exist(&self, lp: LpId) -> bool {
+        lp < self.rules.lps as LpId || (M::SPAWNS && lp as u64 > u32::MAX.into())
+    }
+
+    pub fn known_lps(&self) -> String {
+        let created = if M::SPAWNS { " and those that were created" } else { "" };
+        format!("the LPs are 0 to {}{created}", self.rules.lps - 1)
+    }
+
     /// The moment of a send that is not plainly in order. Fails the event if it is not legal.
     pub fn admit(&mut self, from: LpId, cause: &Stamp, to: LpId, time: Time) -> Option<Moment> {
-        let (last, target) = (self.rules.lps as LpId - 1, Target::Lp(to));
-        if to > last && !(M::SPAWNS && to as u64 > u32::MAX.into()) {
-            let created = if M::SPAWNS { " and those that were created" } else { "" };
-            self.refuse(target, time, format_args!("the LPs are 0 to {last}{created}"));
+        let target = Target::Lp(to);
+        if !self.may_exist(to) {
+            self.refuse(target, time, format_args!("{}", self.known_lps()));
             return None;
         }
         let moment = self.admit_time(cause, target, time)?;

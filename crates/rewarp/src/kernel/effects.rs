@@ -14,8 +14,8 @@ pub(crate) struct Effects<E> {
     pub lp: LpId,
     pub sender: LpId,
     pub output: String,
-    /// 1 if the event left its LP done, -1 if it ended that.
-    pub done_change: i8,
+    /// How many more LPs are done after the event: its own, and those that it borrowed.
+    pub done_change: i32,
     /// How many LPs it created that are not done.
     pub spawned_undone: u32,
     pub stop: bool,
@@ -54,7 +54,7 @@ impl Fingerprint {
         let parts = [
             (
                 self.sends != other.sends,
-                "set of sends (events, posts, joins, retractions or created LPs) or of changes to globals",
+                "set of sends (events, posts, joins, retractions or created LPs) or of changes to globals or other LPs",
             ),
             (self.effects != other.effects, "output, stop, removal or fault"),
             (self.state != other.state, "state or random draws"),

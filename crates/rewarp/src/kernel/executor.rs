@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 
-use super::{Effects, Envelope, Outbox};
+use super::{Effects, Envelope, Neighbours, Outbox};
 use crate::codec::Portable;
 use crate::recovery::Costs;
 use crate::sharing::Desk;
@@ -13,7 +13,7 @@ pub(crate) type AnyEffects<E> = Option<Box<Effects<E>>>;
 /// Runs messages for one worker, and leaves what they send in its outbox.
 pub(crate) trait Executor: Send {
     /// All of an LP that rolls back.
-    type Lp: Clone + Send + Portable;
+    type Lp: Clone + Send + Portable + 'static;
     /// What travels between LPs: the model's events, and those of the services that it uses.
     type Message: Debug + Send + Portable;
     /// The model's events.
@@ -25,10 +25,31 @@ pub(crate) trait Executor: Send {
     const UNDOES: bool;
     const BATCHES: bool;
     const RETRACTS: bool;
+    const BORROWS: bool;
 
     fn outbox(&mut self) -> &mut Outbox<Self::Message>;
 
     fn execute(&mut self, lp: &mut Self::Lp, envelope: &Envelope<Self::Message>) -> AnyEffects<Self::Event>;
+
+    /// Like [`Self::execute`], for a message that may reach other LPs.
+    #[inline(always)]
+    fn execute_among(
+        &mut self,
+        lp: &mut Self::Lp,
+        envelope: &Envelope<Self::Message>,
+        _: &mut dyn Neighbours<Self::Lp>,
+    ) -> AnyEffects<Self::Event> {
+        self.execute(lp, envelope)
+    }
+
+    /// What stands in an LP's history where another's event has changed it. It is never run or queued.
+    fn lent() -> Option<Self::Message> {
+        None
+    }
+
+    fn is_lent(_: &Self::Message) -> bool {
+        false
+    }
 
     /// Like [`Self::execute`], and gives what undoes the message, unless it panicked.
     fn execute_undoably(

@@ -60,6 +60,18 @@ impl<X: Executor> History<X> {
         std::iter::successors(self.get(position), |entry| self.get(entry.previous))
     }
 
+    /// Whether the chain that ends at `latest` has an event at or after `stamp`.
+    #[inline]
+    pub fn has_reached(&self, latest: Position, stamp: &Stamp) -> bool {
+        self.get(latest).is_some_and(|entry| !entry.envelope.stamp.precedes(stamp))
+    }
+
+    /// The checkpoint of the first such event, if it has one.
+    pub fn checkpoint_at(&self, latest: Position, stamp: &Stamp) -> Option<&X::Lp> {
+        let first = self.chain(latest).take_while(|entry| !entry.envelope.stamp.precedes(stamp)).last()?;
+        if let Kept::Checkpoint(lp) = &first.kept { Some(lp) } else { None }
+    }
+
     /// Appends an event to the chain that ends at `latest`, and lends it back. `unrecorded` sends of
     /// earlier events are still to be recorded, ahead of its own.
     #[inline(always)]
@@ -73,6 +85,11 @@ impl<X: Executor> History<X> {
         let previous = std::mem::replace(latest, self.positions().end);
         let first_send = self.next_send() + unrecorded as u64;
         self.entries.push_back_mut(Entry { envelope, kept, previous, first_send })
+    }
+
+    /// For an entry that is undone, has sent nothing, and was known to nobody. Its number is used again.
+    pub fn drop_latest(&mut self) {
+        self.entries.pop_back();
     }
 
     #[inline]

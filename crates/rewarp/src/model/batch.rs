@@ -44,8 +44,16 @@ impl<M: Model> Batch<'_, M> {
         self.workspace.expect(self.model, call.event);
         *self.trail = extend_trail(*self.trail, call.stamp);
         let (model, who, sender, cause) = (self.model, self.who, call.sender, call.stamp);
-        let cx =
-            Context { model, who, sender, cause, rng: self.rng, sent: self.sent, workspace: self.workspace };
+        let cx = Context {
+            model,
+            who,
+            sender,
+            cause,
+            rng: self.rng,
+            sent: self.sent,
+            workspace: self.workspace,
+            others: None,
+        };
         Some((call.event, cx))
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt::{self, Write};
 
 use super::{LpId, Model, Rng, Time};
-use crate::execution::{Identity, Target, Workspace};
+use crate::execution::{Identity, Others, Target, Workspace};
 use crate::kernel::Stamp;
 use crate::sharing::FinalGlobals;
 
@@ -17,6 +17,8 @@ pub struct Context<'a, M: Model> {
     pub(crate) rng: &'a mut Rng,
     pub(crate) sent: &'a mut u64,
     pub(crate) workspace: &'a mut Workspace<M>,
+    /// `None` where nothing may be borrowed.
+    pub(crate) others: Option<&'a mut dyn Others<M::State>>,
 }
 
 impl<M: Model> Context<'_, M> {

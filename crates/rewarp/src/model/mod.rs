@@ -1,6 +1,7 @@
 //! What a model is written against.
 
 mod batch;
+mod borrowing;
 mod context;
 mod groups;
 mod lookahead;
@@ -76,6 +77,10 @@ pub trait Model: Sync + Sized {
 
     /// Whether handlers [create](Context::spawn) and [remove](Context::remove_self) LPs.
     const SPAWNS: bool = false;
+
+    /// Whether handlers [borrow](Context::borrow) the states of other LPs. A borrow has no lookahead, and may
+    /// make its event start over. So such a model always gets checkpoints, and no batches.
+    const BORROWS: bool = false;
 
     /// Whether the engine should call [`handle_batch`](Self::handle_batch).
     const BATCHES: bool = false;

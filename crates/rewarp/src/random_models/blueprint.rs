@@ -70,6 +70,9 @@ pub struct Blueprint {
     pub sharing_chance: f64,
     /// The share of the events that may read.
     pub reading: f64,
+    pub borrowing_chance: f64,
+    /// The most LPs that one event borrows.
+    pub chain: u64,
 }
 
 pub fn pick<T: Copy>(rng: &mut Rng, options: &[T]) -> T {
@@ -108,6 +111,8 @@ impl Blueprint {
             variables: pick(rng, &[None, None, None, Some(0), Some(1), Some(1), Some(4), Some(100)]),
             sharing_chance: pick(rng, &[0.02, 0.2, 1.0]),
             reading: pick(rng, &[0.05, 0.5, 2.0]),
+            borrowing_chance: pick(rng, &[0.02, 0.2, 1.0]),
+            chain: pick(rng, &[1, 2, 5]),
         }
     }
 

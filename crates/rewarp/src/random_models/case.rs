@@ -53,7 +53,7 @@ impl Case {
     pub fn serial(seed: u64) -> Self {
         let settings = Settings { mode: Mode::Serial, seed, ..Settings::new(Blueprint::new(seed).end) };
         Self {
-            kind: (seed >> 2) as u8 % 4,
+            kind: ((seed >> 2) % 5) as u8,
             has_hook: seed.is_multiple_of(4),
             patience: u64::MAX,
             settings,
@@ -107,7 +107,8 @@ impl Case {
             kind::PLAIN => self.run_kind::<{ kind::PLAIN }>(),
             kind::BATCHING => self.run_kind::<{ kind::BATCHING }>(),
             kind::RETRACTING_AND_SPAWNING => self.run_kind::<{ kind::RETRACTING_AND_SPAWNING }>(),
-            _ => self.run_kind::<{ kind::EVERYTHING }>(),
+            kind::BORROWING => self.run_kind::<{ kind::BORROWING }>(),
+            _ => self.run_kind::<{ kind::ALL_MESSAGES }>(),
         }
     }
 

@@ -3,6 +3,7 @@
 //! A case is one seed, so a failure replays. `PROPTEST_CASES=100000` makes a soak test of it.
 
 mod blueprint;
+mod borrowing;
 mod case;
 mod model;
 mod sharing;
@@ -190,6 +191,11 @@ fn a_null_message_that_overtakes_an_event_is_caught() {
 #[test]
 fn a_reader_that_keeps_an_undone_write_is_caught() {
     assert!(is_caught(Sabotage::UndoneWritesGoUnnoticed));
+}
+
+#[test]
+fn a_borrower_that_keeps_a_stale_lease_is_caught() {
+    assert!(is_caught(Sabotage::ReadLoansAreNeverRevoked));
 }
 
 #[test]

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use serde::{Deserialize, Serialize};
 
 use super::blueprint::{Blueprint, Delays, Done, Wishes};
+use super::borrowing;
 use super::sharing::Sharing;
 use crate::collections::Vector;
 use crate::model::scramble;
@@ -18,7 +19,9 @@ pub mod kind {
     pub const BATCHING: u8 = 1;
     /// Groups leave no lookahead, so this kind does without them.
     pub const RETRACTING_AND_SPAWNING: u8 = 2;
-    pub const EVERYTHING: u8 = 3;
+    /// All but borrowing, which leaves no lookahead and no batches.
+    pub const ALL_MESSAGES: u8 = 3;
+    pub const BORROWING: u8 = 4;
 }
 
 #[derive(Debug)]
@@ -33,15 +36,15 @@ pub struct RandomModel<const KIND: u8> {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct State {
     pub events: u64,
-    hash: u64,
-    memories: Vector<u64>,
+    pub hash: u64,
+    pub memories: Vector<u64>,
     /// Set while a handler runs. A state left behind by a panic must never be used again.
-    is_torn: bool,
+    pub is_torn: bool,
     /// Events that it may retract, each with the lookahead to its receiver.
     handles: Vec<(Handle, Time)>,
     timer: Timer,
     /// Created LPs that it has heard of.
-    acquaintances: Vec<LpId>,
+    pub acquaintances: Vec<LpId>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -137,6 +140,8 @@ impl<const KIND: u8> RandomModel<KIND> {
         if self.blueprint.may_reach_all(cx.id()) && strikes(state, 30, chance / 2.0) {
             state.acquaintances.push(cx.spawn(State { hash: state.hash, ..State::default() }));
         }
+        // Borrowing a removed LP ends the run.
+        let chance = if Self::BORROWS { chance / 50.0 } else { chance };
         if strikes(state, 31, chance * if cx.id() < cx.lps() { 0.005 } else { 0.2 }) {
             cx.remove_self();
         }
@@ -168,10 +173,15 @@ impl<const KIND: u8> RandomModel<KIND> {
         // A panic here would be taken for the model's own, and rolled back unseen.
         self.has_met_torn_state.fetch_or(std::mem::replace(&mut state.is_torn, true), Ordering::Relaxed);
         self.unrepeatable_calls.fetch_add(plan.is_unrepeatable(cx.id()).into(), Ordering::Relaxed);
+        let may_borrow =
+            Self::BORROWS && self.synchronization(cx.id(), state) != Some(Synchronization::NeverSpeculate);
         let seen = [cx.now().to_bits(), cx.sender() as u64].into_iter().chain(event.cargo.iter().copied());
         state.hash = seen.fold(state.hash, |hash, word| scramble(hash ^ word));
         state.events += 1;
         self.share(state, self.reads_shared(event), cx);
+        if may_borrow && strikes(state, 60, plan.borrowing_chance) {
+            borrowing::wander(state, plan.chain, &mut vec![cx.id()], cx);
+        }
         state.acquaintances.extend(event.introduces);
         state.acquaintances.drain(..state.acquaintances.len().saturating_sub(3));
         if strikes(state, 1, 0.1) {
@@ -237,8 +247,9 @@ impl<const KIND: u8> Model for RandomModel<KIND> {
 
     const RETRACTS: bool = KIND >= kind::RETRACTING_AND_SPAWNING;
     const SPAWNS: bool = Self::RETRACTS;
-    const MULTICASTS: bool = KIND == kind::EVERYTHING;
-    const BATCHES: bool = KIND == kind::BATCHING || KIND == kind::EVERYTHING;
+    const MULTICASTS: bool = KIND >= kind::ALL_MESSAGES;
+    const BORROWS: bool = KIND == kind::BORROWING;
+    const BATCHES: bool = KIND == kind::BATCHING || KIND >= kind::ALL_MESSAGES;
 
     fn lps(&self) -> usize {
         self.blueprint.lps

@@ -41,7 +41,7 @@ pub(crate) enum Mishap {
     Fault(Box<Fault>),
     /// A panic left an LP half written, with no checkpoint to go back to.
     Torn,
-    /// A shared variable could not pass between ranks.
+    /// A shared variable or a borrowed state could not pass between ranks.
     Unserializable(String),
 }
 
@@ -164,7 +164,7 @@ impl<X: Executor> Saver<X> {
     }
 
     #[inline(always)]
-    fn copy(&self, lp: &X::Lp) -> X::Lp {
+    pub fn copy(&self, lp: &X::Lp) -> X::Lp {
         if self.policy.is_incremental || !std::mem::needs_drop::<X::Lp>() {
             lp.clone()
         } else {
@@ -190,6 +190,11 @@ impl<X: Executor> Saver<X> {
         let costs = base.gauge.costs(&self.gauge);
         base.interval =
             if self.policy.is_models { executor.adapt(&costs).max(1) } else { costs.best_interval() };
+    }
+
+    /// For an event that cannot be run again: the LP's next one gets a checkpoint.
+    pub fn seal(&mut self, index: usize) {
+        self.bases.get_mut(index).into_iter().for_each(|base| base.unsaved = OVERDUE);
     }
 
     /// For an event that is not kept: the LP can never coast forward over it.

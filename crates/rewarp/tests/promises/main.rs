@@ -2,6 +2,7 @@
 //! and under the adversary.
 
 mod batches;
+mod borrowing;
 mod faults;
 mod groups;
 mod harness;

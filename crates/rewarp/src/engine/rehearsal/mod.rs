@@ -1,6 +1,7 @@
 //! The first run of a check: serial, but each event is run, undone and run again.
 
 mod batches;
+mod understudies;
 
 use std::collections::BTreeMap;
 use std::fmt::Debug;
@@ -8,11 +9,12 @@ use std::fmt::Debug;
 use super::{Halt, Run, World};
 use crate::check::{Mismatch, Problem, Scene};
 use crate::execution::{Rules, Runtime};
-use crate::kernel::{AnyEffects, Envelope, Executor, Fingerprint};
+use crate::kernel::{AnyEffects, Around, Envelope, Executor, Fingerprint};
 use crate::services::digest_lp;
 use crate::sharing::Desk;
 use crate::{Error, Model, Synchronization};
 use batches::Backlog;
+use understudies::Understudies;
 
 pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
     run: &mut Run<'a, '_, M, X>,
@@ -27,13 +29,15 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
         && queue.peek().is_some_and(|next| next.stamp.time() < run.settings.end)
         && let Some(next) = queue.pop()
     {
-        let lp = &mut lps[next.to as usize];
+        let (lp, others) = Around::split(&mut lps, next.to as usize);
+        let mut others = Understudies::new(others);
         let is_repeatable = runtime.synchronization(lp, &next) != Some(Synchronization::NeverSpeculate);
         let before = (is_repeatable && X::inspect(lp, &next).is_some()).then(|| lp.clone());
         let effects = match &before {
-            Some(before) => rehearse(&mut runtime, lp, before, &next, run.policy.undoes)?,
-            None => runtime.execute(lp, &next),
+            Some(before) => rehearse(&mut runtime, lp, &mut others, before, &next, run.policy.undoes)?,
+            None => others.run(&mut runtime, lp, &next),
         };
+        others.settle();
         // By the time of its batch, an event would no longer find what it read.
         let has_read = runtime.desk().touches.iter().any(|touch| touch.read.is_some());
         let single = (X::BATCHES && !has_read).then(|| batches::fingerprint(&runtime, lp, &next, &effects));
@@ -94,13 +98,14 @@ fn mismatch<M: Model, X: Runtime<M>>(
 fn rehearse<M: Model, X: Runtime<M>>(
     runtime: &mut X,
     lp: &mut X::Lp,
+    others: &mut Understudies<X::Lp>,
     before: &X::Lp,
     next: &Envelope<X::Message>,
     undoes: bool,
 ) -> Result<AnyEffects<M::Event>, Error> {
     let start = digest::<M, X>(before, next);
     let (first, undo) =
-        if undoes { runtime.execute_undoably(lp, next) } else { (runtime.execute(lp, next), None) };
+        if undoes { runtime.execute_undoably(lp, next) } else { (others.run(runtime, lp, next), None) };
     if first.as_ref().is_some_and(|effects| effects.failure.is_some()) {
         return Ok(first);
     }
@@ -120,14 +125,14 @@ fn rehearse<M: Model, X: Runtime<M>>(
         }
         None => *lp = before.clone(),
     }
-    let second = runtime.execute(lp, next);
+    let second = others.run(runtime, lp, next);
     let Some(what) =
         fingerprint(&second).zip(fingerprint(&first)).and_then(|(second, first)| second.difference(&first))
     else {
         return Ok(second);
     };
     runtime.discard();
-    let from_checkpoint = fingerprint(&runtime.execute(&mut before.clone(), next));
+    let from_checkpoint = fingerprint(&others.run(runtime, &mut before.clone(), next));
     let problem = match is_reversed {
         true if from_checkpoint == fingerprint(&first) => Problem::ReverseMissesHiddenData,
         true if from_checkpoint == fingerprint(&second)

@@ -15,10 +15,12 @@ use crate::kernel::{Envelope, Stamp};
 use crate::services::digest_lp;
 use crate::{GroupId, LpId, Model, Rng};
 
+pub(super) type Guests<S> = BTreeMap<LpId, Arc<Member<S>>>;
+
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Host<S> {
     address: u32,
-    pub guests: BTreeMap<LpId, Arc<Member<S>>>,
+    pub guests: Guests<S>,
     /// The rank of the latest guest. Each host counts up from its address in steps of [`HOSTS`].
     last_rank: u32,
     /// The digest's terms for the guests that were removed.

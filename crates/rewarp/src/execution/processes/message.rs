@@ -33,4 +33,6 @@ pub(crate) enum Message<S, E> {
         sender: LpId,
         event: E,
     },
+    /// See [`Executor::lent`](crate::kernel::Executor::lent).
+    Lent,
 }

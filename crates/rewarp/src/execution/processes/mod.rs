@@ -6,23 +6,26 @@
 mod host;
 mod member;
 mod message;
+mod others;
 mod process;
 
 use std::sync::Arc;
 
 use super::{Call, Census, Handlers, Identity, Inspection, Lp, Runtime};
-use crate::kernel::{AnyEffects, Counts, Effects, Envelope, Executor, Outbox, Stamp};
+use crate::kernel::{AnyEffects, Counts, Effects, Envelope, Executor, Neighbours, Nobody, Outbox, Stamp};
 use crate::recovery::{Costs, Recovery};
 use crate::sharing::Desk;
 use crate::{LpId, Model, Synchronization, Time};
 use host::Host;
 use member::Member;
 pub(crate) use message::Message;
+use others::Vicinity;
+pub(crate) use others::{Absence, Away, Others};
 use process::{Body, Change, Ledger, Process, Undo, key};
 
 pub(crate) struct Processes<'m, M: Model, R>(pub Handlers<'m, M, R>);
 
-type Letter<M> = Envelope<Message<<M as Model>::State, <M as Model>::Event>>;
+type Mailed<M> = Envelope<Message<<M as Model>::State, <M as Model>::Event>>;
 
 /// The receiver and the call, if a message is one of the model's events.
 fn as_call<S, E>(envelope: &Envelope<Message<S, E>>) -> Option<(LpId, Call<'_, E>)> {
@@ -45,7 +48,7 @@ impl<M: Model, R: Recovery<M>> Processes<'_, M, R> {
     fn run(
         &mut self,
         process: &mut Process<M::State>,
-        envelopes: &[Letter<M>],
+        envelopes: &[Mailed<M>],
         handle: impl FnOnce(
             &mut Handlers<M, R>,
             &mut Member<M::State>,
@@ -72,7 +75,7 @@ impl<M: Model, R: Recovery<M>> Processes<'_, M, R> {
     }
 
     /// Runs a message of the services' own.
-    fn serve(&mut self, process: &mut Process<M::State>, envelope: &Letter<M>) -> AnyEffects<M::Event> {
+    fn serve(&mut self, process: &mut Process<M::State>, envelope: &Mailed<M>) -> AnyEffects<M::Event> {
         match (envelope.event.as_ref().expect("anti-messages are not executed"), &mut process.body) {
             (Message::Retraction { .. }, _) => process.ledger.retracted = Some(key(&envelope.stamp)),
             (&Message::Spawn { id, ref state }, Body::Host(host)) => {
@@ -96,7 +99,8 @@ impl<M: Model, R: Recovery<M>> Executor for Processes<'_, M, R> {
     type Undo = Undo<M::State, R::Undo>;
 
     const UNDOES: bool = R::UNDOES;
-    const BATCHES: bool = M::BATCHES;
+    const BATCHES: bool = M::BATCHES && !M::BORROWS;
+    const BORROWS: bool = M::BORROWS;
     const RETRACTS: bool = M::RETRACTS;
 
     #[inline(always)]
@@ -105,17 +109,52 @@ impl<M: Model, R: Recovery<M>> Executor for Processes<'_, M, R> {
     }
 
     #[inline(never)]
-    fn execute(&mut self, process: &mut Self::Lp, envelope: &Letter<M>) -> AnyEffects<M::Event> {
+    fn execute(&mut self, process: &mut Self::Lp, envelope: &Mailed<M>) -> AnyEffects<M::Event> {
+        if M::BORROWS {
+            // An event that is run again may still borrow the other guests of its host.
+            return self.execute_among(process, envelope, &mut Nobody);
+        }
         self.run(process, std::slice::from_ref(envelope), |handlers, member, call| {
-            (1, handlers.handle(member.who, &mut member.lp, call))
+            (1, handlers.handle(member.who, &mut member.lp, call, None))
         })
+    }
+
+    #[inline(never)]
+    fn execute_among(
+        &mut self,
+        process: &mut Self::Lp,
+        envelope: &Mailed<M>,
+        neighbours: &mut dyn Neighbours<Self::Lp>,
+    ) -> AnyEffects<M::Event> {
+        if !M::BORROWS {
+            return self.execute(process, envelope);
+        }
+        let Some((id, _)) = as_call(envelope) else { return self.serve(process, envelope) };
+        let mut vicinity =
+            Vicinity { address: envelope.to, housemates: process.body.part_with_all_but(id), neighbours };
+        let effects = self.run(process, std::slice::from_ref(envelope), |handlers, member, call| {
+            // An event that misses a lender is run again.
+            let may_repeat =
+                member.who.choice(handlers.model, &member.lp.state) != Some(Synchronization::NeverSpeculate);
+            (1, handlers.handle(member.who, &mut member.lp, call, may_repeat.then_some(&mut vicinity)))
+        });
+        process.body.reunite(vicinity.housemates);
+        effects
+    }
+
+    fn lent() -> Option<Self::Message> {
+        Some(Message::Lent)
+    }
+
+    fn is_lent(message: &Self::Message) -> bool {
+        M::BORROWS && matches!(message, Message::Lent)
     }
 
     #[inline(never)]
     fn execute_undoably(
         &mut self,
         process: &mut Self::Lp,
-        envelope: &Letter<M>,
+        envelope: &Mailed<M>,
     ) -> (AnyEffects<M::Event>, Option<Self::Undo>) {
         let ledger = process.ledger;
         if let Body::Host(host) = &process.body {
@@ -135,7 +174,7 @@ impl<M: Model, R: Recovery<M>> Executor for Processes<'_, M, R> {
     fn undo(
         &mut self,
         process: &mut Self::Lp,
-        envelope: &Letter<M>,
+        envelope: &Mailed<M>,
         Undo { ledger, change }: Self::Undo,
     ) -> Result<(), String> {
         process.ledger = ledger;
@@ -157,7 +196,7 @@ impl<M: Model, R: Recovery<M>> Executor for Processes<'_, M, R> {
     fn execute_batch(
         &mut self,
         process: &mut Self::Lp,
-        envelopes: &[Letter<M>],
+        envelopes: &[Mailed<M>],
         starts: &mut Vec<usize>,
     ) -> AnyEffects<M::Event> {
         let earlier_sends = self.0.workspace.sends();
@@ -176,7 +215,7 @@ impl<M: Model, R: Recovery<M>> Executor for Processes<'_, M, R> {
     }
 
     #[inline]
-    fn synchronization(&self, process: &Self::Lp, envelope: &Letter<M>) -> Option<Synchronization> {
+    fn synchronization(&self, process: &Self::Lp, envelope: &Mailed<M>) -> Option<Synchronization> {
         let member = process.body.member(as_call(envelope)?.0)?;
         member.who.choice(self.0.model, &member.lp.state)
     }
@@ -192,7 +231,7 @@ impl<M: Model, R: Recovery<M>> Executor for Processes<'_, M, R> {
     }
 
     #[inline(always)]
-    fn may_read(&self, envelope: &Letter<M>) -> bool {
+    fn may_read(&self, envelope: &Mailed<M>) -> bool {
         as_call(envelope).is_some_and(|(_, call)| self.0.may_read(call.event))
     }
 
@@ -224,7 +263,7 @@ impl<M: Model, R: Recovery<M>> Runtime<M> for Processes<'_, M, R> {
         }
     }
 
-    fn inspect<'x>(process: &'x Self::Lp, envelope: &'x Letter<M>) -> Option<Inspection<'x, M>> {
+    fn inspect<'x>(process: &'x Self::Lp, envelope: &'x Mailed<M>) -> Option<Inspection<'x, M>> {
         let (id, call) = as_call(envelope)?;
         Some((id, &process.body.member(id)?.lp, call.event))
     }
@@ -240,6 +279,7 @@ impl<M: Model, R: Recovery<M>> Runtime<M> for Processes<'_, M, R> {
         census.retractions.extend(process.ledger.retracted);
         match process.body {
             Body::Initial(member) => Some(member.lp),
+            Body::Away => unreachable!("no handler is running"),
             Body::Host(host) => {
                 census.removed_digest = census.removed_digest.wrapping_add(host.removed_digest);
                 census
@@ -250,7 +290,7 @@ impl<M: Model, R: Recovery<M>> Runtime<M> for Processes<'_, M, R> {
         }
     }
 
-    fn close(&self, census: &mut Census<M::State>, _: &Counts, left: impl Iterator<Item = Letter<M>>) {
+    fn close(&self, census: &mut Census<M::State>, _: &Counts, left: impl Iterator<Item = Mailed<M>>) {
         let mut events = Vec::new();
         for Envelope { stamp, event, .. } in left {
             match event {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::host::Host;
+use super::host::{Guests, Host};
 use super::member::{Member, Ties};
 use crate::execution::Rewind;
 use crate::kernel::Stamp;
@@ -20,6 +20,8 @@ pub(crate) struct Process<S> {
 pub(super) enum Body<S> {
     Initial(Box<Member<S>>),
     Host(Box<Host<S>>),
+    /// Only while another LP's handler visits it.
+    Away,
 }
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -55,6 +57,7 @@ impl<S: Clone> Body<S> {
         match self {
             Self::Initial(member) => (!member.ties.is_removed).then_some(member),
             Self::Host(host) => host.guests.get(&id).map(Arc::as_ref),
+            Self::Away => None,
         }
     }
 
@@ -62,6 +65,21 @@ impl<S: Clone> Body<S> {
         match self {
             Self::Initial(member) => (!member.ties.is_removed).then_some(member),
             Self::Host(host) => host.guests.get_mut(&id).map(Arc::make_mut),
+            Self::Away => None,
+        }
+    }
+
+    /// Takes out all guests but one, so that its handler can borrow them.
+    pub fn part_with_all_but(&mut self, id: LpId) -> Guests<S> {
+        let Self::Host(host) = self else { return Guests::new() };
+        let kept = host.guests.remove_entry(&id).into_iter().collect();
+        std::mem::replace(&mut host.guests, kept)
+    }
+
+    pub fn reunite(&mut self, others: Guests<S>) {
+        if let Self::Host(host) = self {
+            let kept = std::mem::replace(&mut host.guests, others);
+            host.guests.extend(kept);
         }
     }
 }

@@ -1,5 +1,7 @@
 //! One worker's LPs, with all that it takes to undo their uncommitted events.
 
+mod loans;
+
 use super::history::{NOWHERE, Position};
 use super::{
     AnyEffects, Clearance, Counts, Entry, Envelope, Executor, Footprints, History, Journal, Share, Stamp,
@@ -8,10 +10,10 @@ use super::{
 use crate::recovery::{Kept, Mishap, Saver};
 use crate::{LpId, Synchronization, Time, system};
 
-struct Resident<L> {
-    lp: L,
+pub(crate) struct Resident<L> {
+    pub lp: L,
     /// Its latest event in the history.
-    latest: Position,
+    pub latest: Position,
 }
 
 pub(crate) struct Residents<'a, X: Executor> {
@@ -54,6 +56,10 @@ impl<'a, X: Executor> Residents<'a, X> {
         }
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.lps.len()
+    }
+
     /// Gives up the LPs, last first.
     pub fn into_lps(self) -> impl Iterator<Item = X::Lp> + use<X> {
         unload(self.lps).map(|resident| resident.lp)
@@ -88,8 +94,7 @@ impl<'a, X: Executor> Residents<'a, X> {
 
     /// Whether the LP has run something later.
     pub(super) fn is_straggler(&self, envelope: &Envelope<X::Message>) -> bool {
-        let latest = self.history.get(self.lps[self.share.index(envelope.to)].latest);
-        latest.is_some_and(|entry| !entry.envelope.stamp.precedes(&envelope.stamp))
+        self.history.has_reached(self.lps[self.share.index(envelope.to)].latest, &envelope.stamp)
     }
 
     /// Runs an event that follows all that its LP has run, and takes it into the history.
@@ -221,7 +226,10 @@ impl<'a, X: Executor> Residents<'a, X> {
                 self.footprints.undo(position);
             }
             self.counts.rolled_back += 1;
-            resend(entry.envelope.take());
+            let undone = entry.envelope.take();
+            if !undone.event.as_ref().is_some_and(X::is_lent) {
+                resend(undone);
+            }
             for anti in self.history.anti_messages(position) {
                 self.counts.anti_messages += 1;
                 resend(anti);

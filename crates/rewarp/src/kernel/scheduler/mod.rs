@@ -4,12 +4,15 @@
 //! its LP is optimistic (`speculation.rs`), and else is set aside, so that later events can fill the wait.
 
 mod batches;
+mod borrowing;
+mod lending;
 mod notices;
 mod safe;
 mod speculation;
 
 use std::collections::BTreeSet;
 
+use super::rendezvous::{Rendezvous, must_wait};
 use super::{Clearance, Envelope, Executor, Queue, Residents, Stamp, Sweeper};
 use crate::{Mode, Synchronization, Time};
 use batches::Span;
@@ -17,6 +20,7 @@ use batches::Span;
 pub(crate) struct Scheduler<'a, X: Executor> {
     pub residents: Residents<'a, X>,
     pub clearance: Clearance,
+    pub rendezvous: Rendezvous<X>,
     mode: Mode,
     queue: Queue<X::Message>,
     /// Events that wait for the bound while later ones run ahead.
@@ -67,6 +71,7 @@ impl<'a, X: Executor> Scheduler<'a, X> {
         end: Time,
     ) -> Self {
         Self {
+            rendezvous: Rendezvous::new(residents.len()),
             residents,
             clearance,
             mode,
@@ -85,7 +90,7 @@ impl<'a, X: Executor> Scheduler<'a, X> {
 
     /// Gives up the LPs and the queue, with every message for them in it.
     pub fn into_parts(mut self) -> (Residents<'a, X>, Queue<X::Message>) {
-        self.requeue(Stamp::NEVER);
+        self.requeue_all();
         (self.residents, self.queue)
     }
 
@@ -97,6 +102,7 @@ impl<'a, X: Executor> Scheduler<'a, X> {
 
     pub fn earliest_pending(&mut self) -> Stamp {
         let aside = self.aside.first().map_or(Stamp::NEVER, |first| first.stamp);
+        let aside = if X::BORROWS { aside.min(self.rendezvous.earliest_pending()) } else { aside };
         self.queue.peek().map_or(aside, |next| next.stamp.min(aside))
     }
 
@@ -110,8 +116,10 @@ impl<'a, X: Executor> Scheduler<'a, X> {
         self.earliest_pending().min(*self.clearance.bound())
     }
 
+    /// The LP whose turn is next, once all that takes no turn is done.
     pub fn next_lp(&mut self) -> Option<u32> {
         self.requeue_safe();
+        self.serve_requests();
         Some(self.queue.peek()?.to)
     }
 
@@ -120,7 +128,7 @@ impl<'a, X: Executor> Scheduler<'a, X> {
     }
 
     pub fn pending(&self) -> usize {
-        self.queue.len() + self.aside.len()
+        self.queue.len() + self.aside.len() + self.rendezvous.parked.len()
     }
 
     /// Takes up to `turns` messages from the queue. Returns how many it took: fewer means that it must
@@ -131,12 +139,14 @@ impl<'a, X: Executor> Scheduler<'a, X> {
         let mut taken = 0;
         loop {
             taken += match turn {
+                _ if X::BORROWS => 0,
                 _ if X::BATCHES => self.run_batches(turns - taken, room),
                 Turn::Safe => self.run_safe(turns - taken, room),
                 Turn::Speculative => self.run_ahead(turns - taken, room),
                 Turn::Other => 0,
             };
             self.dispatch(true);
+            self.serve_requests();
             if taken == turns {
                 return taken;
             }
@@ -162,6 +172,12 @@ impl<'a, X: Executor> Scheduler<'a, X> {
         if self.residents.journal.ending().precedes(&next.stamp) {
             return Err(next);
         }
+        if X::BORROWS && self.is_too_far_ahead(&next.stamp) {
+            return Err(next);
+        }
+        if X::BORROWS && must_wait(&self.rendezvous.waits, next.to, &next.stamp) {
+            return self.park(next);
+        }
         self.admit_straggler(&next);
         // A write to a shared variable has no lookahead, so a read is safe only when all before it has run.
         let is_safe = next.stamp <= *self.clearance.bound()
@@ -175,6 +191,25 @@ impl<'a, X: Executor> Scheduler<'a, X> {
             }
             choice if is_safe => self.attend_safe(next, choice, room),
             _ => self.set_aside(next, room),
+        }
+    }
+
+    /// Runs an event, and keeps what it takes to undo it.
+    #[inline(always)]
+    fn execute(&mut self, next: &mut Envelope<X::Message>, is_safe: bool) {
+        self.frontier = self.frontier.max(next.stamp.time());
+        if X::BORROWS {
+            self.execute_among(next, is_safe)
+        } else {
+            self.residents.execute(next, &mut self.clearance)
+        }
+    }
+
+    /// Commits the events before `horizon`.
+    pub fn commit(&mut self, horizon: &Stamp) {
+        self.residents.commit(horizon);
+        if X::BORROWS {
+            self.close_deals(horizon);
         }
     }
 
@@ -192,6 +227,11 @@ impl<'a, X: Executor> Scheduler<'a, X> {
         if !self.aside.is_empty() {
             self.requeue(*self.clearance.bound());
         }
+    }
+
+    fn requeue_all(&mut self) {
+        self.requeue(Stamp::NEVER);
+        std::mem::take(&mut self.rendezvous.parked).into_iter().for_each(|event| self.queue.push(event));
     }
 
     /// Takes back what was set aside, up to `last`.
@@ -255,6 +295,7 @@ impl<'a, X: Executor> Scheduler<'a, X> {
     /// Gives back the memory that speculation took.
     pub fn shrink(&mut self, certain: Time) {
         self.residents.shrink();
+        self.rendezvous.shrink();
         self.sweep(certain);
         self.queue.shrink();
         self.outgoing.shrink_to_fit();
@@ -262,7 +303,7 @@ impl<'a, X: Executor> Scheduler<'a, X> {
     }
 
     fn sweep(&mut self, certain: Time) {
-        self.requeue(Stamp::NEVER);
+        self.requeue_all();
         self.sweeper.sweep::<X>(&mut self.queue, certain, self.frontier);
     }
 }

@@ -65,8 +65,7 @@ impl<X: Executor> Scheduler<'_, X> {
             return Err(next);
         }
         if must_save {
-            self.frontier = self.frontier.max(stamp.time());
-            self.residents.execute(&mut next, &mut self.clearance);
+            self.execute(&mut next, true);
         } else {
             self.residents.execute_unsaved(&mut next, &mut self.clearance);
         }

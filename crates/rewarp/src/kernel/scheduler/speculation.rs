@@ -34,15 +34,18 @@ impl<X: Executor> Scheduler<'_, X> {
         if !has_room {
             return Err(next);
         }
-        self.frontier = self.frontier.max(next.stamp.time());
-        self.residents.execute(&mut next, &mut self.clearance);
+        self.execute(&mut next, false);
         Ok(Turn::Speculative)
     }
 
     /// Undoes whatever the LP of `next` has run too early.
     pub(super) fn admit_straggler(&mut self, next: &Envelope<X::Message>) {
         let time = next.stamp.time();
-        if time < self.frontier || (time == self.frontier && !sabotage::is(Sabotage::TiesRunAsTheyArrive)) {
+        // The frontier does not cover loans.
+        if X::BORROWS
+            || time < self.frontier
+            || (time == self.frontier && !sabotage::is(Sabotage::TiesRunAsTheyArrive))
+        {
             self.roll_back(next.to, &next.stamp);
         }
     }
@@ -56,8 +59,11 @@ impl<X: Executor> Scheduler<'_, X> {
         let twin = Envelope { stamp: anti.stamp.cancelled(), to: anti.to, event: None };
         if self.queue.peek().is_some_and(|next| anti.cancels(next)) {
             self.queue.pop();
-        } else if !self.aside.remove(&twin) {
+        } else if !self.aside.remove(&twin) && !self.rendezvous.parked.remove(&twin) {
             return Err(anti);
+        }
+        if X::BORROWS {
+            self.abandon(twin.stamp, twin.to);
         }
         self.sweeper.antis -= 1;
         Ok(())
@@ -103,7 +109,18 @@ impl<X: Executor> Scheduler<'_, X> {
         self.residents.commit(&Stamp::FIRST);
     }
 
+    /// Undoes an LP's events from `stamp` on, and what loans tie to them on this worker.
     pub(super) fn roll_back(&mut self, lp: u32, stamp: &Stamp) {
+        self.undo(lp, stamp);
+        if X::BORROWS {
+            self.read_own_letters();
+        }
+    }
+
+    pub(super) fn undo(&mut self, lp: u32, stamp: &Stamp) {
+        if X::BORROWS {
+            self.break_deals(lp, stamp);
+        }
         let share = self.residents.share;
         self.residents.roll_back(lp, stamp, |envelope| {
             if share.holds(envelope.to) {

@@ -1,0 +1,109 @@
+//! The LPs that are at hand for one event of a worker: its leases, and the worker's own that are ready.
+
+use std::collections::BTreeMap;
+
+use super::{StandIns, Wait, must_wait};
+use crate::kernel::history::Position;
+use crate::kernel::residents::Resident;
+use crate::kernel::{Around, Executor, History, Neighbours, Share, Stamp};
+use crate::recovery::Saver;
+
+/// A copy of a lender, as it is at the borrowing event.
+pub(crate) struct Lease<L> {
+    pub lender: u32,
+    pub lp: L,
+    /// How it came, if that was from another rank.
+    pub bytes: Option<Vec<u8>>,
+    /// Whether the lender waits for it.
+    pub is_held: bool,
+}
+
+/// A lender that the running event has asked for.
+pub(crate) struct Visit<L> {
+    pub lender: u32,
+    /// As it was, if the event may have changed it.
+    pub before: Option<L>,
+    pub is_mutable: bool,
+    pub is_missed: bool,
+}
+
+pub(crate) struct Neighbourhood<'a, X: Executor> {
+    pub stamp: Stamp,
+    pub share: Share<'a>,
+    pub residents: Around<'a, Resident<X::Lp>>,
+    pub history: &'a History<X>,
+    pub saver: &'a Saver<X>,
+    pub waits: &'a BTreeMap<Wait, Option<Vec<u8>>>,
+    pub leases: &'a mut [Lease<X::Lp>],
+    pub stand_ins: &'a mut StandIns<X::Lp>,
+    /// How many more times a stand-in may be used. Old copies may form a cycle, which a handler would follow for ever.
+    pub guesses: u32,
+    pub visits: &'a mut Vec<Visit<X::Lp>>,
+}
+
+impl<X: Executor> Neighbourhood<'_, X> {
+    /// Takes back what the event has done to its lenders.
+    pub fn restore(&mut self) {
+        for place in 0..self.visits.len() {
+            let Visit { lender, before, is_missed, .. } = &mut self.visits[place];
+            if let (lender, is_missed, Some(before)) = (*lender, *is_missed, before.take()) {
+                *self.find(lender, is_missed).expect("it has been changed") = before;
+            }
+        }
+    }
+
+    fn lease(&self, lender: u32) -> Option<usize> {
+        self.leases.binary_search_by_key(&lender, |lease| lease.lender).ok()
+    }
+
+    /// Notes a visit, and whether it must do with a stand-in. Gives its place, and the chain of a
+    /// lender that is past the event, if a checkpoint there will do.
+    fn visit(&mut self, lender: u32, is_mutable: bool) -> (usize, Option<Position>) {
+        let place = self.visits.binary_search_by_key(&lender, |visit| visit.lender).unwrap_or_else(|place| {
+            self.visits.insert(place, Visit { lender, before: None, is_mutable, is_missed: false });
+            place
+        });
+        let is_free = self.share.holds(lender) && !must_wait(self.waits, lender, &self.stamp);
+        let latest = is_free.then(|| self.residents.get(self.share.index(lender)).latest);
+        let is_ready = self.lease(lender).is_some()
+            || latest.is_some_and(|latest| !self.history.has_reached(latest, &self.stamp));
+        let visit = &mut self.visits[place];
+        visit.is_mutable |= is_mutable;
+        let past = latest.filter(|&latest| {
+            !is_ready && !visit.is_mutable && self.history.checkpoint_at(latest, &self.stamp).is_some()
+        });
+        visit.is_missed = !is_ready && past.is_none();
+        self.guesses = self.guesses.saturating_sub(visit.is_missed.into());
+        (place, past)
+    }
+
+    fn find(&mut self, lender: u32, is_missed: bool) -> Option<&mut X::Lp> {
+        match self.lease(lender) {
+            Some(place) => Some(&mut self.leases[place].lp),
+            None if is_missed => self.stand_ins.get(lender),
+            None => Some(&mut self.residents.get(self.share.index(lender)).lp),
+        }
+    }
+
+    fn reach(&mut self, place: usize) -> Option<&mut X::Lp> {
+        let Visit { lender, is_missed, .. } = self.visits[place];
+        if is_missed && self.guesses == 0 { None } else { self.find(lender, is_missed) }
+    }
+}
+
+impl<X: Executor> Neighbours<X::Lp> for Neighbourhood<'_, X> {
+    fn look(&mut self, lender: u32) -> Option<&X::Lp> {
+        match self.visit(lender, false) {
+            (_, Some(latest)) => self.history.checkpoint_at(latest, &self.stamp),
+            (place, None) => self.reach(place).map(|lp| &*lp),
+        }
+    }
+
+    fn touch(&mut self, lender: u32) -> Option<&mut X::Lp> {
+        let ((place, _), saver) = (self.visit(lender, true), self.saver);
+        if self.visits[place].before.is_none() {
+            self.visits[place].before = Some(saver.copy(self.reach(place)?));
+        }
+        self.reach(place)
+    }
+}

@@ -1,0 +1,25 @@
+//! Old copies of other workers' LPs.
+//!
+//! An event that misses a lender cannot count. But unwinding its handler takes microseconds, and shows only its
+//! first miss. Running on with a stand-in is cheaper, and shows the rest too, so all are asked for at once.
+
+/// Unit tests have few, to crowd them.
+const SLOTS: usize = if cfg!(test) { 4 } else { 1024 };
+
+pub(crate) struct StandIns<L>(Vec<Option<(u32, L)>>);
+
+impl<L> StandIns<L> {
+    pub fn new() -> Self {
+        Self(Vec::new())
+    }
+
+    pub fn keep(&mut self, address: u32, lp: L) {
+        self.0.resize_with(SLOTS, || None);
+        self.0[address as usize % SLOTS] = Some((address, lp));
+    }
+
+    pub fn get(&mut self, address: u32) -> Option<&mut L> {
+        let (kept, lp) = self.0.get_mut(address as usize % SLOTS)?.as_mut()?;
+        (*kept == address).then_some(lp)
+    }
+}

@@ -1,0 +1,119 @@
+//! The lender's side of a rendezvous, and the letters of both sides.
+
+use super::Scheduler;
+use crate::kernel::rendezvous::{Deal, Errand, Letter, Parcel, Terms, must_wait};
+use crate::kernel::{Executor, Stamp};
+use crate::recovery::Mishap;
+use crate::sabotage::{self, Sabotage};
+
+impl<X: Executor> Scheduler<'_, X> {
+    /// Acts on a letter from another worker, and on all that this causes here.
+    pub fn read_letter(&mut self, letter: Letter) {
+        self.rendezvous.own_letters.push_back(letter);
+        self.read_own_letters();
+    }
+
+    pub(super) fn read_own_letters(&mut self) {
+        while let Some(Letter { stamp, from, to, errand }) = self.rendezvous.own_letters.pop_front() {
+            match errand {
+                Errand::Request(terms) => _ = self.rendezvous.requests.insert((stamp, to), (from, terms)),
+                Errand::Lease(parcel, is_held) => self.take_lease(stamp, to, from, parcel, is_held),
+                Errand::Revoke => self.lose_lease(stamp, to, from),
+                Errand::Return(parcel) => self.take_back(stamp, to, parcel),
+                Errand::Cancel => {
+                    if self.rendezvous.books.loan(self.residents.share.index(to), &stamp).is_some() {
+                        self.undo(to, &stamp);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Answers the requests that the worker has come up to.
+    #[inline]
+    pub(super) fn serve_requests(&mut self) {
+        while X::BORROWS && !self.rendezvous.requests.is_empty() {
+            let next = self.queue.peek().map_or(Stamp::NEVER, |next| next.stamp);
+            let (ending, waits) = (self.residents.journal.ending(), &self.rendezvous.waits);
+            let mut due = self
+                .rendezvous
+                .requests
+                .iter()
+                .take_while(|((stamp, _), _)| *stamp <= next && stamp < ending);
+            let Some((&(stamp, lender), &(borrower, terms))) =
+                due.find(|((stamp, lender), _)| !must_wait(waits, *lender, stamp))
+            else {
+                return;
+            };
+            self.rendezvous.requests.remove(&(stamp, lender));
+            self.lend(stamp, lender, borrower, terms);
+            self.read_own_letters();
+        }
+    }
+
+    /// A lender that is past the stamp goes back, unless it is only read and has a checkpoint of just then.
+    fn lend(&mut self, stamp: Stamp, lender: u32, borrower: u32, Terms { is_mutable, crosses_ranks }: Terms) {
+        if is_mutable || self.residents.state_at(lender, &stamp).is_none() {
+            self.undo(lender, &stamp);
+        }
+        let Some(lp) = self.residents.state_at(lender, &stamp) else { return };
+        let parcel = match crosses_ranks {
+            true => Parcel::encode(lp, None),
+            false => Ok(Parcel::Whole(Box::new(self.residents.saver.copy(lp)))),
+        };
+        let Some(parcel) = self.or_halt(lender, parcel) else { return };
+        let loan = Deal { stamp, partner: borrower, is_written: false };
+        self.rendezvous.books.lend(self.residents.share.index(lender), loan);
+        if is_mutable {
+            self.rendezvous.waits.insert((lender, stamp), parcel.bytes());
+        }
+        self.write(stamp, lender, borrower, Errand::Lease(parcel, is_mutable));
+    }
+
+    /// If the loan is gone, it has been revoked, and the borrower will hear of that.
+    fn take_back(&mut self, stamp: Stamp, lender: u32, parcel: Option<Parcel>) {
+        let (lease, index) = (self.release(lender, &stamp), self.residents.share.index(lender));
+        let Some(parcel) = parcel.filter(|_| self.rendezvous.books.loan(index, &stamp).is_some()) else {
+            return;
+        };
+        let Some(after) = self.or_halt(lender, parcel.open(lease.as_deref())) else { return };
+        self.undo(lender, &stamp);
+        self.rendezvous.books.loan(index, &stamp).into_iter().for_each(|loan| loan.is_written = true);
+        let before = self.residents.replace(lender, after);
+        self.residents.note_lent(lender, stamp, before);
+    }
+
+    /// For an LP whose past changes from `stamp` on.
+    #[inline]
+    pub(super) fn break_deals(&mut self, lp: u32, stamp: &Stamp) {
+        let index = self.residents.share.index(lp);
+        let is_void =
+            |loan: &mut Deal| stamp.precedes(&loan.stamp) || (loan.is_written && loan.stamp == *stamp);
+        while let Some(loan) = self.rendezvous.books.accounts[index].loans.pop_if(is_void) {
+            self.release(lp, &loan.stamp);
+            if loan.is_written || !sabotage::is(Sabotage::ReadLoansAreNeverRevoked) {
+                self.write(loan.stamp, lp, loan.partner, Errand::Revoke);
+            }
+        }
+        let is_undone = |debt: &mut Deal| !debt.stamp.precedes(stamp);
+        while let Some(debt) = self.rendezvous.books.accounts[index].debts.pop_if(is_undone) {
+            if debt.is_written {
+                self.write(debt.stamp, lp, debt.partner, Errand::Cancel);
+            }
+        }
+    }
+
+    /// Forgets the deals before `horizon`. An event that was swept from the queue has left its lenders waiting.
+    pub(super) fn close_deals(&mut self, horizon: &Stamp) {
+        self.rendezvous.books.commit(horizon);
+        self.rendezvous.attempts.retain(|stamp, _| stamp >= horizon);
+        while let Some(&(lp, stamp)) = self.rendezvous.waits.keys().find(|(_, stamp)| stamp < horizon) {
+            self.release(lp, &stamp);
+        }
+    }
+
+    pub(super) fn or_halt<T>(&mut self, lender: u32, outcome: Result<T, String>) -> Option<T> {
+        let explain = |why| Mishap::Unserializable(format!("the state of LP {lender}, for a loan: {why}"));
+        outcome.map_err(|why| self.residents.halt(explain(why))).ok()
+    }
+}

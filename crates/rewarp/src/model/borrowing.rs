@@ -1,0 +1,136 @@
+//! Cross-state access: one LP's event reads and writes the states of others.
+
+use std::fmt;
+
+use super::{Context, LpId, Model};
+use crate::execution::{Absence, Away, Others, Workspace};
+
+/// Cross-state access. These need [`Model::BORROWS`].
+///
+/// The event sees a state as it is at this point in the order of events, and what it writes takes effect there.
+/// Borrowing this LP, a removed one or an unknown id fails the run if the event commits.
+///
+/// If a state is on another worker, the handler runs again once it has come. The first time does not count: it
+/// is unwound as by a panic, or goes on with an old copy if the event is speculative.
+///
+/// ```
+/// use rewarp::{Context, Model, Simulation};
+///
+/// /// Every day each account pays a tenth of its balance into another.
+/// struct Bank;
+///
+/// impl Model for Bank {
+///     type State = u64;
+///     type Event = ();
+///     type Results = ();
+///
+///     const BORROWS: bool = true;
+///
+///     fn lps(&self) -> usize {
+///         10
+///     }
+///
+///     fn init(&self, cx: &mut Context<Self>) -> u64 {
+///         cx.send(cx.id(), 1.0, ());
+///         1000
+///     }
+///
+///     fn handle(&self, balance: &mut u64, (): &(), cx: &mut Context<Self>) {
+///         let payee = (cx.id() + cx.rng().range(1..10)) % 10;
+///         *cx.borrow_mut(payee) += *balance / 10;
+///         *balance -= *balance / 10;
+///         cx.send(cx.id(), 1.0, ());
+///     }
+/// }
+///
+/// let report = Simulation::new(&Bank).end(365.0).run()?;
+/// assert_eq!(report.states.iter().sum::<u64>(), 10_000);
+/// # Ok::<(), rewarp::Error>(())
+/// ```
+impl<M: Model> Context<'_, M> {
+    /// Another LP's state, to read.
+    pub fn borrow(&mut self, lp: LpId) -> &M::State {
+        let (address, others, workspace) = self.approach(lp);
+        others.state(address, lp).unwrap_or_else(|absence| give_up(workspace, lp, absence))
+    }
+
+    /// Another LP's state, to change.
+    pub fn borrow_mut(&mut self, lp: LpId) -> &mut M::State {
+        let model = self.model;
+        let (address, others, workspace) = self.approach(lp);
+        let state = others.state_mut(address, lp).unwrap_or_else(|absence| give_up(workspace, lp, absence));
+        if let Err(place) = workspace.borrowed.binary_search_by_key(&lp, |&(other, _)| other) {
+            workspace.borrowed.insert(place, (lp, model.is_done(lp, state)));
+        }
+        state
+    }
+
+    /// Like [`borrow_mut`](Self::borrow_mut), but the context can be used meanwhile: to draw, to send, or to
+    /// borrow more LPs. It is still this LP's context.
+    pub fn visit<R>(&mut self, lp: LpId, act: impl FnOnce(&mut M::State, &mut Self) -> R) -> R {
+        self.borrow_mut(lp);
+        let (address, others, workspace) = self.approach(lp);
+        let away = others.take(address, lp).unwrap_or_else(|absence| give_up(workspace, lp, absence));
+        workspace.visited.push(lp);
+        let mut visit = Visit { away: Some(away), address, lp, cx: self };
+        act(visit.away.as_mut().expect("it stays until the visit ends").state(), visit.cx)
+    }
+
+    fn approach(&mut self, lp: LpId) -> (u32, &mut dyn Others<M::State>, &mut Workspace<M>) {
+        let workspace = &mut *self.workspace;
+        match &mut self.others {
+            _ if !M::BORROWS => {
+                refuse(workspace, lp, format_args!("so the model needs `const BORROWS: bool = true;`"))
+            }
+            _ if lp == self.who.id => {
+                refuse(workspace, lp, format_args!("which is itself; use the handler's state"))
+            }
+            _ if !workspace.may_exist(lp) => {
+                let known = workspace.known_lps();
+                refuse(workspace, lp, format_args!("but {known}"))
+            }
+            _ if workspace.visited.contains(&lp) => {
+                refuse(workspace, lp, format_args!("which it is visiting"))
+            }
+            Some(others) => (workspace.rules.address(lp), &mut **others, workspace),
+            None => refuse(
+                workspace,
+                lp,
+                format_args!("but only an event may borrow, and not one of an LP that must never speculate"),
+            ),
+        }
+    }
+}
+
+/// Puts the LP back, even if the visit is unwound.
+struct Visit<'v, 'a, M: Model> {
+    cx: &'v mut Context<'a, M>,
+    address: u32,
+    lp: LpId,
+    away: Option<Away<M::State>>,
+}
+
+impl<M: Model> Drop for Visit<'_, '_, M> {
+    fn drop(&mut self) {
+        self.cx.workspace.visited.pop();
+        if let Some((others, away)) = self.cx.others.as_mut().zip(self.away.take()) {
+            others.put_back(self.address, self.lp, away);
+        }
+    }
+}
+
+#[cold]
+fn refuse<M: Model>(workspace: &mut Workspace<M>, lp: LpId, reason: fmt::Arguments) -> ! {
+    workspace.fail(format!("it borrowed LP {lp}, {reason}"));
+    std::panic::resume_unwind(Box::new(()))
+}
+
+#[inline(always)]
+fn give_up<M: Model>(workspace: &mut Workspace<M>, lp: LpId, absence: Absence) -> ! {
+    match absence {
+        Absence::NotAtHand => std::panic::resume_unwind(Box::new(())),
+        Absence::NoSuchLp => {
+            refuse(workspace, lp, format_args!("which has been removed or does not exist yet"))
+        }
+    }
+}
