@@ -5,6 +5,7 @@ use std::process::ExitCode;
 
 use rewarp::cli::{Catalog, Either};
 use rewarp_models::phold::{self, ArrayPhold, Phold};
+use rewarp_models::robots::{self, MessagingRobots, Robots};
 use rewarp_models::{ledger::Ledger, pcs::Pcs, queues::Queues, tcar::Tcar, traffic::Traffic};
 
 fn main() -> ExitCode {
@@ -17,6 +18,10 @@ fn main() -> ExitCode {
         .model("pcs", Pcs::new)
         .model("traffic", Traffic::new)
         .model("tcar", Tcar::new)
+        .model("robots", |parameters: robots::Parameters| match parameters.form {
+            robots::Form::Messages => MessagingRobots::new(parameters).map(Either::Left),
+            _ => Robots::new(parameters).map(Either::Right),
+        })
         .model("queues", Queues::new)
         .model("ledger", Ledger::new)
         .main()

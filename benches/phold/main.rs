@@ -3,6 +3,7 @@
 //! Every figure is of a whole process. Things compared run in turn, and a ratio is the median over
 //! the turns, so that a noisy machine affects both sides alike.
 
+mod borrowing;
 mod cluster;
 mod measure;
 mod modes;
@@ -55,7 +56,7 @@ impl Workload {
 }
 
 fn main() {
-    let sections: [(&str, fn()); 12] = [
+    let sections: [(&str, fn()); 13] = [
         ("speed", speed),
         ("grain", grain),
         ("threads", threads),
@@ -66,6 +67,7 @@ fn main() {
         ("balance", modes::balance),
         ("recovery", recovery::recovery),
         ("sharing", sharing::sharing),
+        ("borrowing", borrowing::borrowing),
         ("cluster", cluster::cluster),
         ("snapshots", cluster::snapshots),
     ];

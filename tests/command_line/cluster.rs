@@ -51,6 +51,7 @@ fn every_model_gives_the_serial_answer_on_2_3_and_4_ranks_of_1_and_2_threads() {
         "pcs --cells 16 --end 30 --form accumulators --report-every 5",
         "traffic --end 301 --form shared",
         "tcar --regions 100 --robots 6",
+        "robots --regions 100",
         "queues --stations 50 --patience 2 --end 20",
         "ledger --lps 3 --records 500 --end 50",
     ] {

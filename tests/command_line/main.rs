@@ -69,7 +69,7 @@ fn list_names_and_describes_the_models() {
     let rows: Vec<_> = text(&output.stdout).lines().map(|line| line.split_once(' ').unwrap()).collect();
     assert_eq!(
         rows.iter().map(|row| row.0).collect::<Vec<_>>(),
-        ["phold", "pcs", "traffic", "tcar", "queues", "ledger"]
+        ["phold", "pcs", "traffic", "tcar", "robots", "queues", "ledger"]
     );
     assert!(rows[2].1.contains("highway"));
 }
@@ -81,6 +81,7 @@ fn every_model_runs_with_no_flags() {
         ("pcs", "blocking_probability"),
         ("traffic", "cars_on_road"),
         ("tcar", "meetings"),
+        ("robots", "meetings"),
         ("queues", "mean_wait"),
         ("ledger", "records_written"),
     ] {

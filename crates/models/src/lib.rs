@@ -4,10 +4,12 @@
 #![forbid(unsafe_code)]
 
 pub mod ledger;
+mod map;
 mod parameters;
 pub mod pcs;
 pub mod phold;
 pub mod queues;
+pub mod robots;
 pub mod tcar;
 pub mod traffic;
 

@@ -6,6 +6,9 @@ use std::sync::Arc;
 use rewarp::{Rng, Topology};
 use serde::{Deserialize, Serialize};
 
+/// Every robot has a bit for every region.
+pub(crate) const MAX_REGIONS: usize = 1 << 24;
+
 /// Most searches end within three rings.
 const SEARCH: usize = 37;
 
@@ -18,21 +21,21 @@ pub struct Map {
 }
 
 impl Map {
-    pub(super) fn blank(regions: usize) -> Self {
+    pub(crate) fn blank(regions: usize) -> Self {
         Self { sweep: 0, bits: std::iter::repeat_n(0, regions.div_ceil(64)).collect() }
     }
 
     /// How many sweeps it knows to be over.
-    pub(super) fn sweep(&self) -> u32 {
+    pub(crate) fn sweep(&self) -> u32 {
         self.sweep
     }
 
-    pub(super) fn has_seen(&self, region: usize) -> bool {
+    pub(crate) fn has_seen(&self, region: usize) -> bool {
         self.bits[region / 64] >> (region % 64) & 1 == 1
     }
 
     /// Marks a region. If that leaves none of all `regions` unseen, the next sweep starts.
-    pub(super) fn see(&mut self, region: usize, regions: usize) {
+    pub(crate) fn see(&mut self, region: usize, regions: usize) {
         if !self.has_seen(region) {
             Arc::make_mut(&mut self.bits)[region / 64] |= 1 << (region % 64);
         }
@@ -45,7 +48,7 @@ impl Map {
     }
 
     /// A map of a later sweep replaces one of an earlier.
-    pub(super) fn merge(&mut self, other: &Self) {
+    pub(crate) fn merge(&mut self, other: &Self) {
         match self.sweep.cmp(&other.sweep) {
             Ordering::Less => self.clone_from(other),
             Ordering::Equal => {
@@ -56,7 +59,18 @@ impl Map {
     }
 
     /// A shortest way to one of the nearest other regions that are unseen, last step first.
-    pub(super) fn way_to_frontier(&self, start: usize, terrain: &Topology, rng: &mut Rng) -> Vec<usize> {
+    pub(crate) fn way_to_frontier(&self, start: usize, terrain: &Topology, rng: &mut Rng) -> Vec<usize> {
+        self.way(start, |region| !self.has_seen(region), terrain, rng)
+    }
+
+    /// The same to one of the nearest goals. It is empty if there is none.
+    pub(crate) fn way(
+        &self,
+        start: usize,
+        is_goal: impl Fn(usize) -> bool,
+        terrain: &Topology,
+        rng: &mut Rng,
+    ) -> Vec<usize> {
         let mut is_reached = vec![0_u64; self.bits.len()];
         let mut reach = |region: usize| {
             let (word, bit) = (&mut is_reached[region / 64], 1 << (region % 64));
@@ -72,10 +86,10 @@ impl Map {
                 found.extend(onward.map(|next| (next, place)));
             }
             ring = ring.end..found.len();
-            let mut frontier = ring.clone().filter(|&place| !self.has_seen(found[place].0));
-            if let unseen @ 1.. = frontier.clone().count() {
+            let mut goals = ring.clone().filter(|&place| is_goal(found[place].0));
+            if let count @ 1.. = goals.clone().count() {
                 let places =
-                    std::iter::successors(frontier.nth(rng.range(0..unseen)), |&place| Some(found[place].1));
+                    std::iter::successors(goals.nth(rng.range(0..count)), |&place| Some(found[place].1));
                 return places.take_while(|&place| place > 0).map(|place| found[place].0).collect();
             }
         }

@@ -6,6 +6,8 @@ use std::ops::RangeInclusive;
 use clap::{Args, Command};
 use rewarp::Topology;
 
+use crate::map::MAX_REGIONS;
+
 /// A parameter or an input file that a model cannot run with. The message names the flag, or the
 /// file and line, and what is expected.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -50,6 +52,14 @@ pub(crate) fn require(
 /// Checks a flag that gives a number of LPs.
 pub(crate) fn require_lps(flag: &str, lps: usize) -> Result<(), InputError> {
     require(matches!(u32::try_from(lps), Ok(1..)), flag, &format!("from 1 to {}", u32::MAX), lps)
+}
+
+/// Checks the flags of the models in which robots explore.
+pub(crate) fn require_expedition(regions: usize, robots: usize, sweeps: u32) -> Result<(), InputError> {
+    let expected = format!("from 1 to {MAX_REGIONS}");
+    require((1..=MAX_REGIONS).contains(&regions), "regions", &expected, regions)?;
+    require((1..=MAX_REGIONS).contains(&robots), "robots", &expected, robots)?;
+    require(sweeps > 0, "sweeps", "at least 1", sweeps)
 }
 
 /// The hexagonal grid with exactly this many cells whose sides differ least.

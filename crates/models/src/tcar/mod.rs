@@ -4,22 +4,18 @@
 //! meet in a region merge their maps. The regions are shared variables, or LPs of their own that
 //! hear of every move. Both forms give the same results.
 
-mod map;
 mod region;
 
 use rewarp::sharing::{Globals, SharedArray};
 use rewarp::{Context, FinishContext, LpId, Model, Time, Topology};
 use serde::{Deserialize, Serialize};
 
+pub use crate::map::Map;
 use crate::parameters::{self, InputError};
-pub use map::Map;
 pub use region::{Meeting, Region};
 
 /// The time to cross a region is an Erlang draw with this many stages, and a mean of 1.
 const CROSSING_STAGES: u32 = 4;
-
-/// Every robot has a bit for every region.
-const MAX_REGIONS: usize = 1 << 24;
 
 /// Robots explore a hexagonal grid by its frontiers, and merge their maps when they meet
 #[derive(Clone, Debug, clap::Args)]
@@ -120,10 +116,7 @@ impl Tcar {
     /// Builds the model, unless a parameter is out of range.
     pub fn new(parameters: Parameters) -> Result<Self, InputError> {
         let Parameters { regions, robots, sweeps, form } = parameters;
-        let expected = format!("from 1 to {MAX_REGIONS}");
-        parameters::require((1..=MAX_REGIONS).contains(&regions), "regions", &expected, regions)?;
-        parameters::require((1..=MAX_REGIONS).contains(&robots), "robots", &expected, robots)?;
-        parameters::require(sweeps > 0, "sweeps", "at least 1", sweeps)?;
+        parameters::require_expedition(regions, robots, sweeps)?;
         let sharing = (form == Form::Shared).then(|| {
             let mut globals = Globals::new();
             let regions = globals.array("regions", regions, Region::default());

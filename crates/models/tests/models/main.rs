@@ -5,6 +5,7 @@ mod pcs;
 mod phold;
 mod queues;
 mod recovery;
+mod robots;
 mod sharing;
 mod traffic;
 

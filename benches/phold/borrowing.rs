@@ -1,0 +1,19 @@
+//! The table of `docs/cross-state.md`.
+
+use crate::measure::{Run, in_turns, median, on_ranks, rewarp};
+use crate::{OPTIMISTIC, SERIAL};
+
+pub fn borrowing() {
+    println!("| Run | Serial | 2 threads | 2 ranks |\n|---|---|---|---|");
+    for command in ["robots --sweeps 100", "robots --sweeps 2 --robots 100 --regions 4096"] {
+        let ratio = |run: fn(&str) -> Run, flags: &str| {
+            let seconds = |form: &str| run(&format!("{command} --form {form} {flags}")).wall_seconds;
+            format!("{:.2}", median(&in_turns(|| [seconds("cross-state") / seconds("messages")]))[0])
+        };
+        let ranks = match cfg!(feature = "mpi") {
+            true => ratio(|arguments| on_ranks(2, arguments), "--mode optimistic --threads 1"),
+            false => "needs `--features mpi`".into(),
+        };
+        println!("| `{command}` | {} | {} | {ranks} |", ratio(rewarp, SERIAL), ratio(rewarp, OPTIMISTIC));
+    }
+}
