@@ -24,5 +24,7 @@ fn main() -> ExitCode {
         })
         .model("queues", Queues::new)
         .model("ledger", Ledger::new)
+        .tool("cc", "Build a C model, as gcc would a program", rewarp_cc::cc)
+        .tool("install", "Install this program with its kit for C models", rewarp_cc::install)
         .main()
 }

@@ -12,6 +12,7 @@ const SIZES: [&str; 4] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SI
 
 pub(super) struct Job {
     pub cluster: Cluster,
+    pub reports_to_stderr: Cell<bool>,
     has_met: Cell<bool>,
     /// Last, so that MPI ends after the cluster.
     #[cfg(feature = "mpi")]
@@ -27,7 +28,11 @@ impl Job {
     #[cfg(not(feature = "mpi"))]
     pub fn join() -> Result<Self, Failure> {
         match launched() {
-            None => Ok(Self { cluster: Cluster::lone(), has_met: Cell::new(false) }),
+            None => Ok(Self {
+                cluster: Cluster::lone(),
+                has_met: Cell::new(false),
+                reports_to_stderr: Cell::new(false),
+            }),
             Some(ranks) => Err(Failure::usage(format!(
                 "this program was started as {ranks} ranks, but was built without MPI; \
                  build it with Rewarp's feature `mpi`, as in `cargo build --release --features mpi`"
@@ -39,9 +44,9 @@ impl Job {
     #[cfg(feature = "mpi")]
     pub fn join() -> Result<Self, Failure> {
         use mpi::Threading::Funneled;
-        let has_met = Cell::new(false);
+        let (has_met, reports_to_stderr) = Default::default();
         if launched().is_none() && env::var_os("PMIX_RANK").is_none() {
-            return Ok(Self { cluster: Cluster::lone(), has_met, _universe: None });
+            return Ok(Self { cluster: Cluster::lone(), has_met, reports_to_stderr, _universe: None });
         }
         let universe = mpi::initialize_with_threading(Funneled).map(|(universe, _)| universe);
         let cluster = Cluster::over(&mpi::topology::SimpleCommunicator::world());
@@ -50,7 +55,7 @@ impl Job {
                 "this program was started as {ranks} ranks, but its MPI library sees only one; \
                  start it with that library's `mpirun`, or with `srun --mpi=pmix`"
             ))),
-            _ => Ok(Self { cluster, has_met, _universe: universe }),
+            _ => Ok(Self { cluster, has_met, reports_to_stderr, _universe: universe }),
         }
     }
 

@@ -7,6 +7,7 @@
 mod flags;
 mod job;
 mod parameters;
+mod program;
 mod run;
 mod runnable;
 mod summary;
@@ -25,6 +26,7 @@ use clap::{ArgMatches, Args, Command, FromArgMatches};
 use crate::{Error, Model};
 use flags::RunFlags;
 use job::Job;
+pub use program::Program;
 use runnable::Order;
 pub use runnable::{Either, Runnable};
 
@@ -40,16 +42,7 @@ pub fn main<M: Model>(model: M) -> ExitCode {
 /// The flags' doc comment describes the model. An error from `build` is bad input. If the model uses
 /// the name of one of Rewarp's flags, Rewarp's moves to `--rewarp-NAME`.
 pub fn main_with<F: Args, M: Runnable, E: Display>(build: impl FnOnce(F) -> Result<M, E>) -> ExitCode {
-    let Entry { command, launch } = Entry::new("run", build);
-    let mut arguments: Vec<OsString> = std::env::args_os().collect();
-    let verb = arguments.get(1).and_then(|first| Verb::ALL.into_iter().find(|verb| first == verb.name()));
-    if verb.is_some() {
-        arguments.remove(1);
-    }
-    let command = command.after_help(
-        "With `check` as the first argument, the model is tested for faults that would break a parallel run.",
-    );
-    serve(command, &arguments, Box::new(|matches, job| launch(verb.unwrap_or(Verb::Run), matches, job)))
+    Program::new(std::env::args_os()).run(build).into()
 }
 
 /// Several models behind `program list` and `program run|check MODEL [FLAGS]`.
@@ -57,12 +50,17 @@ pub fn main_with<F: Args, M: Runnable, E: Display>(build: impl FnOnce(F) -> Resu
 pub struct Catalog<'a> {
     command: Command,
     entries: Vec<Entry<'a>>,
+    tools: Vec<(Command, Tool)>,
 }
 
 impl<'a> Catalog<'a> {
     /// An empty catalog, for a program with this name, version and one-line description.
     pub fn new(name: &'static str, version: &'static str, about: &'static str) -> Self {
-        Self { command: Command::new(name).version(version).about(about), entries: Vec::new() }
+        Self {
+            command: Command::new(name).version(version).about(about),
+            entries: Vec::new(),
+            tools: Vec::new(),
+        }
     }
 
     /// Adds a model, which `build` makes from its flags as for [`main_with`].
@@ -75,8 +73,24 @@ impl<'a> Catalog<'a> {
         self
     }
 
+    /// Adds a command of another kind, which gets the arguments after its name as they are.
+    pub fn tool(
+        mut self,
+        name: &'static str,
+        about: &'static str,
+        main: fn(&[OsString]) -> ExitCode,
+    ) -> Self {
+        self.tools.push((Command::new(name).about(about), main));
+        self
+    }
+
     /// Does what the program's arguments say.
     pub fn main(self) -> ExitCode {
+        let arguments: Vec<_> = std::env::args_os().collect();
+        let is_named = |tool: &Command| arguments.get(1).is_some_and(|first| first == tool.get_name());
+        if let Some((_, main)) = self.tools.iter().find(|(tool, _)| is_named(tool)) {
+            return main(&arguments[2..]);
+        }
         let with_models = |verb: Verb| {
             Command::new(verb.name())
                 .about(verb.about())
@@ -86,7 +100,10 @@ impl<'a> Catalog<'a> {
                 .disable_help_subcommand(true)
         };
         let verbs = Verb::ALL.map(with_models).map(needing_subcommand);
-        let commands = [Command::new("list").about("List the models")].into_iter().chain(verbs);
+        let commands = [Command::new("list").about("List the models")]
+            .into_iter()
+            .chain(verbs)
+            .chain(self.tools.into_iter().map(|(tool, _)| tool));
         let command = needing_subcommand(self.command.subcommands(commands));
         let act = |matches: &ArgMatches, job: &Job| {
             let chosen = |verb: Verb| Some((verb, matches.subcommand_matches(verb.name())?.subcommand()?));
@@ -96,17 +113,19 @@ impl<'a> Catalog<'a> {
                     (entry.expect("clap accepts only the listed models").launch)(verb, matches, job)
                 }
                 None if job.cluster.is_root() => list(&self.entries),
-                None => Ok(ExitCode::SUCCESS),
+                None => Ok(0),
             }
         };
-        serve(command, &std::env::args_os().collect::<Vec<_>>(), Box::new(act))
+        serve(command, &arguments, Box::new(act)).into()
     }
 }
 
-type Act<'a> = Box<dyn FnOnce(&ArgMatches, &Job) -> Result<ExitCode, Failure> + 'a>;
+type Tool = fn(&[OsString]) -> ExitCode;
+
+type Act<'a> = Box<dyn FnOnce(&ArgMatches, &Job) -> Result<u8, Failure> + 'a>;
 
 /// Parses the arguments and acts on them. On a cluster only the root speaks.
-fn serve(command: Command, arguments: &[OsString], act: Act) -> ExitCode {
+fn serve(command: Command, arguments: &[OsString], act: Act) -> u8 {
     let job = match Job::join() {
         Ok(job) => job,
         Err(failure) => return failure.exit(true),
@@ -119,10 +138,8 @@ fn serve(command: Command, arguments: &[OsString], act: Act) -> ExitCode {
                 Err(error) if error.use_stderr() => {
                     Err(Failure::usage(error.to_string().trim_start_matches("error: ").trim_end()))
                 }
-                Err(help) if job.cluster.is_root() => {
-                    Ok(print(&help.to_string()).map(|()| ExitCode::SUCCESS)?)
-                }
-                Err(_) => Ok(ExitCode::SUCCESS),
+                Err(help) if job.cluster.is_root() => Ok(print(&help.to_string()).map(|()| 0)?),
+                Err(_) => Ok(0),
             },
         );
     // Before MPI ends: the launcher may kill the root as soon as another rank has exited with a failure.
@@ -133,14 +150,14 @@ fn needing_subcommand(command: Command) -> Command {
     command.subcommand_required(true).arg_required_else_help(true)
 }
 
-fn list(entries: &[Entry]) -> Result<ExitCode, Failure> {
+fn list(entries: &[Entry]) -> Result<u8, Failure> {
     let width = entries.iter().map(|entry| entry.command.get_name().len()).max().unwrap_or(0);
     let row = |Entry { command, .. }: &Entry| {
         let about = command.get_about().map(ToString::to_string).unwrap_or_default();
         format!("{:width$}  {about}\n", command.get_name())
     };
     print(&entries.iter().map(row).collect::<String>())?;
-    Ok(ExitCode::SUCCESS)
+    Ok(0)
 }
 
 /// Prints in one write, which a reader such as `head` cannot cut short.
@@ -173,7 +190,7 @@ impl Verb {
     }
 }
 
-type Launch<'a> = Box<dyn FnOnce(Verb, &ArgMatches, &Job) -> Result<ExitCode, Failure> + 'a>;
+type Launch<'a> = Box<dyn FnOnce(Verb, &ArgMatches, &Job) -> Result<u8, Failure> + 'a>;
 
 /// A model's flags, and what to do with them.
 struct Entry<'a> {
@@ -212,12 +229,12 @@ impl Failure {
         Self { message: message.to_string(), status: 2 }
     }
 
-    fn exit(self, speaks: bool) -> ExitCode {
+    fn exit(self, speaks: bool) -> u8 {
         if speaks {
             // If standard error is closed too, the status is all that can be said.
             let _ = writeln!(io::stderr(), "error: {}", self.message);
         }
-        ExitCode::from(self.status)
+        self.status
     }
 }
 

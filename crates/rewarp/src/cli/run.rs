@@ -3,7 +3,6 @@
 use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
-use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::runnable::Order;
@@ -14,10 +13,7 @@ use crate::settings::Settings;
 use crate::snapshot::{Reader, Tape};
 use crate::{Model, Simulation, StopReason, system};
 
-pub(super) fn run<M: Model>(
-    model: &M,
-    Order { flags, parameters, job, .. }: Order,
-) -> Result<ExitCode, Failure> {
+pub(super) fn run<M: Model>(model: &M, Order { flags, parameters, job, .. }: Order) -> Result<u8, Failure> {
     if flags.check_events.is_some() {
         return Err(Failure::usage("--check-events is for `check`, not for a run"));
     }
@@ -66,21 +62,20 @@ pub(super) fn run<M: Model>(
 
     let report = report?;
     let peak_memory = cluster.reduce(system::peak_memory(), Ord::max).flatten();
-    let Some(report) = report else { return Ok(ExitCode::SUCCESS) };
+    let Some(report) = report else { return Ok(0) };
     traced.map_err(|error| Failure { message: format!("cannot write the trace: {error}"), status: 1 })?;
-    print(&if flags.json {
-        summary::json(&report, peak_memory)
+    if flags.json {
+        print(&summary::json(&report, peak_memory))?;
+    } else if job.reports_to_stderr.get() {
+        // The run has done its work, whether or not anybody reads this.
+        let _ = io::stderr().write_all(summary::text(&report, peak_memory).as_bytes());
     } else {
-        summary::text(&report, peak_memory)
-    })?;
-    Ok(if report.stop_reason == StopReason::Interrupted {
-        INTERRUPTED_STATUS.into()
-    } else {
-        ExitCode::SUCCESS
-    })
+        print(&summary::text(&report, peak_memory))?;
+    }
+    Ok(if report.stop_reason == StopReason::Interrupted { INTERRUPTED_STATUS } else { 0 })
 }
 
-pub(super) fn check<M: Model>(model: &M, Order { flags, job, .. }: Order) -> Result<ExitCode, Failure> {
+pub(super) fn check<M: Model>(model: &M, Order { flags, job, .. }: Order) -> Result<u8, Failure> {
     let mut simulation = Simulation::new(model);
     simulation.settings = flags.settings(model.default_end());
     let Settings { snapshot, resume, .. } = &simulation.settings;
@@ -92,5 +87,5 @@ pub(super) fn check<M: Model>(model: &M, Order { flags, job, .. }: Order) -> Res
     }
     simulation.settings.for_check().check(model.lps(), "--")?;
     print(&summary::checked(&simulation.check()?, flags.json))?;
-    Ok(ExitCode::SUCCESS)
+    Ok(0)
 }

@@ -1,7 +1,5 @@
 //! What a command line can be built around.
 
-use std::process::ExitCode;
-
 use super::{Failure, Job, RunFlags, Verb, run};
 use crate::Model;
 use crate::snapshot::Parameter;
@@ -28,7 +26,7 @@ pub struct Order<'a> {
     pub(super) job: &'a Job,
 }
 
-pub struct Outcome(pub(super) Result<ExitCode, Failure>);
+pub struct Outcome(pub(super) Result<u8, Failure>);
 
 impl<M: Model> Runnable for M {
     fn launch(&self, order: Order) -> Outcome {

@@ -52,7 +52,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
     ) -> Result<Option<Report<M>>, Error> {
         let (mut census, mut digest, mut unserializable) = (Census::new(), 0_u64, None);
         let mut take_state = |(id, lp): (LpId, Lp<M::State>)| {
-            match digest_lp(id, &lp) {
+            match digest_lp::<M>(id, &lp) {
                 Ok(term) => digest = digest.wrapping_add(term),
                 Err(cause) => unserializable = unserializable.take().into_iter().chain([(id, cause)]).min(),
             }
@@ -99,7 +99,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         let digest = digest.wrapping_add(globals.digest().map_err(Error::Serialization)?);
 
         let (mut results, mut states, mut spawned) = (M::Results::default(), Vec::new(), Vec::new());
-        let mut cx = FinishContext { id: 0, now, output: String::new(), globals };
+        let mut cx = FinishContext { id: 0, now, output: Vec::new(), failure: None, globals };
         in_order(own, self.cluster.ranks, pull, &mut |id, state| {
             cx.id = id;
             let outcome = catch(|| self.model.finish(&state, &mut results, &mut cx));
@@ -109,7 +109,8 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
                 true => spawned.push((id, state)),
                 false => {}
             }
-            outcome.map_err(|cause| fault(id, now, format!("while finishing, {cause}")))
+            let failure = cx.failure.take().or(outcome.err().map(|cause| (id, cause)));
+            failure.map_or(Ok(()), |(id, cause)| Err(fault(id, now, format!("while finishing, {cause}"))))
         })?;
         self.sequencer.flush()?;
 

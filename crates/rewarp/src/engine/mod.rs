@@ -108,7 +108,8 @@ fn run_as<'a, M: Model, X: Runtime<M>>(
     rules.records_events = has_hook || rules.audits;
 
     let tapes = if cluster.is_root() { hooks.tapes } else { Vec::new() };
-    let sequencer = Sequencer::new(hooks.output, hooks.on_commit, hooks.auditor);
+    let sequencer =
+        Sequencer::new(hooks.output, hooks.on_commit, Box::new(|note| model.perform(note)), hooks.auditor);
     let (watch, record, wishes) =
         (Watch::new(memory, hooks.on_progress), Record::default(), Wishes::default());
     let (settings, end) = (&settings, settings.end);

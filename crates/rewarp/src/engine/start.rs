@@ -9,7 +9,7 @@ use crate::kernel::{Directory, Effects, Stamp};
 use crate::services::Standing;
 use crate::sharing::{Commons, Totals};
 use crate::snapshot::{Kind, Reader};
-use crate::{Error, Mode, Model, Synchronization};
+use crate::{Error, Fault, LpId, Mode, Model, Synchronization};
 
 /// How the initial LPs asked to be run, when they had just been built.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -46,9 +46,9 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         let (mut cargo, mut wishes, mut all_effects) = (Cargo::new(), Wishes::default(), Vec::new());
         let cluster = self.cluster;
         let mut outcome = Ok(());
-        let (is_own, has_variables) =
-            (|address| homes.rank_of(address) == cluster.rank, self.rules.globals.variables() > 0);
-        for address in (0..self.addresses).filter(|&address| has_variables || is_own(address)) {
+        let is_own = |address| homes.rank_of(address) == cluster.rank;
+        let builds_all = self.rules.globals.variables() > 0 || self.model.init_has_side_effects();
+        for address in (0..self.addresses).filter(|&address| builds_all || is_own(address)) {
             let (lp, effects) = runtime.init(address);
             // Another rank's LP is built only for what it writes, which later ones may read.
             if !is_own(address) {
@@ -87,7 +87,25 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         self.sequencer.apply(&Stamp::FIRST, effects)
     }
 
+    /// Builds the LPs for nothing but the side effects of that.
+    fn initialise_aside(&mut self) -> Result<(), Error> {
+        let mut runtime = self.serial_runtime(Commons::new(&self.rules.globals), Stamp::FIRST_TAG);
+        for lp in 0..self.rules.lps {
+            if let Some(cause) = runtime.init(lp).1.and_then(|effects| effects.failure) {
+                return Err(
+                    Fault::new(lp as LpId, 0.0, None::<&()>, format!("while initialising, {cause}")).into()
+                );
+            }
+            runtime.desk().settle();
+            runtime.discard();
+        }
+        Ok(())
+    }
+
     fn resume(&mut self, snapshot: &mut Reader, homes: Homes) -> Result<World<'a, X>, Error> {
+        if self.model.init_has_side_effects() {
+            self.initialise_aside()?;
+        }
         let (mut cargo, mut commons) = (Cargo::new(), Commons::new(&self.rules.globals));
         let is_own = |address| homes.rank_of(address) == self.cluster.rank;
         snapshot.read(

@@ -281,6 +281,9 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
                 .chain([&mut self.inbox])
                 .for_each(|mail| mail.envelopes.shrink_to_fit());
         } else {
+            if X::BORROWS {
+                self.kernel.unblock_history(&verdict.gvt, pace.window as usize);
+            }
             self.kernel.tidy(certain);
         }
         Step::Busy

@@ -256,12 +256,12 @@ impl<'m, M: Model, R: Recovery<M>> Handlers<'m, M, R> {
             effects.event = event.map(|(_, event)| event.clone());
         }
         if let Some(lp) = lp.filter(|_| audits) {
-            let Effects { output, done_change, stop, failure, .. } = &*effects;
+            let Effects { output, notes, done_change, stop, failure, .. } = &*effects;
             let sends = self.workspace.hash_sends_since(earlier_sends);
             let fingerprint = Fingerprint {
-                state: digest_lp(id, lp).unwrap_or(0),
+                state: digest_lp::<M>(id, lp).unwrap_or(0),
                 sends,
-                effects: hash(&(output, done_change, stop, failure)).unwrap_or(0),
+                effects: hash(&(output, notes, done_change, stop, failure)).unwrap_or(0),
             };
             effects.audit = Some(Audit { fingerprint, state: Box::new(lp.state.clone()) });
         }
@@ -291,7 +291,8 @@ fn note_borrowed<M: Model>(model: &M, others: &mut dyn Others<M::State>, workspa
             workspace.effects().done_change += if was_done { -1 } else { 1 };
         }
         if workspace.rules.audits {
-            workspace.borrowed_hash = workspace.borrowed_hash.wrapping_add(hash(&(id, state)).unwrap_or(0));
+            workspace.borrowed_hash =
+                workspace.borrowed_hash.wrapping_add(hash(&(id, M::digested(state))).unwrap_or(0));
         }
     }
 }

@@ -13,7 +13,8 @@ use crate::LpId;
 pub(crate) struct Effects<E> {
     pub lp: LpId,
     pub sender: LpId,
-    pub output: String,
+    pub output: Vec<u8>,
+    pub notes: Vec<Vec<u8>>,
     /// How many more LPs are done after the event: its own, and those that it borrowed.
     pub done_change: i32,
     /// How many LPs it created that are not done.
@@ -69,7 +70,8 @@ impl<E> Effects<E> {
             lp: 0,
             sender: 0,
             spawned_undone: 0,
-            output: String::new(),
+            output: Vec::new(),
+            notes: Vec::new(),
             done_change: 0,
             stop: false,
             failure: None,

@@ -5,6 +5,13 @@ pub(crate) trait Neighbours<L> {
     fn look(&mut self, address: u32) -> Option<&L>;
 
     fn touch(&mut self, address: u32) -> Option<&mut L>;
+
+    fn may_give_way(&self) -> bool {
+        false
+    }
+
+    /// The message gives up, and is run again when it is the earliest.
+    fn give_way(&mut self) {}
 }
 
 pub(crate) struct Nobody;

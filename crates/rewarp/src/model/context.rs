@@ -1,6 +1,7 @@
 //! A handler's view of the simulation.
 
-use std::fmt::{self, Write};
+use std::fmt;
+use std::io::Write;
 
 use super::{LpId, Model, Rng, Time};
 use crate::execution::{Identity, Others, Target, Workspace};
@@ -134,7 +135,8 @@ impl<M: Model> Context<'_, M> {
 pub struct FinishContext {
     pub(crate) id: LpId,
     pub(crate) now: Time,
-    pub(crate) output: String,
+    pub(crate) output: Vec<u8>,
+    pub(crate) failure: Option<(LpId, String)>,
     pub(crate) globals: FinalGlobals,
 }
 
@@ -160,6 +162,6 @@ impl FinishContext {
     }
 }
 
-fn append(output: &mut String, text: fmt::Arguments) {
+fn append(output: &mut Vec<u8>, text: fmt::Arguments) {
     output.write_fmt(text).expect("a formatting trait returned an error");
 }

@@ -3,6 +3,7 @@
 mod batch;
 mod borrowing;
 mod context;
+mod front_ends;
 mod groups;
 mod lookahead;
 mod random;
@@ -177,6 +178,22 @@ pub trait Model: Sync + Sized {
     /// [forces](crate::Simulation::recovery) the reverse handler.
     fn recovery(&self) -> impl Recovery<Self> {
         Automatic
+    }
+
+    /// What the digest and a check see of a state; by default all of it.
+    fn digested(state: &Self::State) -> impl Serialize {
+        state
+    }
+
+    /// Whether [`init`](Self::init) also sets up something outside the states, as a C model's may. It then runs for
+    /// every LP on every rank, and again before a snapshot is resumed.
+    fn init_has_side_effects(&self) -> bool {
+        false
+    }
+
+    /// Does what an event has [deferred](Context::defer): once, in event order, and on rank 0. A check does not call it.
+    fn perform(&self, note: &[u8]) {
+        let _ = note;
     }
 
     /// Which of `0..workers` should hold an LP at first; `None` leaves it in its block. LPs that talk a lot

@@ -182,6 +182,9 @@ impl<const KIND: u8> RandomModel<KIND> {
         if may_borrow && strikes(state, 60, plan.borrowing_chance) {
             borrowing::wander(state, plan.chain, &mut vec![cx.id()], cx);
         }
+        if cx.may_give_way() && strikes(state, 61, 0.02) {
+            cx.give_way();
+        }
         state.acquaintances.extend(event.introduces);
         state.acquaintances.drain(..state.acquaintances.len().saturating_sub(3));
         if strikes(state, 1, 0.1) {

@@ -5,12 +5,12 @@
 
 use serde::ser::{self, Serialize};
 
-use crate::LpId;
 use crate::execution::Lp;
+use crate::{LpId, Model};
 
 /// One LP's term of the digest, which is the sum over all LPs.
-pub(crate) fn digest_lp<S: Serialize>(id: LpId, lp: &Lp<S>) -> Result<u64, String> {
-    hash(&(id, lp.trail, lp.sent, &lp.rng, &lp.state))
+pub(crate) fn digest_lp<M: Model>(id: LpId, lp: &Lp<M::State>) -> Result<u64, String> {
+    hash(&(id, lp.trail, lp.sent, &lp.rng, M::digested(&lp.state)))
         .map_err(|error| format!("its final state cannot be serialized: {error}"))
 }
 

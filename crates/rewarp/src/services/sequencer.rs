@@ -13,6 +13,8 @@ use crate::{Commit, Error, Fault, StopReason};
 
 const STALE: Duration = Duration::from_millis(50);
 
+type Performer<'a> = Box<dyn Fn(&[u8]) + Send + 'a>;
+
 /// How near the effects so far have brought the run to a stop.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Standing {
@@ -30,6 +32,7 @@ pub(crate) struct Sequencer<'a, E> {
     output: BufWriter<Box<dyn Write + Send + 'a>>,
     flushed: Instant,
     on_commit: Option<CommitHook<'a, E>>,
+    perform: Performer<'a>,
     auditor: Option<&'a mut Auditor>,
     standing: Standing,
     /// How many events have had their effects since the run last started, and how many ever have.
@@ -41,10 +44,11 @@ impl<'a, E: Debug> Sequencer<'a, E> {
     pub fn new(
         output: Box<dyn Write + Send + 'a>,
         on_commit: Option<CommitHook<'a, E>>,
+        perform: Performer<'a>,
         auditor: Option<&'a mut Auditor>,
     ) -> Self {
         let (output, flushed, standing) = (BufWriter::new(output), Instant::now(), Standing::new(0));
-        Self { output, flushed, on_commit, auditor, standing, applied: 0, shown: 0 }
+        Self { output, flushed, on_commit, perform, auditor, standing, applied: 0, shown: 0 }
     }
 
     /// If the run starts again from here, what has been shown is not shown twice.
@@ -68,6 +72,8 @@ impl<'a, E: Debug> Sequencer<'a, E> {
         if is_new {
             if let Some(auditor) = &mut self.auditor {
                 auditor.audit(stamp, &mut effects)?;
+            } else {
+                effects.notes.iter().for_each(|note| (self.perform)(note));
             }
             self.print(&effects.output)?;
         }
@@ -92,8 +98,8 @@ impl<'a, E: Debug> Sequencer<'a, E> {
         }
     }
 
-    pub fn print(&mut self, text: &str) -> Result<(), Error> {
-        self.output.write_all(text.as_bytes()).map_err(Error::Output)
+    pub fn print(&mut self, text: &[u8]) -> Result<(), Error> {
+        self.output.write_all(text).map_err(Error::Output)
     }
 
     /// Keeps the output of a slow run from lingering in the buffer.

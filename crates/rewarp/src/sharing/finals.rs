@@ -41,6 +41,9 @@ impl FinalGlobals {
 
     /// Their terms of the digest.
     pub(crate) fn digest(&self) -> Result<u64, String> {
+        if !self.globals.is_digested {
+            return Ok(0);
+        }
         let term = |(variable, value): (u32, &Value)| {
             let name = || self.globals.variable_name(variable);
             let value = value.hash().map_err(|error| format!("the shared variable {:?}: {error}", name()))?;

@@ -26,6 +26,7 @@ pub struct Globals {
     arrays: Vec<Array>,
     pub(super) accumulators: Vec<(String, Kind)>,
     variables: usize,
+    pub(super) is_digested: bool,
 }
 
 /// A single variable is an array of one.
@@ -69,7 +70,13 @@ impl Globals {
             arrays: Vec::new(),
             accumulators: Vec::new(),
             variables: 0,
+            is_digested: true,
         }
+    }
+
+    /// Leaves them all out of the digest. It is for a front end, in which they stand for something else.
+    pub fn undigested(self) -> Self {
+        Self { is_digested: false, ..self }
     }
 
     /// Declares a shared variable.

@@ -18,7 +18,7 @@ pub(super) fn fingerprint<M: Model, X: Runtime<M>>(
     effects: &AnyEffects<M::Event>,
 ) -> Fingerprint {
     let effects =
-        effects.as_ref().map(|effects| (effects.output.as_str(), effects.stop, effects.failure.is_some()));
+        effects.as_ref().map(|effects| (&effects.output[..], effects.stop, effects.failure.is_some()));
     let effects = hash(&effects.unwrap_or_default()).unwrap_or(0);
     Fingerprint { state: digest::<M, X>(lp, last).unwrap_or(0), sends: runtime.hash_sends(), effects }
 }

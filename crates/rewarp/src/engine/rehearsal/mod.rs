@@ -66,7 +66,7 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
 }
 
 fn digest<M: Model, X: Runtime<M>>(lp: &X::Lp, event: &Envelope<X::Message>) -> Option<u64> {
-    X::inspect(lp, event).and_then(|(id, lp, _)| digest_lp(id, lp).ok())
+    X::inspect(lp, event).and_then(|(id, lp, _)| digest_lp::<M>(id, lp).ok())
 }
 
 fn fingerprint<E>(effects: &AnyEffects<E>) -> Option<Fingerprint> {

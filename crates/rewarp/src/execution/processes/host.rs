@@ -54,9 +54,9 @@ impl<S: crate::Data> Host<S> {
         Ok(())
     }
 
-    pub fn evict(&mut self, id: LpId) -> Result<(), String> {
+    pub fn evict<M: Model<State = S>>(&mut self, id: LpId) -> Result<(), String> {
         if let Some(guest) = self.guests.remove(&id) {
-            self.removed_digest = self.removed_digest.wrapping_add(digest_lp(id, &guest.lp)?);
+            self.removed_digest = self.removed_digest.wrapping_add(digest_lp::<M>(id, &guest.lp)?);
         }
         Ok(())
     }

@@ -69,7 +69,7 @@ impl<M: Model, R: Recovery<M>> Processes<'_, M, R> {
         member.leave(&mut self.0.workspace, earlier_sends, last);
         (process.ledger.ran, process.ledger.final_time) = (process.ledger.ran + count as u64, last.time());
         match (member.ties.is_removed, &mut process.body) {
-            (true, Body::Host(host)) => failing(effects, id, host.evict(id)),
+            (true, Body::Host(host)) => failing(effects, id, host.evict::<M>(id)),
             _ => effects,
         }
     }

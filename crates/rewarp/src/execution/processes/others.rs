@@ -33,6 +33,10 @@ pub(crate) trait Others<S> {
     fn take(&mut self, address: u32, id: LpId) -> Result<Away<S>, Absence>;
 
     fn put_back(&mut self, address: u32, id: LpId, away: Away<S>);
+
+    fn may_give_way(&self) -> bool;
+
+    fn give_way(&mut self);
 }
 
 pub(super) struct Vicinity<'a, S> {
@@ -52,6 +56,14 @@ impl<S: Clone> Away<S> {
 }
 
 impl<S: Clone> Others<S> for Vicinity<'_, S> {
+    fn may_give_way(&self) -> bool {
+        self.neighbours.may_give_way()
+    }
+
+    fn give_way(&mut self) {
+        self.neighbours.give_way();
+    }
+
     fn state(&mut self, address: u32, id: LpId) -> Result<&S, Absence> {
         let member = match address == self.address {
             true => self.housemates.get(&id).map(Arc::as_ref),

@@ -33,16 +33,12 @@ impl Books {
         Self { accounts: vec![Account::default(); lps], open: Vec::new() }
     }
 
-    /// It takes the place of a loan to an earlier run of the same event.
     pub fn lend(&mut self, index: usize, loan: Deal) {
         let loans = &mut self.open(index).loans;
         if loans.last().is_none_or(|last| last.stamp.precedes(&loan.stamp)) {
             return loans.push(loan);
         }
-        match loans.binary_search_by_key(&loan.stamp, |other| other.stamp) {
-            Ok(place) => loans[place] = loan,
-            Err(place) => loans.insert(place, loan),
-        }
+        loans.insert(loans.partition_point(|other| other.stamp < loan.stamp), loan);
     }
 
     pub fn owe(&mut self, index: usize, debt: Deal) {
@@ -52,6 +48,11 @@ impl Books {
     pub fn loan(&mut self, index: usize, stamp: &Stamp) -> Option<&mut Deal> {
         let loans = &mut self.accounts[index].loans;
         loans.binary_search_by_key(stamp, |loan| loan.stamp).ok().map(|place| &mut loans[place])
+    }
+
+    pub fn strike(&mut self, index: usize, stamp: &Stamp) -> Option<Deal> {
+        let loans = &mut self.accounts[index].loans;
+        loans.binary_search_by_key(stamp, |loan| loan.stamp).ok().map(|place| loans.remove(place))
     }
 
     pub fn owes(&self, index: usize, stamp: &Stamp, lender: u32) -> bool {

@@ -26,7 +26,7 @@ pub(crate) enum Errand {
     Revoke,
     /// The event has run, and this is what it has made of the lender, if it has changed it.
     Return(Option<Parcel>),
-    /// An event that changed the lender has been undone.
+    /// The event has been undone, or has not needed the lease.
     Cancel,
 }
 

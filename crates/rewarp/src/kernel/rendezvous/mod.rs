@@ -25,12 +25,28 @@ pub(super) use stand_ins::StandIns;
 /// An LP's work after `stamp` waits: for a lease that it needs there, or for its state to come back.
 pub(super) type Wait = (u32, Stamp);
 
-/// A pending event that has missed a lender.
-pub(super) struct Attempt<L> {
+/// A pending event that has missed a lender, or given way.
+pub(crate) struct Attempt<L> {
     /// In order of lender.
     pub leases: Vec<Lease<L>>,
     /// How many more it has asked for.
     pub awaited: usize,
+    pub patience: Patience,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Patience {
+    Eager,
+    /// It waits to be the earliest event.
+    GivingWay,
+    /// It is, so all that it sees from now on is final.
+    Certain,
+}
+
+impl<L> Attempt<L> {
+    pub fn new() -> Self {
+        Self { leases: Vec::new(), awaited: 0, patience: Patience::Eager }
+    }
 }
 
 pub(crate) struct Rendezvous<X: Executor> {

@@ -2,11 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use super::{StandIns, Wait, must_wait};
+use super::{Patience, StandIns, Wait, must_wait};
 use crate::kernel::history::Position;
 use crate::kernel::residents::Resident;
 use crate::kernel::{Around, Executor, History, Neighbours, Share, Stamp};
 use crate::recovery::Saver;
+
+/// Speculative leases may show half of another event, such as a list with a cycle. An event that reaches for lenders
+/// more often than this gives way. Unit tests allow few, to crowd them.
+const MOST_REACHES: u32 = if cfg!(test) { 12 } else { 1 << 18 };
 
 /// A copy of a lender, as it is at the borrowing event.
 pub(crate) struct Lease<L> {
@@ -38,7 +42,10 @@ pub(crate) struct Neighbourhood<'a, X: Executor> {
     pub stand_ins: &'a mut StandIns<X::Lp>,
     /// How many more times a stand-in may be used. Old copies may form a cycle, which a handler would follow for ever.
     pub guesses: u32,
+    /// How often it has reached for a lender.
+    pub reaches: u32,
     pub visits: &'a mut Vec<Visit<X::Lp>>,
+    pub patience: &'a mut Patience,
 }
 
 impl<X: Executor> Neighbourhood<'_, X> {
@@ -74,7 +81,11 @@ impl<X: Executor> Neighbourhood<'_, X> {
         });
         visit.is_missed = !is_ready && past.is_none();
         self.guesses = self.guesses.saturating_sub(visit.is_missed.into());
-        (place, past)
+        self.reaches = self.reaches.saturating_add(1);
+        if self.reaches > MOST_REACHES && self.may_give_way() {
+            self.give_way();
+        }
+        (place, past.filter(|_| *self.patience != Patience::GivingWay))
     }
 
     fn find(&mut self, lender: u32, is_missed: bool) -> Option<&mut X::Lp> {
@@ -87,7 +98,11 @@ impl<X: Executor> Neighbourhood<'_, X> {
 
     fn reach(&mut self, place: usize) -> Option<&mut X::Lp> {
         let Visit { lender, is_missed, .. } = self.visits[place];
-        if is_missed && self.guesses == 0 { None } else { self.find(lender, is_missed) }
+        if (is_missed && self.guesses == 0) || *self.patience == Patience::GivingWay {
+            None
+        } else {
+            self.find(lender, is_missed)
+        }
     }
 }
 
@@ -97,6 +112,14 @@ impl<X: Executor> Neighbours<X::Lp> for Neighbourhood<'_, X> {
             (_, Some(latest)) => self.history.checkpoint_at(latest, &self.stamp),
             (place, None) => self.reach(place).map(|lp| &*lp),
         }
+    }
+
+    fn may_give_way(&self) -> bool {
+        *self.patience == Patience::Eager
+    }
+
+    fn give_way(&mut self) {
+        *self.patience = Patience::GivingWay;
     }
 
     fn touch(&mut self, lender: u32) -> Option<&mut X::Lp> {

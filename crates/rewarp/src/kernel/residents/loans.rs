@@ -1,17 +1,17 @@
 //! What borrowing asks of a worker's LPs and their history.
 
 use super::{Residents, hold};
-use crate::kernel::rendezvous::{Lease, Neighbourhood, Rendezvous};
+use crate::kernel::rendezvous::{Attempt, Neighbourhood, Patience, Rendezvous};
 use crate::kernel::{Around, Clearance, Counts, Envelope, Executor, Stamp};
 use crate::recovery::Kept;
 
 impl<X: Executor> Residents<'_, X> {
     /// Like [`Self::execute`], for an event that may borrow. It leaves its visits in `rendezvous`. Says
-    /// whether it has missed a lender. Then it has done nothing but to its own LP, and must be rolled back.
+    /// whether it has missed a lender or given way. Then it has done nothing but to its own LP, and must be rolled back.
     pub(in crate::kernel) fn execute_among(
         &mut self,
         envelope: &mut Envelope<X::Message>,
-        leases: &mut [Lease<X::Lp>],
+        Attempt { leases, patience, .. }: &mut Attempt<X::Lp>,
         guesses: u32,
         Rendezvous { waits, visits, stand_ins, .. }: &mut Rendezvous<X>,
         clearance: &mut Clearance,
@@ -35,10 +35,13 @@ impl<X: Executor> Residents<'_, X> {
             leases,
             stand_ins,
             guesses,
+            reaches: 0,
             visits,
+            patience,
         };
         let effects = self.executor.execute_among(&mut resident.lp, &entry.envelope, &mut lenders);
-        let has_missed = lenders.visits.iter().any(|visit| visit.is_missed);
+        let has_missed =
+            *lenders.patience == Patience::GivingWay || lenders.visits.iter().any(|visit| visit.is_missed);
         // A state that a panic has left half written must not reach another worker.
         if has_missed || effects.as_ref().is_some_and(|effects| effects.failure.is_some()) {
             lenders.restore();

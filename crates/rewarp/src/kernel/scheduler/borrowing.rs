@@ -1,7 +1,7 @@
 //! The borrower's side of a rendezvous: run an event among its lenders, or wait for one of them.
 
 use super::{Attended, Scheduler, Turn};
-use crate::kernel::rendezvous::{Attempt, Deal, Errand, Lease, Letter, Parcel, Terms, Visit};
+use crate::kernel::rendezvous::{Attempt, Deal, Errand, Lease, Letter, Parcel, Patience, Terms, Visit};
 use crate::kernel::{Envelope, Executor, Stamp};
 
 /// With so many events parked, later ones would only be undone. Unit tests have few, to crowd them.
@@ -14,22 +14,31 @@ impl<X: Executor> Scheduler<'_, X> {
     /// Runs an event, and settles with its lenders. If it misses one, it goes back in the queue.
     pub(super) fn execute_among(&mut self, next: &mut Envelope<X::Message>, is_safe: bool) {
         let (stamp, borrower) = (next.stamp, next.to);
-        let mut leases = self.rendezvous.attempts.remove(&stamp).map_or(Vec::new(), |attempt| attempt.leases);
-        let guesses = if is_safe { 0 } else { GUESSES };
-        if self.residents.execute_among(next, &mut leases, guesses, &mut self.rendezvous, &mut self.clearance)
-        {
+        let mut attempt = self.rendezvous.attempts.remove(&stamp).unwrap_or_else(Attempt::new);
+        let guesses = if is_safe || attempt.patience == Patience::Certain { 0 } else { GUESSES };
+        if self.residents.execute_among(
+            next,
+            &mut attempt,
+            guesses,
+            &mut self.rendezvous,
+            &mut self.clearance,
+        ) {
             self.undo(borrower, &stamp);
             self.residents.forget_attempt();
-            self.ask_for_leases(stamp, borrower, leases);
-        } else if !(self.rendezvous.visits.is_empty() && leases.is_empty()) {
+            self.wait(stamp, borrower, attempt);
+        } else if !(self.rendezvous.visits.is_empty() && attempt.leases.is_empty()) {
             self.dispatch(true);
-            self.settle_debts(stamp, borrower, leases);
+            self.settle_debts(stamp, borrower, attempt.leases);
         }
         self.read_own_letters();
     }
 
-    fn ask_for_leases(&mut self, stamp: Stamp, borrower: u32, leases: Vec<Lease<X::Lp>>) {
-        let mut awaited = 0;
+    /// Asks for the lenders that an event has missed. One that gives way keeps none, as any may be stale.
+    fn wait(&mut self, stamp: Stamp, borrower: u32, mut attempt: Attempt<X::Lp>) {
+        if attempt.patience == Patience::GivingWay {
+            self.rendezvous.visits.clear();
+            attempt.leases.drain(..).for_each(|lease| self.decline(stamp, borrower, lease));
+        }
         while let Some(Visit { lender, is_mutable, is_missed, .. }) = self.rendezvous.visits.pop() {
             if is_missed {
                 self.write(
@@ -38,10 +47,10 @@ impl<X: Executor> Scheduler<'_, X> {
                     lender,
                     Errand::Request(Terms { is_mutable, crosses_ranks: false }),
                 );
-                awaited += 1;
+                attempt.awaited += 1;
             }
         }
-        self.rendezvous.attempts.insert(stamp, Attempt { leases, awaited });
+        self.rendezvous.attempts.insert(stamp, attempt);
         self.rendezvous.waits.insert((borrower, stamp), None);
     }
 
@@ -52,7 +61,7 @@ impl<X: Executor> Scheduler<'_, X> {
         let mut leases = leases.into_iter().peekable();
         for Visit { lender, before, .. } in visits.drain(..) {
             while let Some(unused) = leases.next_if(|lease| lease.lender < lender) {
-                self.give_back(stamp, borrower, unused, None);
+                self.decline(stamp, borrower, unused);
             }
             let deal = Deal { stamp, partner: lender, is_written: before.is_some() };
             self.rendezvous.books.owe(share.index(borrower), deal);
@@ -66,7 +75,7 @@ impl<X: Executor> Scheduler<'_, X> {
             }
             self.rendezvous.books.lend(share.index(lender), Deal { partner: borrower, ..deal });
         }
-        leases.for_each(|unused| self.give_back(stamp, borrower, unused, None));
+        leases.for_each(|unused| self.decline(stamp, borrower, unused));
         self.rendezvous.visits = visits;
     }
 
@@ -84,6 +93,11 @@ impl<X: Executor> Scheduler<'_, X> {
         if is_held || parcel.is_some() {
             self.write(stamp, borrower, lender, Errand::Return(parcel));
         }
+    }
+
+    fn decline(&mut self, stamp: Stamp, borrower: u32, Lease { lender, lp, .. }: Lease<X::Lp>) {
+        self.rendezvous.stand_ins.keep(lender, lp);
+        self.write(stamp, borrower, lender, Errand::Cancel);
     }
 
     /// Keeps an event whose LP waits, so that other LPs can run meanwhile.
@@ -110,7 +124,7 @@ impl<X: Executor> Scheduler<'_, X> {
     /// For an event that has been cancelled.
     pub(super) fn abandon(&mut self, stamp: Stamp, borrower: u32) {
         for lease in self.rendezvous.attempts.remove(&stamp).into_iter().flat_map(|attempt| attempt.leases) {
-            self.give_back(stamp, borrower, lease, None);
+            self.decline(stamp, borrower, lease);
         }
         self.release(borrower, &stamp);
         self.read_own_letters();
@@ -127,8 +141,8 @@ impl<X: Executor> Scheduler<'_, X> {
         let bytes = parcel.bytes();
         let Some(lp) = self.or_halt(lender, parcel.open(None)) else { return };
         let lease = Lease { lender, lp, bytes, is_held };
-        let Some(Attempt { leases, awaited }) = self.rendezvous.attempts.get_mut(&stamp) else {
-            return self.give_back(stamp, borrower, lease, None);
+        let Some(Attempt { leases, awaited, .. }) = self.rendezvous.attempts.get_mut(&stamp) else {
+            return self.decline(stamp, borrower, lease);
         };
         leases.insert(leases.partition_point(|other| other.lender < lender), lease);
         *awaited -= 1;

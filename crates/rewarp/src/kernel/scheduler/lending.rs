@@ -1,10 +1,13 @@
 //! The lender's side of a rendezvous, and the letters of both sides.
 
 use super::Scheduler;
-use crate::kernel::rendezvous::{Deal, Errand, Letter, Parcel, Terms, must_wait};
+use crate::kernel::rendezvous::{Deal, Errand, Letter, Parcel, Patience, Terms, must_wait};
 use crate::kernel::{Executor, Stamp};
 use crate::recovery::Mishap;
 use crate::sabotage::{self, Sabotage};
+
+/// Unit tests allow few, to crowd them.
+const MOST_STUCK: usize = if cfg!(test) { 4 } else { 256 };
 
 impl<X: Executor> Scheduler<'_, X> {
     /// Acts on a letter from another worker, and on all that this causes here.
@@ -21,7 +24,9 @@ impl<X: Executor> Scheduler<'_, X> {
                 Errand::Revoke => self.lose_lease(stamp, to, from),
                 Errand::Return(parcel) => self.take_back(stamp, to, parcel),
                 Errand::Cancel => {
-                    if self.rendezvous.books.loan(self.residents.share.index(to), &stamp).is_some() {
+                    self.release(to, &stamp);
+                    let loan = self.rendezvous.books.strike(self.residents.share.index(to), &stamp);
+                    if loan.is_some_and(|loan| loan.is_written) {
                         self.undo(to, &stamp);
                     }
                 }
@@ -97,17 +102,40 @@ impl<X: Executor> Scheduler<'_, X> {
         }
         let is_undone = |debt: &mut Deal| !debt.stamp.precedes(stamp);
         while let Some(debt) = self.rendezvous.books.accounts[index].debts.pop_if(is_undone) {
-            if debt.is_written {
-                self.write(debt.stamp, lp, debt.partner, Errand::Cancel);
-            }
+            self.write(debt.stamp, lp, debt.partner, Errand::Cancel);
         }
     }
 
-    /// Forgets the deals before `horizon`. An event that was swept from the queue has left its lenders waiting.
+    /// Loans add to the history whatever the window, and it empties only from its front. So if a far-off event is
+    /// there, it must go. No worker may have been told of a later GVT than `gvt`.
+    pub fn unblock_history(&mut self, gvt: &Stamp, window: usize) {
+        let history = &self.residents.history;
+        let most = window.saturating_mul(2).max(MOST_STUCK);
+        let Some(front) = history.get(history.positions().start).filter(|_| history.len() > most) else {
+            return;
+        };
+        let stuck = history
+            .positions()
+            .filter_map(|position| history.get(position))
+            .filter(|entry| entry.envelope.stamp < *gvt);
+        if front.envelope.stamp > *gvt && stuck.count() > most / 2 {
+            self.undo_from(&front.envelope.stamp.max(self.clearance.irrevocable()));
+        }
+    }
+
+    /// Forgets the deals before `horizon`. An event that was swept from the queue has left its lenders waiting,
+    /// and one that gave way may now be the earliest.
     pub(super) fn close_deals(&mut self, horizon: &Stamp) {
         self.rendezvous.books.commit(horizon);
         self.rendezvous.attempts.retain(|stamp, _| stamp >= horizon);
-        while let Some(&(lp, stamp)) = self.rendezvous.waits.keys().find(|(_, stamp)| stamp < horizon) {
+        let earliest = self
+            .rendezvous
+            .attempts
+            .get_mut(horizon)
+            .filter(|attempt| attempt.patience == Patience::GivingWay);
+        let has_its_turn = earliest.map(|attempt| attempt.patience = Patience::Certain).is_some();
+        let is_over = |(_, stamp): &&(u32, Stamp)| stamp < horizon || (has_its_turn && stamp == horizon);
+        while let Some(&(lp, stamp)) = self.rendezvous.waits.keys().find(is_over) {
             self.release(lp, &stamp);
         }
     }

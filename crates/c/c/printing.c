@@ -1,0 +1,134 @@
+/* The printf family. What a handler writes is held until its event commits. */
+#include <errno.h>
+#include <printf.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "runtime.h"
+
+enum { MOST_ARGUMENTS = 128 };
+
+void rewarp_see_format(const char *format, va_list arguments)
+{
+    int types[MOST_ARGUMENTS];
+    rewarp_see_string(format, SIZE_MAX);
+    if (!strpbrk(format, "sn"))
+        return;
+    size_t count = parse_printf_format(format, MOST_ARGUMENTS, types);
+    va_list rest;
+    va_copy(rest, arguments);
+    for (size_t i = 0; i < count && i < MOST_ARGUMENTS; i++) {
+        if (types[i] == (PA_DOUBLE | PA_FLAG_LONG_DOUBLE)) {
+            (void)va_arg(rest, long double);
+        } else if ((types[i] & ~PA_FLAG_MASK) == PA_DOUBLE) {
+            (void)va_arg(rest, double);
+        } else {
+            char *word = va_arg(rest, char *);
+            if (types[i] & PA_FLAG_PTR)
+                rewarp_see(word, sizeof(long), true);
+            else if (types[i] == PA_STRING && word)
+                rewarp_see_string(word, SIZE_MAX);
+        }
+    }
+    va_end(rest);
+}
+
+char *rewarp_format(char small[REWARP_SMALL], int *length, const char *format, va_list arguments)
+{
+    char *text = small;
+    va_list again;
+    va_copy(again, arguments);
+    rewarp_see_format(format, arguments);
+    *length = vsnprintf(small, REWARP_SMALL, format, arguments);
+    if (*length >= REWARP_SMALL && (*length = vasprintf(&text, format, again)) < 0)
+        text = small;
+    va_end(again);
+    return text;
+}
+
+static size_t emit(FILE *stream, const char *bytes, size_t length)
+{
+    return rewarp_capture(stream, bytes, length) ? length : fwrite(bytes, 1, length, stream);
+}
+
+int rewarp_vfprintf(FILE *stream, const char *format, va_list arguments)
+{
+    char small[REWARP_SMALL];
+    int length;
+    char *text = rewarp_format(small, &length, format, arguments);
+    if (length > 0 && emit(stream, text, (size_t)length) < (size_t)length)
+        length = -1;
+    if (text != small)
+        free(text);
+    return length;
+}
+
+int rewarp_fprintf(FILE *stream, const char *format, ...)
+{
+    WITH_ARGUMENTS(format, rewarp_vfprintf(stream, format, arguments));
+}
+
+int rewarp_vprintf(const char *format, va_list arguments)
+{
+    return rewarp_vfprintf(stdout, format, arguments);
+}
+
+int rewarp_printf(const char *format, ...)
+{
+    WITH_ARGUMENTS(format, rewarp_vfprintf(stdout, format, arguments));
+}
+
+size_t rewarp_fwrite(const void *items, size_t size, size_t count, FILE *stream)
+{
+    rewarp_see(items, size * count, false);
+    return size > 0 ? emit(stream, items, size * count) / size : 0;
+}
+
+int rewarp_fputs(const char *text, FILE *stream)
+{
+    size_t length = rewarp_see_string(text, SIZE_MAX);
+    return emit(stream, text, length) == length ? 1 : EOF;
+}
+
+int rewarp_fputc(int character, FILE *stream)
+{
+    return emit(stream, &(char){(char)character}, 1) == 1 ? (unsigned char)character : EOF;
+}
+
+int rewarp_putc(int character, FILE *stream)
+{
+    return rewarp_fputc(character, stream);
+}
+
+int rewarp_putchar(int character)
+{
+    return rewarp_fputc(character, stdout);
+}
+
+int rewarp_puts(const char *text)
+{
+    return rewarp_fputs(text, stdout) == EOF ? EOF : rewarp_putchar('\n');
+}
+
+void rewarp_perror(const char *text)
+{
+    const char *cause = strerror(errno);
+    bool has_text = text && rewarp_see_string(text, SIZE_MAX) > 0;
+    rewarp_fprintf(stderr, "%s%s%s\n", has_text ? text : "", has_text ? ": " : "", cause);
+}
+
+int rewarp_fflush(FILE *stream)
+{
+    return rewarp_capture(stream, "", 0) ? 0 : fflush(stream);
+}
+
+ssize_t rewarp_write_to_token(void *cookie, const char *bytes, size_t length);
+
+/* A stream that stands for a file which handlers write. */
+FILE *rewarp_open_token(void *cookie)
+{
+    FILE *token = fopencookie(cookie, "w", (cookie_io_functions_t){.write = rewarp_write_to_token});
+    if (token)
+        setvbuf(token, NULL, _IONBF, 0);
+    return token;
+}

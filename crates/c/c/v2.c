@@ -1,0 +1,66 @@
+/* Version 2's two variables, and the model's own flags. */
+#include <argp.h>
+#include <stdlib.h>
+
+#include "runtime.h"
+
+enum { BAD_USAGE = 2 };
+
+void rewarp_schedule(uint64_t receiver, double time, unsigned type, const void *content, unsigned size);
+
+static void schedule(unsigned receiver, double time, unsigned type, void *content, unsigned size)
+{
+    rewarp_schedule(receiver, time, type, content, size);
+}
+
+unsigned n_prc_tot;
+void (*ScheduleNewEvent)(unsigned, double, unsigned, void *, unsigned) = schedule;
+
+/* See `ffi/v2/options.rs`. */
+struct flag {
+    const char *name, *value, *help;
+    int key;
+    bool is_value_optional;
+};
+
+void rewarp_v2_list_flags(const struct argp *parser, void (*take)(const struct flag *, void *), void *list)
+{
+    const struct argp_option *real = NULL;
+    for (const struct argp_option *o = parser->options; o && (o->name || o->key || o->doc || o->group); o++) {
+        real = o->flags & OPTION_ALIAS && real ? real : o;
+        if (!(o->flags & OPTION_DOC) && (o->name || o->key))
+            take(&(struct flag){o->name, real->arg, real->doc, o->key, real->flags & OPTION_ARG_OPTIONAL}, list);
+    }
+    for (const struct argp_child *child = parser->children; child && child->argp; child++)
+        rewarp_v2_list_flags(child->argp, take, list);
+}
+
+bool rewarp_v2_takes_operands(const struct argp *parser)
+{
+    return parser->args_doc;
+}
+
+static const struct argp *models;
+
+/* Models refuse a value as an unknown key, which argp would call an error of the program's. */
+static error_t parse(int key, char *value, struct argp_state *state)
+{
+    error_t error = models->parser ? models->parser(key, value, state) : ARGP_ERR_UNKNOWN;
+    for (const struct argp_option *o = models->options; error && value && o && (o->name || o->key || o->doc); o++)
+        if (o->key == key && o->name) {
+            fprintf(stderr, "error: invalid value '%s' for '--%s'\n", value, o->name);
+            exit(BAD_USAGE);
+        }
+    return error;
+}
+
+bool rewarp_v2_configure(unsigned lps, const struct argp *parser, int count, char **arguments)
+{
+    n_prc_tot = lps;
+    if (!(models = parser))
+        return true;
+    struct argp checked = *parser;
+    checked.parser = parse;
+    argp_err_exit_status = BAD_USAGE;
+    return argp_parse(&checked, count, arguments, ARGP_NO_HELP, NULL, NULL) == 0;
+}

@@ -1,0 +1,22 @@
+/* Version 3's one variadic function, and the variable that seeds its streams. */
+#include "runtime.h"
+
+/* A model may define its own. */
+__attribute__((weak)) uint64_t master_seed;
+
+uint64_t rewarp_v3_master_seed(void)
+{
+    return master_seed;
+}
+
+void *rewarp_v3_new_topology(unsigned geometry, int count, unsigned first, unsigned second);
+
+void *rewarp_v3_topology(unsigned geometry, int count, ...)
+{
+    va_list sizes;
+    va_start(sizes, count);
+    unsigned first = count > 0 ? va_arg(sizes, unsigned) : 0;
+    unsigned second = count > 1 ? va_arg(sizes, unsigned) : 0;
+    va_end(sizes);
+    return rewarp_v3_new_topology(geometry, count, first, second);
+}

@@ -1,0 +1,56 @@
+//! The states and events of C models.
+
+use std::fmt::{self, Debug};
+
+use serde::{Deserialize, Serialize};
+
+use crate::heap::Heap;
+use crate::v2::{Region, Traveller};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct State {
+    pub heap: Heap,
+    /// What the model has given to `SetState`.
+    pub root: usize,
+    /// Its latest answer on whether the run may end.
+    pub is_done: bool,
+    pub region: Option<Box<Region>>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Event {
+    Model {
+        kind: u32,
+        #[serde(with = "serde_bytes")]
+        content: Box<[u8]>,
+    },
+    /// The rest are version 2's own.
+    Leave {
+        kind: u32,
+        agent: u64,
+    },
+    Arrival(Box<Traveller>),
+    /// The sender's data for its neighbours has changed.
+    Neighbour(#[serde(with = "serde_bytes")] Box<[u8]>),
+    /// So has a value of the topology.
+    Value {
+        from: u32,
+        index: u32,
+        value: f64,
+    },
+}
+
+/// It completes "on event".
+impl Debug for Event {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Model { kind, .. } => write!(f, "type {kind}"),
+            Self::Leave { kind, agent } => write!(f, "type {kind}, as agent {agent} leaves"),
+            Self::Arrival(traveller) => {
+                write!(f, "type {}, as agent {} arrives", traveller.kind, traveller.id())
+            }
+            Self::Neighbour(_) => write!(f, "of a neighbour's data"),
+            Self::Value { .. } => write!(f, "of a change to the topology"),
+        }
+    }
+}

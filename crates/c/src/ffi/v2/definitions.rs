@@ -1,0 +1,116 @@
+//! What a model defines: see `v2_main.c` and `v2.c`.
+
+use std::ffi::{CStr, CString, OsStr, OsString, c_char, c_int, c_void};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::ptr;
+
+use crate::call::Outcome;
+use crate::ffi::guard::Handlers;
+use crate::v2::{self, AgentSettings, Flag, TerrainSettings};
+
+#[repr(C)]
+pub struct Definitions {
+    pub handlers: Handlers,
+    parser: *const c_void,
+    topology: Option<&'static RawTopology>,
+    agents: Option<&'static AgentSettings>,
+}
+
+#[repr(C)]
+struct RawTopology {
+    path: *const c_char,
+    kind: u32,
+    geometry: u32,
+    outsiders: u32,
+    is_writable: bool,
+}
+
+#[repr(C)]
+struct RawFlag {
+    name: *const c_char,
+    value: *const c_char,
+    help: *const c_char,
+    key: c_int,
+    is_value_optional: bool,
+}
+
+unsafe extern "C" {
+    // The C half only passes the list on.
+    #[allow(improper_ctypes)]
+    fn rewarp_v2_list_flags(
+        parser: *const c_void,
+        take: extern "C" fn(&RawFlag, &mut Vec<Flag>),
+        list: &mut Vec<Flag>,
+    );
+    fn rewarp_v2_takes_operands(parser: *const c_void) -> bool;
+    fn rewarp_v2_configure(
+        lps: u32,
+        parser: *const c_void,
+        count: c_int,
+        arguments: *mut *mut c_char,
+    ) -> bool;
+}
+
+/// For a string of the model's that lasts, or null.
+fn text(start: *const c_char) -> Option<&'static OsStr> {
+    // SAFETY: the model has defined it as a string.
+    (!start.is_null()).then(|| OsStr::from_bytes(unsafe { CStr::from_ptr(start) }.to_bytes()))
+}
+
+extern "C" fn take_flag(raw: &RawFlag, list: &mut Vec<Flag>) {
+    let [name, value, help] =
+        [raw.name, raw.value, raw.help].map(|start| Some(text(start)?.to_string_lossy().into_owned()));
+    let letter = u8::try_from(raw.key).ok().filter(u8::is_ascii_alphanumeric).map(char::from);
+    list.push(Flag { name, letter, value, is_value_optional: raw.is_value_optional, help });
+}
+
+impl Definitions {
+    /// With whether it takes operands.
+    pub fn flags(&self) -> (Vec<Flag>, bool) {
+        let mut list = Vec::new();
+        // SAFETY: it is the model's `struct argp`.
+        let takes_operands = !self.parser.is_null()
+            && unsafe {
+                rewarp_v2_list_flags(self.parser, take_flag, &mut list);
+                rewarp_v2_takes_operands(self.parser)
+            };
+        (list, takes_operands)
+    }
+
+    /// Tells the model how many LPs there are, and runs its parser.
+    pub fn configure(&self, lps: u32, arguments: Vec<OsString>) -> Outcome {
+        let arguments = std::env::args_os().take(1).chain(arguments);
+        // The model may keep them.
+        let mut arguments: Vec<_> = arguments
+            .map(|argument| CString::new(argument.into_vec()).unwrap_or_default().into_raw())
+            .collect();
+        let count = arguments.len() as c_int;
+        arguments.push(ptr::null_mut());
+        // SAFETY: they are so many strings, and then null.
+        let is_accepted =
+            unsafe { rewarp_v2_configure(lps, self.parser, count, arguments.leak().as_mut_ptr()) };
+        if is_accepted { Ok(()) } else { Err("the model has refused its flags".into()) }
+    }
+
+    pub fn terrain(&self) -> Option<TerrainSettings> {
+        let &RawTopology { path, kind, geometry, outsiders, is_writable } = self.topology?;
+        Some(TerrainSettings { path: text(path).map(Into::into), kind, geometry, outsiders, is_writable })
+    }
+
+    pub fn agents(&self) -> Option<AgentSettings> {
+        self.agents.copied()
+    }
+}
+
+/// The definitions are on the stack of `main`, which lasts as long as anything.
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_v2_main(
+    count: c_int,
+    arguments: *const *const c_char,
+    definitions: &'static Definitions,
+) -> c_int {
+    // SAFETY: they are the arguments of `main`.
+    let arguments = unsafe { std::slice::from_raw_parts(arguments, count as usize) };
+    v2::main(arguments.iter().filter_map(|&argument| Some(text(argument)?.into())).collect(), definitions)
+        .into()
+}

@@ -1,0 +1,42 @@
+//! What a model allocates outside its handlers. It has the same address on every rank, and counts among the globals.
+
+use std::ops::Range;
+use std::sync::{LazyLock, Mutex};
+
+use super::map::{FIRST, Map};
+use crate::ffi::memory::Area;
+use crate::lock;
+
+const BASE: usize = 0x1f00_0000_0000;
+const MOST_BITS: u32 = 38;
+
+static MAP: Mutex<Map> = Mutex::new(Map::new());
+static AREA: LazyLock<Option<(usize, Area)>> = LazyLock::new(|| {
+    let mut limits = (20..=MOST_BITS).rev().map(|bits| 1 << bits);
+    limits.find_map(|limit| Some((limit, Area::reserve(BASE + FIRST..BASE + limit, &Mutex::default())?)))
+});
+
+pub fn contains(address: usize) -> bool {
+    address >> MOST_BITS == BASE >> MOST_BITS
+}
+
+/// The part that has blocks.
+pub fn used() -> Option<Area> {
+    let used: Range<usize> = BASE + FIRST..BASE + lock(&MAP).extent();
+    (!used.is_empty()).then(|| AREA.as_ref().map(|(_, area)| area.part(used)))?
+}
+
+pub fn allocate(bytes: usize, alignment: usize) -> Option<usize> {
+    let (limit, area) = AREA.as_ref()?;
+    let block = lock(&MAP).allocate(bytes, alignment, *limit)?;
+    area.clear(BASE + block.start, block.len());
+    Some(BASE + block.start)
+}
+
+pub fn size(address: usize) -> Option<usize> {
+    lock(&MAP).size(address - BASE)
+}
+
+pub fn free(address: usize) -> Option<usize> {
+    lock(&MAP).free(address - BASE)
+}

@@ -1,0 +1,162 @@
+//! An LP's heap as a value, which the engine can clone, drop and serialize like any state.
+//!
+//! All copies of a heap have one address, so memory there is a cache for one of them, the *tenant*. A checkpoint is
+//! an image. It goes back to its address only when code is to run on it.
+
+pub mod arena;
+mod image;
+mod map;
+mod space;
+
+use std::sync::{Arc, Mutex, MutexGuard, TryLockError, Weak};
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::lock;
+use image::Image;
+use map::Map;
+pub use space::{MOST_LPS, Space, is_among_heaps};
+
+/// That of the latest run, for heaps that arrive as bytes.
+pub static SPACE: Mutex<Option<&'static Space>> = Mutex::new(None);
+
+/// A clone is a copy. For the same heap, take an [`alias`](Self::alias).
+pub struct Heap(Arc<Body>);
+
+struct Body {
+    lp: u32,
+    space: &'static Space,
+    /// Memory changes hands only under the lock of the tenant that leaves.
+    contents: Mutex<Contents>,
+}
+
+enum Contents {
+    Stored(Arc<Image>),
+    /// It is the tenant. If it has only been read since it moved in, its image still holds.
+    InPlace(Map, Option<Arc<Image>>),
+}
+
+/// Keeps a heap at its address.
+pub struct Tenancy(#[allow(dead_code)] MutexGuard<'static, Weak<Body>>);
+
+impl Body {
+    fn image(&self, contents: &Contents) -> Arc<Image> {
+        match contents {
+            Contents::Stored(image) | Contents::InPlace(_, Some(image)) => image.clone(),
+            Contents::InPlace(map, None) => Arc::new(Image::take(self.space, self.lp, map)),
+        }
+    }
+}
+
+impl Heap {
+    pub fn new(space: &'static Space, lp: u32) -> Self {
+        Self::stored(space, lp, Arc::new(Image::empty()))
+    }
+
+    fn stored(space: &'static Space, lp: u32, image: Arc<Image>) -> Self {
+        Self(Arc::new(Body { lp, space, contents: Mutex::new(Contents::Stored(image)) }))
+    }
+
+    /// The copy that is in memory.
+    pub fn tenant(space: &'static Space, lp: u32) -> Option<Self> {
+        lock(space.tenants.get(lp as usize)?).upgrade().map(Self)
+    }
+
+    pub fn alias(&self) -> Self {
+        Self(self.0.clone())
+    }
+
+    pub fn lp(&self) -> u32 {
+        self.0.lp
+    }
+
+    /// Puts it at its address. `None` if another thread is using that, unless it `waits`.
+    #[inline]
+    pub fn occupy(&self, may_write: bool, waits: bool) -> Option<Tenancy> {
+        let Body { lp, space, contents } = &*self.0;
+        let place = &space.tenants[*lp as usize];
+        let mut tenant = match place.try_lock() {
+            Ok(tenant) => tenant,
+            Err(TryLockError::WouldBlock) if !waits => return None,
+            Err(_) => lock(place),
+        };
+        if tenant.as_ptr() != Arc::as_ptr(&self.0) {
+            self.move_in(&mut tenant);
+        }
+        if may_write && let Contents::InPlace(_, image) = &mut *lock(contents) {
+            *image = None;
+        }
+        Some(Tenancy(tenant))
+    }
+
+    #[cold]
+    fn move_in(&self, tenant: &mut Weak<Body>) {
+        if let Some(leaving) = std::mem::replace(tenant, Arc::downgrade(&self.0)).upgrade() {
+            let mut contents = lock(&leaving.contents);
+            *contents = Contents::Stored(leaving.image(&contents));
+        }
+        let mut contents = lock(&self.0.contents);
+        let image = self.0.image(&contents);
+        *contents = Contents::InPlace(image.install(self.0.space, self.0.lp), Some(image));
+    }
+
+    fn with_map<T>(&self, act: impl FnOnce(&mut Map) -> T) -> T {
+        let Contents::InPlace(map, _) = &mut *lock(&self.0.contents) else {
+            unreachable!("code runs only on the tenant")
+        };
+        act(map)
+    }
+
+    /// The address of a new block of zeros.
+    pub fn allocate(&self, bytes: usize, alignment: usize) -> Option<usize> {
+        let space = self.0.space;
+        let block = self.with_map(|map| map.allocate(bytes, alignment, space.limit))?;
+        let address = space.address(self.0.lp, block.start);
+        space.area.clear(address, block.len());
+        Some(address)
+    }
+
+    pub fn size(&self, offset: usize) -> Option<usize> {
+        self.with_map(|map| map.size(offset))
+    }
+
+    pub fn free(&self, offset: usize) -> Option<usize> {
+        self.with_map(|map| map.free(offset))
+    }
+
+    fn image(&self) -> Arc<Image> {
+        self.0.image(&lock(&self.0.contents))
+    }
+
+    pub fn hash(&self) -> u64 {
+        self.image().hash()
+    }
+}
+
+impl Clone for Heap {
+    fn clone(&self) -> Self {
+        Self::stored(self.0.space, self.0.lp, self.image())
+    }
+}
+
+impl std::fmt::Debug for Heap {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.image().fmt(f)
+    }
+}
+
+impl Serialize for Heap {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let image = self.image();
+        (self.0.lp, image.program(), &*image).serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Heap {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let (lp, program, image): (u32, Option<usize>, Image) = Deserialize::deserialize(deserializer)?;
+        let space = lock(&SPACE).expect("a run has its space");
+        image.check(program, space, lp).map_err(crate::launch::refuse_heap)?;
+        Ok(Self::stored(space, lp, Arc::new(image)))
+    }
+}

@@ -1,0 +1,194 @@
+//! A C program as a model.
+
+use std::sync::Mutex;
+
+use rewarp::sharing::Globals;
+use rewarp::{Context, FinishContext, LpId, Model, Rng};
+use serde::Serialize;
+
+use crate::call::{Call, Exit, Phase};
+use crate::engine::{Finishing, Running};
+use crate::event::{Event, State};
+use crate::ffi::guard::Handlers;
+use crate::heap::{Heap, Space};
+use crate::sharing::{Claims, Memory, Survey, Variables};
+use crate::{lock, streams, v2, v3};
+
+/// All that is fixed for a run.
+pub struct Program {
+    pub handlers: Handlers,
+    /// `None` for version 3.
+    pub v2: Option<v2::Setting>,
+    /// Whether an LP that has been done stays so.
+    pub stays_done: bool,
+    /// Whether it is instrumented, and allowed to share.
+    pub may_share: bool,
+    pub space: &'static Space,
+    pub memory: Memory,
+    pub survey: Survey,
+    /// What it printed while it read its flags.
+    pub preamble: Vec<u8>,
+}
+
+impl Program {
+    pub fn is_v3(&self) -> bool {
+        self.v2.is_none()
+    }
+}
+
+/// Unless it `SHARES`, code simply runs on memory as it is. That is right for a model that shares nothing, and for any
+/// in a serial run.
+pub struct CModel<const SHARES: bool> {
+    program: &'static Program,
+    variables: Option<Variables>,
+    /// The heaps so far, while LPs are being built, since later ones may reach into them.
+    nursery: Mutex<Vec<Heap>>,
+    /// What each LP has given to `SetState`, while LPs are being finished.
+    roots: Mutex<Vec<usize>>,
+}
+
+impl<const SHARES: bool> CModel<SHARES> {
+    pub fn new(program: &'static Program) -> Self {
+        let variables = SHARES.then(|| Variables::new(&program.memory));
+        Self { program, variables, nursery: Mutex::default(), roots: Mutex::default() }
+    }
+
+    #[inline]
+    fn run(
+        &self,
+        state: &mut State,
+        phase: Phase,
+        cx: &mut Context<Self>,
+        act: impl FnOnce(&mut Call) -> Result<(), Exit>,
+    ) {
+        let (program, now, may_overrun) = (self.program, cx.now(), SHARES && cx.may_give_way());
+        let variables = self.variables.as_ref().filter(|_| SHARES && phase == Phase::Event);
+        let engine = &mut Running { cx, variables };
+        let outcome = Claims::with(program, state, variables.is_some(), |state, claims| {
+            let mut call = Call { program, engine, state, claims, now, phase, may_overrun, exit: None };
+            act(&mut call).and_then(|()| call.ask_whether_done())?;
+            call.engine.shared().into_iter().for_each(|engine| call.claims.publish(program, engine));
+            Ok(())
+        });
+        match outcome {
+            Ok(()) => {}
+            Err(Exit::Fault(cause)) => cx.fail(cause),
+            Err(Exit::Unwind(payload)) => std::panic::resume_unwind(payload),
+            Err(Exit::Overrun) => cx.give_way(),
+        }
+    }
+
+    /// Runs `LP_FINI` for all LPs, whose heaps are in place.
+    fn finalise(&self, cx: &mut FinishContext) {
+        let program = self.program;
+        self.variables.iter().for_each(|variables| program.memory.settle(variables.finals(cx.globals())));
+        for (lp, root) in (0..).zip(std::mem::take(&mut *lock(&self.roots))) {
+            let (state, claims) = (&mut self.blank(lp), &mut Claims::default());
+            let engine = &mut Finishing { cx, rng: Rng::new(0, lp.into()) };
+            state.root = root;
+            let mut call = Call {
+                program,
+                engine,
+                state,
+                claims,
+                now: 0.0,
+                phase: Phase::Finish,
+                may_overrun: false,
+                exit: None,
+            };
+            match call.process(v3::LP_FINI, &[]) {
+                Ok(()) | Err(Exit::Overrun) => {}
+                Err(Exit::Fault(cause)) => return cx.fail(lp as LpId, cause),
+                Err(Exit::Unwind(payload)) => std::panic::resume_unwind(payload),
+            }
+        }
+    }
+
+    fn blank(&self, lp: u32) -> State {
+        State { heap: Heap::new(self.program.space, lp), root: 0, is_done: false, region: None }
+    }
+}
+
+impl<const SHARES: bool> Model for CModel<SHARES> {
+    type State = State;
+    type Event = Event;
+    type Results = ();
+
+    const BORROWS: bool = SHARES;
+
+    fn lps(&self) -> usize {
+        self.program.space.lps() as usize
+    }
+
+    fn init(&self, cx: &mut Context<Self>) -> State {
+        let mut state = self.blank(cx.id() as u32);
+        if cx.id() == 0 {
+            self.program.memory.start_afresh();
+            self.program.survey.start_run();
+            v3::start_afresh();
+            cx.write_bytes(&self.program.preamble);
+        }
+        self.run(&mut state, Phase::Init, cx, |call| match call.program.is_v3() {
+            true => call.process(v3::LP_INIT, &[]),
+            false => v2::init(call),
+        });
+        let mut nursery = lock(&self.nursery);
+        nursery.push(state.heap.alias());
+        if cx.id() + 1 == cx.lps() {
+            *nursery = Vec::new();
+        }
+        state
+    }
+
+    fn handle(&self, state: &mut State, event: &Event, cx: &mut Context<Self>) {
+        let sender = cx.sender() as u32;
+        self.run(state, Phase::Event, cx, |call| match event {
+            Event::Model { kind, content } if call.program.is_v3() => call.process(*kind, content),
+            _ => v2::handle(call, event, sender),
+        });
+    }
+
+    fn finish(&self, state: &State, (): &mut (), cx: &mut FinishContext) {
+        if self.program.is_v3() {
+            // Memory stays as its last tenant left it.
+            state.heap.occupy(true, true);
+            lock(&self.roots).push(state.root);
+            if cx.id() + 1 == self.lps() {
+                self.finalise(cx);
+            }
+        }
+    }
+
+    fn is_done(&self, _: LpId, state: &State) -> bool {
+        state.is_done
+    }
+
+    fn priority(&self, event: &Event) -> i32 {
+        match event {
+            Event::Model { kind, content } if self.program.is_v3() => v3::priority(*kind, content.len()),
+            Event::Neighbour(_) | Event::Value { .. } => -1,
+            _ => 0,
+        }
+    }
+
+    fn globals(&self) -> Option<&Globals> {
+        self.variables.as_ref().filter(|_| SHARES).map(|variables| &variables.globals)
+    }
+
+    fn calls_stop(&self) -> Option<bool> {
+        Some(self.program.is_v3())
+    }
+
+    fn digested(state: &State) -> impl Serialize {
+        let root = crate::heap::is_among_heaps(state.root).then_some(state.root);
+        (state.heap.hash(), root, state.is_done, &state.region)
+    }
+
+    fn init_has_side_effects(&self) -> bool {
+        true
+    }
+
+    fn perform(&self, note: &[u8]) {
+        streams::perform(note);
+    }
+}

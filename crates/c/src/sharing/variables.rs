@@ -1,0 +1,57 @@
+//! The shared variables that stand for a program's globals. They hold only what events have written.
+
+use rewarp::sharing::{FinalGlobals, Globals, Shared, SharedArray};
+use rewarp::{Context, Model};
+
+use super::Memory;
+
+/// Cells whose numbers differ by this share a variable, so that a large array costs only what is written of it.
+const MOST_VARIABLES: u32 = 1 << 16;
+
+pub struct Variables {
+    pub globals: Globals,
+    /// A bit for each block.
+    thawed: Shared<Vec<u64>>,
+    /// Cells and their values, in order.
+    cells: SharedArray<Vec<(u32, u32)>>,
+}
+
+impl Variables {
+    pub fn new(memory: &Memory) -> Self {
+        // A serial run does without them, and must have the same digest.
+        let mut globals = Globals::new().undigested();
+        let thawed = globals.variable("thawed blocks", vec![0; memory.blocks().div_ceil(64) as usize]);
+        let cells = globals.array("cells", memory.cells().clamp(1, MOST_VARIABLES) as usize, Vec::new());
+        Self { globals, thawed, cells }
+    }
+
+    pub fn is_thawed(&self, block: u32, cx: &mut Context<impl Model>) -> bool {
+        cx.read(self.thawed)[block as usize / 64] >> (block % 64) & 1 == 1
+    }
+
+    pub fn thaw(&self, block: u32, cx: &mut Context<impl Model>) {
+        cx.update(self.thawed, |bits| bits[block as usize / 64] |= 1 << (block % 64));
+    }
+
+    fn variable(&self, cell: u32) -> Shared<Vec<(u32, u32)>> {
+        self.cells.at(cell as usize % self.cells.len())
+    }
+
+    pub fn cell(&self, cell: u32, cx: &mut Context<impl Model>) -> Option<u32> {
+        let cells = cx.read(self.variable(cell));
+        cells.binary_search_by_key(&cell, |&(other, _)| other).ok().map(|place| cells[place].1)
+    }
+
+    pub fn set_cell(&self, cell: u32, value: u32, cx: &mut Context<impl Model>) {
+        cx.update(self.variable(cell), |cells| {
+            match cells.binary_search_by_key(&cell, |&(other, _)| other) {
+                Ok(place) => cells[place].1 = value,
+                Err(place) => cells.insert(place, (cell, value)),
+            }
+        });
+    }
+
+    pub fn finals<'a>(&self, finals: &'a FinalGlobals) -> impl Iterator<Item = (u32, u32)> + use<'a> {
+        self.cells.iter().flat_map(|variable| finals.read(variable).iter().copied())
+    }
+}

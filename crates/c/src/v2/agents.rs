@@ -1,0 +1,171 @@
+//! Agents, which move from region to region with their data.
+
+use std::collections::BTreeMap;
+
+use rewarp::Time;
+use serde::{Deserialize, Serialize};
+
+use super::INIT;
+use crate::call::{Call, Exit, Outcome};
+use crate::event::Event;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Residents {
+    agents: Vec<Agent>,
+    /// Where each is in `agents`.
+    places: BTreeMap<u64, usize>,
+    spawned: u64,
+    /// How far the model has come through them.
+    cursor: usize,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Agent {
+    id: u64,
+    /// The address and size of its data, in the heap of the region that it is in.
+    pub data: usize,
+    pub size: u32,
+    leave_time: Time,
+    pub plan: Vec<Visit>,
+    /// Oldest first.
+    pub history: Vec<(Visit, Time)>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Visit {
+    pub region: u32,
+    pub kind: u32,
+}
+
+/// An agent between two regions.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Traveller {
+    /// The type of event that it causes where it arrives.
+    pub kind: u32,
+    agent: Agent,
+    #[serde(with = "serde_bytes")]
+    data: Vec<u8>,
+}
+
+impl Traveller {
+    pub fn id(&self) -> u64 {
+        self.agent.id
+    }
+}
+
+impl Visit {
+    pub fn new(call: &Call, region: u32, kind: u32) -> Outcome<Self> {
+        call.terrain()?.require_region(region)?;
+        if kind == INIT { Err("it planned a visit of type INIT".into()) } else { Ok(Self { region, kind }) }
+    }
+}
+
+impl Residents {
+    pub fn len(&self) -> usize {
+        self.agents.len()
+    }
+
+    pub fn get(&mut self, id: u64) -> Outcome<&mut Agent> {
+        let place =
+            self.places.get(&id).ok_or_else(|| format!("it named agent {id}, which is not in its region"))?;
+        Ok(&mut self.agents[*place])
+    }
+
+    pub fn rewind(&mut self) {
+        self.cursor = 0;
+    }
+
+    /// After the last it starts again.
+    pub fn next(&mut self) -> Option<u64> {
+        let agent = self.agents.get(self.cursor);
+        self.cursor = agent.map_or(0, |_| self.cursor + 1);
+        agent.map(|agent| agent.id)
+    }
+
+    fn remove(&mut self, id: u64) -> Outcome<Agent> {
+        self.get(id)?;
+        let place = self.places.remove(&id).expect("it is here");
+        let agent = self.agents.swap_remove(place);
+        self.places.extend(self.agents.get(place).map(|moved| (moved.id, place)));
+        Ok(agent)
+    }
+}
+
+/// Gives an agent room for its data, and notes the event that brings it.
+fn admit(call: &mut Call, mut agent: Agent, kind: u32) -> Outcome<usize> {
+    let data = call.allocate(agent.size as usize, 1).ok_or("its heap has no room for an agent")?;
+    agent.data = data;
+    if call.agent_settings()?.keeps_history {
+        agent.history.push((Visit { region: call.lp(), kind }, call.now));
+    }
+    let residents = &mut call.region()?.residents;
+    residents.places.insert(agent.id, residents.agents.len());
+    residents.agents.push(agent);
+    Ok(data)
+}
+
+pub fn spawn(call: &mut Call, size: u32) -> Outcome<u64> {
+    let (terrain, own) = (call.terrain()?, call.lp());
+    terrain.require_region(own)?;
+    let spawned = &mut call.region()?.residents.spawned;
+    let id = u64::from(own) + *spawned * u64::from(terrain.geometry.regions);
+    *spawned += 1;
+    admit(call, Agent { id, data: 0, size, leave_time: 0.0, plan: Vec::new(), history: Vec::new() }, INIT)?;
+    Ok(id)
+}
+
+pub fn kill(call: &mut Call, id: u64) -> Outcome<Agent> {
+    let agent = call.region()?.residents.remove(id)?;
+    call.reach_block(agent.data, true)?;
+    Ok(agent)
+}
+
+pub fn schedule_leave(call: &mut Call, time: Time, kind: u32, agent: u64) -> Outcome {
+    call.region()?.residents.get(agent)?.leave_time = time;
+    call.engine.send(call.lp() as usize, time, Event::Leave { kind, agent });
+    Ok(())
+}
+
+fn is_due(call: &mut Call, id: u64) -> Outcome<bool> {
+    let now = call.now;
+    let residents = &call.region()?.residents;
+    Ok(residents.places.get(&id).is_some_and(|&place| residents.agents[place].leave_time <= now))
+}
+
+/// The model may kill the agent or keep it. Otherwise it takes one step towards its last planned visit.
+pub fn leave(call: &mut Call, kind: u32, id: u64) -> Result<(), Exit> {
+    if !is_due(call, id)? {
+        return Ok(());
+    }
+    call.process(kind, &id.to_ne_bytes())?;
+    if !is_due(call, id)? {
+        return Ok(());
+    }
+    let (own, view) = (call.lp(), call.view()?);
+    let next = match call.region()?.residents.get(id)?.plan.last().map(|visit| visit.region) {
+        _ if call.terrain()?.has_probabilities() => view.random_receiver(own, call.engine.rng())?,
+        Some(goal) => view.tour(own, goal)?.map(|(path, _)| path.first().copied().unwrap_or(own)),
+        None => None,
+    };
+    let Some(next) = next else { return Ok(()) };
+    let settings = call.agent_settings()?;
+    let agent = call.region()?.residents.get(id)?;
+    let is_planned = agent.plan.first().is_some_and(|visit| visit.region == next);
+    let kind = if is_planned { agent.plan.remove(0).kind } else { settings.traverse_handler };
+    if next == own {
+        let now = call.now;
+        let history = &mut call.region()?.residents.get(id)?.history;
+        history.extend(settings.keeps_history.then_some((Visit { region: own, kind }, now)));
+        return call.process(kind, &id.to_ne_bytes());
+    }
+    let agent = kill(call, id)?;
+    let data = call.program.space.area.read(agent.data, agent.size as usize);
+    call.engine.send(next as usize, call.now, Event::Arrival(Box::new(Traveller { kind, agent, data })));
+    Ok(())
+}
+
+pub fn arrive(call: &mut Call, Traveller { kind, agent, data }: &Traveller) -> Result<(), Exit> {
+    let address = admit(call, agent.clone(), *kind)?;
+    call.program.space.area.write(address, data);
+    call.process(*kind, &agent.id.to_ne_bytes())
+}

@@ -1,0 +1,42 @@
+/* Comes before every source file of a model, and leads these functions of the C library to Rewarp's. */
+#pragma once
+#ifndef __ASSEMBLER__
+
+/* The name of a function in the runtime. The two versions have some names in common. */
+#define REWARP_AS(name) __asm__("rewarp_" #name)
+
+#pragma redefine_extname malloc rewarp_malloc
+#pragma redefine_extname calloc rewarp_calloc
+#pragma redefine_extname realloc rewarp_realloc
+#pragma redefine_extname reallocarray rewarp_reallocarray
+#pragma redefine_extname aligned_alloc rewarp_aligned_alloc
+#pragma redefine_extname posix_memalign rewarp_posix_memalign
+#pragma redefine_extname free rewarp_free
+#pragma redefine_extname strdup rewarp_strdup
+#pragma redefine_extname strndup rewarp_strndup
+#pragma redefine_extname getline rewarp_getline
+#pragma redefine_extname getdelim rewarp_getdelim
+#pragma redefine_extname __getdelim rewarp___getdelim
+#pragma redefine_extname asprintf rewarp_asprintf
+#pragma redefine_extname vasprintf rewarp_vasprintf
+#pragma redefine_extname printf rewarp_printf
+#pragma redefine_extname vprintf rewarp_vprintf
+#pragma redefine_extname fprintf rewarp_fprintf
+#pragma redefine_extname vfprintf rewarp_vfprintf
+#pragma redefine_extname puts rewarp_puts
+#pragma redefine_extname fputs rewarp_fputs
+#pragma redefine_extname putchar rewarp_putchar
+#pragma redefine_extname putc rewarp_putc
+#pragma redefine_extname fputc rewarp_fputc
+#pragma redefine_extname fwrite rewarp_fwrite
+#pragma redefine_extname perror rewarp_perror
+#pragma redefine_extname fflush rewarp_fflush
+#pragma redefine_extname fopen rewarp_fopen
+#pragma redefine_extname fclose rewarp_fclose
+#pragma redefine_extname exit rewarp_exit
+#pragma redefine_extname _exit rewarp__exit
+#pragma redefine_extname _Exit rewarp__Exit
+#pragma redefine_extname abort rewarp_abort
+#pragma redefine_extname __assert_fail rewarp___assert_fail
+
+#endif

@@ -1,0 +1,91 @@
+//! Puts a call to the runtime before each instruction that may touch what LPs share.
+//!
+//! It works on assembly because gcc's sanitizers leave accesses out: that for threads skips structs that are passed
+//! or returned, and that for addresses most globals. It also leaves the optimizer alone, so the runtime can blank the
+//! calls out again, and have the very code that it would have had without them.
+
+use std::io::Write;
+
+use crate::instruction::{Access, access};
+
+/// Functions of the C library that read or write through their arguments. The runtime has a `rewarp_seen_` form of each.
+const WATCHED: &str = "memcpy memmove memset memcmp memchr mempcpy bzero bcopy strlen strnlen strcpy stpcpy strncpy \
+    strcat strncat strcmp strncmp strcasecmp strncasecmp strchr strrchr strstr strspn strcspn strpbrk strtok_r \
+    atoi atol atoll atof strtol strtoll strtoul strtoull strtod strtof sscanf sprintf snprintf vsprintf vsnprintf \
+    qsort fgets fread frexp modf sincos rand_r";
+
+/// As builtins, these would become string instructions.
+pub fn flags() -> [&'static str; 4] {
+    ["-fno-builtin-strlen", "-fno-builtin-strcmp", "-fno-builtin-strncmp", "-fno-builtin-memcmp"]
+}
+
+pub fn instrument(assembly: &[u8]) -> Result<Vec<u8>, String> {
+    let (mut output, mut sites) = (Vec::with_capacity(2 * assembly.len()), 0);
+    let (mut has_frame_pointer, mut is_hand_written, mut function) = (false, false, "");
+    let defined: Vec<_> =
+        assembly.split(|&byte| byte == b'\n').filter_map(|line| line.strip_suffix(b":")).collect();
+    let watched: Vec<_> =
+        WATCHED.split_whitespace().filter(|name| !defined.contains(&name.as_bytes())).collect();
+    for bytes in assembly.split_inclusive(|&byte| byte == b'\n') {
+        let line = str::from_utf8(bytes).unwrap_or_default().trim_end();
+        match line.trim_start() {
+            "#APP" | "#NO_APP" => is_hand_written = line == "#APP",
+            ".cfi_startproc" => has_frame_pointer = false,
+            ".cfi_def_cfa_register 6" => has_frame_pointer = true,
+            _ if is_hand_written => {}
+            label if !line.starts_with(['\t', '.', '#']) => {
+                function = label.strip_suffix(':').unwrap_or(function)
+            }
+            // An address in a table of functions.
+            text if text.starts_with(".quad") => {
+                output.extend(redirect(line, &watched).bytes().chain(*b"\n"));
+                continue;
+            }
+            text if text.starts_with(['.', '#']) => {}
+            _ => {
+                let refuse = |what| {
+                    format!("`{function}` has {what}, which cannot be watched; compile it with --no-sharing")
+                };
+                if let Some(access) = access(line, has_frame_pointer).map_err(refuse)? {
+                    probe(&access, sites, &mut output).expect("a vector takes any write");
+                    sites += 1;
+                }
+                output.extend(redirect(line, &watched).bytes().chain(*b"\n"));
+                continue;
+            }
+        }
+        output.extend(bytes);
+    }
+    Ok(output)
+}
+
+/// The callee keeps every register and flag. The section `rewarp_sites` gets the place and length of all this.
+fn probe(
+    Access { operand, bytes, is_write }: &Access,
+    site: u32,
+    output: &mut Vec<u8>,
+) -> std::io::Result<()> {
+    let (kind, start, end) =
+        (if *is_write { "write" } else { "read" }, format!(".LRS{site}"), format!(".LRE{site}"));
+    writeln!(
+        output,
+        "{start}:\n\tpushq\t%rdi\n\tleaq\t{operand}, %rdi\n\tcall\trewarp_{kind}_{bytes}\n\tpopq\t%rdi\n{end}:"
+    )?;
+    writeln!(output, "\t.pushsection rewarp_sites,\"a\"\n\t.long\t{start}-., {end}-{start}\n\t.popsection")
+}
+
+/// Renames a watched function where it is called, or its address is taken.
+fn redirect(line: &str, watched: &[&str]) -> String {
+    let is_part = |character: char| character.is_alphanumeric() || matches!(character, '_' | '.' | '%');
+    let rename = |piece: &str| {
+        let word = piece.trim_end_matches(|character| !is_part(character));
+        // The library's headers give some of them the name of a standard.
+        let name = word.trim_start_matches("__isoc99_").trim_start_matches("__isoc23_");
+        if watched.contains(&name) {
+            format!("rewarp_seen_{name}{}", &piece[word.len()..])
+        } else {
+            piece.into()
+        }
+    };
+    line.split_inclusive(|character| !is_part(character)).map(rename).collect()
+}
