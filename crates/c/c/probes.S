@@ -1,26 +1,29 @@
-/* What instrumented code calls before it touches the address in %rdi. A probe keeps every register and flag.
-   It knows the accesses that need nothing, and passes the rest to the Rust half. See `sharing/sight.rs`. */
+/* What instrumented code calls before it touches the address in %rdi. A probe keeps every other register. It knows
+   the accesses that need nothing, and passes the rest to the Rust half. See `sharing/sight.rs`. */
 
-#define HEAPS 0x200000000000
 #define HEAP_BITS 45
 
 #define SIGHT(offset) %fs:rewarp_sight@tpoff + offset
 #define OWN SIGHT(0)
-#define LAST_READ SIGHT(8)
-#define LAST_WRITTEN SIGHT(16)
-#define LP_BITS SIGHT(24)
-#define SERIAL SIGHT(32)
-#define AREAS 40
-#define AREA_BYTES 32
-#define START(area) SIGHT(AREAS + area * AREA_BYTES)
-#define LENGTH(area) SIGHT(AREAS + area * AREA_BYTES + 8)
-#define SHIFT(area) SIGHT(AREAS + area * AREA_BYTES + 16)
-#define SEEN(area) SIGHT(AREAS + area * AREA_BYTES + 24)
+#define LAST_READ SIGHT(4)
+#define LAST_WRITTEN SIGHT(8)
+#define LP_BITS SIGHT(12)
+#define WINDOWS 16
+#define WINDOW_BYTES 32
+#define START(window) SIGHT(WINDOWS + window * WINDOW_BYTES)
+#define LENGTH(window) SIGHT(WINDOWS + window * WINDOW_BYTES + 8)
+#define SHIFT(window) SIGHT(WINDOWS + window * WINDOW_BYTES + 16)
+#define PASSES(window) SIGHT(WINDOWS + window * WINDOW_BYTES + 24)
 
     .section .tbss, "awT", @nobits
     .balign 64
 rewarp_sight:
-    .zero AREAS + 3 * AREA_BYTES
+    .zero WINDOWS + 3 * WINDOW_BYTES
+
+    .section .rodata
+    .balign 8
+heaps:
+    .quad 1 << HEAP_BITS
 
     .text
     .globl rewarp_sight_of_thread
@@ -29,81 +32,94 @@ rewarp_sight_of_thread:
     leaq rewarp_sight@tpoff(%rax), %rax
     ret
 
-.macro resume
+.macro entry name
+    .balign 32
+    .globl \name
+    .type \name, @function
+\name:
+.endm
+
+.macro window number, writes
+    movq %rdi, %rdx
+    subq START(\number), %rdx
+    cmpq LENGTH(\number), %rdx
+.if \writes
+    jb 3f
+.else
+    jae 4f
+    movl SHIFT(\number), %ecx
+    shrq %cl, %rdx
+    addq PASSES(\number), %rdx
+    cmpb $0, (%rdx)
+    je 3f
     popq %rdx
     popq %rcx
+    ret
+4:
+.endif
+.endm
+
+/* The same, for where the flags are in use. */
+.macro keeping_flags name
+    entry \name\()_with_flags
+    pushq %rax
+    lahf
+    seto %al
+    call \name
     addb $127, %al
     sahf
     popq %rax
     ret
 .endm
 
-/* A read needs nothing if its block of globals has been seen in this event to be as it was at the start. */
-.macro globals area, bytes, writes
-    movq %rdi, %rdx
-    subq START(\area), %rdx
-    cmpq LENGTH(\area), %rdx
-    jae 4f
-.if \writes
-    jmp 3f
-.else
-    movl SHIFT(\area), %ecx
-.if \bytes > 1
-    pushq %rdi
-    leaq \bytes - 1(%rdx), %rdi
-    xorq %rdx, %rdi
-    shrq %cl, %rdi
-    popq %rdi
-    jnz 3f
-.endif
-    shrq %cl, %rdx
-    movq SEEN(\area), %rcx
-    movq (%rcx,%rdx,8), %rcx
-    cmpq SERIAL, %rcx
-    jne 3f
-    resume
-.endif
-4:
-.endm
-
 .macro probe name, bytes, writes
-    .balign 32
-    .globl \name
-    .type \name, @function
-\name:
-    pushq %rax
-    lahf
-    seto %al
+    /* The top bits of an offset into the heaps are a key: see `heap/space.rs`. An address below them has none. */
+    entry \name
     pushq %rcx
-    pushq %rdx
-    movq %rdi, %rcx
-    shrq $HEAP_BITS, %rcx
-    cmpl $HEAPS >> HEAP_BITS, %ecx
-    jne 2f
-    /* The top bits of an offset into the heaps are a one, and then the LP: see `heap/space.rs`. */
-    movq %rdi, %rdx
-    btrq $HEAP_BITS, %rdx
-    bsrq %rdx, %rcx
+    subq heaps(%rip), %rdi
+    bsrq %rdi, %rcx
     subl LP_BITS, %ecx
-    shrq %cl, %rdx
-    cmpq OWN, %rdx
-    jne 5f
-1:  resume
-5:  cmpq LAST_WRITTEN, %rdx
+    rorq %cl, %rdi
+    cmpl OWN, %edi
+    jne 2f
+1:  popq %rcx
+    ret
+2:  cmpl LAST_WRITTEN, %edi
     je 1b
 .if !\writes
-    cmpq LAST_READ, %rdx
+    cmpl LAST_READ, %edi
     je 1b
 .endif
-    jmp 3f
-2:  globals 0, \bytes, \writes
-    globals 1, \bytes, \writes
-    globals 2, \bytes, \writes
-    resume
+    rolq %cl, %rdi
+    addq heaps(%rip), %rdi
+    pushq %rdx
+    movq %rdi, %rdx
+    shrq $HEAP_BITS, %rdx
+    cmpl $1, %edx
+    je 3f
+    jb 5f
+    popq %rdx
+    popq %rcx
+    ret
+
+    /* For an operand that names a global. */
+    entry \name\()_named
+    pushq %rcx
+    pushq %rdx
+5:  window 1, \writes
+    window 0, \writes
+    window 2, \writes
+    btq $HEAP_BITS, %rdi
+    jc 3f
+    popq %rdx
+    popq %rcx
+    ret
 3:  movl $\bytes, %ecx
     movl $\writes, %edx
     jmp see
-    .size \name, . - \name
+
+    keeping_flags \name
+    keeping_flags \name\()_named
 .endm
 
 .irp bytes, 1, 2, 4, 8, 16
@@ -113,7 +129,7 @@ rewarp_sight_of_thread:
 
 /* Instrumented code has no AVX, and the Rust half no x87. */
 see:
-    cmpq $0, OWN
+    cmpl $0, OWN
     je 1f
     pushq %rbp
     movq %rsp, %rbp
@@ -135,6 +151,8 @@ see:
     popq %\register
 .endr
     leave
-1:  resume
+1:  popq %rdx
+    popq %rcx
+    ret
 
     .section .note.GNU-stack, "", @progbits

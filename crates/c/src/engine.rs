@@ -29,7 +29,8 @@ pub trait Engine {
 pub trait Shared {
     fn borrow(&mut self, lp: u32, may_write: bool) -> Heap;
 
-    fn is_thawed(&mut self, block: u32) -> bool;
+    /// A bit for each block.
+    fn thawed(&mut self) -> &[u64];
 
     fn thaw(&mut self, block: u32);
 
@@ -86,8 +87,8 @@ impl<const SHARES: bool> Shared for Running<'_, '_, SHARES> {
         }
     }
 
-    fn is_thawed(&mut self, block: u32) -> bool {
-        self.variables().is_thawed(block, self.cx)
+    fn thawed(&mut self) -> &[u64] {
+        self.variables().thawed(self.cx)
     }
 
     fn thaw(&mut self, block: u32) {

@@ -52,6 +52,26 @@ pub fn access(line: &str, has_frame_pointer: bool) -> Result<Option<Access<'_>>,
     Ok(Some(Access { operand, bytes: width(mnemonic, line.contains("%xmm")), is_write }))
 }
 
+/// Whether the flags may be read before they are next set, from the first of these lines on.
+pub fn needs_flags<'a>(lines: impl Iterator<Item = &'a str>) -> bool {
+    const READ: [&str; 10] = ["j", "set", "cmov", "fcmov", "adc", "sbb", "rc", "pushf", "lahf", "#APP"];
+    const SET: [&str; 9] = ["add", "sub", "cmp", "test", "and", "or", "xor", "neg", "imul"];
+    let sets = |word: &str| {
+        matches!(word, "call" | "ret" | "ucomisd" | "ucomiss" | "comisd" | "comiss")
+            || word.strip_suffix(['b', 'w', 'l', 'q']).is_some_and(|name| SET.contains(&name))
+    };
+    let mut words = lines.filter_map(|line| line.split_whitespace().find(|word| *word != "notrack")).take(64);
+    words
+        .find_map(|word| {
+            if sets(word) {
+                Some(false)
+            } else {
+                READ.iter().any(|name| word.starts_with(name)).then_some(true)
+            }
+        })
+        .unwrap_or(true)
+}
+
 /// At the commas outside parentheses.
 fn split(operands: &str) -> Vec<&str> {
     let mut depth = 0;
@@ -115,6 +135,16 @@ mod tests {
         ] {
             assert_eq!(access(line, false), Ok(Some(Access { operand, bytes, is_write })), "{line}");
         }
+    }
+
+    #[test]
+    fn flags_are_kept_unless_they_are_sure_to_be_set_first() {
+        let needs = |code: &str| needs_flags(code.split(';'));
+        assert!(
+            needs("movl (%rax), %edx; addsd %xmm0, %xmm1; .L3:; jne .L4") && needs("adcq (%rax), %rdx; ret")
+        );
+        assert!(needs("movl (%rax), %edx; jmp .L4") && needs("incl (%rax); sall %cl, %edx; setc %al"));
+        assert!(!needs("cmpl (%rax), %edx; jne .L4") && !needs("movl (%rax), %edx; call f; jne .L4"));
     }
 
     #[test]

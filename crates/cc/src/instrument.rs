@@ -6,7 +6,7 @@
 
 use std::io::Write;
 
-use crate::instruction::{Access, access};
+use crate::instruction::{Access, access, needs_flags};
 
 /// Functions of the C library that read or write through their arguments. The runtime has a `rewarp_seen_` form of each.
 const WATCHED: &str = "memcpy memmove memset memcmp memchr mempcpy bzero bcopy strlen strnlen strcpy stpcpy strncpy \
@@ -26,8 +26,9 @@ pub fn instrument(assembly: &[u8]) -> Result<Vec<u8>, String> {
         assembly.split(|&byte| byte == b'\n').filter_map(|line| line.strip_suffix(b":")).collect();
     let watched: Vec<_> =
         WATCHED.split_whitespace().filter(|name| !defined.contains(&name.as_bytes())).collect();
-    for bytes in assembly.split_inclusive(|&byte| byte == b'\n') {
-        let line = str::from_utf8(bytes).unwrap_or_default().trim_end();
+    let lines: Vec<_> = assembly.split_inclusive(|&byte| byte == b'\n').collect();
+    for (number, &bytes) in lines.iter().enumerate() {
+        let line = text_of(bytes);
         match line.trim_start() {
             "#APP" | "#NO_APP" => is_hand_written = line == "#APP",
             ".cfi_startproc" => has_frame_pointer = false,
@@ -47,7 +48,8 @@ pub fn instrument(assembly: &[u8]) -> Result<Vec<u8>, String> {
                     format!("`{function}` has {what}, which cannot be watched; compile it with --no-sharing")
                 };
                 if let Some(access) = access(line, has_frame_pointer).map_err(refuse)? {
-                    probe(&access, sites, &mut output).expect("a vector takes any write");
+                    let keeps_flags = needs_flags(lines[number..].iter().map(|bytes| text_of(bytes)));
+                    probe(&access, keeps_flags, sites, &mut output).expect("a vector takes any write");
                     sites += 1;
                 }
                 output.extend(redirect(line, &watched).bytes().chain(*b"\n"));
@@ -59,17 +61,26 @@ pub fn instrument(assembly: &[u8]) -> Result<Vec<u8>, String> {
     Ok(output)
 }
 
-/// The callee keeps every register and flag. The section `rewarp_sites` gets the place and length of all this.
+/// Only strings and comments can be other than UTF-8, and they are passed on as they are.
+fn text_of(line: &[u8]) -> &str {
+    str::from_utf8(line).unwrap_or_default().trim_end()
+}
+
+/// The section `rewarp_sites` gets the place and length of all this.
 fn probe(
     Access { operand, bytes, is_write }: &Access,
+    keeps_flags: bool,
     site: u32,
     output: &mut Vec<u8>,
 ) -> std::io::Result<()> {
     let (kind, start, end) =
         (if *is_write { "write" } else { "read" }, format!(".LRS{site}"), format!(".LRE{site}"));
+    let named =
+        if operand.starts_with(|first: char| first.is_alphabetic() || first == '_') { "_named" } else { "" };
+    let flags = if keeps_flags { "_with_flags" } else { "" };
     writeln!(
         output,
-        "{start}:\n\tpushq\t%rdi\n\tleaq\t{operand}, %rdi\n\tcall\trewarp_{kind}_{bytes}\n\tpopq\t%rdi\n{end}:"
+        "{start}:\n\tpushq\t%rdi\n\tleaq\t{operand}, %rdi\n\tcall\trewarp_{kind}_{bytes}{named}{flags}\n\tpopq\t%rdi\n{end}:"
     )?;
     writeln!(output, "\t.pushsection rewarp_sites,\"a\"\n\t.long\t{start}-., {end}-{start}\n\t.popsection")
 }

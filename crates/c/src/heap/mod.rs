@@ -8,6 +8,7 @@ mod image;
 mod map;
 mod space;
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, TryLockError, Weak};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -28,6 +29,8 @@ struct Body {
     space: &'static Space,
     /// Memory changes hands only under the lock of the tenant that leaves.
     contents: Mutex<Contents>,
+    /// Whether it may have an image while it is in place. It spares most events the lock.
+    may_have_image: AtomicBool,
 }
 
 enum Contents {
@@ -54,7 +57,12 @@ impl Heap {
     }
 
     fn stored(space: &'static Space, lp: u32, image: Arc<Image>) -> Self {
-        Self(Arc::new(Body { lp, space, contents: Mutex::new(Contents::Stored(image)) }))
+        Self(Arc::new(Body {
+            lp,
+            space,
+            contents: Mutex::new(Contents::Stored(image)),
+            may_have_image: AtomicBool::new(false),
+        }))
     }
 
     /// The copy that is in memory.
@@ -73,7 +81,7 @@ impl Heap {
     /// Puts it at its address. `None` if another thread is using that, unless it `waits`.
     #[inline]
     pub fn occupy(&self, may_write: bool, waits: bool) -> Option<Tenancy> {
-        let Body { lp, space, contents } = &*self.0;
+        let Body { lp, space, contents, may_have_image } = &*self.0;
         let place = &space.tenants[*lp as usize];
         let mut tenant = match place.try_lock() {
             Ok(tenant) => tenant,
@@ -83,8 +91,12 @@ impl Heap {
         if tenant.as_ptr() != Arc::as_ptr(&self.0) {
             self.move_in(&mut tenant);
         }
-        if may_write && let Contents::InPlace(_, image) = &mut *lock(contents) {
+        if may_write
+            && may_have_image.load(Relaxed)
+            && let Contents::InPlace(_, image) = &mut *lock(contents)
+        {
             *image = None;
+            may_have_image.store(false, Relaxed);
         }
         Some(Tenancy(tenant))
     }
@@ -98,6 +110,7 @@ impl Heap {
         let mut contents = lock(&self.0.contents);
         let image = self.0.image(&contents);
         *contents = Contents::InPlace(image.install(self.0.space, self.0.lp), Some(image));
+        self.0.may_have_image.store(true, Relaxed);
     }
 
     fn with_map<T>(&self, act: impl FnOnce(&mut Map) -> T) -> T {

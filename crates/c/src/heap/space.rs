@@ -1,7 +1,7 @@
 //! Where the heaps lie. An address follows from the LP and the offset alone, so it is the same in every run and rank.
 //!
 //! Each heap's first kilobyte lies next to those of the others, then each one's next two, then four, and so on. So small
-//! heaps are packed, and none has to move when it grows. Counted from [`HEAPS`], an address is a one, the LP, and the
+//! heaps are packed, and none has to move when it grows. Counted from [`HEAPS`], an address is a one, a zero, the LP, and the
 //! offset without its own leading one.
 
 use std::sync::{Mutex, Weak};
@@ -20,7 +20,7 @@ pub const MOST_LPS: u32 = 1 << 26;
 const PACKED: usize = 8 << 10;
 
 pub struct Space {
-    /// Enough to number the LPs.
+    /// Enough to number the LPs, and one for the zero. An address below the heaps has two ones there.
     pub lp_bits: u32,
     /// No heap reaches further.
     pub limit: usize,
@@ -32,7 +32,7 @@ pub struct Space {
 impl Space {
     /// It takes the place of any earlier one. Where address space is limited, so are the heaps.
     pub fn reserve(lps: u32) -> Result<Self, String> {
-        let lp_bits = lps.next_power_of_two().ilog2();
+        let lp_bits = lps.next_power_of_two().ilog2() + 1;
         let start = HEAPS + (FIRST << lp_bits);
         let mut limits = (FIRST.ilog2() + 1..=HEAP_BITS - lp_bits).rev().map(|bits| 1_usize << bits);
         let (limit, area) = limits
@@ -43,14 +43,14 @@ impl Space {
     }
 
     /// What the probes make of an address in an LP's heap.
-    pub fn key(&self, lp: u32) -> usize {
-        1 << self.lp_bits | lp as usize
+    pub fn key(&self, lp: u32) -> u32 {
+        1 << self.lp_bits | lp
     }
 
     #[inline]
     pub fn address(&self, lp: u32, offset: usize) -> usize {
         let tier = offset.ilog2();
-        HEAPS + (self.key(lp) << tier) + (offset - (1 << tier))
+        HEAPS + ((self.key(lp) as usize) << tier) + (offset - (1 << tier))
     }
 
     /// The LP and the offset, for an address among the heaps. There may be no such LP.
@@ -58,7 +58,7 @@ impl Space {
     pub fn locate(&self, address: usize) -> Option<(u32, usize)> {
         let within = self.area.contains(address).then(|| address - HEAPS)?;
         let tier = within.ilog2() - self.lp_bits;
-        Some((((within >> tier) - self.key(0)) as u32, 1 << tier | within & ((1 << tier) - 1)))
+        Some(((within >> tier) as u32 - self.key(0), 1 << tier | within & ((1 << tier) - 1)))
     }
 
     pub fn lps(&self) -> u32 {

@@ -4,9 +4,10 @@
 //! all again in one order: the gate, heaps by LP, and cells by number. So events cannot deadlock. The model's code is
 //! paused in a probe meanwhile, and finds its memory as it left it.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::ops::Range;
 
+use super::frost::Frost;
 use super::memory::{CELL, Gate, Hot, Memory, Segment};
 use crate::call::Outcome;
 use crate::engine::Shared;
@@ -28,11 +29,14 @@ pub struct Claims {
     /// In order.
     cells: Vec<CellClaim>,
     gate: Option<Gate>,
-    /// The blocks that it reads with no claim, and those that it has thawed itself.
+    /// The blocks that a function of the C library may be about to read with no claim.
     frozen: Vec<u32>,
+    /// Those that the event has thawed itself.
     thawed: Vec<u32>,
-    /// See [`Sight`](super::Sight). They are for the program at this address.
-    seen: Box<[Cell<u64>]>,
+    frost: Frost,
+    /// Whether that is up to date, and the probes have it.
+    knows_frost: bool,
+    /// The address of the program that the thread has last run.
     program: usize,
 }
 
@@ -67,16 +71,8 @@ impl Drop for Holding<'_> {
     }
 }
 
-impl Drop for Claims {
-    fn drop(&mut self) {
-        if self.program != 0 {
-            with_sight(|sight| sight.close());
-        }
-    }
-}
-
 fn hot(gate: &Option<Gate>, block: u32) -> Option<&Hot> {
-    gate.as_ref()?[block as usize].as_ref()
+    gate.as_ref()?.hot(block)
 }
 
 impl Claims {
@@ -94,8 +90,8 @@ impl Claims {
                 return act(state, claims);
             }
             if std::mem::replace(&mut claims.program, std::ptr::from_ref(program).addr()) != claims.program {
-                claims.seen = (0..program.memory.blocks()).map(|_| Cell::new(0)).collect();
-                with_sight(|sight| sight.open(program, &claims.seen));
+                claims.frost = Frost::default();
+                with_sight(|sight| sight.open(&program.memory, program.space.lp_bits));
             }
             claims.own = state.heap.lp();
             claims.heaps.push(HeapClaim { heap: state.heap.alias(), may_write: true, tenancy });
@@ -155,6 +151,20 @@ impl Claims {
         Ok(())
     }
 
+    fn look_at_frost(&mut self, memory: &'static Memory, engine: &mut dyn Shared) {
+        if self.knows_frost {
+            return;
+        }
+        self.gate = self.gate.take().or_else(|| memory.enter(false));
+        if self.gate.is_none() {
+            self.regroup(memory, || {});
+        }
+        with_sight(|sight| sight.pass_nothing());
+        self.frost.follow(memory, engine.thawed(), self.gate.as_ref().expect("it has just entered"));
+        with_sight(|sight| sight.pass(memory, &self.frost.passes));
+        self.knows_frost = true;
+    }
+
     /// What it asks of the engine must not depend on which blocks are hot, since that differs when it is run again.
     fn see_block(
         &mut self,
@@ -165,29 +175,18 @@ impl Claims {
         cells: Range<u32>,
         may_write: bool,
     ) {
-        let (serial, seen) = (with_sight(|sight| sight.serial.get()), self.seen[block as usize].get());
-        if seen == serial && !may_write {
-            return;
-        }
-        let is_thawed = engine.is_thawed(block);
+        self.look_at_frost(memory, engine);
+        let is_thawed = self.frost.is_thawed(block);
         if may_write && !is_thawed {
             engine.thaw(block);
             self.thawed.push(block);
+            self.knows_frost = false;
         }
-        if self.gate.is_none() {
-            self.gate = memory.enter(false);
+        if (is_thawed || may_write) && hot(&self.gate, block).is_none() {
+            self.regroup(memory, || memory.heat(segment, block));
         }
-        let is_hot = |claims: &Self| hot(&claims.gate, block).is_some();
-        if self.gate.is_none() || ((is_thawed || may_write) && !is_hot(self)) {
-            self.regroup(memory, || {
-                if is_thawed || may_write {
-                    memory.heat(segment, block)
-                }
-            });
-        }
-        if !is_hot(self) {
-            self.seen[block as usize].set(serial);
-            return self.frozen.push(block);
+        if hot(&self.gate, block).is_none() {
+            return self.frozen.extend((!self.frozen.contains(&block)).then_some(block));
         }
         let is_written = is_thawed && !self.thawed.contains(&block);
         if !cells.fold(true, |holds_all, cell| {
@@ -237,7 +236,10 @@ impl Claims {
             hot.let_go(claim.cell, claim.may_write);
         }
         self.heaps.iter_mut().for_each(|claim| claim.tenancy = None);
-        self.gate = None;
+        if self.gate.take().is_some() {
+            self.knows_frost = false;
+            with_sight(|sight| sight.pass_nothing());
+        }
     }
 
     #[cold]
@@ -256,7 +258,6 @@ impl Claims {
             };
             let place = self.cells.partition_point(|claim| claim.block < block);
             self.cells.splice(place..place, hot.cells().map(claim));
-            self.seen[block as usize].set(0);
         }
         for claim in &mut self.cells {
             let hot = hot(&self.gate, claim.block).expect("only hot cells are claimed");

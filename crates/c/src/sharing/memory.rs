@@ -14,7 +14,7 @@ use crate::heap::arena;
 pub const CELL: usize = 4;
 
 /// Smaller blocks keep more globals frozen, but each that thaws costs a rollback.
-const MOST_BLOCKS: usize = 512;
+pub const MOST_BLOCKS: usize = 512;
 const LEAST_BLOCK: usize = 8;
 
 const PAGE: usize = 4096;
@@ -41,11 +41,23 @@ pub struct Hot {
 }
 
 /// While an event holds it, no block turns hot.
-pub type Gate = ShardedLockReadGuard<'static, Vec<Option<Hot>>>;
+pub type Gate = ShardedLockReadGuard<'static, Heat>;
+
+pub struct Heat {
+    blocks: Vec<Option<Hot>>,
+    /// It rises whenever they change.
+    pub changes: u64,
+}
+
+impl Heat {
+    pub fn hot(&self, block: u32) -> Option<&Hot> {
+        self.blocks[block as usize].as_ref()
+    }
+}
 
 pub struct Memory {
     pub segments: [Segment; 3],
-    hot: ShardedLock<Vec<Option<Hot>>>,
+    heat: ShardedLock<Heat>,
     has_run: AtomicBool,
 }
 
@@ -93,8 +105,8 @@ impl Memory {
                 pristine: Segment::pages(area).collect(),
             }
         });
-        let hot = ShardedLock::new((0..blocks.end).map(|_| None).collect());
-        Ok(Self { segments, hot, has_run: AtomicBool::new(false) })
+        let heat = ShardedLock::new(Heat { blocks: (0..blocks.end).map(|_| None).collect(), changes: 0 });
+        Ok(Self { segments, heat, has_run: AtomicBool::new(false) })
     }
 
     pub fn blocks(&self) -> u32 {
@@ -113,7 +125,7 @@ impl Memory {
     /// Takes the globals back to before any LP was built.
     pub fn start_afresh(&self) {
         if self.has_run.swap(true, Relaxed) {
-            self.hot.write().unwrap_or_else(PoisonError::into_inner).fill_with(|| None);
+            self.change(|blocks| blocks.fill_with(|| None));
             for Segment { area, pristine, .. } in &self.segments {
                 Segment::pages(*area).for_each(|(page, bytes)| area.clear(page, bytes.len()));
                 pristine.iter().for_each(|(page, bytes)| area.write(*page, bytes));
@@ -123,8 +135,9 @@ impl Memory {
 
     /// Gives the globals their final values, from the cells that events have written.
     pub fn settle(&self, written: impl Iterator<Item = (u32, u32)>) {
-        let hot = self.hot.read().unwrap_or_else(PoisonError::into_inner);
-        let initial = hot.iter().flatten().flat_map(|hot| hot.cells().map(|cell| (cell, hot.initial(cell))));
+        let heat = self.heat.read().unwrap_or_else(PoisonError::into_inner);
+        let initial =
+            heat.blocks.iter().flatten().flat_map(|hot| hot.cells().map(|cell| (cell, hot.initial(cell))));
         for (cell, value) in initial.chain(written) {
             let segment =
                 self.segments.iter().rfind(|segment| segment.first_cell <= cell).expect("the first is 0");
@@ -134,15 +147,22 @@ impl Memory {
 
     pub fn enter(&'static self, waits: bool) -> Option<Gate> {
         if waits {
-            Some(self.hot.read().unwrap_or_else(PoisonError::into_inner))
+            Some(self.heat.read().unwrap_or_else(PoisonError::into_inner))
         } else {
-            self.hot.try_read().ok()
+            self.heat.try_read().ok()
         }
     }
 
-    /// It waits for the events that may be reading the block with no claim. The caller must hold nothing.
+    /// It waits for the events that may be reading with no claim.
+    fn change(&self, act: impl FnOnce(&mut [Option<Hot>])) {
+        let mut heat = self.heat.write().unwrap_or_else(PoisonError::into_inner);
+        heat.changes += 1;
+        act(&mut heat.blocks);
+    }
+
+    /// The caller must hold nothing.
     pub fn heat(&self, segment: &Segment, block: u32) {
-        self.hot.write().unwrap_or_else(PoisonError::into_inner)[block as usize].get_or_insert_with(|| {
+        let heat = || {
             let addresses = segment.addresses(block);
             let cells = addresses
                 .clone()
@@ -153,7 +173,8 @@ impl Memory {
                 address: addresses.start,
                 cells: cells.collect(),
             }
-        });
+        };
+        self.change(|blocks| _ = blocks[block as usize].get_or_insert_with(heat));
     }
 }
 

@@ -8,6 +8,7 @@
 //! says which blocks have been *thawed* by a write, so the first write to a block undoes the later events that read any.
 
 mod claims;
+mod frost;
 mod memory;
 mod sight;
 mod survey;

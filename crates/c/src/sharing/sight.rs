@@ -2,19 +2,21 @@
 
 use std::cell::Cell;
 
-use crate::model::Program;
+use super::Memory;
+use super::memory::MOST_BLOCKS;
+
+/// Until an event has asked which blocks are frozen, none passes.
+static NO_PASSES: [u8; MOST_BLOCKS] = [0; MOST_BLOCKS];
 
 #[repr(C)]
 pub struct Sight {
     /// The [key](crate::heap::Space::key) of the running LP's heap. With 0 everything passes.
-    pub own: Cell<usize>,
+    pub own: Cell<u32>,
     /// Those of the other heaps that were claimed last.
-    pub last_read: Cell<usize>,
-    pub last_written: Cell<usize>,
-    lp_bits: Cell<usize>,
-    /// The number of the running event.
-    pub serial: Cell<u64>,
-    segments: [Window; 3],
+    pub last_read: Cell<u32>,
+    pub last_written: Cell<u32>,
+    lp_bits: Cell<u32>,
+    windows: [Window; 3],
 }
 
 #[repr(C)]
@@ -22,31 +24,35 @@ struct Window {
     start: Cell<usize>,
     length: Cell<usize>,
     shift: Cell<usize>,
-    /// For each of its blocks, the latest event that may read it with no claim.
-    seen: Cell<*const Cell<u64>>,
+    /// For each of its blocks, whether a read that starts there needs nothing.
+    passes: Cell<*const u8>,
 }
 
 impl Sight {
-    /// `seen` has an entry for each block, and must stay where it is until [`Self::close`].
-    pub fn open(&self, program: &Program, seen: &[Cell<u64>]) {
-        self.lp_bits.set(program.space.lp_bits as usize);
-        for (window, segment) in self.segments.iter().zip(&program.memory.segments) {
+    pub fn open(&self, memory: &Memory, lp_bits: u32) {
+        self.lp_bits.set(lp_bits);
+        self.pass_nothing();
+        for (window, segment) in self.windows.iter().zip(&memory.segments) {
             window.start.set(segment.area.start());
             window.length.set(segment.area.len());
             window.shift.set(segment.shift as usize);
-            window.seen.set(seen[segment.blocks.start as usize..].as_ptr());
         }
     }
 
-    pub fn close(&self) {
-        self.segments.iter().for_each(|window| window.length.set(0));
+    #[inline]
+    pub fn begin_event(&self, own: u32) {
+        [&self.own, &self.last_read, &self.last_written].into_iter().for_each(|key| key.set(own));
+    }
+
+    /// `passes` has an entry for each block, and must stay as it is until [`Self::pass_nothing`].
+    pub fn pass(&self, memory: &Memory, passes: &[u8]) {
+        for (window, segment) in self.windows.iter().zip(&memory.segments) {
+            window.passes.set(passes[segment.blocks.start as usize..].as_ptr());
+        }
     }
 
     #[inline]
-    pub fn begin_event(&self, own: usize) {
-        self.serial.set(self.serial.get() + 1);
-        self.own.set(own);
-        self.last_read.set(own);
-        self.last_written.set(own);
+    pub fn pass_nothing(&self) {
+        self.windows.iter().for_each(|window| window.passes.set(NO_PASSES.as_ptr()));
     }
 }

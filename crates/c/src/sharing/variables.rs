@@ -25,8 +25,8 @@ impl Variables {
         Self { globals, thawed, cells }
     }
 
-    pub fn is_thawed(&self, block: u32, cx: &mut Context<impl Model>) -> bool {
-        cx.read(self.thawed)[block as usize / 64] >> (block % 64) & 1 == 1
+    pub fn thawed<'c>(&self, cx: &'c mut Context<impl Model>) -> &'c [u64] {
+        cx.read(self.thawed).as_slice()
     }
 
     pub fn thaw(&self, block: u32, cx: &mut Context<impl Model>) {
