@@ -8,6 +8,9 @@ use rewarp_models::phold::{self, ArrayPhold, Phold};
 use rewarp_models::robots::{self, MessagingRobots, Robots};
 use rewarp_models::{ledger::Ledger, pcs::Pcs, queues::Queues, tcar::Tcar, traffic::Traffic};
 
+#[global_allocator]
+static ALLOCATOR: rewarp::memory::CacheAware = rewarp::memory::CacheAware;
+
 fn main() -> ExitCode {
     let about = "A parallel discrete-event simulator that always gives the serial answer";
     Catalog::new("rewarp", env!("CARGO_PKG_VERSION"), about)

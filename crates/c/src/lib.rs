@@ -19,6 +19,9 @@ mod v3;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+#[global_allocator]
+static ALLOCATOR: rewarp::memory::CacheAware = rewarp::memory::CacheAware;
+
 /// A handler that unwinds leaves nothing half done under these locks.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)

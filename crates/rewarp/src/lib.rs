@@ -53,6 +53,7 @@ mod engine;
 mod error;
 mod execution;
 mod kernel;
+pub mod memory;
 mod model;
 mod number;
 #[cfg(all(test, not(rewarp_loom)))]

@@ -99,6 +99,7 @@ pub(crate) struct Settings {
     pub seed: u64,
     pub end: Time,
     pub memory_limit: Option<u64>,
+    pub cold_share: Option<f64>,
     pub placement: Placement,
     pub balance: bool,
     pub pin: bool,
@@ -135,6 +136,7 @@ impl Settings {
             seed: 1,
             end,
             memory_limit: None,
+            cold_share: None,
             placement: Placement::default(),
             balance: true,
             pin: false,
@@ -188,6 +190,9 @@ impl Settings {
         }
         if let Some(threads) = self.threads.filter(|threads| !(1..=MAX_THREADS).contains(threads)) {
             return refuse("threads", &format!("must be from 1 to {MAX_THREADS}, not {threads}"));
+        }
+        if let Some(share) = self.cold_share.filter(|&share| !(share > 0.0 && share < 1.0)) {
+            return refuse("cold-share", &format!("must be above 0 and below 1, not {}", Number(share)));
         }
         if self.adversary.is_some() && self.mode == Mode::Serial {
             return refuse("adversary", "steps workers, and serial mode has none");

@@ -110,6 +110,12 @@ impl<'a, M: Model> Simulation<'a, M> {
         self
     }
 
+    /// Keeps checkpoints to this share of the cache's sets, and live states to the rest: see [`memory`](crate::memory).
+    pub fn cold_share(mut self, share: f64) -> Self {
+        self.settings.cold_share = Some(share);
+        self
+    }
+
     /// Says how LPs are shared among the workers at first.
     pub fn placement(mut self, placement: Placement) -> Self {
         self.settings.placement = placement;

@@ -18,6 +18,26 @@ pub(crate) fn prefetch<T>(items: &[T], index: usize) {
     let _ = (items, index);
 }
 
+/// Zeroed addresses that stay for good, and take memory only once they are written. Linux only.
+pub(crate) fn reserve_huge_pages(bytes: usize) -> Option<std::ops::Range<usize>> {
+    #[cfg(target_os = "linux")]
+    {
+        const HUGE_PAGE: usize = 2 << 20;
+        let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
+        // SAFETY: a new mapping replaces none, and advice changes no contents. Without huge pages it still works.
+        let start = unsafe {
+            let start =
+                libc::mmap(std::ptr::null_mut(), bytes, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0);
+            libc::madvise(start, bytes, libc::MADV_HUGEPAGE);
+            start
+        };
+        (start != libc::MAP_FAILED)
+            .then(|| start.expose_provenance().next_multiple_of(HUGE_PAGE)..start.addr() + bytes)
+    }
+    #[cfg(not(target_os = "linux"))]
+    Some(0..bytes).filter(|_| false)
+}
+
 /// Stops the allocator from hoarding what threads free from now on. [`release_free_memory`] cannot
 /// reach the end of a thread's own heap, where glibc otherwise keeps up to 64 MB.
 pub(crate) fn stop_hoarding_memory() {

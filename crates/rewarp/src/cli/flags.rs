@@ -78,6 +78,10 @@ pub(super) struct RunFlags {
     #[arg(id = "run.no-balance", long = "no-balance", help_heading = "Engine")]
     no_balance: bool,
 
+    /// Keep checkpoints to this share of the cache's sets, such as 0.25 [default: the system's allocator]
+    #[arg(id = "run.cold-share", long = "cold-share", value_name = "SHARE", help_heading = "Engine")]
+    cold_share: Option<f64>,
+
     /// Pin each worker to a core
     #[arg(id = "run.pin", long = "pin", help_heading = "Engine")]
     pin: bool,
@@ -181,6 +185,7 @@ impl RunFlags {
             seed: self.seed.unwrap_or(defaults.seed),
             end: self.end.unwrap_or(defaults.end),
             memory_limit: self.memory_limit,
+            cold_share: self.cold_share,
             placement: self.placement.unwrap_or(defaults.placement),
             balance: !self.no_balance,
             pin: self.pin,

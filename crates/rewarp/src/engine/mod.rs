@@ -39,6 +39,7 @@ pub(crate) use worker::{Step, Worker};
 use crate::cluster::{self, Cluster};
 use crate::execution::{self, Handlers, Plain, Processes, Rules, Runtime};
 use crate::kernel::{Counts, Queue, Stopping};
+use crate::memory::Colouring;
 use crate::recovery::Policy;
 use crate::services::{Hooks, Sequencer, Watch};
 use crate::settings::Settings;
@@ -96,6 +97,7 @@ fn run_as<'a, M: Model, X: Runtime<M>>(
     handshake::compare_builds(cluster)?;
     let Setup { mut settings, mut rules, policy, addresses, subject, memory, mut snapshot } =
         cluster.agree(Setup::new(model, settings, cluster))?;
+    let _colouring = cluster.agree(settings.cold_share.map(Colouring::begin).transpose())?;
     if !cluster.is_lone() {
         let (first_lp, header) =
             (handshake::hash_first_lp(build, &rules), snapshot.as_ref().map(Reader::checksum));

@@ -33,7 +33,10 @@ pub(crate) struct History<X: Executor> {
 
 impl<X: Executor> History<X> {
     pub fn new() -> Self {
-        Self { entries: VecDeque::new(), front: NOWHERE + 1, sends: VecDeque::new(), front_send: 0 }
+        // They stay cold as they grow.
+        let (entries, sends) =
+            crate::memory::cold(|| (VecDeque::with_capacity(1), VecDeque::with_capacity(1)));
+        Self { entries, front: NOWHERE + 1, sends, front_send: 0 }
     }
 
     /// Counts undone entries too, until they reach the front.

@@ -10,7 +10,7 @@ use super::Policy;
 use super::costs::Gauge;
 use super::readings::Readings;
 use crate::kernel::{Entry, Envelope, Executor, Stamp};
-use crate::{Fault, collections, system};
+use crate::{Fault, collections, memory, system};
 
 /// Checkpoints are timed at most once in so many of an LP's events.
 const TIMING_PERIOD: u32 = 16;
@@ -165,11 +165,10 @@ impl<X: Executor> Saver<X> {
 
     #[inline(always)]
     pub fn copy(&self, lp: &X::Lp) -> X::Lp {
-        if self.policy.is_incremental || !std::mem::needs_drop::<X::Lp>() {
-            lp.clone()
-        } else {
-            collections::copy_in_full(lp)
+        if !std::mem::needs_drop::<X::Lp>() {
+            return lp.clone();
         }
+        memory::cold(|| if self.policy.is_incremental { lp.clone() } else { collections::copy_in_full(lp) })
     }
 
     /// Follows [`Self::save`], once so many events have run in one call.
@@ -252,7 +251,8 @@ impl<X: Executor> Saver<X> {
         }
         self.readings.drop_from(index, stamp);
         if let Kept::Checkpoint(checkpoint) = kept {
-            *lp = checkpoint;
+            // A copy of it is hot.
+            *lp = if memory::is_coloured() { checkpoint.clone() } else { checkpoint };
             return Ok(0);
         }
         let (mut start, mut events) = (None, Vec::new());
