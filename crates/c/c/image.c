@@ -18,13 +18,14 @@ extern struct site __start_rewarp_sites[] WEAK, __stop_rewarp_sites[] WEAK;
 
 /* See `ffi/image.rs`. */
 struct image {
-    char *whole[2], *data[2], *bss[2];
+    char *whole[2], *text[2], *data[2], *bss[2];
     size_t sites;
 };
 
 struct image rewarp_image(void)
 {
     return (struct image){{__executable_start, _end},
+                          {rewarp_text_start, rewarp_text_end},
                           {rewarp_data_start, rewarp_data_end},
                           {rewarp_bss_start, rewarp_bss_end},
                           (size_t)(__stop_rewarp_sites - __start_rewarp_sites)};

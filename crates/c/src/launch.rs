@@ -77,6 +77,6 @@ pub fn launch<F: Args>(mut arguments: Vec<OsString>, describe: impl FnOnce(F) ->
     }
 }
 
-pub fn refuse_heap<E: serde::de::Error>(why: String) -> E {
+pub fn refuse<E: serde::de::Error>(why: String) -> E {
     E::custom(lock(&REFUSAL).insert(why))
 }

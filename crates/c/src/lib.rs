@@ -14,6 +14,7 @@ mod launch;
 mod model;
 mod sharing;
 mod streams;
+mod this_build;
 mod v2;
 mod v3;
 

@@ -7,8 +7,12 @@ use super::memory::Area;
 use crate::sharing::Sight;
 
 pub static IMAGE: LazyLock<Image> = LazyLock::new(|| {
-    let Raw { whole, data, bss, sites } = rewarp_image();
-    Image { whole: whole.start()..whole.end(), data, bss, sites }
+    let Raw { whole, text, data, bss, sites } = rewarp_image();
+    let code = if text.len() > 0 { text.read(text.start(), text.len()) } else { Vec::new() };
+    let signature = code
+        .into_iter()
+        .fold(whole.end(), |hash, byte| (hash ^ usize::from(byte)).wrapping_mul(0x100_0000_01b3));
+    Image { whole: whole.start()..whole.end(), data, bss, sites, signature }
 });
 
 pub struct Image {
@@ -18,11 +22,14 @@ pub struct Image {
     pub bss: Area,
     /// How many probes it calls.
     pub sites: usize,
+    /// A hash of the model's code, which has the addresses of its globals in it.
+    pub signature: usize,
 }
 
 #[repr(C)]
 struct Raw {
     whole: Area,
+    text: Area,
     data: Area,
     bss: Area,
     sites: usize,
@@ -32,21 +39,6 @@ unsafe extern "C" {
     safe fn rewarp_image() -> Raw;
     safe fn rewarp_enable_probes(is_wanted: bool);
     safe fn rewarp_sight_of_thread() -> *const Sight;
-}
-
-impl Image {
-    /// It differs between builds in which anything has moved, as a rule.
-    pub fn signature(&self) -> usize {
-        let places = [
-            self.whole.end,
-            self.data.start(),
-            self.data.end(),
-            self.bss.start(),
-            self.bss.end(),
-            self.sites,
-        ];
-        places.into_iter().fold(0, |signature: usize, place| signature.wrapping_mul(1_000_003) ^ place)
-    }
 }
 
 pub fn enable_probes(is_wanted: bool) {

@@ -65,22 +65,16 @@ impl Image {
         })
     }
 
-    /// If it points to code or globals, what tells this build of the program from others.
-    pub fn program(&self) -> Option<usize> {
+    pub fn points_into_program(&self) -> bool {
         let whole = IMAGE.whole.clone();
         let may_point =
             self.bytes.as_chunks().0.iter().any(|word| whole.contains(&usize::from_le_bytes(*word)));
-        (may_point && self.words().any(|(_, word)| whole.contains(&word))).then(|| IMAGE.signature())
+        may_point && self.words().any(|(_, word)| whole.contains(&word))
     }
 
     /// For one that has come from elsewhere.
-    pub fn check(&self, program: Option<usize>, space: &Space, lp: u32) -> Result<(), String> {
-        if program.is_some_and(|program| program != IMAGE.signature()) {
-            Err(format!("LP {lp} points to the code or globals of another build of this program"))
-        } else if lp >= space.lps()
-            || self.map.extent() > space.limit
-            || length(&self.map) != self.bytes.len()
-        {
+    pub fn check(&self, space: &Space, lp: u32) -> Result<(), String> {
+        if lp >= space.lps() || self.map.extent() > space.limit || length(&self.map) != self.bytes.len() {
             Err(format!("the heap of LP {lp} does not fit in this process"))
         } else {
             Ok(())

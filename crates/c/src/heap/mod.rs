@@ -14,6 +14,7 @@ use std::sync::{Arc, Mutex, MutexGuard, TryLockError, Weak};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::lock;
+use crate::this_build::ThisBuild;
 use image::Image;
 use map::Map;
 pub use space::{MOST_LPS, Space, is_among_heaps};
@@ -161,15 +162,15 @@ impl std::fmt::Debug for Heap {
 impl Serialize for Heap {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let image = self.image();
-        (self.0.lp, image.program(), &*image).serialize(serializer)
+        (self.0.lp, image.points_into_program().then_some(ThisBuild), &*image).serialize(serializer)
     }
 }
 
 impl<'de> Deserialize<'de> for Heap {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let (lp, program, image): (u32, Option<usize>, Image) = Deserialize::deserialize(deserializer)?;
+        let (lp, _, image): (u32, Option<ThisBuild>, Image) = Deserialize::deserialize(deserializer)?;
         let space = lock(&SPACE).expect("a run has its space");
-        image.check(program, space, lp).map_err(crate::launch::refuse_heap)?;
+        image.check(space, lp).map_err(crate::launch::refuse)?;
         Ok(Self::stored(space, lp, Arc::new(image)))
     }
 }

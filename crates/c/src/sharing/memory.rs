@@ -109,10 +109,6 @@ impl Memory {
         Ok(Self { segments, heat, has_run: AtomicBool::new(false) })
     }
 
-    pub fn blocks(&self) -> u32 {
-        self.segments[2].blocks.end
-    }
-
     pub fn cells(&self) -> u32 {
         self.segments[2].cell(self.segments[2].area.end())
     }

@@ -1,0 +1,142 @@
+//! Builds a C model, and runs it in every configuration.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+use std::sync::Once;
+
+use rewarp_testing::time_limit;
+use tempfile::TempDir;
+
+const REWARP: &str = env!("CARGO_BIN_EXE_rewarp");
+
+const PARALLEL: [&str; 10] = [
+    "--mode optimistic --threads 2",
+    "--mode optimistic --threads 4 --placement round-robin --checkpoint-interval 5",
+    "--mode conservative --threads 2",
+    "--mode mixed --threads 3 --cold-share 0.25",
+    "--mode auto",
+    "--mode optimistic --threads 3 --adversary 1",
+    "--mode optimistic --threads 8 --adversary 2 --checkpoint-interval 1",
+    "--mode auto --threads 4 --adversary 3",
+    "--mode optimistic --threads 1 --adversary 4 --ranks 2",
+    "--mode auto --threads 2 --adversary 5 --ranks 3",
+];
+
+/// Ranks, and threads on each.
+const CLUSTERS: &[(usize, usize)] = if cfg!(feature = "mpi") { &[(2, 1), (3, 2)] } else { &[] };
+
+/// `cargo test` builds no static library, so the first test to need the runtime does.
+pub fn rewarp() -> Command {
+    static RUNTIME: Once = Once::new();
+    RUNTIME.call_once(|| {
+        let profile = Path::new(REWARP).parent().unwrap();
+        let mut cargo = Command::new(env!("CARGO"));
+        cargo
+            .args(["build", "--quiet", "--package", "rewarp-c", "--target-dir"])
+            .arg(profile.parent().unwrap());
+        cargo.args(["--profile", if profile.ends_with("release") { "release" } else { "test" }]);
+        assert!(cargo.args(cfg!(feature = "mpi").then_some("--features=mpi")).status().unwrap().success());
+    });
+    Command::new(REWARP)
+}
+
+pub fn source(path: &str) -> PathBuf {
+    let folder = if path.contains('/') { "" } else { "tests/c_models/models" };
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(folder).join(path)
+}
+
+pub fn succeed(command: &mut Command) -> Output {
+    let _limit = time_limit();
+    let output = command.output().unwrap();
+    assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
+    output
+}
+
+/// A program called `model`, in a folder of its own.
+pub struct Model {
+    pub folder: TempDir,
+    pub is_v3: bool,
+}
+
+/// What must be the same however a model is run.
+#[derive(Debug, PartialEq)]
+pub struct Answer {
+    pub status: Option<i32>,
+    pub output: String,
+    /// Standard error, without the lines of the report that depend on timing.
+    pub report: String,
+    pub journal: Option<String>,
+}
+
+impl Model {
+    pub fn build(path: &str, flags: &[&str]) -> Self {
+        let model = Self { folder: tempfile::tempdir().unwrap(), is_v3: flags.contains(&"-DROOTSIM_API=3") };
+        let mut cc = rewarp();
+        succeed(
+            cc.args(["cc", "-Wall", "-Wextra", "-Werror"])
+                .args(flags)
+                .arg(source(path))
+                .arg("-o")
+                .arg(model.path("model")),
+        );
+        model
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    /// Gives the share of events that were rolled back too, in per cent.
+    fn launch(&self, mut command: Command, flags: &str) -> (Answer, f64) {
+        let _limit = time_limit();
+        match self.is_v3 {
+            true => command.env("REWARP_FLAGS", flags),
+            false => command.args(flags.split_whitespace()),
+        };
+        let output = command.current_dir(&self.folder).output().unwrap();
+        // Latin-1, so that no byte is lost.
+        let [printed, report] =
+            [output.stdout, output.stderr].map(|bytes| bytes.into_iter().map(char::from).collect::<String>());
+        let waste =
+            report.split_once("% of events").and_then(|(before, _)| before.rsplit(' ').next()?.parse().ok());
+        let lines = report
+            .lines()
+            .filter(|line| !["speed", "mode ", "memory"].iter().any(|name| line.starts_with(name)));
+        // What `mpirun` has to add starts with a rule.
+        let report =
+            lines.take_while(|line| !line.starts_with("----")).map(|line| format!("{line}\n")).collect();
+        let journal = std::fs::read_to_string(self.path("journal")).ok();
+        (Answer { status: output.status.code(), output: printed, report, journal }, waste.unwrap_or(0.0))
+    }
+
+    pub fn run(&self, flags: &str) -> Answer {
+        self.launch(Command::new(self.path("model")), flags).0
+    }
+
+    /// Checks that all configurations agree. Gives the serial answer, and whether any of them rolled back.
+    pub fn everywhere(&self, flags: &str) -> (Answer, bool) {
+        let serial = self.run(&format!("{flags} --mode serial"));
+        let lone = PARALLEL.map(|parallel| (Command::new(self.path("model")), parallel.to_string()));
+        let clusters = CLUSTERS.iter().map(|(ranks, threads)| {
+            let mut mpirun = rewarp_testing::mpirun();
+            mpirun.args(["-np", &ranks.to_string()]).arg(self.path("model"));
+            (mpirun, format!("--mode optimistic --threads {threads}"))
+        });
+        // A job that fails takes `mpirun` seconds to end.
+        let clusters = clusters.filter(|_| serial.status == Some(0));
+        let mut waste = 0.0;
+        for (command, parallel) in lone.into_iter().chain(clusters) {
+            let (answer, share) = self.launch(command, &format!("{flags} {parallel}"));
+            assert_eq!(answer, serial, "{flags} {parallel}");
+            waste += share;
+        }
+        (serial, waste > 0.0)
+    }
+
+    /// The same for a run that must succeed and roll back.
+    pub fn answer(&self, flags: &str) -> Answer {
+        let (answer, has_rolled_back) = self.everywhere(flags);
+        assert!(answer.status == Some(0) && has_rolled_back, "{flags}: {}", answer.report);
+        answer
+    }
+}

@@ -1,0 +1,8 @@
+//! C models, built by `rewarp cc`.
+#![cfg(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu"))]
+
+mod building;
+mod harness;
+mod interfaces;
+mod rollback;
+mod sharing;

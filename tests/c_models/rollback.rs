@@ -1,0 +1,96 @@
+//! The heap, output and faults of an event leave no trace unless it commits.
+
+use crate::harness::Model;
+
+const HEAP: &str = "--lp 8 --simulation-time 25";
+
+#[test]
+fn heaps_and_all_that_is_printed_roll_back() {
+    for flags in [&[][..], &["--no-sharing"]] {
+        let answer = Model::build("heap.c", flags).answer(HEAP);
+        let lines = answer.output.lines().count();
+        assert!(lines > 20 && answer.output.lines().all(|line| line.starts_with("caf\u{e9} ")));
+        assert_eq!(
+            (answer.report.matches("note ").count(), answer.journal.unwrap().lines().count()),
+            (lines, lines)
+        );
+    }
+}
+
+#[test]
+fn a_run_resumes_from_a_snapshot_in_another_mode_with_its_flags() {
+    for (source, lps, end) in
+        [("heap.c", 8, 25), ("globals.c", 10, 1000), ("lists.c", 6, 40), ("agents.c", 16, 20)]
+    {
+        let model = Model::build(source, &[]);
+        let whole = model.run(&format!("--lp {lps} --serial --end {end}"));
+        let first = model.run(&format!("--lp {lps} --serial --end 7 --snapshot saved"));
+        let second = model.run(&format!("--resume saved --wt 2 --end {end}"));
+        assert_eq!(
+            (first.output + &second.output, second.journal),
+            (whole.output, whole.journal),
+            "{source}"
+        );
+        assert_eq!(
+            second.report.split_once("stopped").unwrap().1,
+            whole.report.split_once("stopped").unwrap().1
+        );
+    }
+}
+
+#[test]
+fn a_snapshot_with_pointers_into_another_build_is_refused() {
+    let [first, second] = ["-O0", "-O2"].map(|level| Model::build("globals.c", &[level]));
+    first.run("--lp 10 --end 7 --snapshot saved");
+    let answer = second.run(&format!("--resume {}", first.path("saved").display()));
+    assert!(answer.status == Some(2) && answer.report.contains("another build"), "{answer:?}");
+}
+
+const FLAWS: [(&str, &str); 10] = [
+    ("exit", "it called exit(3)"),
+    ("abort", "it called abort()"),
+    ("assert", "the assertion `strcmp(flaw, \"assert\")` failed at "),
+    ("segfault", "it had a segmentation fault"),
+    ("library", "it had a segmentation fault"),
+    ("payload", "it had a segmentation fault"),
+    ("division", "it divided by zero"),
+    ("stack", "it overflowed its stack"),
+    ("free", "it freed memory that was not allocated, or was already free"),
+    ("past", "it sent an event to LP 0 for time 1, but that is in the past"),
+];
+
+#[test]
+fn a_fault_that_commits_names_the_lp_the_time_and_the_type() {
+    let model = Model::build("faults.c", &[]);
+    for (flaw, cause) in FLAWS {
+        let (answer, _) = model.everywhere(&format!("--lp 2 --commit --flaw {flaw}"));
+        assert_eq!((answer.status, answer.output.as_str()), (Some(1), "before the flaw\n"));
+        assert!(
+            answer.report.starts_with(&format!("error: LP 1 failed at time 2 on event type 4: {cause}")),
+            "{answer:?}"
+        );
+    }
+}
+
+#[test]
+fn a_fault_that_is_rolled_back_does_no_harm() {
+    for flags in [["-O0"], ["-O2"], ["--no-sharing"]] {
+        let model = Model::build("faults.c", &flags);
+        for (flaw, _) in FLAWS {
+            // LP 0 sleeps, so that LP 1 runs ahead.
+            let answer = model.run(&format!("--lp 2 --flaw {flaw} --wt 2"));
+            assert_eq!((answer.status, answer.output.as_str()), (Some(0), "mended\n"), "{flaw}");
+        }
+        assert_eq!(model.answer("--lp 2 --flaw segfault").output, "mended\n");
+    }
+}
+
+#[test]
+fn an_endless_loop_on_a_state_that_never_commits_is_interrupted() {
+    for (level, flaw) in [("-O0", "loop"), ("-O2", "loop"), ("-O2", "drawing-loop")] {
+        assert_eq!(
+            Model::build("faults.c", &[level]).everywhere(&format!("--lp 2 --flaw {flaw}")).0.output,
+            "mended\n"
+        );
+    }
+}

@@ -1,0 +1,50 @@
+//! Globals, and pointers into other LPs.
+
+use crate::harness::Model;
+
+/// The serial run does not depend on the probes, and the build with none shows that they change nothing.
+fn agree_at_every_level(source: &str, flags: &str) -> String {
+    let [first, second] = ["-O0", "-O2"].map(|level| Model::build(source, &[level]).answer(flags));
+    assert_eq!(first, second);
+    for build in [["-O3", "-g"], ["-Os", "-fPIC"]] {
+        assert_eq!(Model::build(source, &build).run(&format!("{flags} --wt 3 --adversary 7")), first);
+    }
+    first.output
+}
+
+#[test]
+fn globals_hold_what_they_would_in_a_serial_run() {
+    let output = agree_at_every_level("globals.c", "--lp 10");
+    assert!(output.starts_with("10 LPs\n") && output.lines().count() > 15);
+    assert_eq!(Model::build("globals.c", &["--no-sharing"]).run("--lp 10 --serial").output, output);
+    assert_ne!(
+        Model::build("globals.c", &[]).run("--lp 10 --adversary 1 --no-sharing --end 50").output,
+        output
+    );
+}
+
+#[test]
+fn lists_can_be_edited_across_lps() {
+    assert!(agree_at_every_level("lists.c", "--lp 6 --end 50").lines().count() > 30);
+}
+
+#[test]
+fn a_check_says_what_a_model_shares() {
+    let check = |source, flags: &[&str]| {
+        let answer = Model::build(source, flags).run("check --lp 4 --check-events 300");
+        assert!(answer.output.starts_with("passed"), "{answer:?}");
+        answer.output.split_once('\n').unwrap().1.to_string()
+    };
+    assert_eq!(
+        check("globals.c", &[]),
+        "sharing: events write the globals `calls`, `cursor`, `grid`, `hash`, `ranking`, `story`, `tally`, `total`, \
+         in memory allocated before the run\n"
+    );
+    let lists = check("lists.c", &[]);
+    assert!(
+        lists.starts_with("sharing: through pointers, LP ") && lists.ends_with(" writes LP 3\n"),
+        "{lists}"
+    );
+    assert!(check("examples/c/clinics.c", &[]).starts_with("sharing: none"));
+    assert!(check("examples/c/clinics.c", &["--no-sharing"]).starts_with("sharing: not watched"));
+}
