@@ -4,6 +4,7 @@
 //! the turns, so that a noisy machine affects both sides alike.
 
 mod borrowing;
+mod c_models;
 mod cluster;
 mod measure;
 mod modes;
@@ -56,7 +57,7 @@ impl Workload {
 }
 
 fn main() {
-    let sections: [(&str, fn()); 13] = [
+    let sections: [(&str, fn()); 15] = [
         ("speed", speed),
         ("grain", grain),
         ("threads", threads),
@@ -68,6 +69,8 @@ fn main() {
         ("recovery", recovery::recovery),
         ("sharing", sharing::sharing),
         ("borrowing", borrowing::borrowing),
+        ("c", c_models::c_models),
+        ("colouring", colouring),
         ("cluster", cluster::cluster),
         ("snapshots", cluster::snapshots),
     ];
@@ -136,6 +139,14 @@ fn models() {
             "| `{model}` | {:.2} |",
             time_ratio(|flags| rewarp(&format!("{model} {flags}")), [SERIAL, OPTIMISTIC])
         );
+    }
+}
+
+fn colouring() {
+    println!("| Model | Time with `--cold-share 0.25` over that without |\n|---|---|");
+    for model in ["phold", "pcs", "traffic --lps 1024 --end 20000", "tcar --sweeps 2", "queues", "ledger"] {
+        let run = |flags: &str| rewarp(&format!("{model} {OPTIMISTIC}{flags}"));
+        println!("| `{model}` | {:.2} |", time_ratio(run, [" --cold-share 0.25", ""]));
     }
 }
 

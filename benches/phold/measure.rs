@@ -37,7 +37,7 @@ pub fn on_ranks(ranks: usize, arguments: &str) -> Run {
     )
 }
 
-fn measure(command: &mut Command, arguments: &str) -> Run {
+pub fn measure(command: &mut Command, arguments: &str) -> Run {
     let start = Instant::now();
     let output = command.arg("run").args(arguments.split(' ')).arg("--json").output().expect("rewarp starts");
     let seconds = start.elapsed().as_secs_f64();

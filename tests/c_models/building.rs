@@ -38,6 +38,8 @@ fn a_model_builds_in_steps_through_an_archive_and_under_make() {
         "rewarp cc -pipe -MD -c clinics.c; ar rc all.a clinics.o; rewarp cc -u ProcessEvent all.a -o model",
     ));
     assert_eq!(model.run("--lp 9 --wt 2"), expected);
+    fs::write(model.path("plain.c"), "#include <ROOT-Sim.h>\nint index;\n").unwrap();
+    assert!(succeed(&mut shell("rewarp cc -c plain.c")).stderr.is_empty());
     if has("make") {
         fs::write(model.path("Makefile"), "CC = rootsim-cc\nmodel: clinics.o\n\t$(CC) -o $@ $^\n").unwrap();
         succeed(&mut shell("rm clinics.o model; make CC='rewarp cc'"));

@@ -2,12 +2,9 @@
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
-use std::sync::Once;
 
 use rewarp_testing::time_limit;
 use tempfile::TempDir;
-
-const REWARP: &str = env!("CARGO_BIN_EXE_rewarp");
 
 const PARALLEL: [&str; 10] = [
     "--mode optimistic --threads 2",
@@ -25,19 +22,8 @@ const PARALLEL: [&str; 10] = [
 /// Ranks, and threads on each.
 const CLUSTERS: &[(usize, usize)] = if cfg!(feature = "mpi") { &[(2, 1), (3, 2)] } else { &[] };
 
-/// `cargo test` builds no static library, so the first test to need the runtime does.
 pub fn rewarp() -> Command {
-    static RUNTIME: Once = Once::new();
-    RUNTIME.call_once(|| {
-        let profile = Path::new(REWARP).parent().unwrap();
-        let mut cargo = Command::new(env!("CARGO"));
-        cargo
-            .args(["build", "--quiet", "--package", "rewarp-c", "--target-dir"])
-            .arg(profile.parent().unwrap());
-        cargo.args(["--profile", if profile.ends_with("release") { "release" } else { "test" }]);
-        assert!(cargo.args(cfg!(feature = "mpi").then_some("--features=mpi")).status().unwrap().success());
-    });
-    Command::new(REWARP)
+    rewarp_testing::with_c_runtime(env!("CARGO_BIN_EXE_rewarp"), cfg!(feature = "mpi"))
 }
 
 pub fn source(path: &str) -> PathBuf {

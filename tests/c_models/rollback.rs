@@ -6,7 +6,7 @@ const HEAP: &str = "--lp 8 --simulation-time 25";
 
 #[test]
 fn heaps_and_all_that_is_printed_roll_back() {
-    for flags in [&[][..], &["--no-sharing"]] {
+    for flags in [&["-D_FORTIFY_SOURCE=2", "-D_FILE_OFFSET_BITS=64"][..], &["--no-sharing"]] {
         let answer = Model::build("heap.c", flags).answer(HEAP);
         let lines = answer.output.lines().count();
         assert!(lines > 20 && answer.output.lines().all(|line| line.starts_with("caf\u{e9} ")));
@@ -26,8 +26,11 @@ fn a_run_resumes_from_a_snapshot_in_another_mode_with_its_flags() {
         let whole = model.run(&format!("--lp {lps} --serial --end {end}"));
         let first = model.run(&format!("--lp {lps} --serial --end 7 --snapshot saved"));
         let second = model.run(&format!("--resume saved --wt 2 --end {end}"));
+        // `globals.c` prints a last line as it exits.
+        let before =
+            first.output.lines().filter(|line| !line.contains(" after ")).map(|line| format!("{line}\n"));
         assert_eq!(
-            (first.output + &second.output, second.journal),
+            (before.collect::<String>() + &second.output, second.journal),
             (whole.output, whole.journal),
             "{source}"
         );
@@ -46,7 +49,10 @@ fn a_snapshot_with_pointers_into_another_build_is_refused() {
     assert!(answer.status == Some(2) && answer.report.contains("another build"), "{answer:?}");
 }
 
-const FLAWS: [(&str, &str); 10] = [
+const FLAWS: [(&str, &str); 13] = [
+    ("copy", "it had a segmentation fault"),
+    ("smash", "it had a segmentation fault"),
+    ("realloc", "it had a segmentation fault"),
     ("exit", "it called exit(3)"),
     ("abort", "it called abort()"),
     ("assert", "the assertion `strcmp(flaw, \"assert\")` failed at "),
@@ -76,13 +82,24 @@ fn a_fault_that_commits_names_the_lp_the_time_and_the_type() {
 fn a_fault_that_is_rolled_back_does_no_harm() {
     for flags in [["-O0"], ["-O2"], ["--no-sharing"]] {
         let model = Model::build("faults.c", &flags);
-        for (flaw, _) in FLAWS {
+        for (flaw, _) in FLAWS.into_iter().filter(|(flaw, _)| (*flaw, flags) != ("copy", ["--no-sharing"])) {
             // LP 0 sleeps, so that LP 1 runs ahead.
             let answer = model.run(&format!("--lp 2 --flaw {flaw} --wt 2"));
             assert_eq!((answer.status, answer.output.as_str()), (Some(0), "mended\n"), "{flaw}");
         }
         assert_eq!(model.answer("--lp 2 --flaw segfault").output, "mended\n");
     }
+}
+
+#[test]
+fn what_cannot_roll_back_is_a_fault_where_it_might_have_to() {
+    let model = Model::build("faults.c", &[]);
+    for (flaw, cause) in
+        [("stray", "segmentation fault"), ("input", "it read a stream that another call had opened")]
+    {
+        assert!(model.run(&format!("--lp 2 --commit --flaw {flaw} --wt 2")).report.contains(cause));
+    }
+    assert_eq!(model.run("--lp 2 --commit --flaw input --serial").status, Some(0));
 }
 
 #[test]

@@ -33,7 +33,12 @@ fn a_check_says_what_a_model_shares() {
     let check = |source, flags: &[&str]| {
         let answer = Model::build(source, flags).run("check --lp 4 --check-events 300");
         assert!(answer.output.starts_with("passed"), "{answer:?}");
-        answer.output.split_once('\n').unwrap().1.to_string()
+        answer
+            .output
+            .lines()
+            .filter(|line| line.starts_with("sharing"))
+            .map(|line| format!("{line}\n"))
+            .collect::<String>()
     };
     assert_eq!(
         check("globals.c", &[]),

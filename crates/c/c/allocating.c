@@ -58,6 +58,7 @@ int rewarp_asprintf(char **result, const char *format, ...)
 ssize_t rewarp_getdelim(char **line, size_t *room, int delimiter, FILE *stream)
 {
     char *own = NULL;
+    rewarp_require_own_stream(stream);
     ssize_t length = getdelim(&own, &(size_t){0}, delimiter, stream);
     size_t needed = (size_t)length + 1;
     rewarp_see(line, sizeof *line, true);

@@ -31,6 +31,14 @@ struct image rewarp_image(void)
                           (size_t)(__stop_rewarp_sites - __start_rewarp_sites)};
 }
 
+/* The C library's heap would begin at a random place right after the program, where its addresses look like numbers.
+   With a page in the way it goes among the libraries, and the digest can tell them. */
+__attribute__((constructor(101))) static void move_library_heap(void)
+{
+    uintptr_t page = (uintptr_t)getpagesize(), end = ((uintptr_t)sbrk(0) + page - 1) / page * page;
+    mmap((void *)end, page, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+}
+
 static void fill_with_nops(unsigned char *code, size_t length)
 {
     static const unsigned char NOPS[][11] = {

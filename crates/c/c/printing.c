@@ -117,18 +117,24 @@ void rewarp_perror(const char *text)
     rewarp_fprintf(stderr, "%s%s%s\n", has_text ? text : "", has_text ? ": " : "", cause);
 }
 
+/* A stream whose writes are held needs none of these, and may be no real one. */
+
 int rewarp_fflush(FILE *stream)
 {
     return rewarp_capture(stream, "", 0) ? 0 : fflush(stream);
 }
 
-ssize_t rewarp_write_to_token(void *cookie, const char *bytes, size_t length);
-
-/* A stream that stands for a file which handlers write. */
-FILE *rewarp_open_token(void *cookie)
+int rewarp_ferror(FILE *stream)
 {
-    FILE *token = fopencookie(cookie, "w", (cookie_io_functions_t){.write = rewarp_write_to_token});
-    if (token)
-        setvbuf(token, NULL, _IONBF, 0);
-    return token;
+    return rewarp_capture(stream, "", 0) ? 0 : ferror(stream);
+}
+
+int rewarp_setvbuf(FILE *stream, char *buffer, int mode, size_t bytes)
+{
+    return rewarp_capture(stream, "", 0) ? 0 : setvbuf(stream, buffer, mode, bytes);
+}
+
+void rewarp_setbuf(FILE *stream, char *buffer)
+{
+    rewarp_setvbuf(stream, buffer, buffer ? _IOFBF : _IONBF, BUFSIZ);
 }

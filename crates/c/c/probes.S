@@ -18,7 +18,7 @@
     .section .tbss, "awT", @nobits
     .balign 64
 rewarp_sight:
-    .zero WINDOWS + 3 * WINDOW_BYTES
+    .zero WINDOWS + 4 * WINDOW_BYTES
 
     .section .rodata
     .balign 8
@@ -109,6 +109,9 @@ rewarp_sight_of_thread:
 5:  window 1, \writes
     window 0, \writes
     window 2, \writes
+.if \writes
+    window 3, 1
+.endif
     btq $HEAP_BITS, %rdi
     jc 3f
     popq %rdx

@@ -13,6 +13,9 @@ bool rewarp_is_model_running(void);
 /* Makes memory what the running event should see there, before it is read or written. */
 void rewarp_see(const void *start, size_t bytes, bool is_write);
 
+/* The same for a write that may well be shorter. */
+void rewarp_see_at_most(void *start, size_t bytes);
+
 /* The same for a string of at most `most` bytes, whose length it gives. */
 size_t rewarp_see_string(const char *text, size_t most);
 
@@ -21,6 +24,9 @@ void rewarp_see_format(const char *format, va_list arguments);
 
 /* Takes what is written to a stream if that must wait for a commit, and says whether it did. */
 bool rewarp_capture(FILE *stream, const char *bytes, size_t length);
+
+/* Fails the event unless reading the stream again would give the same. */
+void rewarp_require_own_stream(FILE *stream);
 
 /* Ends the running event as a fault, and returns only outside a handler. */
 void rewarp_fault(const char *cause);

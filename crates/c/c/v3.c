@@ -1,4 +1,4 @@
-/* Version 3's one variadic function, and the variable that seeds its streams. */
+/* What of version 3 is simpler in C. */
 #include "runtime.h"
 
 /* A model may define its own. */
@@ -7,6 +7,11 @@ __attribute__((weak)) uint64_t master_seed;
 uint64_t rewarp_v3_master_seed(void)
 {
     return master_seed;
+}
+
+void *rewarp_v3_realloc(void *block, size_t bytes)
+{
+    return bytes > 0 ? rewarp_realloc(block, bytes) : NULL;
 }
 
 void *rewarp_v3_new_topology(unsigned geometry, int count, unsigned first, unsigned second);

@@ -2,12 +2,14 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 #include "runtime.h"
 
 #define READS(start, bytes) rewarp_see(start, bytes, false)
 #define WRITES(start, bytes) rewarp_see(start, bytes, true)
 #define SETS(pointer) rewarp_see(pointer, pointer ? sizeof *pointer : 0, true)
+#define INPUT(stream) rewarp_require_own_stream(stream)
 #define TEXT(text) rewarp_see_string(text, SIZE_MAX)
 #define SOME_TEXT(text, most) rewarp_see_string(text, most)
 
@@ -71,8 +73,17 @@ WATCH(char *, strtok_r, (char *text, const char *cuts, char **rest), (text, cuts
       SETS(rest), TEXT(cuts); char *next = text ? text : *rest; WRITES(next, next ? TEXT(next) : 0))
 WATCH(void, qsort, (void *items, size_t n, size_t size, int (*order)(const void *, const void *)),
       (items, n, size, order), WRITES(items, n * size))
-WATCH(char *, fgets, (char *line, int room, FILE *stream), (line, room, stream), WRITES(line, room > 0 ? (size_t)room : 0))
-WATCH(size_t, fread, (void *to, size_t size, size_t n, FILE *stream), (to, size, n, stream), WRITES(to, size * n))
+WATCH(char *, strsep, (char **rest, const char *cuts), (rest, cuts),
+      SETS(rest), TEXT(cuts); WRITES(*rest, *rest ? TEXT(*rest) : 0))
+WATCH(size_t, strftime, (char *to, size_t room, const char *format, const struct tm *time), (to, room, format, time),
+      TEXT(format), READS(time, sizeof *time), WRITES(to, room))
+WATCH(char *, fgets, (char *line, int room, FILE *stream), (line, room, stream),
+      INPUT(stream), WRITES(line, room > 0 ? (size_t)room : 0))
+WATCH(size_t, fread, (void *to, size_t size, size_t n, FILE *stream), (to, size, n, stream),
+      INPUT(stream), WRITES(to, size * n))
+WATCH(int, fgetc, (FILE * stream), (stream), INPUT(stream))
+WATCH(int, getc, (FILE * stream), (stream), INPUT(stream))
+WATCH(double, erand48, (unsigned short seed[3]), (seed), WRITES(seed, 3 * sizeof *seed))
 WATCH(double, frexp, (double x, int *exponent), (x, exponent), SETS(exponent))
 WATCH(double, modf, (double x, double *whole), (x, whole), SETS(whole))
 WATCH(void, sincos, (double x, double *sine, double *cosine), (x, sine, cosine), SETS(sine), SETS(cosine))
@@ -108,23 +119,29 @@ int rewarp_seen_sprintf(char *to, const char *format, ...)
     WITH_ARGUMENTS(format, rewarp_seen_vsnprintf(to, SIZE_MAX, format, arguments));
 }
 
-/* No conversion stores more than a long double, or than the whole input. */
-static int scan(const char *text, const char *format, va_list arguments)
+/* A number takes no more than a long double. A text takes its field's width, or else at most `most` bytes. */
+static void see_results(const char *format, size_t most, va_list arguments)
 {
-    size_t most = TEXT(text) + 1;
     TEXT(format);
     va_list rest;
     va_copy(rest, arguments);
     for (const char *next = format; (next = strchr(next, '%')) && next[1]; next += 2) {
+        size_t width = strtoul(next + 1, NULL, 10);
         char conversion = next[1 + strspn(next + 1, "0123456789hlLjztm")];
+        size_t bytes = conversion == 'c' ? width + 1 : width > 0 ? width + 1 : most;
         if (next[1] != '%' && next[1] != '*')
-            WRITES(va_arg(rest, void *), strchr("sc[", conversion) && most > 16 ? most : 16);
+            rewarp_see_at_most(va_arg(rest, void *), strchr("sc[", conversion) ? bytes : sizeof(long double));
     }
     va_end(rest);
-    return vsscanf(text, format, arguments);
 }
 
 int rewarp_seen_sscanf(const char *text, const char *format, ...)
 {
-    WITH_ARGUMENTS(format, scan(text, format, arguments));
+    WITH_ARGUMENTS(format, (see_results(format, TEXT(text) + 1, arguments), vsscanf(text, format, arguments)));
+}
+
+int rewarp_seen_fscanf(FILE *stream, const char *format, ...)
+{
+    INPUT(stream);
+    WITH_ARGUMENTS(format, (see_results(format, BUFSIZ, arguments), vfscanf(stream, format, arguments)));
 }

@@ -7,12 +7,21 @@ use rewarp::Time;
 use crate::engine::Engine;
 use crate::event::State;
 use crate::ffi::guard;
+use crate::ffi::output::Opened;
 use crate::heap::{Heap, arena};
 use crate::model::Program;
 use crate::sharing::Claims;
 
 /// Why a function of the runtime cannot go on. It completes a sentence about the event.
 pub type Outcome<T = ()> = Result<T, String>;
+
+pub const SEGMENTATION_FAULT: &str = "it had a segmentation fault";
+
+/// A probe may take an access for longer than it is, but never for longer than this.
+pub const SHORT: usize = 16;
+
+/// A speculative event that wants a larger block has more likely got its size wrong.
+const SUSPICIOUS_BYTES: usize = 256 << 20;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Phase {
@@ -46,6 +55,8 @@ pub struct Call<'a> {
     pub may_overrun: bool,
     /// Set by a function of the runtime as it leaves the model's code.
     pub exit: Option<Exit>,
+    /// The streams that this call has opened for itself.
+    pub opened: Opened,
 }
 
 impl Call<'_> {
@@ -73,6 +84,10 @@ impl Call<'_> {
     /// Makes memory what this event should see there.
     #[inline]
     pub fn see(&mut self, address: usize, bytes: usize, may_write: bool) -> Outcome {
+        // Other LPs' memory follows, where the copy would do harm long before it faulted.
+        if bytes > SHORT && self.program.room_after(address).is_some_and(|room| bytes > room + SHORT) {
+            return Err(SEGMENTATION_FAULT.into());
+        }
         match self.engine.shared() {
             Some(engine) if bytes > 0 => self.claims.see(self.program, engine, address, bytes, may_write),
             _ => Ok(()),
@@ -80,6 +95,9 @@ impl Call<'_> {
     }
 
     pub fn allocate(&mut self, bytes: usize, alignment: usize) -> Option<usize> {
+        if bytes > SUSPICIOUS_BYTES && self.may_overrun {
+            self.engine.give_way();
+        }
         match self.phase {
             Phase::Finish => arena::allocate(bytes, alignment),
             _ => self.state.heap.allocate(bytes, alignment),

@@ -19,6 +19,8 @@ pub trait Engine {
 
     fn stop(&mut self) {}
 
+    fn give_way(&mut self) {}
+
     /// `None` where all LPs' memory is simply in place.
     fn shared(&mut self) -> Option<&mut dyn Shared> {
         None
@@ -27,7 +29,8 @@ pub trait Engine {
 
 /// Each of these may unwind.
 pub trait Shared {
-    fn borrow(&mut self, lp: u32, may_write: bool) -> Heap;
+    /// From another rank it may be an excerpt, with the pages that the event has asked for.
+    fn borrow(&mut self, lp: u32, page: usize, may_write: bool) -> Heap;
 
     /// A bit for each block.
     fn thawed(&mut self) -> &[u64];
@@ -67,6 +70,10 @@ impl<const SHARES: bool> Engine for Running<'_, '_, SHARES> {
         self.cx.stop();
     }
 
+    fn give_way(&mut self) {
+        self.cx.give_way();
+    }
+
     fn shared(&mut self) -> Option<&mut dyn Shared> {
         if SHARES && self.variables.is_some() { Some(self) } else { None }
     }
@@ -79,11 +86,11 @@ impl<'r, const SHARES: bool> Running<'r, '_, SHARES> {
 }
 
 impl<const SHARES: bool> Shared for Running<'_, '_, SHARES> {
-    fn borrow(&mut self, lp: u32, may_write: bool) -> Heap {
+    fn borrow(&mut self, lp: u32, page: usize, may_write: bool) -> Heap {
         if may_write {
-            self.cx.borrow_mut(lp as LpId).heap.alias()
+            self.cx.borrow_part_mut(lp as LpId, page as u64).heap.alias()
         } else {
-            self.cx.borrow(lp as LpId).heap.alias()
+            self.cx.borrow_part(lp as LpId, page as u64).heap.alias()
         }
     }
 

@@ -2,6 +2,7 @@
 
 use std::ffi::{OsStr, OsString};
 use std::sync::Mutex;
+use std::sync::atomic::Ordering::Relaxed;
 
 use rewarp::cli::clap::Args;
 use rewarp::cli::{self, Either};
@@ -9,10 +10,11 @@ use rewarp::cli::{self, Either};
 use crate::call::Outcome;
 use crate::ffi::guard::Handlers;
 use crate::ffi::image::{self, IMAGE};
+use crate::ffi::output;
 use crate::heap::{SPACE, Space};
 use crate::model::{CModel, Program};
 use crate::sharing::{Memory, Survey};
-use crate::{lock, streams, v2};
+use crate::{lock, preamble, streams, v2};
 
 /// A serializer cannot pass a reason on.
 static REFUSAL: Mutex<Option<String>> = Mutex::new(None);
@@ -48,15 +50,26 @@ pub fn launch<F: Args>(mut arguments: Vec<OsString>, describe: impl FnOnce(F) ->
 
     let mut launched = None;
     let status = cli::Program::new(arguments).report_to_stderr().run(|flags: F| {
-        let (blueprint, preamble) = streams::with_preamble(|| describe(flags));
-        let Blueprint { lps, handlers, v2, stays_done } = blueprint?;
+        let (Blueprint { lps, handlers, v2, stays_done }, preamble) = preamble::gather(|| describe(flags))?;
         let space = *lock(&SPACE).insert(Box::leak(Box::new(Space::reserve(lps)?)));
         let (memory, survey) = (Memory::new()?, Survey::new(is_check));
-        let program = Program { handlers, v2, stays_done, may_share, space, memory, survey, preamble };
+        let program = Program {
+            handlers,
+            v2,
+            stays_done,
+            may_share,
+            is_in_order,
+            has_finished: false.into(),
+            space,
+            memory,
+            survey,
+            preamble,
+        };
         let program: &Program = launched.insert(&*Box::leak(Box::new(program)));
         let shares = may_share && !is_in_order;
         image::enable_probes(shares);
-        streams::flush();
+        // What the program has printed by itself comes first.
+        output::flush_all();
         Ok::<_, String>(if shares {
             Either::Left(CModel::<true>::new(program))
         } else {
@@ -66,6 +79,10 @@ pub fn launch<F: Args>(mut arguments: Vec<OsString>, describe: impl FnOnce(F) ->
     if let Some(program) = launched.filter(|_| is_check && status != 2) {
         let findings = program.survey.findings(may_share);
         if is_json { eprint!("{findings}") } else { print!("{findings}") }
+    }
+    // On the other ranks, whatever the program goes on to print would be of stale memory.
+    if status == 0 && launched.is_some_and(|program| !program.has_finished.load(Relaxed)) {
+        output::silence();
     }
     lock(&REFUSAL).take().into_iter().for_each(|why| eprintln!("note: {why}"));
     match streams::close() {

@@ -12,6 +12,7 @@ mod ffi;
 mod heap;
 mod launch;
 mod model;
+mod preamble;
 mod sharing;
 mod streams;
 mod this_build;

@@ -1,6 +1,7 @@
 //! A C program as a model.
 
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rewarp::sharing::Globals;
 use rewarp::{Context, FinishContext, LpId, Model, Rng};
@@ -23,6 +24,10 @@ pub struct Program {
     pub stays_done: bool,
     /// Whether it is instrumented, and allowed to share.
     pub may_share: bool,
+    /// Whether no event is ever run again.
+    pub is_in_order: bool,
+    /// Whether this process has the final states. On a cluster only one does.
+    pub has_finished: AtomicBool,
     pub space: &'static Space,
     pub memory: Memory,
     pub survey: Survey,
@@ -33,6 +38,11 @@ pub struct Program {
 impl Program {
     pub fn is_v3(&self) -> bool {
         self.v2.is_none()
+    }
+
+    /// The most that a block at this address can have, if it is in a heap or among the globals.
+    pub fn room_after(&self, address: usize) -> Option<usize> {
+        self.space.room_after(address).or_else(|| Some(self.memory.segment(address)?.area.end() - address))
     }
 }
 
@@ -65,7 +75,17 @@ impl<const SHARES: bool> CModel<SHARES> {
         let variables = self.variables.as_ref().filter(|_| SHARES && phase == Phase::Event);
         let engine = &mut Running { cx, variables };
         let outcome = Claims::with(program, state, variables.is_some(), |state, claims| {
-            let mut call = Call { program, engine, state, claims, now, phase, may_overrun, exit: None };
+            let mut call = Call {
+                program,
+                engine,
+                state,
+                claims,
+                now,
+                phase,
+                may_overrun,
+                exit: None,
+                opened: Default::default(),
+            };
             act(&mut call).and_then(|()| call.ask_whether_done())?;
             call.engine.shared().into_iter().for_each(|engine| call.claims.publish(program, engine));
             Ok(())
@@ -78,9 +98,10 @@ impl<const SHARES: bool> CModel<SHARES> {
         }
     }
 
-    /// Runs `LP_FINI` for all LPs, whose heaps are in place.
+    /// With all heaps in place, puts the globals there too, and runs any `LP_FINI`.
     fn finalise(&self, cx: &mut FinishContext) {
         let program = self.program;
+        program.has_finished.store(true, Relaxed);
         self.variables.iter().for_each(|variables| program.memory.settle(variables.finals(cx.globals())));
         for (lp, root) in (0..).zip(std::mem::take(&mut *lock(&self.roots))) {
             let (state, claims) = (&mut self.blank(lp), &mut Claims::default());
@@ -95,6 +116,7 @@ impl<const SHARES: bool> CModel<SHARES> {
                 phase: Phase::Finish,
                 may_overrun: false,
                 exit: None,
+                opened: Default::default(),
             };
             match call.process(v3::LP_FINI, &[]) {
                 Ok(()) | Err(Exit::Overrun) => {}
@@ -149,13 +171,11 @@ impl<const SHARES: bool> Model for CModel<SHARES> {
     }
 
     fn finish(&self, state: &State, (): &mut (), cx: &mut FinishContext) {
-        if self.program.is_v3() {
-            // Memory stays as its last tenant left it.
-            state.heap.occupy(true, true);
-            lock(&self.roots).push(state.root);
-            if cx.id() + 1 == self.lps() {
-                self.finalise(cx);
-            }
+        // Memory stays as its last tenant left it.
+        state.heap.occupy(true, true);
+        lock(&self.roots).extend(self.program.is_v3().then_some(state.root));
+        if cx.id() + 1 == self.lps() {
+            self.finalise(cx);
         }
     }
 
@@ -177,6 +197,15 @@ impl<const SHARES: bool> Model for CModel<SHARES> {
 
     fn calls_stop(&self) -> Option<bool> {
         Some(self.program.is_v3())
+    }
+
+    fn excerpt(state: &State, pages: &[u64]) -> State {
+        State { heap: state.heap.excerpt(pages), region: None, ..*state }
+    }
+
+    /// Another LP's event can change nothing but the heap.
+    fn absorb(state: &mut State, excerpt: State) {
+        state.heap.absorb(&excerpt.heap);
     }
 
     fn digested(state: &State) -> impl Serialize {

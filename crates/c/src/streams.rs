@@ -1,13 +1,15 @@
 //! What handlers write to standard error and to files. It is deferred as a note, and written when the event commits.
 //!
-//! A note names its file by path, since it may be performed on another rank.
+//! A note may be performed on another rank, so it names its file by a *token*, a hash of the path. A handler that opens a
+//! file to write gets that as its `FILE *`, which it can therefore keep in its state.
 
 use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::fs::{File, OpenOptions};
 use std::io::{self, BufWriter, Write};
 use std::os::unix::ffi::OsStrExt;
-use std::sync::{Mutex, RwLock};
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use crate::ffi::output::{self, Stream};
 use crate::lock;
@@ -15,147 +17,132 @@ use crate::lock;
 /// Files beyond this many are closed, and opened again when they are next written.
 const MOST_OPEN: usize = 256;
 
-type Path = Vec<u8>;
+/// No address has these top bits.
+const TOKEN_MARK: usize = 0x7f7f << 48;
 
-/// The streams whose writes wait for a commit.
-static KNOWN: RwLock<BTreeMap<Stream, Known>> = RwLock::new(BTreeMap::new());
-static WRITER: Mutex<Writer> = Mutex::new(Writer { files: BTreeMap::new(), trouble: None });
-static PREAMBLE: Mutex<Option<Vec<u8>>> = Mutex::new(None);
+pub const STANDARD_ERROR: Token = Token(TOKEN_MARK);
 
-struct Known {
-    path: Path,
-    /// A handler has opened it. It is then no real file, is the same each time, and is never closed.
-    is_token: bool,
-}
+static FILES: Mutex<Files> =
+    Mutex::new(Files { paths: BTreeMap::new(), real: BTreeMap::new(), open: BTreeMap::new(), trouble: None });
 
-struct Writer {
-    files: BTreeMap<Path, BufWriter<File>>,
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Token(pub usize);
+
+struct Files {
+    paths: BTreeMap<Token, PathBuf>,
+    /// Those that the model has opened outside its handlers.
+    real: BTreeMap<Stream, Token>,
+    open: BTreeMap<Token, BufWriter<File>>,
     trouble: Option<String>,
 }
 
 #[derive(Clone, Copy)]
 pub enum Deed {
     Append,
-    Empty,
+    /// These two have the path.
+    Open,
+    OpenEmpty,
 }
 
-/// An empty path is standard error.
-pub fn note(deed: Deed, path: &[u8], bytes: &[u8]) -> Vec<u8> {
-    [&[deed as u8], path, &[0], bytes].concat()
-}
+impl Token {
+    /// A stream is its own token, or has been registered.
+    pub fn of(stream: Stream) -> Option<Self> {
+        Self::within(stream).or_else(|| lock(&FILES).real.get(&stream).copied())
+    }
 
-pub fn path_of(stream: Stream) -> Option<Path> {
-    KNOWN.read().ok()?.get(&stream).map(|known| known.path.clone())
+    pub fn within(stream: Stream) -> Option<Self> {
+        (stream.address() >> 48 == TOKEN_MARK >> 48).then_some(Self(stream.address()))
+    }
+
+    fn name(path: &[u8]) -> Self {
+        let hash = path.iter().fold(0xcbf2_9ce4_8422_2325, |hash, &byte| {
+            (hash ^ usize::from(byte)).wrapping_mul(0x100_0000_01b3)
+        });
+        let token = Self(TOKEN_MARK | (hash ^ hash >> 48) & ((1 << 48) - 1));
+        lock(&FILES).paths.entry(token).or_insert_with(|| OsStr::from_bytes(path).into());
+        token
+    }
+
+    /// `None` if the file cannot be written.
+    pub fn open(path: &[u8]) -> Option<Self> {
+        open(OsStr::from_bytes(path).as_ref()).ok().map(|_| Self::name(path))
+    }
+
+    pub fn note(self, deed: Deed, bytes: &[u8]) -> Vec<u8> {
+        [&self.0.to_le_bytes()[..], &[deed as u8], bytes].concat()
+    }
 }
 
 /// For a file that the model has opened outside its handlers.
 pub fn register(stream: Stream, path: &[u8]) {
-    KNOWN
-        .write()
-        .into_iter()
-        .for_each(|mut all| _ = all.insert(stream, Known { path: path.into(), is_token: false }));
+    let token = Token::name(path);
+    lock(&FILES).real.insert(stream, token);
 }
 
-/// Says whether the stream is a real one.
-pub fn forget(stream: Stream) -> bool {
-    KNOWN.write().is_ok_and(|mut all| {
-        all.retain(|other, known| *other != stream || known.is_token);
-        !all.contains_key(&stream)
-    })
+pub fn forget(stream: Stream) {
+    lock(&FILES).real.remove(&stream);
 }
 
-/// `None` if the file cannot be written.
-pub fn token(path: &[u8]) -> Option<Stream> {
-    let mut all = KNOWN.write().ok()?;
-    if let Some((stream, _)) = all.iter().find(|(_, known)| known.is_token && known.path == path) {
-        return Some(*stream);
-    }
-    open(path).ok()?;
-    let stream = output::open_token(path)?;
-    all.insert(stream, Known { path: path.into(), is_token: true });
-    Some(stream)
-}
-
-fn open(path: &[u8]) -> io::Result<File> {
-    OpenOptions::new().append(true).create(true).open(OsStr::from_bytes(path))
+fn open(path: &Path) -> io::Result<File> {
+    OpenOptions::new().append(true).create(true).open(path)
 }
 
 pub fn perform(note: &[u8]) {
-    let mut parts = note[1..].splitn(2, |&byte| byte == 0);
-    let (path, bytes) = (parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
-    let real = KNOWN.read().ok().and_then(|all| {
-        all.iter().find(|(_, known)| !known.is_token && known.path == path).map(|(stream, _)| *stream)
-    });
-    let mut writer = lock(&WRITER);
-    let outcome = match real {
-        _ if path.is_empty() => io::stderr().write_all(bytes).or(Ok(())),
-        Some(stream) => output::write(stream, bytes),
-        None => writer.write(path, note[0] == Deed::Empty as u8, bytes),
-    };
-    writer.remember(path, outcome);
+    let Some((token, [deed, bytes @ ..])) = note.split_first_chunk() else { return };
+    let token = Token(usize::from_le_bytes(*token));
+    if token == STANDARD_ERROR {
+        let _ = io::stderr().write_all(bytes);
+    } else if *deed == Deed::Append as u8 {
+        lock(&FILES).attempt(token, |files| files.append(token, bytes));
+    } else if Token::name(bytes) == token && *deed == Deed::OpenEmpty as u8 {
+        lock(&FILES).attempt(token, |files| files.empty(token));
+    }
 }
 
-impl Writer {
-    fn write(&mut self, path: &[u8], empties: bool, bytes: &[u8]) -> io::Result<()> {
-        if !self.files.contains_key(path) && self.files.len() == MOST_OPEN {
-            self.close();
+impl Files {
+    fn file(&mut self, token: Token) -> io::Result<&mut BufWriter<File>> {
+        if !self.open.contains_key(&token) {
+            if self.open.len() == MOST_OPEN {
+                self.close();
+            }
+            let path =
+                self.paths.get(&token).ok_or(io::Error::other("an event before the snapshot opened it"))?;
+            self.open.insert(token, BufWriter::new(open(path)?));
         }
-        let file = match self.files.get_mut(path) {
-            Some(file) => file,
-            None => self.files.entry(path.into()).or_insert(BufWriter::new(open(path)?)),
-        };
-        if empties && file.get_ref().metadata()?.is_file() {
-            file.flush()?;
-            file.get_ref().set_len(0)?;
+        Ok(self.open.get_mut(&token).expect("it has just been opened"))
+    }
+
+    fn append(&mut self, token: Token, bytes: &[u8]) -> io::Result<()> {
+        match self.real.iter().find(|(_, other)| **other == token) {
+            Some((stream, _)) => output::write(*stream, bytes),
+            None => self.file(token)?.write_all(bytes),
         }
-        file.write_all(bytes)
+    }
+
+    fn empty(&mut self, token: Token) -> io::Result<()> {
+        let file = self.file(token)?;
+        file.flush()?;
+        if file.get_ref().metadata()?.is_file() { file.get_ref().set_len(0) } else { Ok(()) }
     }
 
     fn close(&mut self) {
-        std::mem::take(&mut self.files)
+        std::mem::take(&mut self.open)
             .into_iter()
-            .for_each(|(path, mut file)| self.remember(&path, file.flush()));
+            .for_each(|(token, mut file)| self.attempt(token, |_| file.flush()));
     }
 
-    fn remember(&mut self, path: &[u8], outcome: io::Result<()>) {
-        if let Err(error) = outcome {
-            self.trouble
-                .get_or_insert(format!("cannot write {}: {error}", OsStr::from_bytes(path).display()));
+    fn attempt(&mut self, token: Token, act: impl FnOnce(&mut Self) -> io::Result<()>) {
+        if let Err(error) = act(self) {
+            let path = self.paths.get(&token).map_or(Path::new("a file"), PathBuf::as_path);
+            self.trouble.get_or_insert(format!("cannot write {}: {error}", path.display()));
         }
     }
-}
-
-/// Writes out what the model has printed by itself, so that it comes before what the engine prints for it.
-pub fn flush() {
-    output::flush_all();
 }
 
 /// Fails if anything could not be written.
 pub fn close() -> Result<(), String> {
     let _ = io::stdout().flush();
-    let mut writer = lock(&WRITER);
-    writer.close();
-    writer.trouble.take().map_or(Ok(()), Err)
-}
-
-/// Gives what the model prints meanwhile too. Every rank prints it, and the run must show it once.
-pub fn with_preamble<T, E>(act: impl FnOnce() -> Result<T, E>) -> (Result<T, E>, Vec<u8>) {
-    *lock(&PREAMBLE) = Some(Vec::new());
-    let outcome = act();
-    if outcome.is_err() {
-        release_preamble();
-    }
-    (outcome, lock(&PREAMBLE).take().unwrap_or_default())
-}
-
-/// Says whether one is being gathered.
-pub fn add_to_preamble(bytes: &[u8]) -> bool {
-    lock(&PREAMBLE).as_mut().map(|preamble| preamble.extend(bytes)).is_some()
-}
-
-/// For when there will be no run.
-pub fn release_preamble() {
-    let _ = io::stdout()
-        .write_all(&lock(&PREAMBLE).take().unwrap_or_default())
-        .and_then(|()| io::stdout().flush());
+    let mut files = lock(&FILES);
+    files.close();
+    files.trouble.take().map_or(Ok(()), Err)
 }

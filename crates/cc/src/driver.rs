@@ -2,8 +2,9 @@
 
 use std::ffi::{OsStr, OsString};
 use std::fs;
+use std::io::{self, Write};
 use std::path::Path;
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use crate::instrument;
 use crate::kit::{self, Kit};
@@ -28,7 +29,7 @@ const STEP: &str = "--step-of-gcc";
 const DEFAULTS: [&str; 3] = ["-O2", "-std=gnu11", "-fno-pie"];
 
 /// These come last. The runtime must find all of the model's code and globals between its marks.
-const FORCED: [&str; 2] = ["-fno-common", "-fno-lto"];
+const FORCED: [&str; 3] = ["-fno-common", "-fno-lto", "-mcmodel=small"];
 
 /// What the instrumentation relies on.
 const FORCED_BY_SHARING: [&str; 7] = [
@@ -83,7 +84,26 @@ pub fn run(arguments: &[OsString]) -> Result<u8, String> {
     if links {
         gcc.args(["-x", "none"]).arg(kit.folder.join("last.s")).args(kit.link_flags());
     }
-    status(&mut gcc)
+    let names_standard =
+        arguments.iter().any(|argument| argument.as_encoded_bytes().starts_with(b"-std=") || argument == "-");
+    if names_standard { status(&mut gcc) } else { in_either_standard(gcc) }
+}
+
+/// ROOT-Sim compiles as plain C11, in which a model may use names that GNU's has taken, such as `index`.
+fn in_either_standard(mut gcc: Command) -> Result<u8, String> {
+    let attempt =
+        |gcc: &mut Command| gcc.stdout(Stdio::inherit()).output().map_err(|error| cannot_run(gcc, &error));
+    let mut outcome = attempt(&mut gcc)?;
+    if !outcome.status.success() {
+        outcome =
+            Some(attempt(gcc.arg("-std=c11"))?).filter(|plain| plain.status.success()).unwrap_or(outcome);
+    }
+    let _ = io::stderr().write_all(&outcome.stderr);
+    Ok(outcome.status.code().map_or(1, |code| code as u8))
+}
+
+fn cannot_run(command: &Command, error: &io::Error) -> String {
+    format!("cannot run {}: {error}", command.get_program().display())
 }
 
 fn major_version(compiler: &str) -> Option<u32> {
@@ -104,8 +124,6 @@ fn step(tool: &OsStr, arguments: &[OsString]) -> Result<u8, String> {
 }
 
 fn status(command: &mut Command) -> Result<u8, String> {
-    let status = command
-        .status()
-        .map_err(|error| format!("cannot run {}: {error}", command.get_program().display()))?;
+    let status = command.status().map_err(|error| cannot_run(command, &error))?;
     Ok(status.code().map_or(1, |code| code as u8))
 }

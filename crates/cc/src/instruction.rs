@@ -93,7 +93,7 @@ fn width(mnemonic: &str, has_vector: bool) -> u32 {
         b"movd" => 4,
         b"movq" | b"movlps" | b"movlpd" | b"movhps" | b"movhpd" => 8,
         b"cmpxchg16b" | [b'f', ..] => 16,
-        b"cmpxchg8b" | [b'c', b'm', b'o', b'v', ..] => 8,
+        b"call" | b"cmpxchg8b" | [b'c', b'm', b'o', b'v', ..] => 8,
         [b's', b'e', b't', ..] => 1,
         [b'c', b'v', b't', b't', source @ ..] | [b'c', b'v', b't', source @ ..] => match source {
             [b's', b's', ..] => 4,

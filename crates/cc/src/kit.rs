@@ -51,7 +51,7 @@ impl Kit {
         let not_builtin =
             redirected.filter_map(|names| Some(format!("-fno-builtin-{}", names.split(' ').next()?)));
         let mut flags = vec![format!("-I{include}"), format!("-include{include}/rewarp/redirect.h")];
-        flags.extend(["-U_FORTIFY_SOURCE", "-fstack-clash-protection"].map(String::from));
+        flags.push("-fstack-clash-protection".into());
         flags.extend(not_builtin);
         flags
     }

@@ -2,8 +2,9 @@
 #![forbid(unsafe_code)]
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{self, Command, Output};
+use std::sync::Once;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 use std::{env, thread};
@@ -52,6 +53,21 @@ pub fn mpirun() -> Command {
     command.args(["--oversubscribe", "--allow-run-as-root", "--bind-to", "none", "--timeout", "150"]);
     command.env("OMPI_MCA_btl", "self,vader").env("OMPI_MCA_oob_tcp_if_include", "lo");
     command
+}
+
+/// The `rewarp` command at this path, ready for `cc`. Tests and benchmarks come with no static library, so this builds it.
+pub fn with_c_runtime(rewarp: &str, has_mpi: bool) -> Command {
+    static RUNTIME: Once = Once::new();
+    RUNTIME.call_once(|| {
+        let profile = Path::new(rewarp).parent().expect("it is in the folder of its profile");
+        let mut cargo = Command::new(env!("CARGO"));
+        cargo.args(["build", "--quiet", "--package", "rewarp-c", "--target-dir"]).args(profile.parent());
+        cargo.args(["--profile", if profile.ends_with("release") { "release" } else { "test" }]);
+        assert!(
+            cargo.args(has_mpi.then_some("--features=mpi")).status().is_ok_and(|status| status.success())
+        );
+    });
+    Command::new(rewarp)
 }
 
 fn again(mut command: Command, body: impl FnOnce()) -> Option<Output> {

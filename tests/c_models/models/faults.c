@@ -25,6 +25,12 @@ static int descend(volatile char *above)
     return zero == 1 ? 0 : descend(frame) + (int)Random() + frame[1];
 }
 
+__attribute__((noipa)) static void smash(int length)
+{
+    char local[16];
+    memset(local, -1, (size_t)length), puts(local);
+}
+
 static void misbehave(volatile int *state, simtime_t now)
 {
     puts("before the flaw");
@@ -45,6 +51,16 @@ static void misbehave(volatile int *state, simtime_t now)
         *state = descend("");
     if (!strcmp(flaw, "free"))
         free((void *)state), free((char *)state + zero);
+    if (!strcmp(flaw, "copy"))
+        memmove((char *)state, (char *)state + 1, (unsigned)zero - 1);
+    if (!strcmp(flaw, "stray"))
+        n_prc_tot = 0;
+    if (!strcmp(flaw, "smash"))
+        smash(1 << 30);
+    if (!strcmp(flaw, "realloc"))
+        state = realloc((void *)(uintptr_t)(zero + 64), 8), *state = 1;
+    if (!strcmp(flaw, "input"))
+        fgetc(stdin);
     if (!strcmp(flaw, "past"))
         ScheduleNewEvent(0, now - 1, HOP, NULL, 0);
     while (!strcmp(flaw, "drawing-loop"))

@@ -19,12 +19,18 @@ static long double total;
 static unsigned squares[100], *weights;
 static uint64_t (*combine)(uint64_t, uint64_t);
 
+static void report(void)
+{
+    printf("%lx after %lu\n", hash, tally.events);
+}
+
 static error_t parse(int key, char *value, struct argp_state *state)
 {
     (void)value, (void)state;
     if (key == ARGP_KEY_SUCCESS) {
         weights = calloc(n_prc_tot, sizeof *weights);
         printf("%u LPs\n", n_prc_tot);
+        atexit(report);
     }
     return ARGP_ERR_UNKNOWN;
 }

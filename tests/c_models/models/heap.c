@@ -8,9 +8,8 @@ struct state {
     size_t sizes[SLOTS];
     uint64_t hash;
     unsigned events;
+    FILE *journal;
 };
-
-static FILE *journal;
 
 static void renew(struct state *state, int slot)
 {
@@ -37,8 +36,8 @@ void ProcessEvent(unsigned me, simtime_t now, int type, uint64_t *content, unsig
 {
     if (type == INIT) {
         assert(state == NULL && size == 0 && content != NULL && malloc(SIZE_MAX / 2) == NULL);
-        journal = me == 0 ? fopen("journal", "w") : journal;
-        SetState(calloc(1, sizeof *state));
+        SetState(state = calloc(1, sizeof *state));
+        state->journal = fopen("journal", "w");
         return hop(now, &(uint64_t){me}, sizeof *content);
     }
     /* A replay must not see this. */
@@ -50,7 +49,7 @@ void ProcessEvent(unsigned me, simtime_t now, int type, uint64_t *content, unsig
         free(state), SetState(state = moved);
         char *name = strdup("caf\xe9");
         printf("%s %u: %lx", name, me, state->hash), putchar('\n'), fflush(stdout);
-        fprintf(stderr, "note %u\n", me), fprintf(journal, "%u at %f\n", me, now);
+        fprintf(stderr, "note %u\n", me), fprintf(state->journal, "%u at %f: %d\n", me, now, rand());
         free(name);
     }
     hop(now, content, size);

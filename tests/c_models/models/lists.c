@@ -10,6 +10,8 @@ struct list {
     struct node *first;
     struct list *friend;
     unsigned length;
+    char *motto;
+    long double weight;
 };
 
 static struct list *lists[64];
@@ -42,13 +44,15 @@ void ProcessEvent(unsigned me, simtime_t now, int type, struct list **sender, un
     if (type == INIT) {
         SetState(own = lists[me] = calloc(1, sizeof *own));
         own->friend = lists[me / 2];
+        /* Such a heap is leased to other ranks page by page. */
+        own->motto = me % 2 ? memset(malloc(20000), 'a' + (int)me, 9000) : "";
         push(own->friend, calloc(1, sizeof(struct node)));
         return hop(now, &own, sizeof own);
     }
     struct list *other = lists[RandomRange(0, (int)n_prc_tot - 1)];
     switch (RandomRange(0, 5)) {
     case 0:
-        push(*sender, malloc(sizeof(struct node))), (*sender)->first->value = me + (unsigned)now;
+        push(*sender, malloc(sizeof(struct node) + me % 2 * 5000)), (*sender)->first->value = me + (unsigned)now;
         break;
     case 1:
         if (other->first)
@@ -63,10 +67,13 @@ void ProcessEvent(unsigned me, simtime_t now, int type, struct list **sender, un
             push(other, realloc(pop(other), (size_t)RandomRange(16, 100)));
         break;
     case 4:
-        printf("%u finds %u: %lx\n", me, other->friend->length, audit(other->friend));
+        printf("%u finds %u: %lx\n", me, other->friend->length, audit(other->friend) + strlen(other->motto));
+        if (other->motto[0])
+            other->motto[RandomRange(8000, 8999)] = 0;
         break;
     default:
-        own->friend = *sender;
+        own->friend = *sender, own->weight = own->weight * 0.5L + other->weight + 1;
+        assert(own->weight < 1e300);
     }
     hop(now, &own, size);
 }

@@ -2,6 +2,7 @@
 #include <ROOT-Sim.h>
 #include <ROOT-Sim/topology.h>
 #include <assert.h>
+#include <string.h>
 
 enum { LAST = 9, NEVER_RUN };
 
@@ -9,12 +10,14 @@ static unsigned order, *finished;
 
 static void process(lp_id_t me, simtime_t now, unsigned type, const void *content, unsigned size, void *state)
 {
-    (void)state;
     if (type == LP_INIT) {
+        SetState(memcpy(rs_malloc(sizeof me), &me, sizeof me));
         ScheduleNewEvent(0, 1, me % 2, "abcdefg", 7 - me);
         ScheduleNewEvent(me, 2 + me, me == 0 ? LAST : NEVER_RUN, NULL, 0);
     } else if (type == LP_FINI) {
         assert(now == 0 && content == NULL);
+        assert(rs_realloc(state, 0) == NULL && *(lp_id_t *)state == me);
+        rs_free(memset(rs_realloc(state, 8192), 1, 8192));
         printf("%u ends after %u\n", (unsigned)me, order), ++*finished;
     } else if (type == LAST) {
         RootsimStop();
@@ -49,7 +52,6 @@ int main(void)
     try_topologies();
     finished = calloc(1, sizeof *finished);
     assert(RootsimRun() == -1 && RootsimInit(&configuration) == 0 && RootsimRun() == 0);
-    if (*finished > 0)
-        printf("%u have finished\n", *finished);
+    printf("%u have finished\n", *finished);
     free(finished);
 }

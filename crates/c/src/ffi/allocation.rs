@@ -5,7 +5,8 @@ use std::ffi::c_void;
 use super::events::rewarp_see;
 use super::guard::serve;
 use crate::call::{Call, Outcome, Phase};
-use crate::heap::{arena, is_among_heaps};
+use crate::heap::{SPACE, arena, is_among_heaps};
+use crate::lock;
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_aligned_alloc(alignment: usize, bytes: usize) -> usize {
@@ -28,32 +29,37 @@ extern "C" fn rewarp_malloc(bytes: usize) -> usize {
     rewarp_aligned_alloc(1, bytes)
 }
 
-/// The length of a block, if that is known. It frees the block too if asked, unless that could not be undone.
-fn reach(call: Option<&mut Call>, block: *mut c_void, frees: bool) -> Outcome<Option<usize>> {
-    let (address, phase) = (block.addr(), call.as_ref().map(|call| call.phase));
-    match call.filter(|call| call.phase != Phase::Finish) {
-        Some(call) if is_among_heaps(address) => call.reach_block(address, frees).map(Some),
-        None if is_among_heaps(address) => Ok(None),
+enum Block {
+    Sized(usize),
+    /// In a heap whose map is gone. It has at most so many bytes.
+    Bounded(usize),
+    OfTheLibrary,
+}
+
+/// It frees the block too if asked, unless that could not be undone.
+fn reach(call: Option<&mut Call>, address: usize, frees: bool) -> Outcome<Block> {
+    match call {
+        Some(call) if is_among_heaps(address) && call.phase != Phase::Finish => {
+            call.reach_block(address, frees).map(Block::Sized)
+        }
+        _ if is_among_heaps(address) => {
+            Ok(Block::Bounded(lock(&SPACE).and_then(|space| space.room_after(address)).unwrap_or(0)))
+        }
         call if arena::contains(address) => {
             let size = if frees && call.is_none() { arena::free(address) } else { arena::size(address) };
-            size.map(Some).ok_or_else(|| "it freed memory that was not allocated, or was already free".into())
+            size.map(Block::Sized)
+                .ok_or_else(|| "it freed memory that was not allocated, or was already free".into())
         }
-        _ if frees && phase == Some(Phase::Event) => Ok(None),
-        // SAFETY: the model says that the C library has allocated it.
-        _ => unsafe {
-            let size = libc::malloc_usable_size(block);
-            if frees {
-                libc::free(block);
-            }
-            Ok(Some(size))
-        },
+        Some(_) if frees => Ok(Block::Bounded(0)),
+        _ => Ok(Block::OfTheLibrary),
     }
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_free(block: *mut c_void) {
-    if !block.is_null() {
-        serve(|call| reach(call, block, true));
+    if !block.is_null() && matches!(serve(|call| reach(call, block.addr(), true)), Block::OfTheLibrary) {
+        // SAFETY: the model says that the C library has allocated it.
+        unsafe { libc::free(block) };
     }
 }
 
@@ -62,13 +68,14 @@ extern "C" fn rewarp_realloc(block: *mut c_void, bytes: usize) -> usize {
     if block.is_null() {
         return rewarp_malloc(bytes);
     }
-    let size = serve(|call| reach(call, block, false)).unwrap_or(bytes);
-    if bytes <= size && bytes > size / 2 && is_among_heaps(block.addr()) {
-        return block.addr();
-    }
+    let size = match serve(|call| reach(call, block.addr(), false)) {
+        Block::Sized(size) if bytes <= size && bytes > size / 2 => return block.addr(),
+        Block::Sized(size) | Block::Bounded(size) => size,
+        // SAFETY: the model says that the C library has allocated it. If not, this faults as the model's own call would.
+        Block::OfTheLibrary => unsafe { libc::malloc_usable_size(block) },
+    };
     // A block that grows a little at a time would otherwise be copied each time.
-    let roomy = if bytes > size { bytes.max(size + size / 4) } else { bytes };
-    let new = rewarp_malloc(roomy);
+    let new = rewarp_malloc(if bytes > size { bytes.max(size.saturating_add(size / 4)) } else { bytes });
     if new != 0 {
         rewarp_see(block, size.min(bytes), false);
         // SAFETY: both blocks have at least so many bytes.

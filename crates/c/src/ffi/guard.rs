@@ -8,7 +8,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::ptr;
 use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
 
-use crate::call::{Call, Exit, Outcome, Phase};
+use crate::call::{Call, Exit, Outcome, Phase, SEGMENTATION_FAULT};
 
 /// A handler that reads beyond its content finds zeros at least this far.
 const MARGIN: usize = 256;
@@ -76,7 +76,7 @@ fn invoke<T: Default, F: FnMut() -> T>(call: &mut Call, code: F) -> Result<T, Ex
         libc::SIGFPE => "it divided by zero, or a division overflowed",
         // The compiler puts a trap where it can tell that an access must fail.
         libc::SIGILL => "it reached a trap or an illegal instruction",
-        _ => "it had a segmentation fault",
+        _ => SEGMENTATION_FAULT,
     };
     Err(Exit::Fault(cause.into()))
 }
@@ -143,7 +143,7 @@ pub(super) fn in_handler<T>(name: &str, act: impl FnOnce(&mut Call) -> Outcome<T
 
 #[cold]
 fn fail_outside(cause: &str) -> ! {
-    crate::streams::release_preamble();
+    crate::preamble::release();
     eprintln!("error: the model failed outside its handlers: {cause}");
     std::process::exit(1)
 }

@@ -14,7 +14,7 @@ const SHIFTING: Range<usize> = 0x5500_0000_0000..0x8000_0000_0000;
 
 #[derive(Serialize, Deserialize)]
 pub struct Image {
-    map: Map,
+    pub map: Map,
     /// The map's stretches, one after another.
     #[serde(with = "serde_bytes")]
     bytes: Vec<u8>,
@@ -31,6 +31,18 @@ impl Image {
             space.area.append(space.address(lp, stretch.start), stretch.len(), &mut bytes)
         });
         Self { map: map.clone(), bytes }
+    }
+
+    /// For a heap that is not in place.
+    pub fn excerpt(&self, map: Map) -> Self {
+        let (mut bytes, mut pieces) = (Vec::new(), self.pieces().peekable());
+        for stretch in map.stretches() {
+            while pieces.next_if(|(start, piece)| start + piece.len() <= stretch.start).is_some() {}
+            let (start, piece) = pieces.peek().expect("a piece holds each stretch of an excerpt");
+            bytes.extend(&piece[stretch.start - start..stretch.end - start]);
+        }
+        drop(pieces);
+        Self { map, bytes }
     }
 
     pub fn install(&self, space: &Space, lp: u32) -> Map {

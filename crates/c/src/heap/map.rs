@@ -12,6 +12,9 @@ pub const GRANULE: usize = 16;
 /// The offset of the first block. No block spans a power of two, since each doubling lies elsewhere in memory.
 pub const FIRST: usize = 1024;
 
+/// What is leased to another rank at a time.
+pub const PAGE: usize = 4096;
+
 const BITS: usize = u64::BITS as usize;
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -31,6 +34,8 @@ pub struct Map {
     rover: usize,
     /// No hole below the top takes a block this long.
     too_long: usize,
+    /// For an excerpt, the only pages that it has, in order.
+    pub pages: Option<Vec<usize>>,
 }
 
 impl Map {
@@ -41,6 +46,7 @@ impl Map {
             used: 0,
             rover: FIRST / GRANULE,
             too_long: usize::MAX,
+            pages: None,
         }
     }
 
@@ -144,8 +150,24 @@ impl Map {
         Some(length * GRANULE)
     }
 
-    /// Stretches that hold every block, and no hole that spans a kilobyte boundary to boundary.
+    /// What a copy must have: every block, and no kilobyte that has none.
     pub fn stretches(&self) -> impl Iterator<Item = Range<usize>> {
+        self.all_stretches().flat_map(|Range { start, end }| {
+            let pages = self
+                .pages
+                .iter()
+                .flatten()
+                .map(move |page| start.max(page * PAGE)..end.min((page + 1) * PAGE));
+            self.pages
+                .is_none()
+                .then_some(start..end)
+                .into_iter()
+                .chain(pages)
+                .filter(|stretch| !stretch.is_empty())
+        })
+    }
+
+    fn all_stretches(&self) -> impl Iterator<Item = Range<usize>> {
         let mut index = 0;
         std::iter::from_fn(move || {
             let first = index + self.words.get(index..)?.iter().position(|word| word.used != 0)?;

@@ -17,10 +17,14 @@ use crate::lock;
 use crate::this_build::ThisBuild;
 use image::Image;
 use map::Map;
+pub use map::PAGE;
 pub use space::{MOST_LPS, Space, is_among_heaps};
 
 /// That of the latest run, for heaps that arrive as bytes.
 pub static SPACE: Mutex<Option<&'static Space>> = Mutex::new(None);
+
+/// A heap that reaches no further than this is leased whole.
+const SMALL: usize = 4 * PAGE;
 
 /// A clone is a copy. For the same heap, take an [`alias`](Self::alias).
 pub struct Heap(Arc<Body>);
@@ -142,6 +146,36 @@ impl Heap {
         self.0.image(&lock(&self.0.contents))
     }
 
+    /// A copy that has at least these pages.
+    pub fn excerpt(&self, pages: &[u64]) -> Self {
+        let (Body { lp, space, contents, .. }, mut pages) =
+            (&*self.0, pages.iter().map(|&page| page as usize).collect::<Vec<_>>());
+        pages.sort_unstable();
+        let limit = |map: &Map| {
+            let mut map = map.clone();
+            map.pages = (map.extent() > SMALL).then_some(pages);
+            map
+        };
+        let image = match &*lock(contents) {
+            Contents::Stored(image) => image.excerpt(limit(&image.map)),
+            Contents::InPlace(map, _) => Image::take(space, *lp, &limit(map)),
+        };
+        Self::stored(space, *lp, Arc::new(image))
+    }
+
+    /// Takes the pages of an excerpt, and forgets the blocks that have been freed in it.
+    pub fn absorb(&mut self, excerpt: &Self) {
+        let (image, _tenancy) = (excerpt.image(), self.occupy(true, true));
+        let mut map = image.install(self.0.space, self.0.lp);
+        map.pages = None;
+        self.with_map(|own| *own = map);
+    }
+
+    /// For one that is in place.
+    pub fn is_excerpt(&self) -> bool {
+        self.with_map(|map| map.pages.is_some())
+    }
+
     pub fn hash(&self) -> u64 {
         self.image().hash()
     }
@@ -172,5 +206,31 @@ impl<'de> Deserialize<'de> for Heap {
         let space = lock(&SPACE).expect("a run has its space");
         image.check(space, lp).map_err(crate::launch::refuse)?;
         Ok(Self::stored(space, lp, Arc::new(image)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_excerpt_has_only_its_pages_and_gives_back_what_was_done_to_them() {
+        let space = &*Box::leak(Box::new(Space::reserve(2).unwrap()));
+        let mut heap = Heap::new(space, 1);
+        heap.occupy(true, true);
+        let [small, large] = [100, 1 << 20].map(|bytes| heap.allocate(bytes, 1).unwrap());
+        [large, large + 9 * PAGE].into_iter().for_each(|address| space.area.store(address, 7));
+        let page = (space.locate(large).unwrap().1 / PAGE) as u64;
+        for excerpt in [heap.excerpt(&[page]), heap.clone().excerpt(&[page])] {
+            assert!(format!("{excerpt:?}").starts_with("4096 bytes, from [7, 0,"));
+        }
+
+        let excerpt = heap.excerpt(&[page]);
+        excerpt.occupy(true, true);
+        space.area.store(large, 8);
+        assert_eq!(excerpt.free(space.locate(small).unwrap().1), Some(112));
+        heap.absorb(&excerpt);
+        assert_eq!([large, large + 9 * PAGE].map(|address| space.area.load(address)), [8, 7]);
+        assert!(!heap.is_excerpt() && format!("{heap:?}").starts_with("1048576 bytes"));
     }
 }

@@ -61,6 +61,11 @@ impl Space {
         Some(((within >> tier) as u32 - self.key(0), 1 << tier | within & ((1 << tier) - 1)))
     }
 
+    /// How far the same heap goes on from an address.
+    pub fn room_after(&self, address: usize) -> Option<usize> {
+        self.locate(address).map(|(_, offset)| (2 << offset.ilog2()) - offset)
+    }
+
     pub fn lps(&self) -> u32 {
         self.tenants.len() as u32
     }

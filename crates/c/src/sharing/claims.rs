@@ -9,12 +9,12 @@ use std::ops::Range;
 
 use super::frost::Frost;
 use super::memory::{CELL, Gate, Hot, Memory, Segment};
-use crate::call::Outcome;
+use crate::call::{Outcome, SEGMENTATION_FAULT};
 use crate::engine::Shared;
 use crate::event::State;
-use crate::ffi::image::with_sight;
+use crate::ffi::image::{IMAGE, with_sight};
 use crate::ffi::memory::Area;
-use crate::heap::{Heap, Tenancy};
+use crate::heap::{Heap, PAGE, Tenancy};
 use crate::model::Program;
 
 thread_local! {
@@ -112,10 +112,21 @@ impl Claims {
         bytes: usize,
         may_write: bool,
     ) -> Outcome {
-        if let Some((lp, _)) = program.space.locate(address) {
-            return if lp == self.own { Ok(()) } else { self.see_heap(program, engine, lp, may_write) };
+        if let Some((lp, offset)) = program.space.locate(address) {
+            return if lp == self.own {
+                Ok(())
+            } else {
+                self.see_heap(program, engine, lp, offset..offset.saturating_add(bytes), may_write)
+            };
         }
-        let Some(segment) = program.memory.segment(address) else { return Ok(()) };
+        let Some(segment) = program.memory.segment(address) else {
+            // It would hit the runtime's own variables.
+            return if may_write && IMAGE.whole.contains(&address) {
+                Err(SEGMENTATION_FAULT.into())
+            } else {
+                Ok(())
+            };
+        };
         let end = segment.area.end().min(address.saturating_add(bytes));
         for block in segment.block(address)..=segment.block(end - 1) {
             let whole = segment.addresses(block);
@@ -130,24 +141,32 @@ impl Claims {
         program: &'static Program,
         engine: &mut dyn Shared,
         lp: u32,
+        offsets: Range<usize>,
         may_write: bool,
     ) -> Outcome {
         if lp >= program.space.lps() {
             return Err("it followed a pointer to memory that no LP has".into());
         }
-        let place = self.heaps.binary_search_by_key(&lp, |claim| claim.heap.lp());
-        if !place.is_ok_and(|place| self.heaps[place].may_write || !may_write) {
+        let first = offsets.start / PAGE;
+        let found = self.heaps.binary_search_by_key(&lp, |claim| claim.heap.lp());
+        let place = found.unwrap_or_else(|place| place);
+        if found.is_err() || (may_write && !self.heaps[place].may_write) {
             program.survey.note_pointer(self.own, lp, may_write);
-            let place = place.inspect(|&place| _ = self.heaps.remove(place)).unwrap_or_else(|place| place);
-            let heap = engine.borrow(lp, may_write);
+            self.heaps.retain(|claim| claim.heap.lp() != lp);
+            let heap = engine.borrow(lp, first, may_write);
             self.heaps.insert(place, HeapClaim { tenancy: heap.occupy(may_write, false), heap, may_write });
             if self.heaps[place].tenancy.is_none() {
                 self.regroup(&program.memory, || {});
             }
         }
-        with_sight(|sight| {
-            if may_write { &sight.last_written } else { &sight.last_read }.set(program.space.key(lp))
-        });
+        if self.heaps[place].heap.is_excerpt() {
+            // If it lacks one of them, this unwinds.
+            (first..offsets.end.div_ceil(PAGE)).for_each(|page| _ = engine.borrow(lp, page, may_write));
+        } else {
+            with_sight(|sight| {
+                if may_write { &sight.last_written } else { &sight.last_read }.set(program.space.key(lp))
+            });
+        }
         Ok(())
     }
 

@@ -4,6 +4,7 @@ use std::cell::Cell;
 
 use super::Memory;
 use super::memory::MOST_BLOCKS;
+use crate::ffi::image::IMAGE;
 
 /// Until an event has asked which blocks are frozen, none passes.
 static NO_PASSES: [u8; MOST_BLOCKS] = [0; MOST_BLOCKS];
@@ -17,6 +18,8 @@ pub struct Sight {
     pub last_written: Cell<u32>,
     lp_bits: Cell<u32>,
     windows: [Window; 3],
+    /// The rest of the program, which no event may write.
+    program: Window,
 }
 
 #[repr(C)]
@@ -31,6 +34,8 @@ struct Window {
 impl Sight {
     pub fn open(&self, memory: &Memory, lp_bits: u32) {
         self.lp_bits.set(lp_bits);
+        self.program.start.set(IMAGE.whole.start);
+        self.program.length.set(IMAGE.whole.len());
         self.pass_nothing();
         for (window, segment) in self.windows.iter().zip(&memory.segments) {
             window.start.set(segment.area.start());

@@ -43,10 +43,18 @@ impl Job {
     /// MPI takes a moment to start, so a lone process does without.
     #[cfg(feature = "mpi")]
     pub fn join() -> Result<Self, Failure> {
+        use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
         use mpi::Threading::Funneled;
         let (has_met, reports_to_stderr) = Default::default();
         if launched().is_none() && env::var_os("PMIX_RANK").is_none() {
             return Ok(Self { cluster: Cluster::lone(), has_met, reports_to_stderr, _universe: None });
+        }
+        static HAS_JOINED: AtomicBool = AtomicBool::new(false);
+        if HAS_JOINED.swap(true, Relaxed) {
+            return Err(Failure::usage(
+                "under MPI a program can make only one run, since MPI cannot start again",
+            ));
         }
         let universe = mpi::initialize_with_threading(Funneled).map(|(universe, _)| universe);
         let cluster = Cluster::over(&mpi::topology::SimpleCommunicator::world());

@@ -42,6 +42,16 @@ pub(crate) trait Executor: Send {
         self.execute(lp, envelope)
     }
 
+    /// A copy of an LP that needs to have only these parts.
+    fn excerpt(lp: &Self::Lp, _parts: &[u64]) -> Self::Lp {
+        lp.clone()
+    }
+
+    /// Takes in what has been made of an excerpt.
+    fn absorb(lp: &mut Self::Lp, excerpt: Self::Lp) {
+        *lp = excerpt;
+    }
+
     /// What stands in an LP's history where another's event has changed it. It is never run or queued.
     fn lent() -> Option<Self::Message> {
         None

@@ -2,6 +2,9 @@
 
 /// `None` means that an LP is not at hand. The message must then give up, and is run again when it is.
 pub(crate) trait Neighbours<L> {
+    /// Says, before it is reached, that one part of an LP is needed, or else all of it.
+    fn need(&mut self, _address: u32, _part: Option<u64>) {}
+
     fn look(&mut self, address: u32) -> Option<&L>;
 
     fn touch(&mut self, address: u32) -> Option<&mut L>;

@@ -50,14 +50,33 @@ use crate::execution::{Absence, Away, Others, Workspace};
 impl<M: Model> Context<'_, M> {
     /// Another LP's state, to read.
     pub fn borrow(&mut self, lp: LpId) -> &M::State {
-        let (address, others, workspace) = self.approach(lp);
+        self.look(lp, None)
+    }
+
+    /// Like [`borrow`](Self::borrow), but from another rank it may be an [excerpt](Model::excerpt) with only the parts that
+    /// the event has asked for. What they are is the model's affair.
+    pub fn borrow_part(&mut self, lp: LpId, part: u64) -> &M::State {
+        self.look(lp, Some(part))
+    }
+
+    fn look(&mut self, lp: LpId, part: Option<u64>) -> &M::State {
+        let (address, others, workspace) = self.approach(lp, part);
         others.state(address, lp).unwrap_or_else(|absence| give_up(workspace, lp, absence))
     }
 
     /// Another LP's state, to change.
     pub fn borrow_mut(&mut self, lp: LpId) -> &mut M::State {
+        self.touch(lp, None)
+    }
+
+    /// Like [`borrow_part`](Self::borrow_part), to change that part.
+    pub fn borrow_part_mut(&mut self, lp: LpId, part: u64) -> &mut M::State {
+        self.touch(lp, Some(part))
+    }
+
+    fn touch(&mut self, lp: LpId, part: Option<u64>) -> &mut M::State {
         let model = self.model;
-        let (address, others, workspace) = self.approach(lp);
+        let (address, others, workspace) = self.approach(lp, part);
         let state = others.state_mut(address, lp).unwrap_or_else(|absence| give_up(workspace, lp, absence));
         if let Err(place) = workspace.borrowed.binary_search_by_key(&lp, |&(other, _)| other) {
             workspace.borrowed.insert(place, (lp, model.is_done(lp, state)));
@@ -69,14 +88,18 @@ impl<M: Model> Context<'_, M> {
     /// borrow more LPs. It is still this LP's context.
     pub fn visit<R>(&mut self, lp: LpId, act: impl FnOnce(&mut M::State, &mut Self) -> R) -> R {
         self.borrow_mut(lp);
-        let (address, others, workspace) = self.approach(lp);
+        let (address, others, workspace) = self.approach(lp, None);
         let away = others.take(address, lp).unwrap_or_else(|absence| give_up(workspace, lp, absence));
         workspace.visited.push(lp);
         let mut visit = Visit { away: Some(away), address, lp, cx: self };
         act(visit.away.as_mut().expect("it stays until the visit ends").state(), visit.cx)
     }
 
-    fn approach(&mut self, lp: LpId) -> (u32, &mut dyn Others<M::State>, &mut Workspace<M>) {
+    fn approach(
+        &mut self,
+        lp: LpId,
+        part: Option<u64>,
+    ) -> (u32, &mut dyn Others<M::State>, &mut Workspace<M>) {
         let workspace = &mut *self.workspace;
         match &mut self.others {
             _ if !M::BORROWS => {
@@ -92,7 +115,12 @@ impl<M: Model> Context<'_, M> {
             _ if workspace.visited.contains(&lp) => {
                 refuse(workspace, lp, format_args!("which it is visiting"))
             }
-            Some(others) => (workspace.rules.address(lp), &mut **others, workspace),
+            Some(others) => {
+                let address = workspace.rules.address(lp);
+                // A check compares whole states.
+                others.need(address, part.filter(|_| !workspace.rules.audits));
+                (address, &mut **others, workspace)
+            }
             None => refuse(
                 workspace,
                 lp,

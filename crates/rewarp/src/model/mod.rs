@@ -180,6 +180,17 @@ pub trait Model: Sync + Sized {
         Automatic
     }
 
+    /// A copy of a state for another rank, where only these [parts](Context::borrow_part) are needed.
+    fn excerpt(state: &Self::State, parts: &[u64]) -> Self::State {
+        let _ = parts;
+        state.clone()
+    }
+
+    /// Takes in what an event has made of an [excerpt](Self::excerpt) of `state`.
+    fn absorb(state: &mut Self::State, excerpt: Self::State) {
+        *state = excerpt;
+    }
+
     /// What the digest and a check see of a state; by default all of it.
     fn digested(state: &Self::State) -> impl Serialize {
         state

@@ -4,6 +4,9 @@ use super::model::State;
 use crate::model::scramble;
 use crate::{Context, LpId, Model};
 
+/// Every other part of a state is in every excerpt.
+pub const MEMORIES: u64 = 0;
+
 /// Borrows along a chain of up to `length` LPs, each of which decides on the next. `state` is the visited
 /// one's, and `path` has the LPs that are in use.
 pub fn wander<M: Model<State = State>>(
@@ -25,12 +28,14 @@ pub fn wander<M: Model<State = State>>(
             continue;
         }
         match word >> 16 & 3 {
-            0 => state.hash ^= whole(cx.borrow(lp)).hash,
+            0 => state.hash ^= whole(cx.borrow_part(lp, word >> 20 & 3)).hash,
             1 if cx.borrow(lp).hash & 1 == 0 => {}
             1 | 2 => {
-                let other = cx.borrow_mut(lp);
+                let other = cx.borrow_part_mut(lp, word >> 20 & 3);
                 (state.hash, other.hash) = (state.hash ^ whole(other).hash, scramble(other.hash ^ word));
-                other.memories.push(word);
+                if word >> 24 & 1 == 0 {
+                    cx.borrow_part_mut(lp, MEMORIES).memories.push(word);
+                }
             }
             _ => {
                 return cx.visit(lp, |other, cx| {

@@ -45,6 +45,8 @@ pub struct State {
     timer: Timer,
     /// Created LPs that it has heard of.
     pub acquaintances: Vec<LpId>,
+    /// In an excerpt.
+    pub lacks_memories: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -331,6 +333,18 @@ impl<const KIND: u8> Model for RandomModel<KIND> {
 
     fn reads_shared(&self, event: &Event) -> bool {
         (scramble(event.cargo[0]) as f64) < self.blueprint.reading * u64::MAX as f64
+    }
+
+    fn excerpt(state: &State, parts: &[u64]) -> State {
+        match parts.contains(&borrowing::MEMORIES) {
+            true => state.clone(),
+            false => State { memories: Vector::default(), lacks_memories: true, ..state.clone() },
+        }
+    }
+
+    fn absorb(state: &mut State, excerpt: State) {
+        let memories = if excerpt.lacks_memories { &state.memories } else { &excerpt.memories }.clone();
+        *state = State { memories, lacks_memories: false, ..excerpt };
     }
 
     fn calls_stop(&self) -> Option<bool> {

@@ -31,12 +31,25 @@
 #pragma redefine_extname fwrite rewarp_fwrite
 #pragma redefine_extname perror rewarp_perror
 #pragma redefine_extname fflush rewarp_fflush
-#pragma redefine_extname fopen rewarp_fopen
+#pragma redefine_extname setvbuf rewarp_setvbuf
+#pragma redefine_extname setbuf rewarp_setbuf
+#pragma redefine_extname ferror rewarp_ferror
 #pragma redefine_extname fclose rewarp_fclose
+#pragma redefine_extname rand rewarp_rand
+#pragma redefine_extname random rewarp_random
+#pragma redefine_extname lrand48 rewarp_lrand48
+#pragma redefine_extname drand48 rewarp_drand48
+#pragma redefine_extname strtok rewarp_strtok
 #pragma redefine_extname exit rewarp_exit
 #pragma redefine_extname _exit rewarp__exit
 #pragma redefine_extname _Exit rewarp__Exit
 #pragma redefine_extname abort rewarp_abort
 #pragma redefine_extname __assert_fail rewarp___assert_fail
+
+/* The library would give it another name for large files, which the first declaration prevents. */
+struct _IO_FILE *fopen(const char *__restrict, const char *__restrict) REWARP_AS(fopen);
+
+/* It would lead to checked forms of them. */
+#undef _FORTIFY_SOURCE
 
 #endif

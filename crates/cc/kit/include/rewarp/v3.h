@@ -51,5 +51,5 @@ void SetState(void *new_state) REWARP_AS(set_state);
 
 void *rs_malloc(size_t req_size) REWARP_AS(malloc);
 void *rs_calloc(size_t nmemb, size_t size) REWARP_AS(calloc);
-void *rs_realloc(void *ptr, size_t req_size) REWARP_AS(realloc);
+void *rs_realloc(void *ptr, size_t req_size) REWARP_AS(v3_realloc);
 void rs_free(void *ptr) REWARP_AS(free);

@@ -142,6 +142,25 @@ impl<M: Model, R: Recovery<M>> Executor for Processes<'_, M, R> {
         effects
     }
 
+    fn excerpt(process: &Self::Lp, parts: &[u64]) -> Self::Lp {
+        let Body::Initial(member) = &process.body else { return process.clone() };
+        let Member { lp: Lp { state, rng, sent, trail }, who, ties } = &**member;
+        let lp = Lp { state: M::excerpt(state, parts), rng: rng.clone(), sent: *sent, trail: *trail };
+        Process {
+            body: Body::Initial(Box::new(Member { lp, who: *who, ties: ties.clone() })),
+            ledger: process.ledger,
+        }
+    }
+
+    fn absorb(process: &mut Self::Lp, excerpt: Self::Lp) {
+        match (&mut process.body, excerpt.body) {
+            (Body::Initial(member), Body::Initial(excerpt)) => {
+                M::absorb(&mut member.lp.state, excerpt.lp.state)
+            }
+            (body, whole) => *body = whole,
+        }
+    }
+
     fn lent() -> Option<Self::Message> {
         Some(Message::Lent)
     }

@@ -34,6 +34,8 @@ pub(crate) trait Others<S> {
 
     fn put_back(&mut self, address: u32, id: LpId, away: Away<S>);
 
+    fn need(&mut self, address: u32, part: Option<u64>);
+
     fn may_give_way(&self) -> bool;
 
     fn give_way(&mut self);
@@ -56,6 +58,12 @@ impl<S: Clone> Away<S> {
 }
 
 impl<S: Clone> Others<S> for Vicinity<'_, S> {
+    fn need(&mut self, address: u32, part: Option<u64>) {
+        if address != self.address {
+            self.neighbours.need(address, part);
+        }
+    }
+
     fn may_give_way(&self) -> bool {
         self.neighbours.may_give_way()
     }

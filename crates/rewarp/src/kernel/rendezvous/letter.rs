@@ -4,6 +4,7 @@ use std::any::Any;
 
 use serde::{Deserialize, Serialize};
 
+use super::Parts;
 use super::delta::Delta;
 use crate::codec::{self, Portable};
 use crate::kernel::Stamp;
@@ -20,18 +21,22 @@ pub(crate) struct Letter {
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Errand {
     Request(Terms),
-    /// The lender as it is at the stamp, and whether it waits to get that back.
-    Lease(Parcel, bool),
+    /// The lender as it is at the stamp, on these terms.
+    Lease(Parcel, Terms),
     /// The lender's past has changed, so the lease is void.
     Revoke,
     /// The event has run, and this is what it has made of the lender, if it has changed it.
     Return(Option<Parcel>),
+    /// The same for a lease of some parts.
+    ReturnParts(Parcel),
     /// The event has been undone, or has not needed the lease.
     Cancel,
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Terms {
+    pub parts: Parts,
+    /// The lender then waits to get its state back.
     pub is_mutable: bool,
     pub crosses_ranks: bool,
 }

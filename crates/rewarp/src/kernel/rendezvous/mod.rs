@@ -11,6 +11,7 @@ mod books;
 mod delta;
 mod letter;
 mod neighbourhood;
+mod parts;
 mod stand_ins;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -20,6 +21,7 @@ pub(super) use books::{Books, Deal};
 pub(crate) use letter::Letter;
 pub(super) use letter::{Errand, Parcel, Terms};
 pub(super) use neighbourhood::{Lease, Neighbourhood, Visit};
+pub(super) use parts::Parts;
 pub(super) use stand_ins::StandIns;
 
 /// An LP's work after `stamp` waits: for a lease that it needs there, or for its state to come back.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Patience, StandIns, Wait, must_wait};
+use super::{Parts, Patience, StandIns, Wait, must_wait};
 use crate::kernel::history::Position;
 use crate::kernel::residents::Resident;
 use crate::kernel::{Around, Executor, History, Neighbours, Share, Stamp};
@@ -16,6 +16,7 @@ const MOST_REACHES: u32 = if cfg!(test) { 12 } else { 1 << 18 };
 pub(crate) struct Lease<L> {
     pub lender: u32,
     pub lp: L,
+    pub parts: Parts,
     /// How it came, if that was from another rank.
     pub bytes: Option<Vec<u8>>,
     /// Whether the lender waits for it.
@@ -27,6 +28,7 @@ pub(crate) struct Visit<L> {
     pub lender: u32,
     /// As it was, if the event may have changed it.
     pub before: Option<L>,
+    pub parts: Parts,
     pub is_mutable: bool,
     pub is_missed: bool,
 }
@@ -63,16 +65,25 @@ impl<X: Executor> Neighbourhood<'_, X> {
         self.leases.binary_search_by_key(&lender, |lease| lease.lender).ok()
     }
 
+    fn place(&mut self, lender: u32) -> usize {
+        self.visits.binary_search_by_key(&lender, |visit| visit.lender).unwrap_or_else(|place| {
+            self.visits.insert(
+                place,
+                Visit { lender, before: None, parts: Parts::NONE, is_mutable: false, is_missed: false },
+            );
+            place
+        })
+    }
+
     /// Notes a visit, and whether it must do with a stand-in. Gives its place, and the chain of a
     /// lender that is past the event, if a checkpoint there will do.
     fn visit(&mut self, lender: u32, is_mutable: bool) -> (usize, Option<Position>) {
-        let place = self.visits.binary_search_by_key(&lender, |visit| visit.lender).unwrap_or_else(|place| {
-            self.visits.insert(place, Visit { lender, before: None, is_mutable, is_missed: false });
-            place
-        });
+        let place = self.place(lender);
         let is_free = self.share.holds(lender) && !must_wait(self.waits, lender, &self.stamp);
         let latest = is_free.then(|| self.residents.get(self.share.index(lender)).latest);
-        let is_ready = self.lease(lender).is_some()
+        let is_ready = self
+            .lease(lender)
+            .is_some_and(|lease| self.leases[lease].parts.covers(&self.visits[place].parts))
             || latest.is_some_and(|latest| !self.history.has_reached(latest, &self.stamp));
         let visit = &mut self.visits[place];
         visit.is_mutable |= is_mutable;
@@ -91,14 +102,18 @@ impl<X: Executor> Neighbourhood<'_, X> {
     fn find(&mut self, lender: u32, is_missed: bool) -> Option<&mut X::Lp> {
         match self.lease(lender) {
             Some(place) => Some(&mut self.leases[place].lp),
-            None if is_missed => self.stand_ins.get(lender),
+            None if is_missed => self.stand_ins.get(lender, &Parts::NONE),
             None => Some(&mut self.residents.get(self.share.index(lender)).lp),
         }
     }
 
     fn reach(&mut self, place: usize) -> Option<&mut X::Lp> {
         let Visit { lender, is_missed, .. } = self.visits[place];
-        if (is_missed && self.guesses == 0) || *self.patience == Patience::GivingWay {
+        let may_guess = is_missed
+            && self.guesses > 0
+            && self.lease(lender).is_none()
+            && self.stand_ins.get(lender, &self.visits[place].parts).is_some();
+        if (is_missed && !may_guess) || *self.patience == Patience::GivingWay {
             None
         } else {
             self.find(lender, is_missed)
@@ -107,6 +122,11 @@ impl<X: Executor> Neighbourhood<'_, X> {
 }
 
 impl<X: Executor> Neighbours<X::Lp> for Neighbourhood<'_, X> {
+    fn need(&mut self, lender: u32, part: Option<u64>) {
+        let place = self.place(lender);
+        self.visits[place].parts.add(part);
+    }
+
     fn look(&mut self, lender: u32) -> Option<&X::Lp> {
         match self.visit(lender, false) {
             (_, Some(latest)) => self.history.checkpoint_at(latest, &self.stamp),

@@ -75,8 +75,15 @@ impl<X: Executor> Residents<'_, X> {
         }
     }
 
-    pub(in crate::kernel) fn replace(&mut self, lp: u32, state: X::Lp) -> X::Lp {
-        std::mem::replace(&mut self.lps[self.share.index(lp)].lp, state)
+    /// Gives the LP as it was.
+    pub(in crate::kernel) fn replace(&mut self, lp: u32, state: X::Lp, is_excerpt: bool) -> X::Lp {
+        let lp = &mut self.lps[self.share.index(lp)].lp;
+        if !is_excerpt {
+            return std::mem::replace(lp, state);
+        }
+        let before = self.saver.copy(lp);
+        X::absorb(lp, state);
+        before
     }
 
     /// Enters in an LP's history that another's event has changed it. The outbox must be empty.

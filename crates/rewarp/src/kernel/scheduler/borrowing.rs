@@ -1,7 +1,9 @@
 //! The borrower's side of a rendezvous: run an event among its lenders, or wait for one of them.
 
 use super::{Attended, Scheduler, Turn};
-use crate::kernel::rendezvous::{Attempt, Deal, Errand, Lease, Letter, Parcel, Patience, Terms, Visit};
+use crate::kernel::rendezvous::{
+    Attempt, Deal, Errand, Lease, Letter, Parcel, Parts, Patience, Terms, Visit,
+};
 use crate::kernel::{Envelope, Executor, Stamp};
 
 /// With so many events parked, later ones would only be undone. Unit tests have few, to crowd them.
@@ -39,13 +41,18 @@ impl<X: Executor> Scheduler<'_, X> {
             self.rendezvous.visits.clear();
             attempt.leases.drain(..).for_each(|lease| self.decline(stamp, borrower, lease));
         }
-        while let Some(Visit { lender, is_mutable, is_missed, .. }) = self.rendezvous.visits.pop() {
+        while let Some(Visit { lender, mut parts, is_mutable, is_missed, .. }) = self.rendezvous.visits.pop()
+        {
             if is_missed {
+                if let Ok(place) = attempt.leases.binary_search_by_key(&lender, |lease| lease.lender) {
+                    parts.add_all(&attempt.leases[place].parts);
+                    self.decline(stamp, borrower, attempt.leases.remove(place));
+                }
                 self.write(
                     stamp,
                     borrower,
                     lender,
-                    Errand::Request(Terms { is_mutable, crosses_ranks: false }),
+                    Errand::Request(Terms { parts, is_mutable, crosses_ranks: false }),
                 );
                 attempt.awaited += 1;
             }
@@ -81,7 +88,7 @@ impl<X: Executor> Scheduler<'_, X> {
 
     /// `before` is the lease as it came, if it has been changed.
     fn give_back(&mut self, stamp: Stamp, borrower: u32, lease: Lease<X::Lp>, before: Option<X::Lp>) {
-        let Lease { lender, lp, bytes, is_held } = lease;
+        let Lease { lender, lp, parts, bytes, is_held } = lease;
         let (stand_in, parcel) = match (before, bytes) {
             (None, _) => (lp, None),
             (Some(before), Some(bytes)) => {
@@ -89,14 +96,18 @@ impl<X: Executor> Scheduler<'_, X> {
             }
             (Some(before), None) => (before, Some(Parcel::Whole(Box::new(lp)))),
         };
-        self.rendezvous.stand_ins.keep(lender, stand_in);
-        if is_held || parcel.is_some() {
-            self.write(stamp, borrower, lender, Errand::Return(parcel));
+        match (parcel, &parts) {
+            (None, _) if !is_held => {}
+            (Some(parcel), Parts::Some(_)) => {
+                self.write(stamp, borrower, lender, Errand::ReturnParts(parcel))
+            }
+            (parcel, _) => self.write(stamp, borrower, lender, Errand::Return(parcel)),
         }
+        self.rendezvous.stand_ins.keep(lender, stand_in, parts);
     }
 
-    fn decline(&mut self, stamp: Stamp, borrower: u32, Lease { lender, lp, .. }: Lease<X::Lp>) {
-        self.rendezvous.stand_ins.keep(lender, lp);
+    fn decline(&mut self, stamp: Stamp, borrower: u32, Lease { lender, lp, parts, .. }: Lease<X::Lp>) {
+        self.rendezvous.stand_ins.keep(lender, lp, parts);
         self.write(stamp, borrower, lender, Errand::Cancel);
     }
 
@@ -136,11 +147,11 @@ impl<X: Executor> Scheduler<'_, X> {
         borrower: u32,
         lender: u32,
         parcel: Parcel,
-        is_held: bool,
+        terms: Terms,
     ) {
         let bytes = parcel.bytes();
         let Some(lp) = self.or_halt(lender, parcel.open(None)) else { return };
-        let lease = Lease { lender, lp, bytes, is_held };
+        let lease = Lease { lender, lp, parts: terms.parts, bytes, is_held: terms.is_mutable };
         let Some(Attempt { leases, awaited, .. }) = self.rendezvous.attempts.get_mut(&stamp) else {
             return self.decline(stamp, borrower, lease);
         };

@@ -1,7 +1,7 @@
 //! The lender's side of a rendezvous, and the letters of both sides.
 
 use super::Scheduler;
-use crate::kernel::rendezvous::{Deal, Errand, Letter, Parcel, Patience, Terms, must_wait};
+use crate::kernel::rendezvous::{Deal, Errand, Letter, Parcel, Parts, Patience, Terms, must_wait};
 use crate::kernel::{Executor, Stamp};
 use crate::recovery::Mishap;
 use crate::sabotage::{self, Sabotage};
@@ -20,9 +20,10 @@ impl<X: Executor> Scheduler<'_, X> {
         while let Some(Letter { stamp, from, to, errand }) = self.rendezvous.own_letters.pop_front() {
             match errand {
                 Errand::Request(terms) => _ = self.rendezvous.requests.insert((stamp, to), (from, terms)),
-                Errand::Lease(parcel, is_held) => self.take_lease(stamp, to, from, parcel, is_held),
+                Errand::Lease(parcel, terms) => self.take_lease(stamp, to, from, parcel, terms),
                 Errand::Revoke => self.lose_lease(stamp, to, from),
-                Errand::Return(parcel) => self.take_back(stamp, to, parcel),
+                Errand::Return(parcel) => self.take_back(stamp, to, parcel, false),
+                Errand::ReturnParts(parcel) => self.take_back(stamp, to, Some(parcel), true),
                 Errand::Cancel => {
                     self.release(to, &stamp);
                     let loan = self.rendezvous.books.strike(self.residents.share.index(to), &stamp);
@@ -45,38 +46,43 @@ impl<X: Executor> Scheduler<'_, X> {
                 .requests
                 .iter()
                 .take_while(|((stamp, _), _)| *stamp <= next && stamp < ending);
-            let Some((&(stamp, lender), &(borrower, terms))) =
+            let Some((&(stamp, lender), _)) =
                 due.find(|((stamp, lender), _)| !must_wait(waits, *lender, stamp))
             else {
                 return;
             };
-            self.rendezvous.requests.remove(&(stamp, lender));
+            let (borrower, terms) =
+                self.rendezvous.requests.remove(&(stamp, lender)).expect("it was just found");
             self.lend(stamp, lender, borrower, terms);
             self.read_own_letters();
         }
     }
 
     /// A lender that is past the stamp goes back, unless it is only read and has a checkpoint of just then.
-    fn lend(&mut self, stamp: Stamp, lender: u32, borrower: u32, Terms { is_mutable, crosses_ranks }: Terms) {
-        if is_mutable || self.residents.state_at(lender, &stamp).is_none() {
+    fn lend(&mut self, stamp: Stamp, lender: u32, borrower: u32, mut terms: Terms) {
+        if terms.is_mutable || self.residents.state_at(lender, &stamp).is_none() {
             self.undo(lender, &stamp);
         }
         let Some(lp) = self.residents.state_at(lender, &stamp) else { return };
-        let parcel = match crosses_ranks {
-            true => Parcel::encode(lp, None),
-            false => Ok(Parcel::Whole(Box::new(self.residents.saver.copy(lp)))),
+        let parcel = match &terms.parts {
+            _ if !terms.crosses_ranks => {
+                terms.parts = Parts::All;
+                Ok(Parcel::Whole(Box::new(self.residents.saver.copy(lp))))
+            }
+            Parts::Some(parts) => Parcel::encode(&X::excerpt(lp, parts), None),
+            Parts::All => Parcel::encode(lp, None),
         };
         let Some(parcel) = self.or_halt(lender, parcel) else { return };
         let loan = Deal { stamp, partner: borrower, is_written: false };
         self.rendezvous.books.lend(self.residents.share.index(lender), loan);
-        if is_mutable {
+        if terms.is_mutable {
             self.rendezvous.waits.insert((lender, stamp), parcel.bytes());
         }
-        self.write(stamp, lender, borrower, Errand::Lease(parcel, is_mutable));
+        self.write(stamp, lender, borrower, Errand::Lease(parcel, terms));
     }
 
     /// If the loan is gone, it has been revoked, and the borrower will hear of that.
-    fn take_back(&mut self, stamp: Stamp, lender: u32, parcel: Option<Parcel>) {
+    fn take_back(&mut self, stamp: Stamp, lender: u32, parcel: Option<Parcel>, is_excerpt: bool) {
         let (lease, index) = (self.release(lender, &stamp), self.residents.share.index(lender));
         let Some(parcel) = parcel.filter(|_| self.rendezvous.books.loan(index, &stamp).is_some()) else {
             return;
@@ -84,7 +90,7 @@ impl<X: Executor> Scheduler<'_, X> {
         let Some(after) = self.or_halt(lender, parcel.open(lease.as_deref())) else { return };
         self.undo(lender, &stamp);
         self.rendezvous.books.loan(index, &stamp).into_iter().for_each(|loan| loan.is_written = true);
-        let before = self.residents.replace(lender, after);
+        let before = self.residents.replace(lender, after, is_excerpt);
         self.residents.note_lent(lender, stamp, before);
     }
 

@@ -1,0 +1,26 @@
+//! What a model prints while it reads its flags. Every rank prints it, and the run must show it once.
+
+use std::io::{self, Write};
+use std::sync::Mutex;
+
+use crate::lock;
+
+static PREAMBLE: Mutex<Option<Vec<u8>>> = Mutex::new(None);
+
+pub fn gather<T, E>(act: impl FnOnce() -> Result<T, E>) -> Result<(T, Vec<u8>), E> {
+    *lock(&PREAMBLE) = Some(Vec::new());
+    let result = act().inspect_err(|_| release())?;
+    Ok((result, lock(&PREAMBLE).take().unwrap_or_default()))
+}
+
+/// Says whether one is being gathered.
+pub fn add(bytes: &[u8]) -> bool {
+    lock(&PREAMBLE).as_mut().map(|preamble| preamble.extend(bytes)).is_some()
+}
+
+/// For when there will be no run.
+pub fn release() {
+    let _ = io::stdout()
+        .write_all(&lock(&PREAMBLE).take().unwrap_or_default())
+        .and_then(|()| io::stdout().flush());
+}
