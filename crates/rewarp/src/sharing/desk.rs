@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::proxies::Proxies;
 use super::{Globals, Totals, Value, Versions};
 use crate::kernel::Stamp;
 use crate::services::hash;
@@ -42,7 +43,7 @@ enum Source {
     /// They read it, and it is changed when they are settled. A check runs them twice.
     Deferred,
     /// The lists of a parallel leg, and the worker that reads them here.
-    Versions(Arc<[Versions]>, usize),
+    Versions(Arc<[Versions]>, usize, Box<Proxies>),
 }
 
 #[derive(Default)]
@@ -70,7 +71,7 @@ impl Desk {
 
     pub fn parallel(lists: Arc<[Versions]>, worker: usize, totals: Totals) -> Self {
         let (places, commons) = (vec![0; lists.len()], Commons { values: Vec::new(), totals });
-        Self { source: Source::Versions(lists, worker), commons, places, ..Self::default() }
+        Self { source: Source::Versions(lists, worker, Proxies::new()), commons, places, ..Self::default() }
     }
 
     #[inline]
@@ -127,9 +128,11 @@ impl Desk {
         let place = self.place(variable);
         let touch = &mut self.touches[place];
         if touch.read.is_none() && touch.written.is_none() {
-            touch.read = Some(match (&mut self.recollections, &self.source) {
+            touch.read = Some(match (&mut self.recollections, &mut self.source) {
                 (Some(values), _) => values.pop().expect("it read more shared variables than it did before"),
-                (None, Source::Versions(lists, worker)) => lists[variable as usize].read(stamp, *worker),
+                (None, Source::Versions(lists, worker, proxies)) => {
+                    lists[variable as usize].read(stamp, *worker, |value| proxies.hold(variable, value))
+                }
                 (None, _) => self.commons.values[variable as usize].clone(),
             });
         }

@@ -51,6 +51,7 @@ mod desk;
 mod exact;
 mod finals;
 mod globals;
+mod proxies;
 mod statistics;
 mod totals;
 mod value;

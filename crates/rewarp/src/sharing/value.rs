@@ -6,10 +6,15 @@ use std::sync::Arc;
 use crate::services::hash;
 use crate::{Data, codec};
 
-/// A version and all that have read it hold the same value, and its address names the version.
+/// A version and all that have read it hold the same value, maybe by proxy, and its address names the version.
 pub(crate) type Value = Arc<dyn Content>;
 
 pub(crate) trait Content: Any + Send + Sync {
+    /// What it stands for, if it is a [proxy](super::proxies).
+    fn original(&self) -> Option<&Value> {
+        None
+    }
+
     fn duplicate(&self) -> Value;
 
     fn hash(&self) -> Result<u64, String>;
@@ -41,7 +46,8 @@ impl<T: Data> Content for T {
 const WRONG_TYPE: &str = "it read another shared variable than it did before";
 
 pub(crate) fn content<T: Data>(value: &Value) -> &T {
-    (value.as_ref() as &dyn Any).downcast_ref().expect(WRONG_TYPE)
+    let own = (value.as_ref() as &dyn Any).downcast_ref();
+    own.or_else(|| (value.original()?.as_ref() as &dyn Any).downcast_ref()).expect(WRONG_TYPE)
 }
 
 /// `None` if others hold the value too.

@@ -1,5 +1,6 @@
 //! The uncommitted loans and debts of one worker's LPs.
 
+use crate::Time;
 use crate::kernel::Stamp;
 
 /// An account that has had more deals than this gives up their room when it closes.
@@ -26,14 +27,17 @@ pub(crate) struct Books {
     pub accounts: Vec<Account>,
     /// The accounts that may have deals, so that idle LPs are never scanned.
     open: Vec<usize>,
+    /// No loan has been later.
+    pub frontier: Time,
 }
 
 impl Books {
     pub fn new(lps: usize) -> Self {
-        Self { accounts: vec![Account::default(); lps], open: Vec::new() }
+        Self { accounts: vec![Account::default(); lps], open: Vec::new(), frontier: 0.0 }
     }
 
     pub fn lend(&mut self, index: usize, loan: Deal) {
+        self.frontier = self.frontier.max(loan.stamp.time());
         let loans = &mut self.open(index).loans;
         if loans.last().is_none_or(|last| last.stamp.precedes(&loan.stamp)) {
             return loans.push(loan);

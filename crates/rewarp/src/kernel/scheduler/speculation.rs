@@ -41,8 +41,7 @@ impl<X: Executor> Scheduler<'_, X> {
     /// Undoes whatever the LP of `next` has run too early.
     pub(super) fn admit_straggler(&mut self, next: &Envelope<X::Message>) {
         let time = next.stamp.time();
-        // The frontier does not cover loans.
-        if X::BORROWS
+        if (X::BORROWS && time <= self.rendezvous.books.frontier)
             || time < self.frontier
             || (time == self.frontier && !sabotage::is(Sabotage::TiesRunAsTheyArrive))
         {

@@ -51,7 +51,7 @@ fn race<A: 'static, B: 'static>(
 }
 
 fn read_at_5(list: &Versions) -> Value {
-    list.read(&at(5), 1)
+    list.read(&at(5), 1, Value::clone)
 }
 
 fn is_right_or_told(list: &Versions, read: Value, is_told: bool) {

@@ -125,7 +125,7 @@ impl Versions {
     }
 
     /// What the event at `stamp` sees. Whoever changes that is given `worker` among the readers.
-    pub fn read(&self, stamp: &Stamp, worker: usize) -> Value {
+    pub fn read(&self, stamp: &Stamp, worker: usize, hold: impl FnOnce(&Value) -> Value) -> Value {
         let (guard, signature) = (&epoch::pin(), 1 << (worker % SIGNATURES));
         loop {
             let place = self.before(stamp, guard);
@@ -133,14 +133,14 @@ impl Versions {
                 place.version.readers.fetch_or(signature, AcqRel);
             }
             if place.link.load(Acquire, guard) == place.pointer && !place.is_removed(guard) {
-                return place.version.value.clone();
+                return hold(&place.version.value);
             }
         }
     }
 
     /// Whether the event at `stamp` would still see what it read.
     pub fn shows(&self, stamp: &Stamp, value: &Value) -> bool {
-        Value::ptr_eq(&self.before(stamp, &epoch::pin()).version.value, value)
+        Value::ptr_eq(&self.before(stamp, &epoch::pin()).version.value, value.original().unwrap_or(value))
     }
 
     /// Adds a version, and gives the readers of the one that it supersedes.
