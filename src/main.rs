@@ -6,7 +6,9 @@ use std::process::ExitCode;
 use rewarp::cli::{Catalog, Either};
 use rewarp_models::phold::{self, ArrayPhold, Phold};
 use rewarp_models::robots::{self, MessagingRobots, Robots};
-use rewarp_models::{ledger::Ledger, pcs::Pcs, queues::Queues, tcar::Tcar, traffic::Traffic};
+use rewarp_models::{
+    heat::Heat, ledger::Ledger, pcs::Pcs, pi::Pi, queues::Queues, tcar::Tcar, traffic::Traffic,
+};
 
 #[global_allocator]
 static ALLOCATOR: rewarp::memory::CacheAware = rewarp::memory::CacheAware;
@@ -27,6 +29,8 @@ fn main() -> ExitCode {
         })
         .model("queues", Queues::new)
         .model("ledger", Ledger::new)
+        .model("heat", Heat::new)
+        .model("pi", Pi::new)
         .tool("cc", "Build a C model, as gcc would a program", rewarp_cc::cc)
         .tool("install", "Install this program with its kit for C models", rewarp_cc::install)
         .main()

@@ -3,6 +3,8 @@
 use std::fs;
 use std::process::Command;
 
+use rewarp_testing::has_tool;
+
 use crate::harness::{Model, rewarp, source, succeed};
 
 /// A folder with the examples, and with Rewarp installed under a name that has a space.
@@ -23,13 +25,6 @@ fn project(is_v3: bool) -> (Model, impl Fn(&str) -> Command) {
     (model, shell)
 }
 
-/// The tests need only a C compiler. CI has the other tools too.
-fn has(tool: &str) -> bool {
-    let is_there = Command::new(tool).arg("--version").output().is_ok();
-    assert!(is_there || std::env::var_os("REWARP_TEST_ALL_TOOLS").is_none(), "{tool} is missing");
-    is_there
-}
-
 #[test]
 fn a_model_builds_in_steps_through_an_archive_and_under_make() {
     let (model, shell) = project(false);
@@ -40,7 +35,7 @@ fn a_model_builds_in_steps_through_an_archive_and_under_make() {
     assert_eq!(model.run("--lp 9 --wt 2"), expected);
     fs::write(model.path("plain.c"), "#include <ROOT-Sim.h>\nint index;\n").unwrap();
     assert!(succeed(&mut shell("rewarp cc -c plain.c")).stderr.is_empty());
-    if has("make") {
+    if has_tool("make") {
         fs::write(model.path("Makefile"), "CC = rootsim-cc\nmodel: clinics.o\n\t$(CC) -o $@ $^\n").unwrap();
         succeed(&mut shell("rm clinics.o model; make CC='rewarp cc'"));
         assert_eq!(model.run("--lp 9 --wt 2"), expected);
@@ -59,7 +54,7 @@ fn version_3_links_as_a_library() {
         ("pkg-config", "eval cc -O2 rumour.c $(pkg-config --cflags --libs rewarp) -o model"),
         ("cmake", "cmake -B build .; cmake --build build; mv build/model ."),
     ] {
-        if has(tool) {
+        if has_tool(tool) {
             succeed(&mut shell(&format!("rm -f model; {script}")));
             assert_eq!(model.run("--threads 2"), expected, "{tool}");
         }
@@ -80,5 +75,20 @@ fn what_cannot_be_built_gets_a_clear_error() {
         let output = shell(script).output().unwrap();
         let message = String::from_utf8_lossy(&output.stderr);
         assert!(!output.status.success() && message.contains(why), "{script}: {message}");
+    }
+}
+
+#[test]
+fn a_c_model_gets_a_page_and_is_refused_an_experiment() {
+    let model = Model::build("examples/c/clinics.c", &[]);
+    assert_eq!(model.run("--lp 9 --wt 2 --report page.html"), model.run("--lp 9 --serial"));
+    assert!(fs::read_to_string(model.path("page.html")).unwrap().contains("Load per worker"));
+    for (flags, why) in [
+        ("--replications 2", "only one run"),
+        ("--sweep end=1,2", "only one run"),
+        ("--samples -", "no results"),
+    ] {
+        let answer = model.run(&format!("--lp 9 {flags}"));
+        assert!(answer.status == Some(2) && answer.report.contains(why), "{answer:?}");
     }
 }

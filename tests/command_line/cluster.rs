@@ -149,3 +149,24 @@ fn a_job_that_loses_a_rank_or_is_told_to_stop_ends_and_resumes_on_other_ranks() 
         assert!(fs::read(&trace).unwrap() == whole_trace);
     }
 }
+
+#[test]
+fn experiments_and_samples_are_the_same_on_ranks() {
+    for (ranks, command) in [
+        (3, "pi --end 3 --sweep darts=10,20 --replications 4 --csv -"),
+        (3, "pi --end 3 --replications 2 --samples -"),
+        (2, "heat --points 4 --mode conservative --samples -"),
+        (3, "queues --stations 20 --end 10 --warm-up 2 --mode optimistic --samples -"),
+    ] {
+        let (alone, on_ranks) =
+            (crate::rewarp(&format!("run {command}")), job(&format!("-np {ranks} REWARP run {command}")));
+        assert!(
+            on_ranks.status.success() && alone.stdout.len() > 200,
+            "{command}: {}",
+            text(&on_ranks.stderr)
+        );
+        assert_eq!(text(&on_ranks.stdout), text(&alone.stdout), "{command}");
+    }
+    let output = job("-np 1 REWARP run pi --replications 2 : -np 1 REWARP run pi --replications 2 --darts 5");
+    assert!(output.status.code() == Some(2) && text(&output.stderr).contains("rank 1 has another"));
+}

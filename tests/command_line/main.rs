@@ -2,6 +2,9 @@
 
 #[cfg(feature = "mpi")]
 mod cluster;
+mod experiments;
+mod page;
+mod parameter_file;
 mod snapshots;
 
 use std::process::{Child, Command, Output, Stdio};
@@ -69,7 +72,7 @@ fn list_names_and_describes_the_models() {
     let rows: Vec<_> = text(&output.stdout).lines().map(|line| line.split_once(' ').unwrap()).collect();
     assert_eq!(
         rows.iter().map(|row| row.0).collect::<Vec<_>>(),
-        ["phold", "pcs", "traffic", "tcar", "robots", "queues", "ledger"]
+        ["phold", "pcs", "traffic", "tcar", "robots", "queues", "ledger", "heat", "pi"]
     );
     assert!(rows[2].1.contains("highway"));
 }
@@ -84,6 +87,8 @@ fn every_model_runs_with_no_flags() {
         ("robots", "meetings"),
         ("queues", "mean_wait"),
         ("ledger", "records_written"),
+        ("heat", "greatest_error"),
+        ("pi", "estimate"),
     ] {
         let output = rewarp(&format!("run {model}"));
         let summary = text(&output.stdout);

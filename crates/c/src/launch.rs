@@ -48,8 +48,9 @@ pub fn launch<F: Args>(mut arguments: Vec<OsString>, describe: impl FnOnce(F) ->
         flag(&arguments, "--rewarp-mode").or(flag(&arguments, "--mode")).is_some_and(|mode| mode == "serial")
             && !(is_check || has("--snapshot") || has("--resume"));
 
-    let mut launched = None;
+    let (mut launched, mut describe) = (None, Some(describe));
     let status = cli::Program::new(arguments).report_to_stderr().run(|flags: F| {
+        let describe = describe.take().ok_or("a process can hold only one run of a C model")?;
         let (Blueprint { lps, handlers, v2, stays_done }, preamble) = preamble::gather(|| describe(flags))?;
         let space = *lock(&SPACE).insert(Box::leak(Box::new(Space::reserve(lps)?)));
         let (memory, survey) = (Memory::new()?, Survey::new(is_check));

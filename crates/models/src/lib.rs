@@ -3,11 +3,13 @@
 //! Each has a `Parameters` type, which is also its command line, and is built from it by `new`.
 #![forbid(unsafe_code)]
 
+pub mod heat;
 pub mod ledger;
 mod map;
 mod parameters;
 pub mod pcs;
 pub mod phold;
+pub mod pi;
 pub mod queues;
 pub mod robots;
 pub mod tcar;

@@ -124,7 +124,7 @@ pub struct Counts {
     pub time_serving: Time,
 }
 
-/// What a run of the network finds, from empty at time 0. A ratio with nothing to count is 0.
+/// What a run of the network finds after its warm-up. It starts empty. A ratio with nothing to count is 0.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Results {
@@ -145,9 +145,10 @@ pub struct Results {
 }
 
 impl Station {
-    /// The counts up to `now`, which is no earlier than the station's last event.
-    pub fn counts(&self, now: Time) -> Counts {
-        let (mut counts, elapsed) = (self.counts.clone(), now - self.updated);
+    /// The counts from the end of the warm-up to `now`, which is no earlier than the station's last event.
+    pub fn counts(&self, warm_up: Time, now: Time) -> Counts {
+        let mut counts = if self.updated < warm_up { Counts::default() } else { self.counts.clone() };
+        let elapsed = (now - self.updated.max(warm_up)).max(0.0);
         counts.time_waiting += elapsed * self.line.len() as f64;
         counts.time_serving += elapsed * f64::from(self.busy);
         counts
@@ -184,7 +185,8 @@ impl Queues {
             return LineChange::None;
         }
         station.counts.waited += 1;
-        let ticket = station.counts.waited;
+        // The warm-up clears the counts.
+        let ticket = station.line.back().map_or(0, |last| last.ticket + 1).max(station.counts.waited);
         let give_up = self.parameters.patience.is_finite().then(|| {
             let patience = cx.rng().exponential(self.parameters.patience);
             cx.send_retractable(cx.id(), patience, Event::GiveUp { ticket })
@@ -251,7 +253,7 @@ impl Model for Queues {
     }
 
     fn finish(&self, station: &Station, results: &mut Results, cx: &mut FinishContext) {
-        let (totals, counts) = (&mut results.totals, station.counts(cx.now()));
+        let (totals, counts) = (&mut results.totals, station.counts(cx.warm_up(), cx.now()));
         totals.visits += counts.visits;
         totals.waited += counts.waited;
         totals.reneged += counts.reneged;
@@ -262,7 +264,7 @@ impl Model for Queues {
         totals.time_serving += counts.time_serving;
 
         let ratio = |part: f64, whole: f64| if whole > 0.0 { part / whole } else { 0.0 };
-        let (visits, station_time) = (totals.visits as f64, cx.now() * self.lps() as f64);
+        let (visits, station_time) = (totals.visits as f64, (cx.now() - cx.warm_up()) * self.lps() as f64);
         results.waiting_probability = ratio(totals.waited as f64, visits);
         results.reneging_probability = ratio(totals.reneged as f64, visits);
         results.mean_wait = ratio(totals.time_waiting, visits);
@@ -277,7 +279,7 @@ impl Reversible for Queues {
 
     fn forward(&self, station: &mut Station, event: &Event, cx: &mut Context<Self>) -> Undo {
         let (busy, updated, counts) = (station.busy, station.updated, station.counts.clone());
-        (station.counts, station.updated) = (station.counts(cx.now()), cx.now());
+        (station.counts, station.updated) = (station.counts(cx.warm_up(), cx.now()), cx.now());
         let line = match *event {
             Event::Enter => {
                 let change = self.arrive(station, cx.now(), cx);

@@ -66,6 +66,7 @@ mod settings;
 pub mod sharing;
 mod simulation;
 mod snapshot;
+mod story;
 mod system;
 mod transport;
 

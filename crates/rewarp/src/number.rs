@@ -27,3 +27,20 @@ impl Display for Bytes {
         }
     }
 }
+
+/// Shows a float to so many significant digits, though never fewer than its whole part has.
+#[cfg(feature = "cli")]
+pub(crate) struct Figure(pub f64, pub usize);
+
+#[cfg(feature = "cli")]
+impl Display for Figure {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let &Self(value, digits) = self;
+        let rounded: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
+        match value.abs() {
+            size if (10_f64.powi(digits as i32)..1e12).contains(&size) => write!(f, "{value:.0}"),
+            0.0 | 1e-4..1e12 => write!(f, "{}", rounded + 0.0),
+            _ => write!(f, "{rounded:e}"),
+        }
+    }
+}

@@ -6,12 +6,13 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize, Serializer};
 
 use crate::sharing::FinalGlobals;
+use crate::story::Story;
 use crate::{LpId, Mode, Model, Time};
 
 /// The outcome of a run.
 ///
 /// The digest, stop reason, final time, results, states, globals, and the counts of committed, pending and
-/// dropped events are the model's answer: no setting but the seed and the end time changes them.
+/// dropped events are the model's answer: no setting but the seed, the warm-up and the end time changes them.
 #[non_exhaustive]
 pub struct Report<M: Model> {
     /// A hash of the order of all committed events, and of all final states and globals.
@@ -44,6 +45,8 @@ pub struct Report<M: Model> {
     pub gvt_rounds: u64,
     /// How long the run took, from initialisation to results.
     pub wall_time: Duration,
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    pub(crate) story: Story,
 }
 
 impl<M: Model> fmt::Debug for Report<M> {
@@ -122,6 +125,8 @@ pub enum StopReason {
     Requested,
     /// The progress callback, or Ctrl-C, ended the run at a committed point.
     Interrupted,
+    /// The hook of [`Simulation::on_sample`](crate::Simulation::on_sample) ended the run.
+    Condition,
 }
 
 impl Display for StopReason {
@@ -132,6 +137,7 @@ impl Display for StopReason {
             Self::AllDone => "every LP was done",
             Self::Requested => "a handler asked to stop",
             Self::Interrupted => "the run was interrupted",
+            Self::Condition => "a sample met the condition",
         })
     }
 }
@@ -177,6 +183,8 @@ pub struct Progress {
     pub time: Time,
     /// Events committed so far, with the engine's own messages for retraction, groups and created LPs.
     pub committed: u64,
+    /// Events rolled back so far. Only rank 0 is told.
+    pub rolled_back: u64,
 }
 
 /// An event that has committed: see [`Simulation::on_commit`](crate::Simulation::on_commit).

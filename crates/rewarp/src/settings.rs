@@ -17,6 +17,9 @@ const ADVERSARY_WORKERS: usize = 8;
 /// The most ranks that the adversary makes up. Each is a thread.
 const MAX_RANKS: usize = 256;
 
+/// More would be a mistake, which would fill the disk.
+const MAX_SAMPLES: f64 = 1e9;
+
 /// How a run is synchronized. Every mode gives the same answer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
@@ -91,6 +94,14 @@ pub(crate) enum Period {
     Virtual(Time),
 }
 
+/// When the whole run is looked at.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Sampling {
+    pub period: Time,
+    /// If the user has not asked for them, a sample on which the model fails is left out.
+    pub is_wanted: bool,
+}
+
 /// Everything that [`Simulation`](crate::Simulation) sets. `None` leaves the choice to the engine.
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
@@ -98,6 +109,8 @@ pub(crate) struct Settings {
     pub threads: Option<usize>,
     pub seed: u64,
     pub end: Time,
+    pub warm_up: Option<Time>,
+    pub sampling: Option<Sampling>,
     pub memory_limit: Option<u64>,
     pub cold_share: Option<f64>,
     pub placement: Placement,
@@ -124,6 +137,7 @@ pub(crate) struct Settings {
     pub is_end_set: bool,
     pub parameters: Vec<Parameter>,
     pub keeps_states: bool,
+    pub keeps_story: bool,
     /// For the first run of a check.
     pub rehearses: bool,
 }
@@ -135,6 +149,8 @@ impl Settings {
             threads: None,
             seed: 1,
             end,
+            warm_up: None,
+            sampling: None,
             memory_limit: None,
             cold_share: None,
             placement: Placement::default(),
@@ -158,6 +174,7 @@ impl Settings {
             is_end_set: false,
             parameters: Vec::new(),
             keeps_states: true,
+            keeps_story: false,
             rehearses: false,
         }
     }
@@ -175,6 +192,7 @@ impl Settings {
             mode: Mode::Serial,
             adversary: None,
             ranks: 1,
+            sampling: None,
             snapshot: None,
             snapshot_every: None,
             resume: None,
@@ -187,6 +205,35 @@ impl Settings {
         let refuse = |name: &str, why: &str| Err(Error::Invalid(format!("{prefix}{name} {why}")));
         if self.end.is_nan() || self.end < 0.0 {
             return refuse("end", &format!("must be 0 or more, not {}", Number(self.end)));
+        }
+        // The end of a resumed run may be its snapshot's.
+        let end = if self.resume.is_some() { Time::INFINITY } else { self.end };
+        match self.warm_up {
+            Some(time) if time.is_nan() || time < 0.0 => {
+                return refuse("warm-up", &format!("must be 0 or more, not {}", Number(time)));
+            }
+            Some(time) if time > 0.0 && time >= end => {
+                return refuse(
+                    "warm-up",
+                    &format!("must be over before the end, {}, not at {}", Number(end), Number(time)),
+                );
+            }
+            _ => {}
+        }
+        match self.sampling {
+            Some(Sampling { period, .. }) if !(period > 0.0 && period.is_finite()) => {
+                return refuse(
+                    "sample-every",
+                    &format!("must be finite and above 0, not {}", Number(period)),
+                );
+            }
+            Some(Sampling { period, .. }) if end.is_finite() && end / period > MAX_SAMPLES => {
+                return refuse(
+                    "sample-every",
+                    &format!("{} gives more than a billion samples", Number(period)),
+                );
+            }
+            _ => {}
         }
         if let Some(threads) = self.threads.filter(|threads| !(1..=MAX_THREADS).contains(threads)) {
             return refuse("threads", &format!("must be from 1 to {MAX_THREADS}, not {threads}"));

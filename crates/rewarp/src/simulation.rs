@@ -6,19 +6,19 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::services::Hooks;
-use crate::settings::{Period, Settings};
+use crate::settings::{Period, Sampling, Settings};
 use crate::snapshot::{Parameter, Tape};
 use crate::{
     Checked, Commit, Error, Mode, Model, Placement, Progress, Report, SendPolicy, Strategy, Time, check,
     engine,
 };
 
-/// One run of a model. Only the seed and the end time change its answer, and nothing needs tuning.
+/// One run of a model. Only the seed, the warm-up and the end time change its answer, and nothing needs tuning.
 #[must_use = "a simulation does nothing until it is run"]
 pub struct Simulation<'a, M: Model> {
     model: &'a M,
     pub(crate) settings: Settings,
-    pub(crate) hooks: Hooks<'a, M::Event>,
+    pub(crate) hooks: Hooks<'a, M>,
 }
 
 impl<'a, M: Model> Simulation<'a, M> {
@@ -36,7 +36,7 @@ impl<'a, M: Model> Simulation<'a, M> {
     }
 
     /// Runs the model on all ranks of `communicator`, each of which must call this with the same model and
-    /// settings. Rank 0 writes the output and snapshots, calls [`on_commit`](Self::on_commit), and alone gets
+    /// settings. Rank 0 writes the output and snapshots, calls [`on_commit`](Self::on_commit) and [`on_sample`](Self::on_sample), and alone gets
     /// the report.
     ///
     /// Only the calling thread uses MPI, on a duplicate of the communicator. With more than one thread on a
@@ -81,6 +81,13 @@ impl<'a, M: Model> Simulation<'a, M> {
     /// Runs only the events before `time`, which may be infinite.
     pub fn end(mut self, time: Time) -> Self {
         (self.settings.end, self.settings.is_end_set) = (time, true);
+        self
+    }
+
+    /// Leaves what happens before `time` out of the accumulators. A model that counts in its states asks
+    /// [`Context::is_warm`](crate::Context::is_warm).
+    pub fn warm_up(mut self, time: Time) -> Self {
+        self.settings.warm_up = Some(time);
         self
     }
 
@@ -198,6 +205,43 @@ impl<'a, M: Model> Simulation<'a, M> {
     /// Like every setter here but `parameter`, a second call replaces the first.
     pub fn on_commit(mut self, hook: impl FnMut(Commit<M::Event>) + Send + 'a) -> Self {
         self.hooks.on_commit = Some(Box::new(hook));
+        self
+    }
+
+    /// Calls `hook` at each multiple of `period` that the run reaches, from 0 on, with the report of a run that
+    /// ends at that time. If it breaks, this run does, and reports [`StopReason::Condition`](crate::StopReason::Condition).
+    ///
+    /// Each sample halts all workers, and copies all states.
+    ///
+    /// ```
+    /// # use rewarp::{Context, Model, Simulation};
+    /// # use std::ops::ControlFlow;
+    /// # struct Clocks;
+    /// # impl Model for Clocks {
+    /// #     type State = u64;
+    /// #     type Event = ();
+    /// #     type Results = ();
+    /// #     fn lps(&self) -> usize { 10 }
+    /// #     fn init(&self, cx: &mut Context<Self>) -> u64 { cx.send(cx.id(), 1.0, ()); 0 }
+    /// #     fn handle(&self, ticks: &mut u64, _: &(), cx: &mut Context<Self>) { *ticks += 1; cx.send(cx.id(), 1.0, ()); }
+    /// # }
+    /// // Ten clocks that tick once in a unit of time.
+    /// let report = Simulation::new(&Clocks)
+    ///     .on_sample(5.0, |_time, sample| match sample.states.iter().sum::<u64>() {
+    ///         100.. => ControlFlow::Break(()),
+    ///         _ => ControlFlow::Continue(()),
+    ///     })
+    ///     .run()?;
+    /// assert_eq!(report.states, [14; 10]);
+    /// # Ok::<(), rewarp::Error>(())
+    /// ```
+    pub fn on_sample(
+        mut self,
+        period: Time,
+        hook: impl FnMut(Time, &Report<M>) -> ControlFlow<()> + Send + 'a,
+    ) -> Self {
+        self.settings.sampling = Some(Sampling { period, is_wanted: true });
+        self.hooks.on_sample = Some(Box::new(hook));
         self
     }
 

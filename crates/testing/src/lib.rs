@@ -55,6 +55,13 @@ pub fn mpirun() -> Command {
     command
 }
 
+/// Whether a program is installed. The tests need only a C compiler, but CI insists on the rest.
+pub fn has_tool(tool: &str) -> bool {
+    let is_there = Command::new(tool).arg("--version").output().is_ok_and(|output| output.status.success());
+    assert!(is_there || env::var_os("REWARP_TEST_ALL_TOOLS").is_none(), "{tool} is missing");
+    is_there
+}
+
 /// The `rewarp` command at this path, ready for `cc`. Tests and benchmarks come with no static library, so this builds it.
 pub fn with_c_runtime(rewarp: &str, has_mpi: bool) -> Command {
     static RUNTIME: Once = Once::new();

@@ -114,7 +114,7 @@ pub struct Counts {
     pub power_granted: f64,
 }
 
-/// What a run of PCS finds. A ratio with nothing to count is 0.
+/// What a run of PCS finds after its warm-up. A ratio with nothing to count is 0.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Results {
@@ -261,6 +261,9 @@ impl Model for Pcs {
             Event::Report => return self.report(cell, cx),
             Event::Reported(ref news) => return cell.reported.add(news),
         }
+        if !cx.is_warm() {
+            cell.counts = Counts::default();
+        }
         self.count_event(cell, cx);
     }
 
@@ -281,6 +284,10 @@ impl Model for Pcs {
         results.dropping_probability = ratio(totals.handoffs_dropped as f64, totals.handoffs);
         results.outage_probability = ratio(totals.outages as f64, totals.signal_checks);
         results.mean_power = ratio(totals.power_granted, Report::of(totals).connections);
+        if cx.id() < self.cells.lps() {
+            cx.paint("calls active", &self.cells, cx.id(), cell.radio.calls() as f64);
+            cx.paint("hand-offs received", &self.cells, cx.id(), counts.handoffs as f64);
+        }
         results.reported = self.statistics.as_ref().map(|statistics| statistics.total(cell, cx.globals()));
     }
 }

@@ -65,7 +65,7 @@ impl Model for Robots {
         }
     }
 
-    fn finish(&self, state: &State, results: &mut Results, _: &mut FinishContext) {
-        state.add_to(results);
+    fn finish(&self, state: &State, results: &mut Results, cx: &mut FinishContext) {
+        self.0.finish(state, results, cx);
     }
 }

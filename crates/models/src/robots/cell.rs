@@ -27,6 +27,10 @@ impl Cell {
         Self { roughness: rng.range(0.5..1.5), last_visit: None }
     }
 
+    pub(super) fn last_visit(&self) -> Option<Time> {
+        self.last_visit.map(|(_, time)| time)
+    }
+
     pub(super) fn enter(&mut self, robot: LpId, now: Time) -> Survey {
         let last_visit = self.last_visit.replace((robot, now));
         let nearby = last_visit.filter(|&(other, time)| other != robot && now - time < PROXIMITY);

@@ -116,7 +116,7 @@ impl Model for MessagingRobots {
         }
     }
 
-    fn finish(&self, state: &State, results: &mut Results, _: &mut FinishContext) {
-        state.add_to(results);
+    fn finish(&self, state: &State, results: &mut Results, cx: &mut FinishContext) {
+        self.0.finish(state, results, cx);
     }
 }

@@ -11,7 +11,7 @@ mod cell;
 mod messaging;
 mod robot;
 
-use rewarp::{Context, LpId, Model, Time, Topology};
+use rewarp::{Context, FinishContext, LpId, Model, Time, Topology};
 use serde::{Deserialize, Serialize};
 
 use crate::parameters::{self, InputError};
@@ -81,12 +81,6 @@ impl State {
         let Self::Cell(cell) = self else { unreachable!("the last LPs are cells") };
         cell
     }
-
-    fn add_to(&self, results: &mut Results) {
-        if let Self::Robot(robot) = self {
-            robot.add_to(results);
-        }
-    }
 }
 
 /// What an expedition finds.
@@ -130,6 +124,21 @@ impl Expedition {
     fn place(&self, lp: LpId, workers: usize) -> usize {
         let Parameters { robots, regions, .. } = self.parameters;
         lp.checked_sub(robots).map_or(lp * workers / robots, |cell| cell * workers / regions)
+    }
+
+    fn finish(&self, state: &State, results: &mut Results, cx: &mut FinishContext) {
+        match state {
+            State::Robot(robot) => robot.add_to(results),
+            State::Cell(cell) => {
+                let place = cx.id() - self.parameters.robots;
+                cx.paint(
+                    "time of the last visit",
+                    &self.terrain,
+                    place,
+                    cell.last_visit().unwrap_or(Time::NAN),
+                );
+            }
+        }
     }
 
     /// Robots set out at random times, each with the event `arrival`.

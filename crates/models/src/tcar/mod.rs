@@ -211,8 +211,14 @@ impl Model for Tcar {
         }
     }
 
-    fn finish(&self, state: &State, results: &mut Results, _: &mut FinishContext) {
+    fn finish(&self, state: &State, results: &mut Results, cx: &mut FinishContext) {
         let State::Robot(robot) = state else { return };
+        if cx.id() == 0 {
+            for region in 0..self.parameters.regions {
+                let is_seen = robot.finished_at.is_some() || robot.map.has_seen(region);
+                cx.paint("regions that robot 0 knows", &self.terrain, region, is_seen.into());
+            }
+        }
         results.moves += robot.moves;
         results.meetings += robot.meetings;
         results.robots_finished += u64::from(robot.finished_at.is_some());

@@ -8,7 +8,6 @@ mod network;
 mod network_file;
 mod parameters;
 mod road;
-mod text;
 
 use rewarp::sharing::Globals;
 use rewarp::{Context, FinishContext, LpId, Model, Time};

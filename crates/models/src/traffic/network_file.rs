@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use rewarp::LpId;
+use rewarp::cli::read_text;
 
 use super::network::{Network, Node};
-use super::text;
 use crate::parameters::{InputError, SANE};
 
 /// Marks a junction with no entry, or no exit.
@@ -14,7 +14,7 @@ const NONE: f64 = -1.0;
 
 pub(super) fn read(path: &Path) -> Result<Network, InputError> {
     let name = path.display().to_string();
-    parse(&name, &text::read(path).map_err(|error| InputError(format!("{name}: {error}")))?)
+    parse(&name, &read_text(path).map_err(|error| InputError(format!("{name}: {error}")))?)
 }
 
 pub(super) fn parse(file: &str, text: &str) -> Result<Network, InputError> {

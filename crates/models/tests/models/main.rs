@@ -1,8 +1,10 @@
 //! The bundled models give right answers, and the same in every mode.
 
+mod heat;
 mod network_file;
 mod pcs;
 mod phold;
+mod pi;
 mod queues;
 mod recovery;
 mod robots;

@@ -53,7 +53,7 @@ fn a_network_matches_jacksons_theorem() {
     let passed_on = 2.0 * outside * onward / (1.0 - onward);
     let mut in_network = passed_on * transit;
     for (lp, station) in report.states.iter().enumerate() {
-        let (rate, counts) = (passed_on / 5.0 + if lp < 2 { outside } else { 0.0 }, station.counts(END));
+        let (rate, counts) = (passed_on / 5.0 + if lp < 2 { outside } else { 0.0 }, station.counts(0.0, END));
         let customers = rate * (erlang_c(2, rate).1 + 1.0);
         assert_near(counts.visits as f64 / END, rate);
         assert_near((counts.time_waiting + counts.time_serving) / END, customers);
@@ -98,4 +98,27 @@ fn bad_parameters_are_refused_by_name() {
     );
     assert_eq!(refusal(|p| p.servers = 0), "--servers must be at least 1, not 0");
     assert_eq!(refusal(|p| p.transit = -1.0), "--transit must be from 0 to 1e12, not -1.0");
+}
+
+#[test]
+fn a_warm_up_takes_its_own_counts_off_the_totals() {
+    let (_limit, model) =
+        (time_limit(), Queues::new(with(|p: &mut Parameters| (p.stations, p.arrival) = (20, 0.4))).unwrap());
+    let run = |warm_up, end| {
+        Simulation::new(&model)
+            .mode(rewarp::Mode::Optimistic)
+            .adversary(1)
+            .warm_up(warm_up)
+            .end(end)
+            .run()
+            .unwrap()
+            .results
+    };
+    let (start, whole, rest) = (run(0.0, 10.0).totals, run(0.0, 30.0).totals, run(10.0, 30.0));
+    assert_eq!(
+        (rest.totals.visits, rest.totals.reneged),
+        (whole.visits - start.visits, whole.reneged - start.reneged)
+    );
+    let utilisation = (whole.time_serving - start.time_serving) / (20.0 * 20.0 * 4.0);
+    assert!(rest.totals.reneged > 0 && (rest.utilisation - utilisation).abs() < 1e-12, "{rest:?}");
 }

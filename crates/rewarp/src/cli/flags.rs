@@ -6,9 +6,14 @@ use std::time::Duration;
 use bytesize::ByteSize;
 use clap::{Arg, ArgMatches, Args, Command, Id};
 
-use crate::settings::{Period, Settings};
+use super::outputs::is_stdout;
+use super::runnable::Driver;
+use crate::settings::{Period, Sampling, Settings};
 use crate::snapshot::partial_path;
 use crate::{Mode, Placement, SendPolicy, Strategy, Time};
+
+/// Into how many periods a run is cut, if nobody says.
+const SAMPLES: f64 = 50.0;
 
 // The ids hold a dot, so that no field of a model's flags can clash with them.
 #[derive(Args)]
@@ -58,9 +63,41 @@ pub(super) struct RunFlags {
     #[arg(id = "run.resume", long = "resume", value_name = "FILE", help_heading = "Run")]
     resume: Option<PathBuf>,
 
+    /// Read flags from this TOML file; those given here win
+    #[arg(id = "run.parameters", long = "parameters", value_name = "FILE", help_heading = "Run")]
+    parameters: Option<PathBuf>,
+
     /// How many events `check` compares, from the first on [default: 50000, or fewer if they are slow]
     #[arg(id = "run.check-events", long = "check-events", value_name = "N", help_heading = "Run")]
     pub check_events: Option<u64>,
+
+    /// Make N runs with consecutive seeds, and give means with 95% confidence intervals
+    #[arg(id = "run.replications", long = "replications", value_name = "N", help_heading = "Experiment")]
+    pub replications: Option<usize>,
+
+    /// Leave what happens before this time out of the statistics [default: 0]
+    #[arg(id = "run.warm-up", long = "warm-up", value_name = "T", help_heading = "Experiment")]
+    warm_up: Option<Time>,
+
+    /// Run with each of these values of a model's flag, end or warm-up; repeat it for all combinations
+    #[arg(id = "run.sweep", long = "sweep", value_name = "NAME=V1,V2,...", help_heading = "Experiment")]
+    sweep: Vec<String>,
+
+    /// Write the results to this file, as CSV; - for standard output
+    #[arg(id = "run.csv", long = "csv", value_name = "FILE", help_heading = "Experiment")]
+    pub csv: Option<PathBuf>,
+
+    /// Write the results at fixed virtual times to this file, as CSV; - for standard output
+    #[arg(id = "run.samples", long = "samples", value_name = "FILE", help_heading = "Experiment")]
+    pub samples: Option<PathBuf>,
+
+    /// Virtual time between the samples of --samples and --report [default: a fiftieth of the run]
+    #[arg(id = "run.sample-every", long = "sample-every", value_name = "T", help_heading = "Experiment")]
+    sample_every: Option<Time>,
+
+    /// Write a page with the results, pictures and the engine's story to this HTML file
+    #[arg(id = "run.report", long = "report", value_name = "FILE", help_heading = "Experiment")]
+    pub report: Option<PathBuf>,
 
     /// How events are undone [default: auto, which is the model's choice]
     #[arg(id = "run.recovery", long = "recovery", value_name = "HOW", help_heading = "Engine")]
@@ -143,11 +180,14 @@ impl RunFlags {
         let written = [
             ("output", &self.output),
             ("trace", &self.trace),
+            ("csv", &self.csv),
+            ("samples", &self.samples),
+            ("report", &self.report),
             ("snapshot", &self.snapshot),
             ("snapshot", &partial),
         ];
         for (flag, path) in written {
-            let is_regular = |path: &&PathBuf| path.as_os_str() != "-" && (path.is_file() || !path.exists());
+            let is_regular = |path: &&PathBuf| !is_stdout(path) && (path.is_file() || !path.exists());
             let Some(path) = path.as_ref().filter(is_regular).and_then(|path| resolve(path)) else {
                 continue;
             };
@@ -155,7 +195,8 @@ impl RunFlags {
             let is_rival = |id: &&Id| {
                 id.as_str() != format!("run.{flag}")
                     && (flag, id.as_str()) != ("snapshot", "run.resume")
-                    && (path.exists() || matches!(id.as_str(), "run.output" | "run.trace" | "run.snapshot"))
+                    && (path.exists()
+                        || written.iter().any(|(other, _)| id.as_str() == format!("run.{other}")))
             };
             let mut values = matches
                 .ids()
@@ -176,7 +217,34 @@ impl RunFlags {
         self.snapshot.is_some() || self.resume.is_some()
     }
 
-    /// The settings, for a model with this default end.
+    pub fn has_files_of_one_run(&self) -> bool {
+        self.has_snapshots() || self.output.is_some() || self.trace.is_some()
+    }
+
+    pub fn is_experiment(&self) -> bool {
+        self.replications.is_some() || !self.sweep.is_empty()
+    }
+
+    pub fn has_findings(&self) -> bool {
+        let has_files = self.csv.is_some() || self.samples.is_some() || self.report.is_some();
+        has_files || self.is_experiment() || self.sample_every.is_some()
+    }
+
+    /// The samples that the files need, of a run that ends at `end`.
+    pub fn sampling(&self, model: &dyn Driver, end: Time) -> Result<Option<Sampling>, &'static str> {
+        let is_wanted = self.samples.is_some() || self.sample_every.is_some();
+        let period =
+            self.sample_every.or(Some(end / SAMPLES).filter(|period| period.is_normal() && *period > 0.0));
+        match (self.samples.is_some() || self.report.is_some(), model.has_measures(), period) {
+            (true, true, Some(period)) => Ok(Some(Sampling { period, is_wanted })),
+            _ if !is_wanted => Ok(None),
+            (false, ..) => Err("--sample-every needs --samples or --report, to hold the samples"),
+            (_, false, _) => Err("the model has no results or accumulators to sample"),
+            (.., None) => Err("--samples needs --sample-every, or an --end that is finite and above 0"),
+        }
+    }
+
+    /// The settings but for sampling, for a model with this default end.
     pub fn settings(&self, default_end: Time) -> Settings {
         let defaults = Settings::new(default_end);
         Settings {
@@ -184,6 +252,8 @@ impl RunFlags {
             threads: self.threads,
             seed: self.seed.unwrap_or(defaults.seed),
             end: self.end.unwrap_or(defaults.end),
+            warm_up: self.warm_up,
+            keeps_story: self.report.is_some(),
             memory_limit: self.memory_limit,
             cold_share: self.cold_share,
             placement: self.placement.unwrap_or(defaults.placement),

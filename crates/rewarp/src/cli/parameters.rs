@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use clap::{Arg, ArgMatches, Command};
 
+use super::arguments::Glance;
 use crate::Error;
 use crate::snapshot::{Checksum, Parameter, Reader};
 
@@ -38,9 +39,8 @@ pub(super) fn parameters(command: &Command, matches: &ArgMatches, reads_files: b
 
 /// If `arguments` resume a snapshot, makes its parameters the defaults of its model's flags.
 pub(super) fn adopt_snapshot(command: Command, arguments: &[OsString]) -> Result<Command, Error> {
-    let lenient = command.clone().ignore_errors(true).try_get_matches_from(arguments).ok();
-    let innermost = std::iter::successors(lenient.as_ref(), |matches| Some(matches.subcommand()?.1)).last();
-    match innermost.and_then(|matches| matches.try_get_one::<PathBuf>("run.resume").ok()?) {
+    let glance = Glance::new(&command, arguments);
+    match glance.as_ref().and_then(|glance| glance.matches.try_get_one::<PathBuf>("run.resume").ok()?) {
         Some(path) => Ok(with_defaults(command, &Reader::open(path)?.header.subject.parameters)),
         None => Ok(command),
     }

@@ -2,10 +2,12 @@
 
 use std::ffi::OsString;
 use std::fmt::Display;
+use std::path::Path;
 
 use clap::Args;
 
-use super::{Entry, Runnable, Verb, serve};
+use super::entry::{Entry, Verb};
+use super::{Runnable, help, serve};
 
 /// Like [`main_with`](super::main_with), for a program that prepares the arguments itself, or goes on afterwards.
 #[must_use = "a program does nothing until it is run"]
@@ -26,23 +28,33 @@ impl Program {
     }
 
     /// Does what the arguments say, and gives the exit status. For `--help` or bad usage it may exit at once.
-    pub fn run<F: Args, M: Runnable, E: Display>(self, build: impl FnOnce(F) -> Result<M, E>) -> u8 {
-        let (Self { mut arguments, reports_to_stderr }, Entry { command, launch }) =
-            (self, Entry::new("run", build));
-        let verb = arguments.get(1).and_then(|first| Verb::ALL.into_iter().find(|verb| first == verb.name()));
+    pub fn run<F: Args, M: Runnable, E: Display>(self, build: impl FnMut(F) -> Result<M, E>) -> u8 {
+        let Self { mut arguments, reports_to_stderr } = self;
+        let name = arguments.first().and_then(|path| Path::new(path).file_name()).unwrap_or_default();
+        let name = name.to_string_lossy().into_owned();
+        // Snapshots know the model by the command's name, which must not change with the file's.
+        let Entry { command, launch } = Entry::new("run", name.clone(), build);
+        let first = arguments.get(1).and_then(|first| first.to_str()).unwrap_or_default();
+        if first == help::COMPLETIONS {
+            let completions = help::completions(&name).bin_name(format!("{name} {first}"));
+            let whole = command.name(name).subcommand(completions.clone());
+            return serve(
+                completions,
+                &arguments[1..],
+                Box::new(|asked, _| help::complete(asked.first(), whole)),
+            );
+        }
+        let verb = Verb::named(first);
         if verb.is_some() {
             arguments.remove(1);
         }
-        let own = command.get_after_help().map(|text| format!("{text}\n\n")).unwrap_or_default();
-        let command = command.after_help(format!(
-            "{own}With `check` as the first argument, the model is tested for faults that would break a parallel run."
-        ));
+        let usage = format!("{name} [run|check] [OPTIONS]\n       {name} {} <SHELL>", help::COMPLETIONS);
         serve(
-            command,
+            help::with_examples(command, &name, &format!("{name} check")).override_usage(usage),
             &arguments,
-            Box::new(|matches, job| {
+            Box::new(|invocation, job| {
                 job.reports_to_stderr.set(reports_to_stderr);
-                launch(verb.unwrap_or(Verb::Run), matches, job)
+                launch(verb.unwrap_or(Verb::Run), &invocation, job)
             }),
         )
     }

@@ -1,91 +1,121 @@
-//! The `run` and `check` commands.
+//! The `run` command for one run, and `check`.
 
 use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::runnable::Order;
+use super::entry::{Case, Study};
+use super::findings::{self, Findings, Point, Series, Timeline};
+use super::outputs::{Line, Outputs, Stream, is_stdout, summary, tables};
+use super::runnable::{Outcome, Outlets};
 use super::terminal::{self, INTERRUPTED_STATUS, ProgressBar};
-use super::trace::Trace;
-use super::{Failure, print, summary};
+use super::{Failure, Job, print, tell};
 use crate::settings::Settings;
 use crate::snapshot::{Reader, Tape};
-use crate::{Model, Simulation, StopReason, system};
+use crate::{Error, StopReason, system};
 
-pub(super) fn run<M: Model>(model: &M, Order { flags, parameters, job, .. }: Order) -> Result<u8, Failure> {
-    if flags.check_events.is_some() {
-        return Err(Failure::usage("--check-events is for `check`, not for a run"));
-    }
-    let settings = Settings { parameters, keeps_states: false, ..flags.settings(model.default_end()) };
+pub(super) const IGNORED_WARM_UP: &str =
+    "note: --warm-up changed nothing, since the model has no accumulators and never asks `cx.is_warm()`\n";
+
+pub(super) fn run(study: Study, job: &Job) -> Result<u8, Failure> {
+    let (flags, cluster, Case { model, settings }) = (&study.flags, &job.cluster, &study.cases[0]);
+    let resumed = settings.resume.as_deref().map(Reader::open).transpose()?;
+    let end = resumed
+        .as_ref()
+        .filter(|_| !settings.is_end_set)
+        .map_or(settings.end, |snapshot| snapshot.header.end);
+    let settings =
+        Settings { sampling: flags.sampling(*model, end).map_err(Failure::usage)?, ..settings.clone() };
     settings.check(model.lps(), "--")?;
-    let resumed =
-        settings.resume.as_deref().filter(|_| !settings.is_end_set).map(Reader::open).transpose()?;
-    let end = resumed.map_or(settings.end, |snapshot| snapshot.header.end);
+    let outputs = Outputs::new(&study, job)?;
     job.meet(Ok(()), true)?;
 
-    let (cluster, mut tapes) = (&job.cluster, Vec::new());
-    let bar = ProgressBar::new(end, cluster.is_root());
+    let (bar, mut tapes, is_broken) =
+        (ProgressBar::new(end, cluster.is_root()), Vec::new(), AtomicBool::new(false));
     let mut destination = |name, path: &Option<PathBuf>| -> Option<Box<dyn Write + Send>> {
         Some(match path.as_ref().filter(|_| cluster.is_root())? {
             // What a snapshot follows must have been written.
-            path if path.as_os_str() == "-" && settings.snapshot.is_some() => {
-                Box::new(bar.above(io::stdout()))
-            }
-            path if path.as_os_str() == "-" => Box::new(io::BufWriter::new(bar.above(io::stdout()))),
+            path if is_stdout(path) && settings.snapshot.is_some() => Box::new(bar.above(io::stdout())),
+            path if is_stdout(path) => Box::new(io::BufWriter::new(bar.above(io::stdout()))),
             path => Box::new(tapes.push_mut(Tape::new(name, path.clone())).clone()),
         })
     };
     let output = match destination("output", &flags.output) {
         Some(output) => output,
-        None if flags.json => Box::new(bar.above(io::stderr())),
+        None if flags.json || outputs.is_stdout_taken => Box::new(bar.above(io::stderr())),
         None => Box::new(bar.above(io::stdout())),
     };
-    let (mut trace, is_trace_broken) =
-        (destination("trace", &flags.trace).map(Trace::new), AtomicBool::new(false));
+    let [mut trace, mut samples] = [("trace", &flags.trace), ("samples", &flags.samples)]
+        .map(|(name, path)| Some(Stream::new(name, destination(name, path)?, &is_broken)));
+    let has_header = flags.samples.as_deref().zip(resumed).is_some_and(|(path, snapshot)| {
+        path.metadata().is_ok_and(|file| file.len() > 0)
+            && snapshot.header.marks.iter().any(|mark| mark.has_text("samples"))
+    });
 
     terminal::catch_signals(settings.snapshot.is_some());
-    let mut simulation = Simulation::new(model).output(output).on_progress(|progress| {
-        bar.show(progress);
-        let must_stop = terminal::has_seen_signal() || is_trace_broken.load(Relaxed);
-        if must_stop { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-    });
-    if let Some(trace) = &mut trace {
-        simulation = simulation.on_commit(|commit| is_trace_broken.store(!trace.write(commit), Relaxed));
-    }
-    (simulation.settings, simulation.hooks.tapes) = (settings, tapes);
-    let report = simulation.run_in(cluster);
-    // A run that was refused must leave the file as it is.
-    let is_refused = matches!(report, Err(crate::Error::Invalid(_)));
-    let traced = trace.filter(|_| !is_refused).map_or(Ok(()), Trace::finish);
+    let (mut series, mut timeline, has_trace) =
+        (Series::default(), Timeline::new(settings.keeps_story), trace.is_some());
+    let mut header = (!has_header).then(|| tables::samples_header(&[]));
+    let on_commit = &mut |line: Line| trace.iter_mut().for_each(|trace| trace.write(&line.text()));
+    let outlets = Outlets {
+        output,
+        tapes,
+        on_progress: &mut |progress| {
+            bar.show(progress);
+            timeline.note(progress);
+            let must_stop = terminal::has_seen_signal() || is_broken.load(Relaxed);
+            if must_stop { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        },
+        on_commit: has_trace.then_some(on_commit),
+        on_sample: &mut |time, Outcome { results, statistics, .. }| {
+            let measures = findings::measures(&results, &statistics);
+            if let Some(samples) = &mut samples {
+                samples
+                    .write(&(header.take().unwrap_or_default() + &tables::sample_csv(&[], time, &measures)));
+            }
+            series.push((time, measures));
+        },
+    };
+    let outcome = model.run(settings, outlets, cluster);
+    // A run that was refused must leave the files as they are.
+    let streams =
+        [trace, samples].into_iter().flatten().filter(|_| !matches!(outcome, Err(Error::Invalid(_))));
+    let streamed = streams.map(Stream::finish).fold(Ok(()), Result::and);
     drop(bar);
 
-    let report = report?;
+    let outcome = outcome?;
     let peak_memory = cluster.reduce(system::peak_memory(), Ord::max).flatten();
-    let Some(report) = report else { return Ok(0) };
-    traced.map_err(|error| Failure { message: format!("cannot write the trace: {error}"), status: 1 })?;
-    if flags.json {
-        print(&summary::json(&report, peak_memory))?;
-    } else if job.reports_to_stderr.get() {
-        // The run has done its work, whether or not anybody reads this.
-        let _ = io::stderr().write_all(summary::text(&report, peak_memory).as_bytes());
-    } else {
-        print(&summary::text(&report, peak_memory))?;
+    let Some(outcome) = outcome else { return Ok(0) };
+    streamed?;
+    let written = outputs.has_files().then(|| {
+        let measures = findings::measures(&outcome.results, &outcome.statistics);
+        let points = vec![Point::new(Vec::new(), &[measures], series)];
+        let (overview, first) = (summary::rows(&outcome, peak_memory), Some((&outcome, &timeline)));
+        outputs.write_files(&study, &Findings { swept: &[], replications: 1, points, overview, first })
+    });
+    outputs.report(|| summary::json(&outcome, peak_memory), || summary::text(&outcome, peak_memory))?;
+    if outcome.story.has_ignored_warm_up {
+        tell(IGNORED_WARM_UP);
     }
-    Ok(if report.stop_reason == StopReason::Interrupted { INTERRUPTED_STATUS } else { 0 })
+    written.transpose()?;
+    Ok(if outcome.stop_reason == StopReason::Interrupted { INTERRUPTED_STATUS } else { 0 })
 }
 
-pub(super) fn check<M: Model>(model: &M, Order { flags, job, .. }: Order) -> Result<u8, Failure> {
-    let mut simulation = Simulation::new(model);
-    simulation.settings = flags.settings(model.default_end());
-    let Settings { snapshot, resume, .. } = &simulation.settings;
-    if [&flags.output, &flags.trace, snapshot, resume].iter().any(|path| path.is_some()) {
+pub(super) fn check(Study { flags, cases, .. }: Study, job: &Job) -> Result<u8, Failure> {
+    let Case { model, settings } = &cases[0];
+    if flags.has_files_of_one_run() {
         return Err(Failure::usage("a check takes no --output, --trace, --snapshot or --resume"));
+    }
+    if flags.has_findings() {
+        return Err(Failure::usage(
+            "a check takes no --replications, --sweep, --csv, --samples, --sample-every or --report",
+        ));
     }
     if !job.cluster.is_lone() {
         return Err(Failure::usage("a check runs in one process; with --ranks it makes ranks up"));
     }
-    simulation.settings.for_check().check(model.lps(), "--")?;
-    print(&summary::checked(&simulation.check()?, flags.json))?;
+    settings.for_check().check(model.lps(), "--")?;
+    print(&summary::checked(&model.check(settings.clone())?, flags.json))?;
     Ok(0)
 }

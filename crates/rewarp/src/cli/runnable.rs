@@ -1,47 +1,199 @@
-//! What a command line can be built around.
+//! What a command line can be built around. All else in it is the same code for every model.
 
-use super::{Failure, Job, RunFlags, Verb, run};
-use crate::Model;
-use crate::snapshot::Parameter;
+use std::io::Write;
+use std::ops::ControlFlow;
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use super::outputs::Line;
+use crate::cluster::Cluster;
+use crate::settings::Settings;
+use crate::sharing::Globals;
+use crate::snapshot::Tape;
+use crate::story::Story;
+use crate::{
+    Checked, Commit, Data, Digest, Error, EventCounts, Mode, Model, Progress, Report, Simulation, StopReason,
+    Time, Usage,
+};
 
 /// What flags can build: any [`Model`], or [`Either`] of two.
-pub trait Runnable {
-    #[doc(hidden)]
-    fn launch(&self, order: Order) -> Outcome;
-}
+#[expect(private_bounds, reason = "nothing outside is to implement it")]
+pub trait Runnable: Driven {}
+
+impl<T: Driven> Runnable for T {}
 
 /// For flags that choose between models of different types.
 #[derive(Clone, Copy, Debug)]
-#[allow(missing_docs)]
 pub enum Either<L, R> {
+    /// One of them.
     Left(L),
+    /// The other.
     Right(R),
 }
 
-/// Nothing outside can name these two, so nothing outside can be [`Runnable`] but a model.
-pub struct Order<'a> {
-    pub(super) verb: Verb,
-    pub(super) flags: RunFlags,
-    pub(super) parameters: Vec<Parameter>,
-    pub(super) job: &'a Job,
+pub(super) struct Lent<'a, M>(pub &'a M);
+
+pub(super) trait Driven {
+    fn driver(&self) -> &dyn Driver;
 }
 
-pub struct Outcome(pub(super) Result<u8, Failure>);
-
-impl<M: Model> Runnable for M {
-    fn launch(&self, order: Order) -> Outcome {
-        Outcome(match order.verb {
-            Verb::Run => run::run(self, order),
-            Verb::Check => run::check(self, order),
-        })
+impl<M: Model> Driven for M {
+    fn driver(&self) -> &dyn Driver {
+        self
     }
 }
 
-impl<L: Runnable, R: Runnable> Runnable for Either<L, R> {
-    fn launch(&self, order: Order) -> Outcome {
+impl<M: Model> Driven for Lent<'_, M> {
+    fn driver(&self) -> &dyn Driver {
+        self.0
+    }
+}
+
+impl<L: Driven, R: Driven> Driven for Either<L, R> {
+    fn driver(&self) -> &dyn Driver {
         match self {
-            Self::Left(left) => left.launch(order),
-            Self::Right(right) => right.launch(order),
+            Self::Left(left) => left.driver(),
+            Self::Right(right) => right.driver(),
         }
+    }
+}
+
+/// A model, whatever its types.
+pub(super) trait Driver: Sync {
+    fn lps(&self) -> usize;
+
+    fn default_end(&self) -> Time;
+
+    /// Whether a process can hold only one run of it.
+    fn runs_alone(&self) -> bool;
+
+    /// Whether it has results or accumulators.
+    fn has_measures(&self) -> bool;
+
+    /// Only the root gets the outcome.
+    fn run(&self, settings: Settings, outlets: Outlets, cluster: &Cluster) -> Result<Option<Outcome>, Error>;
+
+    fn check(&self, settings: Settings) -> Result<Checked, Error>;
+}
+
+/// Where all that a run gives on the way goes.
+pub(super) struct Outlets<'a> {
+    pub output: Box<dyn Write + Send + 'a>,
+    pub tapes: Vec<Tape>,
+    pub on_progress: &'a mut (dyn FnMut(Progress) -> ControlFlow<()> + Send),
+    pub on_commit: Option<&'a mut (dyn FnMut(Line) + Send)>,
+    pub on_sample: &'a mut (dyn FnMut(Time, Outcome) + Send),
+}
+
+/// A [`Report`], whatever its model.
+pub(super) struct Outcome {
+    pub digest: Digest,
+    pub stop_reason: StopReason,
+    pub final_time: Time,
+    pub events: EventCounts,
+    pub results: Value,
+    pub statistics: Value,
+    pub mode: Mode,
+    pub ranks: usize,
+    pub threads: usize,
+    pub usage: Vec<Usage>,
+    pub migrations: u64,
+    pub gvt_rounds: u64,
+    pub wall_time: Duration,
+    pub story: Story,
+}
+
+impl<M: Model> Driver for M {
+    fn lps(&self) -> usize {
+        Model::lps(self)
+    }
+
+    fn default_end(&self) -> Time {
+        Model::default_end(self)
+    }
+
+    fn runs_alone(&self) -> bool {
+        self.init_has_side_effects()
+    }
+
+    fn has_measures(&self) -> bool {
+        size_of::<M::Results>() > 0 || self.globals().is_some_and(Globals::has_accumulators)
+    }
+
+    fn run(&self, settings: Settings, outlets: Outlets, cluster: &Cluster) -> Result<Option<Outcome>, Error> {
+        let Outlets { output, tapes, on_progress, on_commit, on_sample } = outlets;
+        let mut simulation = Simulation::new(self).output(output).on_progress(on_progress);
+        if let Some(hook) = on_commit {
+            simulation = simulation.on_commit(|Commit { time, generation, lp, sender, event }| {
+                hook(Line { time, generation, lp, sender, event: to_json(event) });
+            });
+        }
+        simulation.hooks.on_sample = Some(Box::new(|time, report| {
+            on_sample(time, Outcome::new(report));
+            ControlFlow::Continue(())
+        }));
+        (simulation.settings, simulation.hooks.tapes) = (Settings { keeps_states: false, ..settings }, tapes);
+        let report = simulation.run_in(cluster)?;
+        Ok(report
+            .map(|mut report| Outcome { story: std::mem::take(&mut report.story), ..Outcome::new(&report) }))
+    }
+
+    fn check(&self, settings: Settings) -> Result<Checked, Error> {
+        let mut simulation = Simulation::new(self);
+        simulation.settings = settings;
+        simulation.check()
+    }
+}
+
+impl Outcome {
+    fn new<M: Model>(report: &Report<M>) -> Self {
+        Self {
+            digest: report.digest,
+            stop_reason: report.stop_reason,
+            final_time: report.final_time,
+            events: report.events,
+            results: results(&report.results),
+            statistics: report
+                .globals
+                .statistics()
+                .map(|(name, statistic)| (name, json!(statistic)))
+                .collect(),
+            mode: report.mode,
+            ranks: report.ranks,
+            threads: report.threads,
+            usage: report.usage.clone(),
+            migrations: report.migrations,
+            gvt_rounds: report.gvt_rounds,
+            wall_time: report.wall_time,
+            story: Story::default(),
+        }
+    }
+}
+
+fn results(results: &impl Data) -> Value {
+    Some(to_json(results)).filter(|value| !value.is_null()).unwrap_or_else(|| json!({}))
+}
+
+/// Keys are sorted, so that a `HashMap` prints the same in every run. What JSON cannot hold, such as a
+/// map keyed by pairs, becomes its `Debug` text rather than be lost.
+fn to_json(data: &impl Data) -> Value {
+    let mut value = serde_json::to_value(data).unwrap_or_else(|_| format!("{data:?}").into());
+    value.sort_all_objects();
+    value
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashMap;
+
+    use super::results;
+
+    #[test]
+    fn results_of_any_shape_are_shown_and_always_alike() {
+        let squares: HashMap<_, _> = (1..6).map(|n| (n, n * n)).collect();
+        assert_eq!(results(&squares).to_string(), r#"{"1":1,"2":4,"3":9,"4":16,"5":25}"#);
+        assert_eq!(results(&HashMap::from([((1, 2), 3)])), "{(1, 2): 3}");
+        assert_eq!(results(&()).to_string(), "{}");
     }
 }

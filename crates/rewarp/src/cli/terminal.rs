@@ -61,13 +61,19 @@ impl ProgressBar {
         Self { bar: bar.with_style(style), end }
     }
 
-    pub fn show(&self, Progress { time, committed }: Progress) {
+    pub fn show(&self, Progress { time, committed, .. }: Progress) {
         if !self.bar.is_hidden() {
             self.bar.set_position((time / self.end * BAR_STEPS as f64) as u64);
             let time =
                 if (0.01..1e12).contains(&time) { format!("{time:.2}") } else { format!("{time:.2e}") };
             self.bar.set_message(format!("time {time}, {} events", HumanCount(committed)));
         }
+    }
+
+    /// For an experiment, whose end is its number of runs.
+    pub fn show_runs(&self, done: usize) {
+        self.bar.set_position((done as f64 / self.end * BAR_STEPS as f64) as u64);
+        self.bar.set_message(format!("{done} of {} runs", self.end));
     }
 
     /// Wraps a stream that may share the terminal, so that its text and the bar do not mix.

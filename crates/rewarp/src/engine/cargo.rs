@@ -6,7 +6,7 @@ use crate::codec::Portable;
 use crate::kernel::{Directory, Envelope, Executor, unload};
 use crate::sharing::Commons;
 use crate::snapshot::{Kind, put_record, take_record};
-use crate::{Error, codec};
+use crate::{Error, Time, codec};
 
 pub(super) struct Cargo<X: Executor> {
     /// With their addresses, in any order.
@@ -34,6 +34,15 @@ impl<'d> Homes<'d> {
 impl<X: Executor> Cargo<X> {
     pub fn new() -> Self {
         Self { lps: Vec::new(), events: Vec::new() }
+    }
+
+    /// Takes all that is in a world, and leaves it its commons.
+    pub fn take(world: &mut World<X>) -> Self {
+        Self { lps: world.lps.by_ref().collect(), events: world.events.by_ref().collect() }
+    }
+
+    pub fn earliest(&self) -> Time {
+        self.events.iter().map(|event| event.stamp.time()).fold(Time::INFINITY, Time::min)
     }
 
     pub fn into_world<'a>(mut self, commons: Commons, tag: u32) -> World<'a, X>

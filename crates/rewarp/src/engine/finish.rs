@@ -1,4 +1,4 @@
-//! Gathers the report from the final states.
+//! Gathers the report from the final states, or from those of a sample.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
@@ -11,6 +11,7 @@ use crate::execution::{Census, Lp, Runtime, catch};
 use crate::kernel::{Counts, unload};
 use crate::services::digest_lp;
 use crate::sharing::{Commons, FinalGlobals, Totals, Value};
+use crate::story::Story;
 use crate::{
     Data, Digest, Error, EventCounts, Fault, FinishContext, LpId, Model, Report, StopReason, Time, codec,
 };
@@ -41,15 +42,18 @@ impl Sums {
     }
 }
 
+#[derive(Clone, Copy)]
+pub(super) enum Occasion {
+    /// With no reason, no event before the end time was left.
+    End(Option<StopReason>),
+    Sample(Time),
+}
+
 type States<'s, S> = &'s mut dyn Iterator<Item = (LpId, S)>;
 
 impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
-    /// With no `stop_reason`, no event before the end time was left. Only the root gets the report.
-    pub(super) fn finish(
-        &mut self,
-        world: World<'a, X>,
-        stop_reason: Option<StopReason>,
-    ) -> Result<Option<Report<M>>, Error> {
+    /// Only the root gets the report.
+    pub(super) fn finish(&mut self, world: World<X>, occasion: Occasion) -> Result<Option<Report<M>>, Error> {
         let (mut census, mut digest, mut unserializable) = (Census::new(), 0_u64, None);
         let mut take_state = |(id, lp): (LpId, Lp<M::State>)| {
             match digest_lp::<M>(id, &lp) {
@@ -70,9 +74,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
 
         let (cluster, states) = (self.cluster, &mut unload(initial).chain(spawned));
         match cluster.reduce(sums, Sums::merge) {
-            Some(sums) => {
-                cluster.consume(|pull| self.report(sums, values, stop_reason, states, pull)).map(Some)
-            }
+            Some(sums) => cluster.consume(|pull| self.report(sums, values, occasion, states, pull)).map(Some),
             None => {
                 let put_next = &mut |bytes: &mut Vec<u8>| Some(codec::put(&states.next()?, bytes));
                 cluster.supply(&mut || codec::chunk(put_next).map_err(unsendable)).map(|()| None)
@@ -84,7 +86,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         &mut self,
         sums: Sums,
         values: Vec<Value>,
-        stop_reason: Option<StopReason>,
+        occasion: Occasion,
         own: States<M::State>,
         pull: Pull,
     ) -> Result<Report<M>, Error> {
@@ -92,25 +94,38 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         if let Some((id, cause)) = unserializable {
             return Err(fault(id, final_time, cause));
         }
-        let stop_reason =
-            stop_reason.unwrap_or(if pending > 0 { StopReason::EndTime } else { StopReason::NoEvents });
-        let now = if stop_reason == StopReason::EndTime { self.settings.end } else { final_time };
-        let globals = FinalGlobals::new(self.rules.globals.clone(), Commons { values, totals }, now);
+        let (stop_reason, now) = match occasion {
+            Occasion::End(Some(reason @ StopReason::Condition)) => {
+                (reason, self.sampler.last.unwrap_or(final_time))
+            }
+            Occasion::End(Some(reason)) => (reason, final_time),
+            _ if pending == 0 => (StopReason::NoEvents, final_time),
+            Occasion::End(None) => (StopReason::EndTime, self.settings.end),
+            Occasion::Sample(time) => (StopReason::EndTime, time),
+        };
+        let (is_end, warm_up) = (matches!(occasion, Occasion::End(_)), self.rules.warm_up.clone());
+        let globals =
+            FinalGlobals::new(self.rules.globals.clone(), Commons { values, totals }, warm_up.end..now);
         let digest = digest.wrapping_add(globals.digest().map_err(Error::Serialization)?);
 
         let (mut results, mut states, mut spawned) = (M::Results::default(), Vec::new(), Vec::new());
-        let mut cx = FinishContext { id: 0, now, output: Vec::new(), failure: None, globals };
+        let (maps, activity) = (
+            (is_end && self.settings.keeps_story).then(Vec::new),
+            if is_end { "finishing" } else { "being sampled" },
+        );
+        let mut cx = FinishContext { id: 0, now, output: Vec::new(), failure: None, globals, warm_up, maps };
         in_order(own, self.cluster.ranks, pull, &mut |id, state| {
             cx.id = id;
             let outcome = catch(|| self.model.finish(&state, &mut results, &mut cx));
-            self.sequencer.print(&std::mem::take(&mut cx.output))?;
+            self.sequencer.print(if is_end { &cx.output } else { &[] })?;
+            cx.output.clear();
             match self.settings.keeps_states {
                 true if id < self.rules.lps as LpId => states.push(state),
                 true => spawned.push((id, state)),
                 false => {}
             }
             let failure = cx.failure.take().or(outcome.err().map(|cause| (id, cause)));
-            failure.map_or(Ok(()), |(id, cause)| Err(fault(id, now, format!("while finishing, {cause}"))))
+            failure.map_or(Ok(()), |(id, cause)| Err(fault(id, now, format!("while {activity}, {cause}"))))
         })?;
         self.sequencer.flush()?;
 
@@ -126,7 +141,11 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         } = self.record.counts;
         let service_messages = self.record.counts.committed - committed;
         let executed = self.record.counts.executed - service_messages;
-        let usage = std::mem::take(&mut self.record.usage);
+        let usage = self.record.usage.clone();
+        let mut story = if is_end { std::mem::take(&mut self.record.story) } else { Story::default() };
+        story.maps = cx.maps.unwrap_or_default();
+        story.has_ignored_warm_up =
+            cx.warm_up.end > 0.0 && !cx.warm_up.is_heeded() && !self.rules.globals.has_accumulators();
         Ok(Report {
             digest: Digest(digest),
             stop_reason,
@@ -155,6 +174,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
             gvt_rounds: self.record.gvt_rounds,
             migrations: self.record.migrations,
             wall_time: self.started.elapsed(),
+            story,
         })
     }
 }

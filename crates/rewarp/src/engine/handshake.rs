@@ -48,6 +48,7 @@ pub(super) fn compare_terms(
     let settings = [
         ("seed", settings.seed.to_string()),
         ("end", Number(settings.end).to_string()),
+        ("warm-up", Number(settings.warm_up.unwrap_or(0.0)).to_string()),
         ("mode", format!("{mode:?}").to_lowercase()),
         ("threads", threads.map_or("unset".into(), |threads| threads.to_string())),
         ("placement", format!("{placement:?}").to_lowercase()),

@@ -11,7 +11,7 @@ use crate::execution::Runtime;
 use crate::kernel::{Directory, Stopping};
 use crate::services::{Plan, Planner, Strategist, Traits};
 use crate::transport::erratic::ErraticPlanner;
-use crate::{Error, Mode, Model, StopReason, Usage, system};
+use crate::{Error, Mode, Model, StopReason, Time, Usage, system};
 
 /// Why a leg ended.
 #[derive(Serialize, Deserialize)]
@@ -37,7 +37,9 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         let (mut planner, mut balanced) = (self.planner(), None);
         self.schedule_snapshot(self.record.counts.final_time);
         loop {
-            let decide = || (planner.plan(balanced.take()), self.end, self.sequencer.stop_reason());
+            let end =
+                self.sampler.due().into_iter().fold(self.settings.end.min(self.snapshot_due), Time::min);
+            let decide = || (planner.plan(balanced.take()), end, self.sequencer.stop_reason());
             let (plan, end, stop_reason) = self.cluster.broadcast(self.cluster.is_root().then(decide));
             let (start, halt);
             (start, self.end) = (Instant::now(), end);
@@ -47,21 +49,42 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
             };
             let threads = Layout::new(plan.workers, self.cluster.ranks).threads;
             Usage::add(&mut self.record.usage, plan.mode, threads, start.elapsed());
-            match (halt, &self.settings.snapshot) {
-                (Halt::Break(directory), _) => balanced = directory,
-                (halt @ (Halt::Over(_) | Halt::Pause), Some(path)) => {
-                    let earliest;
-                    (world, earliest) = self.save(world, path)?;
-                    match halt {
-                        Halt::Over(reason) if reason.is_some() || earliest >= self.settings.end => {
-                            return Ok((world, halt));
-                        }
-                        _ => self.schedule_snapshot(earliest),
+            let has_errands = self.settings.snapshot.is_some() || self.sampler.due().is_some();
+            match halt {
+                Halt::Break(directory) => balanced = directory,
+                Halt::Restart => return Ok((world, halt)),
+                Halt::Over(reason) if !has_errands && (reason.is_some() || end == self.settings.end) => {
+                    return Ok((world, halt));
+                }
+                Halt::Over(_) | Halt::Pause => {
+                    let cargo = Cargo::take(&mut world);
+                    let ending = self.rest(&cargo, &world, halt)?;
+                    world = cargo.into_world(world.commons, world.tag);
+                    if let Some(ending) = ending {
+                        return Ok((world, ending));
                     }
                 }
-                (halt, _) => return Ok((world, halt)),
             }
         }
+    }
+
+    /// Takes the samples and the snapshot that are due, and says whether the run is over.
+    fn rest(&mut self, cargo: &Cargo<X>, world: &World<X>, halt: Halt) -> Result<Option<Halt>, Error> {
+        let earliest = self.cluster.broadcast(self.cluster.reduce(cargo.earliest(), Time::min));
+        let reason = match halt {
+            Halt::Over(Some(reason)) => Some(reason),
+            _ => self.sample(cargo, &world.commons, earliest)?,
+        };
+        let is_over = reason.is_some() || earliest >= self.settings.end;
+        if let Some(path) = &self.settings.snapshot
+            && (is_over
+                || matches!(halt, Halt::Pause)
+                || self.cluster.broadcast(self.is_snapshot_due(earliest)))
+        {
+            self.save(cargo, &world.commons, world.tag, path)?;
+            self.schedule_snapshot(earliest);
+        }
+        Ok(is_over.then_some(Halt::Over(reason)))
     }
 
     fn planner(&self) -> Box<dyn Planner> {

@@ -2,7 +2,7 @@
 //!
 //! A leg has one mode, one number of workers and one placement. It ends at a committed point, where
 //! the whole run is just its LPs and their pending events, so the next leg may differ in all three,
-//! and a snapshot can be taken. Every rank of a cluster goes through all of this.
+//! and a sample or a snapshot can be taken. Every rank of a cluster goes through all of this.
 
 mod cargo;
 mod channel;
@@ -19,6 +19,7 @@ mod post;
 mod protocol;
 mod rehearsal;
 mod replica;
+mod sample;
 mod save;
 mod serial;
 mod setup;
@@ -45,17 +46,16 @@ use crate::services::{Hooks, Sequencer, Watch};
 use crate::settings::Settings;
 use crate::sharing::{Commons, Desk};
 use crate::snapshot::{Reader, Subject, Tape};
+use crate::story::Story;
 use crate::{Error, Mode, Model, Report, Time, Usage, system};
+use finish::Occasion;
 use legs::Halt;
+use sample::Sampler;
 use setup::Setup;
 use world::World;
 
 /// Runs in this process, on as many ranks as the adversary is to make up.
-pub(crate) fn run<M: Model>(
-    model: &M,
-    settings: &Settings,
-    hooks: Hooks<M::Event>,
-) -> Result<Report<M>, Error> {
+pub(crate) fn run<M: Model>(model: &M, settings: &Settings, hooks: Hooks<M>) -> Result<Report<M>, Error> {
     let (mut hooks, mut outcome) = (Some(hooks), None);
     let root = &mut |cluster: &Cluster| {
         outcome = hooks.take().map(|hooks| run_rank(model, settings, hooks, cluster))
@@ -75,7 +75,7 @@ pub(crate) fn run<M: Model>(
 pub(crate) fn run_rank<M: Model>(
     model: &M,
     settings: &Settings,
-    hooks: Hooks<M::Event>,
+    hooks: Hooks<M>,
     cluster: &Cluster,
 ) -> Result<Option<Report<M>>, Error> {
     let handlers = |rules| Handlers::new(model, model.recovery(), rules);
@@ -89,7 +89,7 @@ pub(crate) fn run_rank<M: Model>(
 fn run_as<'a, M: Model, X: Runtime<M>>(
     model: &'a M,
     settings: &Settings,
-    hooks: Hooks<'a, M::Event>,
+    hooks: Hooks<'a, M>,
     cluster: &'a Cluster,
     build: &'a dyn Fn(Rules) -> X,
 ) -> Result<Option<Report<M>>, Error> {
@@ -107,6 +107,8 @@ fn run_as<'a, M: Model, X: Runtime<M>>(
         (hooks.on_commit.is_some(), hooks.auditor.is_some(), (system::cores() / cluster.on_machine).max(1));
     let has_hook;
     (has_hook, rules.audits, settings.cores) = cluster.broadcast(cluster.is_root().then_some(roots));
+    (settings.sampling, settings.keeps_story) =
+        cluster.broadcast(cluster.is_root().then_some((settings.sampling, settings.keeps_story)));
     rules.records_events = has_hook || rules.audits;
 
     let tapes = if cluster.is_root() { hooks.tapes } else { Vec::new() };
@@ -127,6 +129,8 @@ fn run_as<'a, M: Model, X: Runtime<M>>(
         wishes,
         started,
         end,
+        snapshot_due: Time::INFINITY,
+        sampler: Sampler::new(settings.sampling, hooks.on_sample),
         sequencer,
         tapes,
         watch,
@@ -154,8 +158,10 @@ struct Run<'a, 's, M: Model, X> {
     subject: Subject,
     wishes: Wishes,
     started: Instant,
-    /// Legs run the events before this. It is the end time, or that of the next snapshot.
+    /// Legs run the events before this. It is the end time, or that of the next sample or snapshot.
     end: Time,
+    snapshot_due: Time,
+    sampler: Sampler<'a, M>,
     sequencer: Sequencer<'a, M::Event>,
     tapes: Vec<Tape>,
     watch: Watch<'a>,
@@ -171,6 +177,7 @@ struct Record {
     /// The events that had committed at the latest snapshot.
     saved: u64,
     usage: Vec<Usage>,
+    story: Story,
 }
 
 impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
@@ -198,7 +205,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
             };
             let earlier = self.record.counts;
             if let (world, Halt::Over(reason)) = self.run_legs(world, stopping)? {
-                return self.finish(world, reason);
+                return self.finish(world, Occasion::End(reason));
             }
             assert!(!is_second_try, "with checkpoints for all its events, a run can always go back");
             let Counts { executed, replayed, .. } = self.record.counts;

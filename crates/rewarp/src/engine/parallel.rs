@@ -1,6 +1,7 @@
 //! A parallel leg: share the LPs among workers, and let a transport step them.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
@@ -17,6 +18,7 @@ use crate::kernel::{
 use crate::recovery::{Mishap, Saver};
 use crate::services::{Autopilot, Pilot, Planner, Sample, balance};
 use crate::sharing::{Commons, Desk, Totals, Versions};
+use crate::story::{Setbacks, Shift};
 use crate::transport::{Gateway, adversary, erratic, threads};
 use crate::{Error, Mode, Model};
 
@@ -25,6 +27,9 @@ use crate::{Error, Mode, Model};
 struct Account {
     counts: Counts,
     loads: Vec<Sample>,
+    /// In order of worker.
+    shifts: Vec<Shift>,
+    setbacks: Vec<(u32, u64)>,
     /// All events that cannot be undone are before this.
     irrevocable: Stamp,
     is_torn: bool,
@@ -34,6 +39,8 @@ impl Account {
     fn merge(mut self, mut other: Self) -> Self {
         self.counts += other.counts;
         self.loads.append(&mut other.loads);
+        self.shifts.append(&mut other.shifts);
+        self.setbacks.append(&mut other.setbacks);
         Self {
             irrevocable: self.irrevocable.max(other.irrevocable),
             is_torn: self.is_torn || other.is_torn,
@@ -86,6 +93,7 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
     let account = cluster.reduce(account, Account::merge);
     let Some(((horizon, mut halt), account)) = ending.zip(account) else { return Ok((world, None)) };
     run.record.counts += account.counts;
+    run.record.story.add_leg(&account.shifts, &account.setbacks);
     if account.is_torn || account.irrevocable > horizon {
         halt = Halt::Restart;
     }
@@ -134,7 +142,8 @@ fn distribute<'a, 'd, M: Model, X: Runtime<M> + 'a>(
         footprints.changes = (layout.ranks > 1).then(Vec::new);
         let mut runtime = run.runtime(world.tag);
         *runtime.desk() = Desk::parallel(lists.clone(), place, Totals::new(&run.rules.globals));
-        let residents = Residents::new(directory.share(worker), runtime, saver, footprints, lps);
+        let mut residents = Residents::new(directory.share(worker), runtime, saver, footprints, lps);
+        residents.setbacks = settings.keeps_story.then(Setbacks::new);
         Scheduler::new(
             residents,
             queue,
@@ -184,7 +193,7 @@ fn work<'a, M: Model, X: Runtime<M> + 'a>(
         let post = Post::new(directory, layout, index, settings.sends);
         Worker::new(index, layout, kernel, post, clocks.next(), share, duty.take())
     });
-    let (workers, gateway) = (workers.collect(), Gateway::open(cluster, layout));
+    let (workers, gateway, started) = (workers.collect(), Gateway::open(cluster, layout), Instant::now());
     let (workers, strays) = match adversary {
         Some(seed) => adversary::run(workers, own.start, gateway, seed)?,
         None => threads::run(workers, own.start, gateway, settings.pin)?,
@@ -192,8 +201,9 @@ fn work<'a, M: Model, X: Runtime<M> + 'a>(
 
     let (lps, queues, account) = Default::default();
     let mut remains = Remains { lps, queues, tag: Stamp::FIRST_TAG, totals, strays, account, ending: None };
-    let (mut rounds, mut failure) = (0, None);
+    let (mut rounds, mut failure, length) = (0, None, started.elapsed());
     for worker in workers {
+        let busy = worker.worked();
         let (mut kernel, loads, duty) = worker.into_parts(&mut remains.strays);
         if let Some(Duty::Coordinator(coordinator)) = duty {
             let (horizon, halt);
@@ -202,8 +212,12 @@ fn work<'a, M: Model, X: Runtime<M> + 'a>(
         }
         let mishap = kernel.residents.mishap.take();
         let (counts, irrevocable) = (kernel.residents.counts, kernel.clearance.irrevocable());
+        let shifts =
+            vec![Shift { committed: counts.committed, rolled_back: counts.rolled_back, busy, length }];
+        let (setbacks, is_torn) =
+            (kernel.residents.setbacks.take().into_iter().flatten().collect(), mishap.is_some());
         remains.account =
-            remains.account.merge(Account { counts, loads, irrevocable, is_torn: mishap.is_some() });
+            remains.account.merge(Account { counts, loads, shifts, setbacks, irrevocable, is_torn });
         failure = failure.or(match mishap {
             Some(Mishap::Fault(fault)) => Some(Error::Fault(*fault)),
             Some(Mishap::Unserializable(why)) => Some(Error::Serialization(why)),

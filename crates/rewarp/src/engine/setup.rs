@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use crate::cluster::Cluster;
 use crate::execution::{self, Lookaheads, Lp, Rules};
+use crate::model::WarmUp;
 use crate::number::Number;
 use crate::recovery::Policy;
 use crate::services::MemoryGuard;
 use crate::settings::Settings;
 use crate::sharing::Globals;
-use crate::snapshot::{Reader, Subject, Writer};
+use crate::snapshot::{Reader, Subject, WARM_UP, Writer};
 use crate::{Error, Mode, Model};
 
 pub(super) struct Setup {
@@ -56,6 +57,7 @@ impl Setup {
             memory_limit: memory.limit,
             lookaheads: Arc::new(Lookaheads::new(model, lps)?),
             globals: Arc::new(globals),
+            warm_up: Arc::new(WarmUp::new(settings.warm_up.unwrap_or(0.0))),
             records_events: false,
             audits: false,
         };
@@ -71,7 +73,7 @@ impl Setup {
     }
 }
 
-/// Opens the snapshot to resume, if there is one. Its seed and end stand where none is set.
+/// Opens the snapshot to resume, if there is one. Its seed, warm-up and end stand where none is set.
 fn resume(settings: &mut Settings, subject: &Subject) -> Result<Option<Reader>, Error> {
     let Some(snapshot) = settings.resume.as_deref().map(Reader::open).transpose()? else { return Ok(None) };
     let header = &snapshot.header;
@@ -81,6 +83,12 @@ fn resume(settings: &mut Settings, subject: &Subject) -> Result<Option<Reader>, 
     if settings.is_seed_set && settings.seed != header.seed {
         return Err(snapshot.refuse(&format!("has seed {}, not {}", header.seed, settings.seed)));
     }
+    let warm_up = header.subject.noted(WARM_UP);
+    if let Some(time) = settings.warm_up.filter(|&time| time != warm_up.unwrap_or(0.0)) {
+        let (theirs, ours) = (Number(warm_up.unwrap_or(0.0)), Number(time));
+        return Err(snapshot.refuse(&format!("has warm-up {theirs}, not {ours}")));
+    }
+    settings.warm_up = warm_up;
     (settings.seed, settings.end) =
         (header.seed, if settings.is_end_set { settings.end } else { header.end });
     if header.counts.committed > 0 && settings.end <= header.counts.final_time {

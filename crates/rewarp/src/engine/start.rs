@@ -8,8 +8,8 @@ use crate::execution::Runtime;
 use crate::kernel::{Directory, Effects, Stamp};
 use crate::services::Standing;
 use crate::sharing::{Commons, Totals};
-use crate::snapshot::{Kind, Reader};
-use crate::{Error, Fault, LpId, Mode, Model, Synchronization};
+use crate::snapshot::{Kind, LAST_SAMPLE, Reader};
+use crate::{Error, Fault, LpId, Mode, Model, Synchronization, Time};
 
 /// How the initial LPs asked to be run, when they had just been built.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -134,6 +134,9 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
             commons.totals = Totals::clone(&header.totals);
             self.record.counts += header.counts;
         }
+        let reached = (header.counts.committed > 0).then_some(header.counts.final_time);
+        self.sampler
+            .skip_past(header.subject.noted(LAST_SAMPLE).into_iter().chain(reached).reduce(Time::max));
         self.sequencer.start(header.standing);
         self.wishes = header.wishes;
         Ok(cargo.into_world(commons, header.tag))

@@ -1,5 +1,7 @@
 //! A worker is a state machine that a transport steps: read mail, run events, send mail.
 
+use std::time::Duration;
+
 use super::Layout;
 use super::coordinator::Coordinator;
 use super::post::Post;
@@ -93,6 +95,11 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
             tallies: Vec::new(),
             has_reported: false,
         }
+    }
+
+    /// The time that it has spent on events.
+    pub(super) fn worked(&self) -> Duration {
+        self.stint.worked
     }
 
     /// Adds to `strays` the envelopes that it has not sent.
@@ -212,7 +219,7 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
     fn tally(&mut self) -> Tally<X::Event> {
         self.has_reported = true;
         self.post.cover_waiting();
-        let progress = Progress { time: self.gvt.time(), committed: self.committed };
+        let progress = Progress { time: self.gvt.time(), committed: self.committed, rolled_back: 0 };
         let vitals = match &mut self.duty {
             Some(Duty::Lookout(watch)) => watch.vitals(self.rank, progress, self.stint.pace.window == 0),
             _ => Vitals::default(),

@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 use std::sync::Arc;
 
 use super::Lookaheads;
-use crate::model::scramble;
+use crate::model::{WarmUp, scramble};
 use crate::sharing::Globals;
 use crate::{GroupId, LpId, Model};
 
@@ -25,6 +25,7 @@ pub(crate) struct Rules {
     pub memory_limit: u64,
     pub lookaheads: Arc<Lookaheads>,
     pub globals: Arc<Globals>,
+    pub warm_up: Arc<WarmUp>,
     /// Whether each event goes into its effects, for a commit hook.
     pub records_events: bool,
     /// Whether its state and fingerprint do too, for a check.

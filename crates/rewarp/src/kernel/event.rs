@@ -91,7 +91,7 @@ impl Stamp {
 }
 
 /// An event on its way to an LP. Envelopes compare by stamp.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Envelope<E> {
     pub stamp: Stamp,
     pub to: u32,

@@ -15,7 +15,7 @@ pub(crate) trait Executor: Send {
     /// All of an LP that rolls back.
     type Lp: Clone + Send + Portable + 'static;
     /// What travels between LPs: the model's events, and those of the services that it uses.
-    type Message: Debug + Send + Portable;
+    type Message: Clone + Debug + Send + Portable;
     /// The model's events.
     type Event: Debug + Send + Portable;
 

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Stamp;
 use super::history::Position;
+use crate::Time;
 use crate::sabotage::{self, Sabotage};
 use crate::sharing::{Recycler, Sample, Totals, Touch, Value, Versions};
 
@@ -46,6 +47,7 @@ enum Deed {
     },
     Add {
         accumulator: u32,
+        time: Time,
         value: f64,
     },
     Undone,
@@ -91,12 +93,14 @@ impl Footprints {
 
     /// `position` is `None` for an event that is never undone.
     pub(super) fn add(&mut self, position: Option<Position>, sample: Sample, totals: &mut Totals) {
-        let Sample { stamp, accumulator, value } = sample;
+        let Sample { stamp, time, accumulator, value } = sample;
         match position {
-            Some(position) => {
-                self.log.push_back(Footprint { position, stamp, deed: Deed::Add { accumulator, value } })
-            }
-            None => totals.add(accumulator, stamp.time(), value),
+            Some(position) => self.log.push_back(Footprint {
+                position,
+                stamp,
+                deed: Deed::Add { accumulator, time, value },
+            }),
+            None => totals.add(accumulator, time, value),
         }
     }
 
@@ -214,7 +218,7 @@ impl Footprints {
             self.collected += 1;
             match deed {
                 Deed::Write { variable } => self.final_writes.push(Notice { variable, stamp }),
-                Deed::Add { accumulator, value } => totals.add(accumulator, stamp.time(), value),
+                Deed::Add { accumulator, time, value } => totals.add(accumulator, time, value),
                 Deed::Read { .. } | Deed::Undone => {}
             }
         }

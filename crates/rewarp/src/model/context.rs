@@ -2,11 +2,13 @@
 
 use std::fmt;
 use std::io::Write;
+use std::sync::Arc;
 
-use super::{LpId, Model, Rng, Time};
+use super::{LpId, Model, Rng, Time, WarmUp};
 use crate::execution::{Identity, Others, Target, Workspace};
 use crate::kernel::Stamp;
 use crate::sharing::FinalGlobals;
+use crate::story::Map;
 
 /// What [`Model::init`] and [`Model::handle`] use to read the clock, draw numbers, send events and
 /// print. All of it rolls back with the event.
@@ -138,6 +140,9 @@ pub struct FinishContext {
     pub(crate) output: Vec<u8>,
     pub(crate) failure: Option<(LpId, String)>,
     pub(crate) globals: FinalGlobals,
+    pub(crate) warm_up: Arc<WarmUp>,
+    /// `None` if nobody will look at them.
+    pub(crate) maps: Option<Vec<Map>>,
 }
 
 impl FinishContext {
@@ -146,7 +151,7 @@ impl FinishContext {
         self.id
     }
 
-    /// The end time if the run reached it, and otherwise the time of the last event.
+    /// The time of the sample, or the end time if the run reached it, and otherwise the time of the last event.
     pub fn now(&self) -> Time {
         self.now
     }
@@ -156,7 +161,7 @@ impl FinishContext {
         &self.globals
     }
 
-    /// Makes `writeln!(cx, ...)` work. The text follows that of all events.
+    /// Makes `writeln!(cx, ...)` work. The text follows that of all events. That of a sample is dropped.
     pub fn write_fmt(&mut self, text: fmt::Arguments) {
         append(&mut self.output, text);
     }

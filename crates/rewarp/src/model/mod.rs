@@ -6,11 +6,13 @@ mod context;
 mod front_ends;
 mod groups;
 mod lookahead;
+mod painting;
 mod random;
 mod retraction;
 mod sharing;
 mod spawning;
 mod topology;
+mod warm_up;
 
 use std::fmt::Debug;
 
@@ -26,6 +28,7 @@ pub use random::Rng;
 pub(crate) use random::scramble;
 pub use retraction::{Handle, Timer};
 pub use topology::{Direction, Topology};
+pub(crate) use warm_up::WarmUp;
 
 /// The name of a logical process (LP). A model with `n` LPs starts with the ids `0..n`.
 pub type LpId = usize;
@@ -106,7 +109,8 @@ pub trait Model: Sync + Sized {
         }
     }
 
-    /// Adds an LP's final state to the results. Runs once for each LP, in order of id.
+    /// Adds an LP's final state to the results. Runs for each LP, in order of id, at the end and for each
+    /// [sample](crate::Simulation::on_sample).
     fn finish(&self, state: &Self::State, results: &mut Self::Results, cx: &mut FinishContext) {
         let _ = (state, results, cx);
     }

@@ -49,7 +49,11 @@ impl<M: Model> Context<'_, M> {
         let globals = &self.workspace.rules.globals;
         let accumulator = globals.index(accumulator.0);
         if value.is_finite() {
-            self.workspace.desk.samples.push(Sample { stamp: *self.cause, accumulator, value });
+            // What a level does in the warm-up counts as done at its end.
+            let time = self.now().max(self.workspace.rules.warm_up.end);
+            if time == self.now() || globals.is_level(accumulator) {
+                self.workspace.desk.samples.push(Sample { stamp: *self.cause, time, accumulator, value });
+            }
         } else {
             let (value, name) = (Number(value), globals.accumulator_name(accumulator));
             self.workspace

@@ -2,6 +2,7 @@
 
 use super::{LpId, Rng};
 use crate::Error;
+use crate::story::Outline;
 
 /// A neighbour relation over the LPs `0..lps`. Keep it in the model, which is never checkpointed.
 ///
@@ -181,6 +182,20 @@ impl Topology {
             Shape::Grid(_) => self.neighbours(from).any(|lp| lp == to).then_some(1.0),
             Shape::Star => ((from == 0) != (to == 0)).then_some(1.0),
             Shape::Mesh => (from != to).then_some(1.0),
+        }
+    }
+
+    pub(crate) fn outline(&self) -> Outline {
+        match &self.shape {
+            &Shape::Grid(Grid { rows, columns, directions, .. })
+                if directions.contains(&North) || directions.contains(&NorthEast) =>
+            {
+                Outline { rows, columns, is_hexagonal: directions.contains(&NorthEast) }
+            }
+            _ => {
+                let rows = self.lps.isqrt().max(1);
+                Outline { rows, columns: self.lps.div_ceil(rows), is_hexagonal: false }
+            }
         }
     }
 

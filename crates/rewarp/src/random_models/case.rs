@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::blueprint::{Blueprint, pick};
 use super::model::{Event, RandomModel, State, kind};
-use crate::settings::Settings;
+use crate::settings::{Sampling, Settings};
 use crate::{
     Digest, EventCounts, LpId, Mode, Model, Placement, Rng, SendPolicy, Simulation, StopReason, Strategy,
     Time,
@@ -17,6 +17,7 @@ pub struct Answer {
     pub report: Result<Summary, String>,
     pub output: String,
     pub commits: Vec<(Time, u32, LpId, LpId, Event)>,
+    pub samples: Vec<(Time, Digest)>,
 }
 
 impl Answer {
@@ -27,7 +28,7 @@ impl Answer {
 
 #[derive(Debug, PartialEq)]
 pub struct Summary {
-    digest: Digest,
+    pub digest: Digest,
     pub stop_reason: StopReason,
     pub final_time: Time,
     pub committed: u64,
@@ -51,7 +52,18 @@ pub struct Case {
 
 impl Case {
     pub fn serial(seed: u64) -> Self {
-        let settings = Settings { mode: Mode::Serial, seed, ..Settings::new(Blueprint::new(seed).end) };
+        let (end, rng) = (Blueprint::new(seed).end, &mut Rng::new(seed, u64::MAX - 3));
+        let span = Some(end).filter(|end| end.is_finite() && *end > 0.0);
+        let sampling = span
+            .filter(|_| rng.chance(0.2))
+            .map(|span| Sampling { period: span / pick(rng, &[1.0, 2.5, 8.0]), is_wanted: true });
+        let settings = Settings {
+            mode: Mode::Serial,
+            seed,
+            sampling,
+            keeps_story: rng.chance(0.2),
+            ..Settings::new(end)
+        };
         Self {
             kind: ((seed >> 2) % 5) as u8,
             has_hook: seed.is_multiple_of(4),
@@ -115,6 +127,7 @@ impl Case {
     fn run_kind<const KIND: u8>(&self) -> (Answer, Option<(EventCounts, u64)>) {
         let (model, mut output, mut commits) =
             (RandomModel::<KIND>::new(self.settings.seed), Vec::new(), Vec::new());
+        let mut samples = Vec::new();
         let mut simulation = Simulation::new(&model).output(&mut output).on_progress(|progress| {
             if progress.committed >= self.patience {
                 ControlFlow::Break(())
@@ -129,6 +142,10 @@ impl Case {
             simulation = simulation
                 .on_commit(|c| commits.push((c.time, c.generation, c.sender, c.lp, c.event.clone())));
         }
+        simulation.hooks.on_sample = Some(Box::new(|time, sample| {
+            samples.push((time, sample.digest));
+            ControlFlow::Continue(())
+        }));
         simulation.settings = self.settings.clone();
         let mut story = None;
         let report = simulation.run().map_err(|error| error.to_string()).map(|report| {
@@ -151,6 +168,6 @@ impl Case {
         });
         assert!(!model.has_met_torn_state.into_inner());
         output.extend(self.output_file.iter().flat_map(|path| std::fs::read(path).unwrap()));
-        (Answer { report, output: String::from_utf8(output).unwrap(), commits }, story)
+        (Answer { report, output: String::from_utf8(output).unwrap(), commits, samples }, story)
     }
 }

@@ -14,7 +14,7 @@ use proptest::prelude::*;
 use rewarp_testing::time_limit;
 
 use crate::sabotage::{self, Sabotage};
-use crate::settings::Period;
+use crate::settings::{Period, Sampling};
 use crate::{Mode, Model, StopReason};
 use blueprint::Blueprint;
 use case::{Answer, Case};
@@ -55,6 +55,7 @@ proptest! {
     fn a_run_that_is_resumed_from_snapshots_gives_the_same_answer(seed: u64, cuts: [u8; 2], period: bool) {
         let (_limit, folder, whole) = (time_limit(), tempfile::tempdir().unwrap(), Case::serial(seed).answer());
         let (snapshot, mut commits, mut reached) = (folder.path().join("snapshot"), Vec::new(), 0.0_f64);
+        let mut samples = Vec::new();
         for (nth, cut) in (0..).zip([Some(cuts[0]), Some(cuts[1]), None]) {
             let kinds = [Case::serial, Case::under_adversary, Case::on_ranks];
             let mut case = kinds[(seed as usize / 16 + nth * usize::from(cuts[0])) % 3](seed);
@@ -73,11 +74,28 @@ proptest! {
                 continue;
             }
             commits.append(&mut part.commits);
+            samples.append(&mut part.samples);
             if cut.is_none() || part.report.is_err() {
-                prop_assert!(Answer { commits, ..part } == whole, "{case:?} {:?}", Blueprint::new(seed));
+                prop_assert!(Answer { commits, samples, ..part } == whole, "{case:?} {:?}", Blueprint::new(seed));
                 break;
             }
             reached = part.final_time();
+        }
+    }
+
+    #[test]
+    fn a_sample_is_the_report_of_a_run_that_ends_there_and_changes_nothing(seed: u64) {
+        let (_limit, mut case, mut plain) = (time_limit(), Case::under_adversary(seed), Case::serial(seed));
+        let period = plain.settings.end.clamp(1.0, 20.0) / 4.0;
+        (case.settings.end, plain.settings.end) = (4.0 * period, 4.0 * period);
+        (case.settings.sampling, plain.settings.sampling) = (Some(Sampling { period, is_wanted: true }), None);
+        let (mut sampled, whole) = (case.answer(), plain.answer());
+        let samples = std::mem::take(&mut sampled.samples);
+        prop_assert!(sampled == whole);
+        for nth in 0..=4 {
+            plain.settings.end = samples.get(nth).map_or(period * nth as f64, |sample| sample.0);
+            let report = plain.answer().report.ok().filter(|report| report.stop_reason == StopReason::EndTime);
+            prop_assert_eq!(samples.get(nth).map(|sample| sample.1), report.map(|report| report.digest));
         }
     }
 

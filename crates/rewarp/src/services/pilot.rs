@@ -69,18 +69,23 @@ pub(crate) struct Status {
     pub time: Time,
     /// Those of this leg.
     pub counts: Counts,
-    committed_earlier: u64,
+    earlier_legs: Counts,
     pub pending: u64,
     pub load: Load,
 }
 
 impl Status {
     pub fn new(time: Time, earlier_legs: Counts, counts: Counts, pending: u64) -> Self {
-        Self { time, counts, committed_earlier: earlier_legs.committed, pending, load: Load::default() }
+        Self { time, counts, earlier_legs, pending, load: Load::default() }
     }
 
     pub fn progress(&self) -> Progress {
-        Progress { time: self.time, committed: self.committed_earlier + self.counts.committed }
+        let Self { time, counts, earlier_legs, .. } = self;
+        Progress {
+            time: *time,
+            committed: earlier_legs.committed + counts.committed,
+            rolled_back: earlier_legs.rolled_back + counts.rolled_back,
+        }
     }
 }
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::proxies::Proxies;
 use super::{Globals, Totals, Value, Versions};
+use crate::Time;
 use crate::kernel::Stamp;
 use crate::services::hash;
 
@@ -31,6 +32,8 @@ pub(crate) struct Touch {
 /// A value for an accumulator, from the event at `stamp`.
 pub(crate) struct Sample {
     pub stamp: Stamp,
+    /// From when it counts, which is never in the warm-up.
+    pub time: Time,
     pub accumulator: u32,
     pub value: f64,
 }
@@ -144,8 +147,8 @@ impl Desk {
         for Touch { variable, written, .. } in self.touches.drain(..) {
             written.into_iter().for_each(|value| self.commons.values[variable as usize] = value);
         }
-        for Sample { stamp, accumulator, value } in self.samples.drain(..) {
-            self.commons.totals.add(accumulator, stamp.time(), value);
+        for Sample { time, accumulator, value, .. } in self.samples.drain(..) {
+            self.commons.totals.add(accumulator, time, value);
         }
     }
 

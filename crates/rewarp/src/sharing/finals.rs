@@ -1,6 +1,7 @@
 //! Shared variables and accumulators when the run is over.
 
 use std::fmt::{self, Debug};
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::statistics::Statistic;
@@ -17,8 +18,8 @@ pub struct FinalGlobals {
 }
 
 impl FinalGlobals {
-    pub(crate) fn new(globals: Arc<Globals>, commons: Commons, end: Time) -> Self {
-        Self { globals, values: commons.values, statistics: commons.totals.statistics(end) }
+    pub(crate) fn new(globals: Arc<Globals>, commons: Commons, span: Range<Time>) -> Self {
+        Self { globals, values: commons.values, statistics: commons.totals.statistics(span) }
     }
 
     /// A shared variable's last value.

@@ -187,6 +187,14 @@ impl Globals {
         &self.arrays[self.arrays.partition_point(|array| array.first <= variable as usize) - 1].name
     }
 
+    pub(crate) fn is_level(&self, accumulator: u32) -> bool {
+        matches!(self.accumulators[accumulator as usize].1, Kind::Level)
+    }
+
+    pub(crate) fn has_accumulators(&self) -> bool {
+        !self.accumulators.is_empty()
+    }
+
     pub(crate) fn accumulator_name(&self, accumulator: u32) -> &str {
         &self.accumulators[accumulator as usize].0
     }

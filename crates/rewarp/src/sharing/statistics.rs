@@ -45,7 +45,7 @@ pub struct Histogram {
 pub struct Level {
     /// Where it stood at the end.
     pub last: f64,
-    /// Its mean over time, from 0 to [the end](crate::FinishContext::now).
+    /// Its mean over time, from 0 or the end of the warm-up to [the end](crate::FinishContext::now).
     pub mean: f64,
 }
 

@@ -4,6 +4,7 @@
 //! each worker adds what it commits, and the totals are merged at the end.
 
 use std::cmp::{max_by, min_by};
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
@@ -97,8 +98,8 @@ impl Totals {
         }
     }
 
-    /// What they come to in a run that ends at `end`.
-    pub(super) fn statistics(&self, end: Time) -> Vec<Statistic> {
+    /// What they come to over a span, before whose start nothing was added.
+    pub(super) fn statistics(&self, Range { start, end }: Range<Time>) -> Vec<Statistic> {
         let statistic = |total: &Total| match total {
             Total::Summary(moments) => Statistic::Summary(moments.summary()),
             Total::Histogram(histogram) => Statistic::Histogram(histogram.clone()),
@@ -108,7 +109,7 @@ impl Totals {
                 shortfall.add_multiple(changes, -end);
                 Statistic::Level(Level {
                     last,
-                    mean: if end > 0.0 { 0.0 - shortfall.over(end) } else { last },
+                    mean: if end > start { 0.0 - shortfall.over(end - start) } else { last },
                 })
             }
         };
@@ -161,7 +162,7 @@ mod tests {
         values.iter().enumerate().for_each(|(nth, &(time, value))| halves[nth % 2].add(0, time, value));
         let [mut all, other] = halves;
         all.merge(&other);
-        all.statistics(end).remove(0)
+        all.statistics(0.0..end).remove(0)
     }
 
     fn summary(values: &[f64]) -> Summary {

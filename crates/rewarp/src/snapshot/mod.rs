@@ -29,6 +29,10 @@ pub(crate) use writer::partial_path;
 const MAGIC: [u8; 8] = *b"\x89REWARP\n";
 const VERSION: u32 = 1;
 
+/// The names of the [notes](Subject::note).
+pub(crate) const WARM_UP: &str = "rewarp.warm-up";
+pub(crate) const LAST_SAMPLE: &str = "rewarp.last-sample";
+
 /// All of a snapshot but its LPs, events and shared variables.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Header {

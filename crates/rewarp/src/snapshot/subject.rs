@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::Checksum;
-use crate::Model;
 use crate::sharing::Globals;
+use crate::{Model, Time};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Subject {
@@ -34,6 +34,15 @@ impl Subject {
             services: [M::RETRACTS, M::MULTICASTS, M::SPAWNS],
             globals: globals.outline(),
         }
+    }
+
+    /// Keeps a time of the engine's among the parameters, where a reader that does not know of it ignores it.
+    pub fn note(&mut self, name: &str, time: Option<Time>) {
+        self.parameters.extend(time.map(|time| Parameter::new(name, time.to_string())));
+    }
+
+    pub fn noted(&self, name: &str) -> Option<Time> {
+        self.parameters.iter().find(|parameter| parameter.name == name)?.values.first()?.parse().ok()
     }
 
     /// How this differs from `other`, as the rest of a sentence. A parameter that only one of them has

@@ -19,6 +19,14 @@ pub(crate) struct Mark {
     path: String,
 }
 
+#[cfg(feature = "cli")]
+impl Mark {
+    /// Whether it is that of the tape called `name`, and that was not empty.
+    pub fn has_text(&self, name: &str) -> bool {
+        self.name == name && self.checksum.length > 0
+    }
+}
+
 /// The engine opens and marks it, and a clone is written to.
 #[derive(Clone)]
 pub(crate) struct Tape {

@@ -11,6 +11,7 @@ mod memory;
 mod order;
 mod recovery;
 mod retraction;
+mod sampling;
 mod settings;
 mod sharing;
 mod snapshots;

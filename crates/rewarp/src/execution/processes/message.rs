@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{GroupId, LpId, Time};
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Message<S, E> {
     /// One of the model's events.
     Event {

@@ -8,6 +8,7 @@ use super::{
     unload,
 };
 use crate::recovery::{Kept, Mishap, Saver};
+use crate::story::Setbacks;
 use crate::{LpId, Synchronization, Time, system};
 
 pub(crate) struct Resident<L> {
@@ -25,6 +26,8 @@ pub(crate) struct Residents<'a, X: Executor> {
     pub footprints: Footprints,
     pub journal: Journal<X::Event>,
     pub counts: Counts,
+    /// `None` if nobody will ask.
+    pub setbacks: Option<Setbacks>,
     /// Nothing runs after one.
     pub mishap: Option<Mishap>,
     /// Scratch space for a batch.
@@ -51,6 +54,7 @@ impl<'a, X: Executor> Residents<'a, X> {
             footprints,
             journal,
             counts,
+            setbacks: None,
             mishap: None,
             starts: Vec::new(),
         }
@@ -208,6 +212,7 @@ impl<'a, X: Executor> Residents<'a, X> {
         let index = self.share.index(lp);
         let resident = &mut self.lps[index];
         let (before, mut kept, mut is_whole) = (resident.latest, Kept::Nothing, self.mishap.is_none());
+        let undone_before = self.counts.rolled_back;
         while let Some(entry) = self.history.get_mut(resident.latest)
             && !entry.envelope.stamp.precedes(stamp)
         {
@@ -239,6 +244,9 @@ impl<'a, X: Executor> Residents<'a, X> {
             return;
         }
         self.counts.rollbacks += 1;
+        if let Some(setbacks) = &mut self.setbacks {
+            *setbacks.entry(lp).or_default() += self.counts.rolled_back - undone_before;
+        }
         self.executor.outbox().renew_tag();
         let replayed = match self.saver.undoes() {
             true => is_whole.then_some(0).ok_or(Mishap::Torn),

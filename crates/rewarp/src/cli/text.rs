@@ -9,8 +9,12 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 /// Stops an endless or mistaken input, such as a device or a disk image.
 const MAX_BYTES: u64 = 256 << 20;
 
-/// The file's text, with `\n` for every line ending.
-pub(super) fn read(path: &Path) -> io::Result<String> {
+/// Reads a model's input file of up to 256 MiB, with `\n` for every line ending. It may be in UTF-8 or UTF-16,
+/// with or without a byte-order mark, or in Windows-1252.
+///
+/// # Errors
+/// If it cannot be read, is larger, or is not text. The message does not name the file.
+pub fn read_text(path: &Path) -> io::Result<String> {
     let mut bytes = Vec::new();
     File::open(path)?.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
     if bytes.len() as u64 > MAX_BYTES {

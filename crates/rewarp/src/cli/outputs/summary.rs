@@ -3,10 +3,11 @@
 use indicatif::HumanCount;
 use serde_json::{Value, json};
 
+use crate::cli::runnable::Outcome;
 use crate::number::{Bytes, Number};
-use crate::{Checked, Mode, Model, Report, Usage};
+use crate::{Checked, Mode, Usage};
 
-pub(super) fn json<M: Model>(report: &Report<M>, peak_memory: Option<u64>) -> String {
+pub fn json(report: &Outcome, peak_memory: Option<u64>) -> Value {
     let usage = |&Usage { mode, threads, wall_time }: &Usage| {
         json!({
             "mode": mode,
@@ -14,14 +15,14 @@ pub(super) fn json<M: Model>(report: &Report<M>, peak_memory: Option<u64>) -> St
             "wall_seconds": wall_time.as_secs_f64(),
         })
     };
-    let object = json!({
+    json!({
         "digest": report.digest,
         "stop_reason": report.stop_reason,
         "final_time": report.final_time,
         "wall_seconds": report.wall_time.as_secs_f64(),
         "events": report.events,
-        "results": results(&report.results),
-        "statistics": statistics(report),
+        "results": report.results,
+        "statistics": report.statistics,
         "mode": report.mode,
         "ranks": report.ranks,
         "threads": report.threads,
@@ -29,11 +30,22 @@ pub(super) fn json<M: Model>(report: &Report<M>, peak_memory: Option<u64>) -> St
         "migrations": report.migrations,
         "gvt_rounds": report.gvt_rounds,
         "peak_memory_bytes": peak_memory,
-    });
-    format!("{object}\n")
+    })
 }
 
-pub(super) fn text<M: Model>(report: &Report<M>, peak_memory: Option<u64>) -> String {
+pub fn text(report: &Outcome, peak_memory: Option<u64>) -> String {
+    let mut text = aligned(rows(report, peak_memory));
+    outline("results ", &report.results, 0, &mut text);
+    outline("statistics ", &report.statistics, 0, &mut text);
+    text
+}
+
+pub fn aligned(rows: Vec<(&str, String)>) -> String {
+    rows.into_iter().map(|(name, value)| format!("{name:8} {value}\n")).collect()
+}
+
+/// How the run went.
+pub fn rows(report: &Outcome, peak_memory: Option<u64>) -> Vec<(&'static str, String)> {
     let (events, seconds) = (report.events, report.wall_time.as_secs_f64());
     let last = match events.committed {
         0 => "no event ran".into(),
@@ -60,17 +72,10 @@ pub(super) fn text<M: Model>(report: &Report<M>, peak_memory: Option<u64>) -> St
     let place = if report.ranks > 1 { ", on the fullest rank" } else { "" };
     rows.extend(peak_memory.map(|bytes| ("memory", format!("{} at the peak{place}", Bytes(bytes)))));
     rows.push(("digest", report.digest.to_string()));
-    let mut text: String = rows.into_iter().map(|(name, value)| format!("{name:8} {value}\n")).collect();
-    outline("results ", &results(&report.results), 0, &mut text);
-    outline("statistics ", &statistics(report), 0, &mut text);
-    text
+    rows
 }
 
-fn statistics<M: Model>(report: &Report<M>) -> Value {
-    report.globals.statistics().map(|(name, statistic)| (name, json!(statistic))).collect()
-}
-
-fn mode<M: Model>(report: &Report<M>) -> String {
+fn mode(report: &Outcome) -> String {
     let total: f64 = report.usage.iter().map(|usage| usage.wall_time.as_secs_f64()).sum();
     let describe = |usage: &Usage| {
         let name = format!("{:?}", usage.mode).to_lowercase();
@@ -97,7 +102,7 @@ fn mode<M: Model>(report: &Report<M>) -> String {
     text
 }
 
-pub(super) fn checked(&Checked { events, rolled_back, digest }: &Checked, is_json: bool) -> String {
+pub fn checked(&Checked { events, rolled_back, digest }: &Checked, is_json: bool) -> String {
     if is_json {
         return format!(
             "{}\n",
@@ -106,18 +111,6 @@ pub(super) fn checked(&Checked { events, rolled_back, digest }: &Checked, is_jso
     }
     let (events, rolled_back) = (HumanCount(events), HumanCount(rolled_back));
     format!("passed: the first {events} events are the same in every run, with {rolled_back} rolled back\n")
-}
-
-fn results(results: &impl crate::Data) -> Value {
-    Some(to_json(results)).filter(|value| !value.is_null()).unwrap_or_else(|| json!({}))
-}
-
-/// Keys are sorted, so that a `HashMap` prints the same in every run. What JSON cannot hold, such as a
-/// map keyed by pairs, becomes its `Debug` text rather than be lost.
-pub(super) fn to_json(data: &impl crate::Data) -> Value {
-    let mut value = serde_json::to_value(data).unwrap_or_else(|_| format!("{data:?}").into());
-    value.sort_all_objects();
-    value
 }
 
 fn outline(name: &str, value: &Value, indent: usize, text: &mut String) {
@@ -131,20 +124,5 @@ fn outline(name: &str, value: &Value, indent: usize, text: &mut String) {
                 .for_each(|(name, value)| outline(&format!("{name:width$}"), value, indent + 2, text));
         }
         value => *text += &format!("{:indent$}{name} {value}\n", ""),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::collections::HashMap;
-
-    use super::results;
-
-    #[test]
-    fn results_of_any_shape_are_shown_and_always_alike() {
-        let squares: HashMap<_, _> = (1..6).map(|n| (n, n * n)).collect();
-        assert_eq!(results(&squares).to_string(), r#"{"1":1,"2":4,"3":9,"4":16,"5":25}"#);
-        assert_eq!(results(&HashMap::from([((1, 2), 3)])), "{(1, 2): 3}");
-        assert_eq!(results(&()).to_string(), "{}");
     }
 }

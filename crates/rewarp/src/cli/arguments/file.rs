@@ -1,0 +1,113 @@
+//! A TOML file of parameters. Each key is the name of a flag, and the table `sweep` holds arrays of values.
+
+use std::any::TypeId;
+use std::ffi::OsString;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use clap::Arg;
+use toml::de::{DeTable, DeValue};
+
+use super::glance::{Glance, name, spell};
+use super::sweep::Sweep;
+use crate::cli::outputs::is_stdout;
+use crate::cli::read_text;
+use crate::number::Number;
+
+/// What is wrong, and at which bytes.
+type Flaw = (Range<usize>, String);
+
+struct Reader<'a> {
+    folder: &'a Path,
+    glance: &'a Glance,
+    /// Those of the command line.
+    sweeps: &'a [Sweep],
+    /// The flags that the file has set so far.
+    seen: Vec<String>,
+    arguments: Vec<OsString>,
+}
+
+/// The arguments for all that the file sets, and the command line neither sets nor sweeps.
+pub fn read(path: &Path, glance: &Glance, sweeps: &[Sweep]) -> Result<Vec<OsString>, String> {
+    let text = read_text(path).map_err(|error| format!("{}: {error}", path.display()))?;
+    let folder = path.parent().unwrap_or(path);
+    let mut reader = Reader { folder, glance, sweeps, seen: Vec::new(), arguments: Vec::new() };
+    DeTable::parse(&text)
+        .map_err(|error| (error.span().unwrap_or_default(), error.message().to_owned()))
+        .and_then(|table| reader.table(table.get_ref(), None))
+        .map_err(|(span, why)| {
+            let line = 1 + text.bytes().take(span.start).filter(|&byte| byte == b'\n').count();
+            format!("{}:{line}: {why}", path.display())
+        })?;
+    Ok(reader.arguments)
+}
+
+impl Reader<'_> {
+    /// `sweep` is the flag of that name, within its table.
+    fn table(&mut self, table: &DeTable, sweep: Option<&Arg>) -> Result<(), Flaw> {
+        let mut entries: Vec<_> = table.iter().collect();
+        entries.sort_by_key(|(key, _)| key.span().start);
+        for (key, value) in entries {
+            let flaw = |why| (key.span(), why);
+            match (self.glance.flag(key.get_ref()), value.get_ref()) {
+                (Ok(flag), DeValue::Table(table)) if flag.get_id() == "run.sweep" && sweep.is_none() => {
+                    self.table(table, Some(flag))?;
+                }
+                (_, DeValue::Table(_)) => {
+                    return Err(flaw("the only table is [sweep]; other keys come before it".into()));
+                }
+                (flag, value) => flag.and_then(|flag| self.entry(flag, value, sweep)).map_err(flaw)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn entry(&mut self, flag: &Arg, value: &DeValue, sweep: Option<&Arg>) -> Result<(), String> {
+        let name = name(flag);
+        match flag.get_id().as_str() {
+            "run.parameters" => return Err("one parameter file cannot name another".into()),
+            "run.sweep" => return Err("sweeps go in a table: [sweep], and then NAME = [V1, V2]".into()),
+            _ if self.seen.contains(&name) => return Err(format!("{name} is set twice")),
+            _ => self.seen.push(name.clone()),
+        }
+        let values = match value {
+            DeValue::Array(values) => values.iter().map(|value| self.word(flag, value.get_ref())).collect(),
+            value => self.word(flag, value).map(|word| vec![word]),
+        }?;
+        if self.glance.is_given(flag) || self.sweeps.iter().any(|sweep| sweep.name == name) {
+            return Ok(());
+        }
+        self.arguments.extend(match sweep {
+            Some(sweep) => {
+                let values: Vec<_> = values.iter().map(|value| value.to_string_lossy()).collect();
+                if values.iter().any(|value| value.contains(',')) {
+                    return Err("a value that is swept cannot hold a comma".into());
+                }
+                let text = format!("{name}={}", values.join(","));
+                Sweep::parse(&text, self.glance).and_then(|_| spell(sweep, &[text.into()]))?
+            }
+            None => spell(flag, &values)?,
+        });
+        Ok(())
+    }
+
+    /// A value as it would be typed. A path starts from the file's folder.
+    fn word(&self, flag: &Arg, value: &DeValue) -> Result<OsString, String> {
+        let is_path = flag.get_value_parser().type_id() == TypeId::of::<PathBuf>();
+        let text = match value {
+            DeValue::String(text) if is_path && !text.is_empty() && !is_stdout(Path::new(&**text)) => {
+                return Ok(self.folder.join(&**text).into());
+            }
+            DeValue::String(text) => Some(text.to_string()),
+            DeValue::Integer(whole) => {
+                i128::from_str_radix(whole.as_str(), whole.radix()).ok().map(|whole| whole.to_string())
+            }
+            DeValue::Float(float) => float.as_str().parse().ok().map(|float| Number(float).to_string()),
+            DeValue::Boolean(truth) => Some(truth.to_string()),
+            DeValue::Datetime(moment) => Some(moment.to_string()),
+            DeValue::Array(_) | DeValue::Table(_) => None,
+        };
+        text.map(OsString::from)
+            .ok_or_else(|| format!("{} must be a number, a string, true or false", name(flag)))
+    }
+}

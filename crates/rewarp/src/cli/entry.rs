@@ -1,0 +1,123 @@
+//! From a model's flags to the models that they describe.
+
+use std::fmt::Display;
+
+use clap::{ArgMatches, Args, Command, FromArgMatches};
+
+use super::arguments::innermost;
+use super::flags::RunFlags;
+use super::runnable::Driver;
+use super::{Failure, Invocation, Job, Runnable, experiment, parameters, run};
+use crate::settings::Settings;
+
+/// What to do with a model.
+#[derive(Clone, Copy)]
+pub(super) enum Verb {
+    Run,
+    Check,
+}
+
+impl Verb {
+    pub const ALL: [Self; 2] = [Self::Run, Self::Check];
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|verb| verb.name() == name)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Run => "run",
+            Self::Check => "check",
+        }
+    }
+
+    pub fn about(self) -> &'static str {
+        match self {
+            Self::Run => "Run a model",
+            Self::Check => "Test a model for faults that would break a parallel run",
+        }
+    }
+}
+
+type Launch<'a> = Box<dyn FnOnce(Verb, &Invocation, &Job) -> Result<u8, Failure> + 'a>;
+
+/// A model's flags, and what to do with them.
+pub(super) struct Entry<'a> {
+    pub command: Command,
+    pub launch: Launch<'a>,
+}
+
+/// All that is to be run.
+pub(super) struct Study<'a> {
+    pub title: &'a str,
+    pub command: &'a Command,
+    pub invocation: &'a Invocation,
+    /// Those of the first case. The others differ only in what is swept.
+    pub flags: RunFlags,
+    /// One for each of the invocation's points.
+    pub cases: Vec<Case<'a>>,
+}
+
+pub(super) struct Case<'a> {
+    pub model: &'a dyn Driver,
+    pub settings: Settings,
+}
+
+impl<'a> Entry<'a> {
+    pub fn new<F: Args, M: Runnable, E: Display>(
+        name: &'static str,
+        title: String,
+        mut build: impl FnMut(F) -> Result<M, E> + 'a,
+    ) -> Self {
+        let command = RunFlags::add_to(F::augment_args(Command::new(name)));
+        let own = command.clone();
+        let launch = move |verb, invocation: &Invocation, job: &Job| {
+            let mut models = Vec::<M>::new();
+            for point in &invocation.points {
+                let (matches, within) =
+                    (innermost(&point.matches), |failure: Failure| failure.within(&point.label));
+                let flags = run_flags(matches)?;
+                let model = build(F::from_arg_matches(matches).map_err(Failure::usage)?);
+                let model = models.push_mut(model.map_err(Failure::usage).map_err(within)?);
+                if flags.is_experiment() && model.driver().runs_alone() {
+                    return Err(Failure::usage(experiment::RUNS_ALONE));
+                }
+            }
+            launch(verb, &title, &own, invocation, &models.iter().map(M::driver).collect::<Vec<_>>(), job)
+        };
+        Self { command, launch: Box::new(launch) }
+    }
+}
+
+fn run_flags(matches: &ArgMatches) -> Result<RunFlags, Failure> {
+    let flags = RunFlags::from_arg_matches(matches).map_err(Failure::usage)?;
+    flags.protect_inputs(matches).map_err(Failure::usage)?;
+    Ok(flags)
+}
+
+fn launch(
+    verb: Verb,
+    title: &str,
+    command: &Command,
+    invocation: &Invocation,
+    models: &[&dyn Driver],
+    job: &Job,
+) -> Result<u8, Failure> {
+    let mut cases = Vec::new();
+    for (point, &model) in invocation.points.iter().zip(models) {
+        let matches = innermost(&point.matches);
+        let flags = run_flags(matches)?;
+        let parameters =
+            parameters::parameters(command, matches, flags.has_snapshots() || !job.cluster.is_lone());
+        cases.push(Case { model, settings: Settings { parameters, ..flags.settings(model.default_end()) } });
+    }
+    let study = Study { title, command, invocation, flags: run_flags(innermost(invocation.first()))?, cases };
+    match verb {
+        Verb::Check => run::check(study, job),
+        Verb::Run if study.flags.check_events.is_some() => {
+            Err(Failure::usage("--check-events is for `check`, not for a run"))
+        }
+        Verb::Run if study.flags.is_experiment() => experiment::run(study, job),
+        Verb::Run => run::run(study, job),
+    }
+}

@@ -1,0 +1,125 @@
+//! The report of an experiment, for people and for programs.
+
+use std::time::Duration;
+
+use indicatif::HumanCount;
+use serde_json::{Map, Value, json};
+
+use super::lanes::Replication;
+use crate::cli::entry::Study;
+use crate::cli::findings::{Findings, Point};
+use crate::cli::outputs::{summary, tables};
+use crate::number::Bytes;
+use crate::services::hash;
+use crate::{Digest, StopReason};
+
+pub struct Summary {
+    /// Those of the runs that were completed, in order.
+    pub reports: Vec<Value>,
+    planned: usize,
+    seeds: (u64, u64),
+    lanes: usize,
+    wall_time: Duration,
+    peak_memory: Option<u64>,
+}
+
+impl Summary {
+    pub fn new(
+        study: &Study,
+        runs: &[Replication],
+        replications: usize,
+        lanes: usize,
+        wall_time: Duration,
+        peak_memory: Option<u64>,
+    ) -> Self {
+        let report = |run: &Replication| {
+            let mut report: Map<_, _> = serde_json::from_str(run.report.as_ref().ok()?).ok()?;
+            let parameters = parameters(&study.invocation.swept, &study.invocation.points[run.case].values);
+            report.extend([("seed".into(), run.seed.into()), ("parameters".into(), parameters)]);
+            report.remove("peak_memory_bytes");
+            Some(report.into())
+        };
+        let first = study.cases[0].settings.seed;
+        Self {
+            reports: runs.iter().map(|run| report(run).unwrap_or_default()).collect(),
+            planned: study.cases.len() * replications,
+            seeds: (first, first.wrapping_add(replications as u64 - 1)),
+            lanes,
+            wall_time,
+            peak_memory,
+        }
+    }
+
+    pub fn is_whole(&self) -> bool {
+        self.reports.len() == self.planned
+    }
+
+    fn digest(&self) -> Digest {
+        let digests: Vec<_> = self.reports.iter().map(|report| report["digest"].as_str()).collect();
+        Digest(hash(&digests).unwrap_or(0))
+    }
+
+    fn events(&self, kind: &str) -> u64 {
+        self.reports.iter().filter_map(|report| report["events"][kind].as_u64()).sum()
+    }
+
+    pub fn json(&self, findings: &Findings) -> Value {
+        let point = |Point { values, estimates, .. }: &Point| {
+            let estimates: Value = estimates.iter().map(|(name, estimate)| (name, json!(estimate))).collect();
+            json!({ "parameters": parameters(findings.swept, values), "estimates": estimates })
+        };
+        let kinds = ["committed", "executed", "rolled_back", "pending", "dropped"];
+        json!({
+            "digest": self.digest(),
+            "stop_reason": if self.is_whole() { self.reports[0]["stop_reason"].clone() } else { json!(StopReason::Interrupted) },
+            "final_time": self.reports.iter().filter_map(|report| report["final_time"].as_f64()).fold(0.0, f64::max),
+            "wall_seconds": self.wall_time.as_secs_f64(),
+            "events": kinds.into_iter().map(|kind| (kind, self.events(kind))).collect::<Value>(),
+            "results": { "points": findings.points.iter().map(point).collect::<Value>() },
+            "replications": findings.replications,
+            "runs": self.reports,
+            "peak_memory_bytes": self.peak_memory,
+        })
+    }
+
+    pub fn rows(&self) -> Vec<(&'static str, String)> {
+        let (committed, seconds) = (self.events("committed"), self.wall_time.as_secs_f64());
+        let runs = match self.is_whole() {
+            true => self.planned.to_string(),
+            false => format!("only {} of {}", self.reports.len(), self.planned),
+        };
+        let seeds = match self.seeds {
+            (first, last) if first == last => format!("seed {first}"),
+            (first, last) => format!("seeds {first} to {last}"),
+        };
+        let rate = HumanCount((committed as f64 / seconds) as u64);
+        let mut rows = vec![
+            ("runs", format!("{runs}, with {seeds}; {} at a time in a process", self.lanes)),
+            ("events", format!("{} committed", HumanCount(committed))),
+            ("speed", format!("{seconds:.3} s, {rate} events/s")),
+        ];
+        rows.extend(self.peak_memory.map(|bytes| ("memory", format!("{} at the peak", Bytes(bytes)))));
+        rows.push(("digest", self.digest().to_string()));
+        rows
+    }
+
+    pub fn text(&self, findings: &Findings) -> String {
+        let table = match findings.points.iter().all(|point| point.estimates.is_empty()) {
+            true => "there are no numbers among the results\n".into(),
+            false => tables::estimates_text(findings),
+        };
+        format!("{}\n{table}", summary::aligned(self.rows()))
+    }
+}
+
+/// A value that JSON can hold as a number or a truth is given as one.
+fn parameters(names: &[String], values: &[String]) -> Value {
+    let typed = |text: &String| {
+        let value =
+            serde_json::from_str(text).ok().filter(|value: &Value| value.is_number() || value.is_boolean());
+        value
+            .or_else(|| serde_json::Number::from_f64(text.parse().ok()?).map(Value::from))
+            .unwrap_or_else(|| json!(text))
+    };
+    names.iter().zip(values.iter().map(typed)).collect()
+}

@@ -1,0 +1,74 @@
+//! What the command line writes, and where.
+
+mod document;
+mod stream;
+pub mod summary;
+pub mod tables;
+mod trace;
+
+use std::path::Path;
+
+use serde_json::Value;
+
+use super::entry::Study;
+use super::findings::Findings;
+use super::{Failure, Job, page, print, tell};
+pub use document::Document;
+pub use stream::Stream;
+pub use trace::Line;
+
+pub fn is_stdout(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// Where the findings go. Only the root has files.
+pub struct Outputs {
+    csv: Option<Document>,
+    page: Option<Document>,
+    is_json: bool,
+    /// Whether a table or the page goes to standard output, and so nothing else may.
+    pub is_stdout_taken: bool,
+    reports_to_stderr: bool,
+}
+
+impl Outputs {
+    pub fn new(Study { flags, .. }: &Study, job: &Job) -> Result<Self, Failure> {
+        let is_shown = |path: &&Option<_>| path.as_deref().is_some_and(is_stdout);
+        let documents =
+            [&flags.csv, &flags.report, &flags.samples].iter().filter(|path| is_shown(path)).count();
+        let has_lines = flags.json || [&flags.output, &flags.trace].iter().any(is_shown);
+        if documents > 0 && documents + usize::from(has_lines) > 1 {
+            return Err(Failure::usage(
+                "--csv, --samples or --report on standard output must be alone there",
+            ));
+        }
+        let open =
+            |flag, path: &Option<_>| Document::new(flag, path.as_deref().filter(|_| job.cluster.is_root()));
+        Ok(Self {
+            csv: open("csv", &flags.csv)?,
+            page: open("report", &flags.report)?,
+            is_json: flags.json,
+            is_stdout_taken: documents > 0,
+            reports_to_stderr: documents > 0 || job.reports_to_stderr.get(),
+        })
+    }
+
+    pub fn has_files(&self) -> bool {
+        self.csv.is_some() || self.page.is_some()
+    }
+
+    /// One that fails does not cost the other.
+    pub fn write_files(&self, study: &Study, findings: &Findings) -> Result<(), Failure> {
+        let csv = self.csv.iter().try_for_each(|file| file.write(&tables::estimates_csv(findings)));
+        self.page.iter().try_for_each(|file| file.write(&page::render(study, findings))).and(csv)
+    }
+
+    pub fn report(&self, json: impl FnOnce() -> Value, text: impl FnOnce() -> String) -> Result<(), Failure> {
+        match (self.is_json, self.reports_to_stderr) {
+            (true, _) => print(&format!("{}\n", json()))?,
+            (false, true) => tell(&text()),
+            (false, false) => print(&text())?,
+        }
+        Ok(())
+    }
+}

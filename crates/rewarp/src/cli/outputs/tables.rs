@@ -1,0 +1,88 @@
+//! Estimates and samples, as CSV and as aligned text. Each row has one measure, since a model's may come and go.
+
+use std::borrow::Cow;
+
+use crate::Time;
+use crate::cli::findings::{Estimate, Findings, Measures};
+use crate::number::{Figure, Number};
+
+pub fn estimates_csv(findings: &Findings) -> String {
+    let own = ["measure", "count", "mean", "low", "high", "standard_deviation"];
+    let mut text = record(findings.swept.iter().map(String::as_str).chain(own));
+    for point in &findings.points {
+        for (measure, Estimate { count, mean, low, high, standard_deviation }) in &point.estimates {
+            let numbers = [Some(*count as f64), Some(*mean), *low, *high, *standard_deviation];
+            let numbers =
+                numbers.map(|number| number.map(|number| Number(number).to_string()).unwrap_or_default());
+            text += &record(point.values.iter().chain([measure]).chain(&numbers).map(String::as_str));
+        }
+    }
+    text
+}
+
+/// `runs` name the columns that tell runs apart.
+pub fn samples_header(runs: &[String]) -> String {
+    record(runs.iter().map(String::as_str).chain(["time", "measure", "value"]))
+}
+
+pub fn sample_csv(run: &[String], time: Time, measures: &Measures) -> String {
+    let time = Number(time).to_string();
+    let row = |(measure, value): &(String, f64)| {
+        record(run.iter().chain([&time, measure, &Number(*value).to_string()]).map(String::as_str))
+    };
+    measures.iter().map(row).collect()
+}
+
+fn record<'a>(cells: impl Iterator<Item = &'a str>) -> String {
+    let mut writer = csv::WriterBuilder::new().buffer_capacity(128).from_writer(Vec::new());
+    writer.write_record(cells.map(|cell| inert(cell).into_owned())).expect("memory takes any record");
+    String::from_utf8(writer.into_inner().expect("memory takes any record")).expect("the cells were text")
+}
+
+/// A spreadsheet would run a cell that starts like a formula.
+fn inert(cell: &str) -> Cow<'_, str> {
+    let is_formula = cell.starts_with(['\t', '\r']) || cell.trim_start().starts_with(['=', '+', '-', '@']);
+    if is_formula && !cell.parse().is_ok_and(f64::is_finite) {
+        format!("'{cell}").into()
+    } else {
+        cell.into()
+    }
+}
+
+/// The heading, and then the rows by measure.
+pub fn estimate_rows(findings: &Findings) -> Vec<Vec<String>> {
+    let own: &[_] = if findings.replications > 1 { &["mean", "± 95%", "runs"] } else { &["value"] };
+    let heading =
+        ["measure"].into_iter().chain(findings.swept.iter().map(String::as_str)).chain(own.iter().copied());
+    let mut rows = vec![heading.map(String::from).collect::<Vec<_>>()];
+    for (measure, estimates) in findings.by_measure() {
+        for (point, estimate) in estimates {
+            let margin = estimate.margin().map_or("-".into(), |margin| Figure(margin, 2).to_string());
+            let figures = [Figure(estimate.mean, 6).to_string(), margin, estimate.count.to_string()];
+            let names = [measure.to_owned()].into_iter().chain(point.values.iter().cloned());
+            rows.push(names.chain(figures.into_iter().take(own.len())).collect());
+        }
+    }
+    rows
+}
+
+pub fn estimates_text(findings: &Findings) -> String {
+    let rows = estimate_rows(findings);
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<_> = (0..rows[0].len()).map(width).collect();
+    let cell = |(column, (cell, &width)): (usize, (&String, &usize))| {
+        if column == 0 { format!("{cell:width$}") } else { format!("  {cell:>width$}") }
+    };
+    rows.iter().map(|row| row.iter().zip(&widths).enumerate().map(cell).collect::<String>() + "\n").collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::record;
+
+    #[test]
+    fn text_stays_text_and_numbers_numbers() {
+        let cells = ["=1+1", " @x", "-2+3", "-2.5", "+inf", "a,\"b\"\nc", "é"];
+        assert_eq!(record(cells.into_iter()), "'=1+1,' @x,'-2+3,-2.5,'+inf,\"a,\"\"b\"\"\nc\",é\n");
+    }
+}

@@ -1,0 +1,81 @@
+//! The page of `--report`: one HTML file, with no script and nothing to fetch. `maud` escapes all text.
+
+mod advice;
+mod chart;
+mod engine;
+mod map;
+mod results;
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use super::entry::Study;
+use super::findings::Findings;
+use crate::number::Number;
+
+const STYLE: &str = include_str!("style.css");
+
+pub fn render(study: &Study, findings: &Findings) -> String {
+    let words: Vec<_> = study.invocation.arguments.iter().map(|word| word.to_string_lossy()).collect();
+    let maps = findings.first.map_or(&[][..], |(outcome, _)| &outcome.story.maps);
+    let is_one_of_many = findings.replications * findings.points.len() > 1;
+    let first_only = html! { @if is_one_of_many { p.note { "Of the first run." } } };
+    html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
+                title { (study.title) " · Rewarp" }
+                style { (PreEscaped(STYLE)) }
+            }
+            body {
+                header {
+                    h1 { (study.title) }
+                    @if let Some(about) = study.command.get_about() { p { (about) } }
+                    pre { (words.join(" ")) }
+                }
+                .pair {
+                    section #parameters { h2 { "Parameters" } (facts(parameters(study))) }
+                    section #overview { h2 { "Overview" } (facts(findings.overview.clone())) }
+                }
+                section #results { h2 { "Results" } (results::estimates(findings)) }
+                section #series { h2 { "Over virtual time" } (results::series(study, findings)) }
+                @if !maps.is_empty() {
+                    section #maps { h2 { "At the end" } (first_only) .figures { @for map in maps { (map::draw(map)) } } }
+                }
+                @if let Some((outcome, timeline)) = findings.first {
+                    section #engine { h2 { "The engine" } (first_only) (engine::story(study, outcome, timeline)) }
+                }
+                section #advice { h2 { "Advice" } ul { @for advice in advice::all(study, findings) { li { (advice) } } } }
+            }
+        }
+    }
+    .into_string()
+}
+
+/// All that decides the answer.
+fn parameters<'a>(study: &'a Study) -> Vec<(&'a str, String)> {
+    let settings = &study.cases[0].settings;
+    let flags = settings.parameters.iter().skip(1).filter(|flag| !flag.values.is_empty());
+    let mut rows: Vec<_> =
+        flags.map(|flag| (flag.name.trim_matches(['-', '<', '>']), flag.values.join(" "))).collect();
+    // What is not set is the snapshot's.
+    let is_known = |is_set: bool| is_set || settings.resume.is_none();
+    rows.extend(is_known(settings.is_seed_set).then(|| ("seed", settings.seed.to_string())));
+    rows.extend(is_known(settings.is_end_set).then(|| ("end", Number(settings.end).to_string())));
+    rows.extend(settings.warm_up.map(|time| ("warm-up", Number(time).to_string())));
+    rows.extend(settings.resume.as_ref().map(|path| ("resume", path.display().to_string())));
+    for (column, name) in study.invocation.swept.iter().enumerate() {
+        let values = super::findings::grouped(
+            study.invocation.points.iter().map(|point| (&*point.values[column], ())),
+        );
+        let values = values.iter().map(|(value, _)| *value).collect::<Vec<_>>().join(", ");
+        rows.iter_mut().filter(|(other, _)| other == name).for_each(|(_, value)| value.clone_from(&values));
+    }
+    rows
+}
+
+fn facts(rows: Vec<(&str, String)>) -> Markup {
+    html! { dl { @for (name, value) in rows { dt { (name) } dd { (value) } } } }
+}

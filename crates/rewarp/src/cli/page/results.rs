@@ -1,0 +1,112 @@
+//! The model's part of the page: estimates, their curves, and sampled series.
+
+use maud::{Markup, html};
+use serde_json::Value;
+
+use super::chart::{Chart, Dot, Line, MOST_LINES};
+use crate::cli::entry::Study;
+use crate::cli::findings::{Estimate, Findings, Point, depth, grouped};
+use crate::cli::outputs::tables;
+
+const MOST_CHARTS: usize = 12;
+const MOST_ROWS: usize = 1000;
+
+pub fn estimates(findings: &Findings) -> Markup {
+    let (rows, measures) = (tables::estimate_rows(findings), findings.by_measure());
+    let moves = |estimates: &[(&Point, &Estimate)]| {
+        estimates.iter().any(|(_, other)| other.mean != estimates[0].1.mean)
+    };
+    let curves = measures.iter().filter(|(_, estimates)| moves(estimates)).take(MOST_CHARTS);
+    let is_alone = findings.replications * findings.points.len() == 1;
+    let mut texts = Vec::new();
+    findings
+        .first
+        .filter(|_| is_alone)
+        .into_iter()
+        .for_each(|(outcome, _)| gather_texts("", &outcome.results, &mut texts));
+    html! {
+        .figures { @for (measure, estimates) in curves { (curve(findings.swept, measure, estimates)) } }
+        @if rows.len() > 1 {
+            .scroll { table {
+                thead { tr { @for cell in &rows[0] { th { (cell) } } } }
+                tbody { @for row in rows.iter().skip(1).take(MOST_ROWS) { tr { @for cell in row { td { (cell) } } } } }
+            } }
+        } @else { p.note { "There are no numbers among the results." } }
+        @if rows.len() > MOST_ROWS + 1 { p.note { "These are the first " (MOST_ROWS) " rows. --csv writes them all." } }
+        @if !texts.is_empty() { p {} dl { @for (name, text) in texts.iter().take(MOST_ROWS) { dt { (name) } dd { (text) } } } }
+    }
+}
+
+fn gather_texts<'a>(path: &str, value: &'a Value, texts: &mut Vec<(String, &'a str)>) {
+    match value {
+        Value::Object(fields) => {
+            fields.iter().for_each(|(name, field)| gather_texts(&format!("{path}.{name}"), field, texts))
+        }
+        Value::Array(items) => {
+            (0..).zip(items).for_each(|(index, item)| gather_texts(&format!("{path}[{index}]"), item, texts))
+        }
+        value => {
+            texts.extend(value.as_str().map(|text| (path.strip_prefix('.').unwrap_or(path).into(), text)))
+        }
+    }
+}
+
+/// Against the first swept flag, with a line for each combination of the others.
+fn curve(swept: &[String], measure: &str, estimates: &[(&Point, &Estimate)]) -> Markup {
+    let values: Vec<_> = grouped(estimates.iter().map(|(point, _)| (&*point.values[0], ())))
+        .iter()
+        .map(|group| group.0)
+        .collect();
+    let number = |value: &str| value.parse().ok().filter(|number: &f64| number.is_finite());
+    let categories = if values.iter().all(|value| number(value).is_some()) { &[][..] } else { &values };
+    let names: Vec<_> = estimates.iter().map(|(point, _)| label(&swept[1..], &point.values[1..])).collect();
+    let dots = estimates.iter().map(|(point, estimate)| {
+        let place = categories.iter().position(|value| *value == point.values[0]).map(|place| place as f64);
+        let x = place.or(number(&point.values[0])).unwrap_or_default();
+        Dot { x, y: estimate.mean, margin: estimate.margin().unwrap_or(0.0) }
+    });
+    let line = |(name, mut dots): (&str, Vec<Dot>)| {
+        dots.sort_by(|one, other| one.x.total_cmp(&other.x));
+        Line { name: name.into(), dots }
+    };
+    let lines =
+        grouped(names.iter().map(String::as_str).zip(dots)).into_iter().take(MOST_LINES).map(line).collect();
+    Chart { categories, has_dots: true, ..Chart::new(measure, &swept[0], lines) }.draw()
+}
+
+fn label(names: &[String], values: &[String]) -> String {
+    names.iter().zip(values).map(|(name, value)| format!("{name} {value}")).collect::<Vec<_>>().join(", ")
+}
+
+pub fn series(study: &Study, findings: &Findings) -> Markup {
+    let points = &findings.points[..findings.points.len().min(MOST_LINES)];
+    let samples = points.iter().enumerate().flat_map(|(line, point)| {
+        point.series.items.iter().flat_map(move |(time, measures)| {
+            measures.iter().map(move |(name, value)| (name.as_str(), (line, *time, *value)))
+        })
+    });
+    let mut measures = grouped(samples);
+    let has_samples = !measures.is_empty();
+    measures.retain(|(_, samples)| samples.iter().any(|sample| sample.2 != samples[0].2));
+    measures.sort_by_key(|(name, _)| depth(name));
+    let chart = |(measure, samples): &(&str, Vec<(usize, f64, f64)>)| {
+        let line = |(line, point): (usize, &Point)| {
+            let own = samples.iter().filter(|sample| sample.0 == line).map(|&(_, time, value)| (time, value));
+            Line::new(label(findings.swept, &point.values), own)
+        };
+        Chart::new(measure, "virtual time", points.iter().enumerate().map(line).collect()).draw()
+    };
+    html! {
+        p.note {
+            @if !study.cases[0].model.has_measures() { "The model has no results or accumulators to sample." }
+            @else if !has_samples { "Nothing was sampled. A run with no end time needs --sample-every." }
+            @else if measures.is_empty() { "No result changed from one sample to the next." }
+            @else {
+                "The results that a run would give if it ended at each time"
+                @if findings.replications > 1 { ", for the first seed" } "."
+                @if measures.len() > MOST_CHARTS || points.len() < findings.points.len() { " These are the first; --samples writes all." }
+            }
+        }
+        .figures { @for measure in measures.iter().take(MOST_CHARTS) { (chart(measure)) } }
+    }
+}
