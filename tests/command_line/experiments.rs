@@ -93,7 +93,7 @@ fn samples_are_the_same_in_every_mode_and_across_a_snapshot() {
         ["samples.csv", "snapshot"].map(|name| folder.path().join(name).display().to_string());
     stdout(&format!("{model} --end 2.1 --samples {file} --snapshot {snapshot}"));
     stdout(&format!("{model} --end 4 --samples {file} --resume {snapshot}"));
-    stdout(&format!("{model} --end 7 --samples {file} --resume {snapshot}"));
+    stdout(&format!("run queues --end 7 --samples {file} --resume {snapshot}"));
     assert_eq!(fs::read_to_string(file).unwrap(), whole);
 }
 
@@ -110,6 +110,51 @@ fn a_run_that_fails_is_named_and_those_before_it_are_kept() {
             && text(&output.stderr).contains("with --lps 4000000000 --seed 1: out of memory")
     );
     assert!(fs::read_to_string(csv).unwrap().starts_with("lps,measure,"));
+
+    let samples = folder.path().join("earlier.csv");
+    fs::write(&samples, "earlier").unwrap();
+    let output =
+        rewarp(&format!("run pi --replications 2 --memory-limit 1MB --samples {}", samples.display()));
+    assert_eq!((output.status.code(), &*fs::read_to_string(samples).unwrap()), (Some(1), "earlier"));
+}
+
+#[test]
+fn the_last_sample_is_at_the_end_however_that_is_rounded() {
+    assert!(
+        stdout("run pi --darts 1 --end 6.666666666666667 --samples -")
+            .contains("\n6.666666666666667,estimate,")
+    );
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_sample_does_not_hold_the_model_twice() {
+    let peak = |flags| {
+        json(&format!("heat --tiles 8 --points 300 --end 1e-9 --mode serial {flags}"))["peak_memory_bytes"]
+            .as_f64()
+            .unwrap()
+    };
+    assert!(peak("--sample-every 1 --samples /dev/null") < 1.2 * peak(""));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_log_behind_a_standard_stream_is_added_to() {
+    let (_limit, folder) = (rewarp_testing::time_limit(), tempfile::tempdir().unwrap());
+    let script =
+        "echo first >log; for flag in csv samples; do $0 run pi --end 1 --$flag /dev/stderr 2>>log; done";
+    let mut shell = std::process::Command::new("sh");
+    assert!(
+        shell
+            .args(["-ec", script, env!("CARGO_BIN_EXE_rewarp")])
+            .current_dir(&folder)
+            .output()
+            .unwrap()
+            .status
+            .success()
+    );
+    let log = fs::read_to_string(folder.path().join("log")).unwrap();
+    assert!(log.starts_with("first\nmeasure,count,") && log.contains("\ntime,measure,value\n"), "{log}");
 }
 
 #[test]
@@ -139,6 +184,7 @@ fn a_bad_experiment_is_refused_before_any_run() {
         ("--sample-every 1", "needs --samples or --report"),
         ("--samples - --sample-every 0", "finite and above 0"),
         ("--samples - --sample-every 1e-9", "more than a billion samples"),
+        ("--samples - --sample-every 0.01 --replications 11", "a million samples in all"),
         ("--samples - --end inf", "needs --sample-every"),
         ("--csv - --json", "must be alone"),
         ("--csv x --report x", "would overwrite"),

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::process::ExitCode;
 
 use rewarp::sharing::{Accumulator, Globals, Summary};
-use rewarp::{Context, Lookahead, LpId, Model, Time};
+use rewarp::{Context, FinishContext, Lookahead, LpId, Model, Time};
 use serde::{Deserialize, Serialize};
 
 const VILLAGES_PER_CLINIC: usize = 4;
@@ -42,6 +42,11 @@ enum Event {
     Discharge,
 }
 
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+struct Results {
+    patients_in_clinics: usize,
+}
+
 impl Region {
     fn new(flags: Flags) -> Result<Self, &'static str> {
         if !(1..=1_000_000).contains(&flags.clinics) {
@@ -75,7 +80,7 @@ fn clinic_of(lp: LpId) -> LpId {
 impl Model for Region {
     type State = Place;
     type Event = Event;
-    type Results = ();
+    type Results = Results;
 
     fn lps(&self) -> usize {
         self.flags.clinics * (1 + VILLAGES_PER_CLINIC)
@@ -122,6 +127,12 @@ impl Model for Region {
                 }
             }
             _ => unreachable!("each kind of LP gets its own events"),
+        }
+    }
+
+    fn finish(&self, place: &Place, results: &mut Results, _: &mut FinishContext) {
+        if let Place::Clinic(queue) = place {
+            results.patients_in_clinics += queue.len();
         }
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::number::Number;
-use crate::snapshot::Parameter;
+use crate::snapshot::{Header, Parameter, WARM_UP};
 use crate::{Error, Time};
 
 /// The most worker threads in a run.
@@ -138,8 +138,6 @@ pub(crate) struct Settings {
     pub parameters: Vec<Parameter>,
     pub keeps_states: bool,
     pub keeps_story: bool,
-    /// For the first run of a check.
-    pub rehearses: bool,
 }
 
 impl Settings {
@@ -175,7 +173,6 @@ impl Settings {
             parameters: Vec::new(),
             keeps_states: true,
             keeps_story: false,
-            rehearses: false,
         }
     }
 
@@ -184,6 +181,14 @@ impl Settings {
         let default =
             if self.adversary.is_some() { ADVERSARY_WORKERS.div_ceil(self.ranks) } else { self.cores };
         self.ranks * self.threads.unwrap_or(default).min((addresses as usize).div_ceil(self.ranks))
+    }
+
+    /// Takes from a snapshot what has not been set.
+    pub fn inherit(&mut self, header: &Header) {
+        self.seed = if self.is_seed_set { self.seed } else { header.seed };
+        self.end = if self.is_end_set { self.end } else { header.end };
+        self.warm_up = self.warm_up.or(header.subject.noted(WARM_UP));
+        (self.is_seed_set, self.is_end_set) = (true, true);
     }
 
     /// Those of a check's first run, which is serial and leaves no file.
@@ -207,7 +212,7 @@ impl Settings {
             return refuse("end", &format!("must be 0 or more, not {}", Number(self.end)));
         }
         // The end of a resumed run may be its snapshot's.
-        let end = if self.resume.is_some() { Time::INFINITY } else { self.end };
+        let end = if self.resume.is_some() && !self.is_end_set { Time::INFINITY } else { self.end };
         match self.warm_up {
             Some(time) if time.is_nan() || time < 0.0 => {
                 return refuse("warm-up", &format!("must be 0 or more, not {}", Number(time)));

@@ -16,7 +16,8 @@ pub(crate) struct Story {
     pub shifts: Vec<Shift>,
     /// The events that each LP has had rolled back.
     pub setbacks: Setbacks,
-    pub has_ignored_warm_up: bool,
+    /// Why the results may not be what was meant.
+    pub note: Option<&'static str>,
 }
 
 pub(crate) type Setbacks = HashMap<u32, u64>;

@@ -103,3 +103,8 @@ fn field(path: &str, name: &str) -> Option<u64> {
 pub(crate) fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }
+
+/// Whether a path stands for a stream that is open already. Any file behind it is not this program's to empty or replace.
+pub(crate) fn is_open_stream(path: &std::path::Path) -> bool {
+    ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"].iter().any(|start| path.starts_with(start))
+}

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use crate::recovery::Policy;
 use crate::services::{Hooks, hash};
 use crate::settings::Settings;
-use crate::{Digest, Error, Mode, Model, Strategy, engine};
+use crate::{Digest, Error, Mode, Model, Report, Strategy, engine};
 pub(crate) use auditor::Auditor;
 use auditor::Diagnosis;
 pub use mismatch::Mismatch;
@@ -19,6 +19,8 @@ pub(crate) use mismatch::{Problem, Scene};
 
 /// The last run starts this long after the first, so that a clock of whole seconds has moved.
 const CLOCK_TICK: Duration = Duration::from_secs(1);
+
+type Runner<M> = fn(&M, &Settings, Hooks<M>) -> Result<Report<M>, Error>;
 
 /// What a [check](crate::Simulation::check) that passed has covered.
 #[derive(Clone, Copy, Debug)]
@@ -39,19 +41,15 @@ pub(crate) fn check<M: Model>(model: &M, settings: &Settings) -> Result<Checked,
     let is_free = settings.recovery == Strategy::Auto && settings.checkpoint_interval.is_none();
     let settings = if is_free && Policy::new(model, &reversing).is_ok() { &reversing } else { settings };
     let (started, mut auditor) = (Instant::now(), Auditor::new(settings.check_events));
-    let mut pass = |settings: Settings, problem: Diagnosis| {
+    let mut pass = |run: Runner<M>, settings: Settings, problem: Diagnosis| {
         auditor.begin(problem);
-        let report = engine::run(
-            model,
-            &settings,
-            Hooks { auditor: Some(&mut auditor), ..Hooks::new(std::io::sink()) },
-        )?;
+        let hooks = Hooks { auditor: Some(&mut auditor), ..Hooks::new(std::io::sink()) };
+        let report = run(model, &settings, hooks)?;
         Ok::<_, Error>((report.events, report.digest, hash(&report.results).ok()))
     };
     let serial = settings.for_check();
-    let (events, digest, results) =
-        pass(Settings { rehearses: true, ..serial.clone() }, Problem::Unrepeatable)?;
-    let mut repeat = |settings: Settings, problem: Diagnosis| match pass(settings, problem)? {
+    let (events, digest, results) = pass(engine::rehearse, serial.clone(), Problem::Unrepeatable)?;
+    let mut repeat = |settings: Settings, problem: Diagnosis| match pass(engine::run, settings, problem)? {
         (events, _, again) if again == results => Ok(events.rolled_back),
         _ => Err(Mismatch::of_results()),
     };

@@ -93,8 +93,7 @@ impl<'a> Catalog<'a> {
             .chain(Verb::ALL.map(with_models).map(needing_subcommand))
             .chain(self.tools.iter().map(|(tool, _)| tool.clone()))
             .chain([help::completions(program)]);
-        let first = self.entries.first().map_or("MODEL", |entry| entry.command.get_name());
-        let [run, check] = Verb::ALL.map(|verb| format!("{program} {} {first}", verb.name()));
+        let [run, check] = Verb::ALL.map(|verb| format!("{program} {} MODEL", verb.name()));
         needing_subcommand(help::with_examples(self.command.clone().subcommands(commands), &run, &check))
     }
 }

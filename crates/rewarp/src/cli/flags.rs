@@ -230,11 +230,18 @@ impl RunFlags {
         has_files || self.is_experiment() || self.sample_every.is_some()
     }
 
-    /// The samples that the files need, of a run that ends at `end`.
-    pub fn sampling(&self, model: &dyn Driver, end: Time) -> Result<Option<Sampling>, &'static str> {
+    /// The samples that the files need, of a run that ends at `end`. Before a snapshot it may have had a `period`.
+    pub fn sampling(
+        &self,
+        model: &dyn Driver,
+        end: Time,
+        period: Option<Time>,
+    ) -> Result<Option<Sampling>, &'static str> {
         let is_wanted = self.samples.is_some() || self.sample_every.is_some();
-        let period =
-            self.sample_every.or(Some(end / SAMPLES).filter(|period| period.is_normal() && *period > 0.0));
+        let period = self
+            .sample_every
+            .or(period)
+            .or(Some(end / SAMPLES).filter(|period| period.is_normal() && *period > 0.0));
         match (self.samples.is_some() || self.report.is_some(), model.has_measures(), period) {
             (true, true, Some(period)) => Ok(Some(Sampling { period, is_wanted })),
             _ if !is_wanted => Ok(None),

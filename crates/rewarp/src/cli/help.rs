@@ -15,7 +15,7 @@ pub(super) fn with_examples(command: Command, run: &str, check: &str) -> Command
   # One run, with a page that shows its results and how the engine fared
   {run} --end 100 --report run.html
   # Means and 95% confidence intervals
-  {run} --end 100 --warm-up 10 --replications 20
+  {run} --end 100 --replications 20
   # The same for several values of any of the model's flags, or of the end
   {run} --sweep end=25,50,100 --replications 20 --csv curve.csv
   # Test the model for faults that would break a parallel run

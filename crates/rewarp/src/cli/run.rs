@@ -11,28 +11,17 @@ use super::outputs::{Line, Outputs, Stream, is_stdout, summary, tables};
 use super::runnable::{Outcome, Outlets};
 use super::terminal::{self, INTERRUPTED_STATUS, ProgressBar};
 use super::{Failure, Job, print, tell};
-use crate::settings::Settings;
-use crate::snapshot::{Reader, Tape};
+use crate::snapshot::{Reader, SAMPLE_PERIOD, Tape};
 use crate::{Error, StopReason, system};
 
-pub(super) const IGNORED_WARM_UP: &str =
-    "note: --warm-up changed nothing, since the model has no accumulators and never asks `cx.is_warm()`\n";
-
-pub(super) fn run(study: Study, job: &Job) -> Result<u8, Failure> {
+pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
+    let resumed = complete(&mut study)?;
     let (flags, cluster, Case { model, settings }) = (&study.flags, &job.cluster, &study.cases[0]);
-    let resumed = settings.resume.as_deref().map(Reader::open).transpose()?;
-    let end = resumed
-        .as_ref()
-        .filter(|_| !settings.is_end_set)
-        .map_or(settings.end, |snapshot| snapshot.header.end);
-    let settings =
-        Settings { sampling: flags.sampling(*model, end).map_err(Failure::usage)?, ..settings.clone() };
-    settings.check(model.lps(), "--")?;
     let outputs = Outputs::new(&study, job)?;
     job.meet(Ok(()), true)?;
 
     let (bar, mut tapes, is_broken) =
-        (ProgressBar::new(end, cluster.is_root()), Vec::new(), AtomicBool::new(false));
+        (ProgressBar::new(settings.end, cluster.is_root()), Vec::new(), AtomicBool::new(false));
     let mut destination = |name, path: &Option<PathBuf>| -> Option<Box<dyn Write + Send>> {
         Some(match path.as_ref().filter(|_| cluster.is_root())? {
             // What a snapshot follows must have been written.
@@ -77,7 +66,7 @@ pub(super) fn run(study: Study, job: &Job) -> Result<u8, Failure> {
             series.push((time, measures));
         },
     };
-    let outcome = model.run(settings, outlets, cluster);
+    let outcome = model.run(settings.clone(), outlets, cluster);
     // A run that was refused must leave the files as they are.
     let streams =
         [trace, samples].into_iter().flatten().filter(|_| !matches!(outcome, Err(Error::Invalid(_))));
@@ -95,11 +84,22 @@ pub(super) fn run(study: Study, job: &Job) -> Result<u8, Failure> {
         outputs.write_files(&study, &Findings { swept: &[], replications: 1, points, overview, first })
     });
     outputs.report(|| summary::json(&outcome, peak_memory), || summary::text(&outcome, peak_memory))?;
-    if outcome.story.has_ignored_warm_up {
-        tell(IGNORED_WARM_UP);
-    }
+    outcome.story.note.into_iter().for_each(|note| tell(&format!("note: {note}\n")));
     written.transpose()?;
     Ok(if outcome.stop_reason == StopReason::Interrupted { INTERRUPTED_STATUS } else { 0 })
+}
+
+/// Checks the settings, with what they leave to the snapshot, if one is resumed.
+fn complete(Study { flags, cases, .. }: &mut Study) -> Result<Option<Reader>, Failure> {
+    let (Case { model, settings }, mut period) = (&mut cases[0], None);
+    let resumed = settings.resume.as_deref().map(Reader::open).transpose()?;
+    if let Some(Reader { header, .. }) = &resumed {
+        settings.inherit(header);
+        period = header.subject.noted(SAMPLE_PERIOD);
+    }
+    settings.sampling = flags.sampling(*model, settings.end, period).map_err(Failure::usage)?;
+    settings.check(model.lps(), "--")?;
+    Ok(resumed)
 }
 
 pub(super) fn check(Study { flags, cases, .. }: Study, job: &Job) -> Result<u8, Failure> {

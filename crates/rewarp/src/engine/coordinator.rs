@@ -98,7 +98,7 @@ impl<'r, 'a, E: Debug> Coordinator<'r, 'a, E> {
         if tally.has_mishap {
             return Ok(Course::Halt(Halt::Restart));
         }
-        tally.released.sort_by_key(|(stamp, _)| *stamp);
+        tally.released.sort_by_cached_key(|(stamp, _)| *stamp);
         for (stamp, effects) in tally.released.drain(..) {
             self.sequencer.apply(&stamp, *effects)?;
             if let Some(reason) = self.sequencer.stop_reason() {

@@ -42,18 +42,22 @@ impl Sums {
     }
 }
 
-#[derive(Clone, Copy)]
-pub(super) enum Occasion {
+pub(super) enum Occasion<'c, L> {
     /// With no reason, no event before the end time was left.
     End(Option<StopReason>),
-    Sample(Time),
+    /// With the LPs, last first. Each is copied as it is needed, so that the model is never held twice.
+    Sample(Time, &'c [(u32, L)]),
 }
 
 type States<'s, S> = &'s mut dyn Iterator<Item = (LpId, S)>;
 
 impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
     /// Only the root gets the report.
-    pub(super) fn finish(&mut self, world: World<X>, occasion: Occasion) -> Result<Option<Report<M>>, Error> {
+    pub(super) fn finish(
+        &mut self,
+        world: World<X>,
+        occasion: Occasion<X::Lp>,
+    ) -> Result<Option<Report<M>>, Error> {
         let (mut census, mut digest, mut unserializable) = (Census::new(), 0_u64, None);
         let mut take_state = |(id, lp): (LpId, Lp<M::State>)| {
             match digest_lp::<M>(id, &lp) {
@@ -64,15 +68,20 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         };
         let initial =
             world.lps.filter_map(|(address, lp)| Some((address as LpId, X::unpack(lp, &mut census)?)));
-        let initial: Vec<_> = initial.map(&mut take_state).collect();
+        let originals = if let Occasion::Sample(_, lps) = occasion { lps } else { &[] };
+        let initial: Vec<_> = initial.map(&mut take_state).filter(|_| originals.is_empty()).collect();
         self.runtime(world.tag).close(&mut census, &self.record.counts, world.events);
         let Census { committed, pending, dropped, final_time, mut spawned, removed_digest, .. } = census;
-        spawned.sort_unstable_by_key(|(id, _)| *id);
+        spawned.sort_by_cached_key(|(id, _)| *id);
         let spawned: Vec<_> = spawned.into_iter().map(take_state).collect();
         let (digest, Commons { values, totals }) = (digest.wrapping_add(removed_digest), world.commons);
         let sums = Sums { committed, pending, dropped, final_time, digest, totals, unserializable };
 
-        let (cluster, states) = (self.cluster, &mut unload(initial).chain(spawned));
+        let copy = |(address, lp): &(u32, X::Lp)| {
+            Some((*address as LpId, X::unpack(lp.clone(), &mut Census::new())?.state))
+        };
+        let (cluster, states) =
+            (self.cluster, &mut unload(initial).chain(originals.iter().rev().map_while(copy)).chain(spawned));
         match cluster.reduce(sums, Sums::merge) {
             Some(sums) => cluster.consume(|pull| self.report(sums, values, occasion, states, pull)).map(Some),
             None => {
@@ -86,7 +95,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         &mut self,
         sums: Sums,
         values: Vec<Value>,
-        occasion: Occasion,
+        occasion: Occasion<X::Lp>,
         own: States<M::State>,
         pull: Pull,
     ) -> Result<Report<M>, Error> {
@@ -101,7 +110,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
             Occasion::End(Some(reason)) => (reason, final_time),
             _ if pending == 0 => (StopReason::NoEvents, final_time),
             Occasion::End(None) => (StopReason::EndTime, self.settings.end),
-            Occasion::Sample(time) => (StopReason::EndTime, time),
+            Occasion::Sample(time, _) => (StopReason::EndTime, time),
         };
         let (is_end, warm_up) = (matches!(occasion, Occasion::End(_)), self.rules.warm_up.clone());
         let globals =
@@ -144,8 +153,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         let usage = self.record.usage.clone();
         let mut story = if is_end { std::mem::take(&mut self.record.story) } else { Story::default() };
         story.maps = cx.maps.unwrap_or_default();
-        story.has_ignored_warm_up =
-            cx.warm_up.end > 0.0 && !cx.warm_up.is_heeded() && !self.rules.globals.has_accumulators();
+        story.note = cx.warm_up.note(now, self.rules.globals.has_accumulators());
         Ok(Report {
             digest: Digest(digest),
             stop_reason,

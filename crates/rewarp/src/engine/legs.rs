@@ -6,7 +6,7 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 
 use super::cargo::{Cargo, Homes};
-use super::{Layout, Run, World, parallel, placement, rehearsal, replica, serial};
+use super::{Layout, Run, World, parallel, placement, replica, serial};
 use crate::execution::Runtime;
 use crate::kernel::{Directory, Stopping};
 use crate::services::{Plan, Planner, Strategist, Traits};
@@ -34,12 +34,13 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         mut world: World<'a, X>,
         stopping: Stopping,
     ) -> Result<(World<'a, X>, Halt), Error> {
-        let (mut planner, mut balanced) = (self.planner(), None);
+        let (mut planner, mut balanced, mut has_rested) = (self.planner(), None, false);
         self.schedule_snapshot(self.record.counts.final_time);
         loop {
             let end =
                 self.sampler.due().into_iter().fold(self.settings.end.min(self.snapshot_due), Time::min);
-            let decide = || (planner.plan(balanced.take()), end, self.sequencer.stop_reason());
+            let mut plan = || if has_rested { planner.carry_on() } else { planner.plan(balanced.take()) };
+            let decide = || (plan(), end, self.sequencer.stop_reason());
             let (plan, end, stop_reason) = self.cluster.broadcast(self.cluster.is_root().then(decide));
             let (start, halt);
             (start, self.end) = (Instant::now(), end);
@@ -49,6 +50,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
             };
             let threads = Layout::new(plan.workers, self.cluster.ranks).threads;
             Usage::add(&mut self.record.usage, plan.mode, threads, start.elapsed());
+            has_rested = !matches!(halt, Halt::Break(_));
             let has_errands = self.settings.snapshot.is_some() || self.sampler.due().is_some();
             match halt {
                 Halt::Break(directory) => balanced = directory,
@@ -122,7 +124,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
             world = cargo.into_world(world.commons, tag);
         }
         let (mut world, halt) = match plan.mode {
-            _ if self.settings.rehearses => return rehearsal::run(self, world),
+            _ if let Some(rehearse) = self.rehearsal => return rehearse(self, world),
             Mode::Serial if cluster.is_root() => cluster.agree(
                 serial::run(self, world, plan.events, planner).map(|(world, halt)| (world, Some(halt))),
             )?,

@@ -3,6 +3,8 @@
 //! A leg has one mode, one number of workers and one placement. It ends at a committed point, where
 //! the whole run is just its LPs and their pending events, so the next leg may differ in all three,
 //! and a sample or a snapshot can be taken. Every rank of a cluster goes through all of this.
+//!
+//! All of it is compiled anew for each model. So it sorts by cached keys, which takes only one sort for each kind of key.
 
 mod cargo;
 mod channel;
@@ -39,7 +41,7 @@ pub(crate) use worker::{Step, Worker};
 
 use crate::cluster::{self, Cluster};
 use crate::execution::{self, Handlers, Plain, Processes, Rules, Runtime};
-use crate::kernel::{Counts, Queue, Stopping};
+use crate::kernel::{Counts, Executor, Queue, Stopping};
 use crate::memory::Colouring;
 use crate::recovery::Policy;
 use crate::services::{Hooks, Sequencer, Watch};
@@ -78,13 +80,36 @@ pub(crate) fn run_rank<M: Model>(
     hooks: Hooks<M>,
     cluster: &Cluster,
 ) -> Result<Option<Report<M>>, Error> {
+    run_with::<M, false>(model, settings, hooks, cluster)
+}
+
+/// The first run of a check, which must be serial. A program that checks nothing does not compile it.
+pub(crate) fn rehearse<M: Model>(
+    model: &M,
+    settings: &Settings,
+    hooks: Hooks<M>,
+) -> Result<Report<M>, Error> {
+    run_with::<M, true>(model, settings, hooks, &Cluster::lone())
+        .map(|report| report.expect("a lone rank is the root"))
+}
+
+fn run_with<M: Model, const REHEARSES: bool>(
+    model: &M,
+    settings: &Settings,
+    hooks: Hooks<M>,
+    cluster: &Cluster,
+) -> Result<Option<Report<M>>, Error> {
     let handlers = |rules| Handlers::new(model, model.recovery(), rules);
     if const { execution::uses_services::<M>() } {
-        run_as(model, settings, hooks, cluster, &|rules| Processes(handlers(rules)))
+        let build = &|rules| Processes(handlers(rules));
+        run_as(model, settings, hooks, cluster, build, if REHEARSES { Some(rehearsal::run) } else { None })
     } else {
-        run_as(model, settings, hooks, cluster, &|rules| Plain(handlers(rules)))
+        let build = &|rules| Plain(handlers(rules));
+        run_as(model, settings, hooks, cluster, build, if REHEARSES { Some(rehearsal::run) } else { None })
     }
 }
+
+type Leg<'a, M, X> = fn(&mut Run<'a, '_, M, X>, World<'a, X>) -> Result<(World<'a, X>, Halt), Error>;
 
 fn run_as<'a, M: Model, X: Runtime<M>>(
     model: &'a M,
@@ -92,6 +117,7 @@ fn run_as<'a, M: Model, X: Runtime<M>>(
     hooks: Hooks<'a, M>,
     cluster: &'a Cluster,
     build: &'a dyn Fn(Rules) -> X,
+    rehearsal: Option<Leg<'a, M, X>>,
 ) -> Result<Option<Report<M>>, Error> {
     let started = Instant::now();
     handshake::compare_builds(cluster)?;
@@ -122,6 +148,7 @@ fn run_as<'a, M: Model, X: Runtime<M>>(
         settings,
         cluster,
         build,
+        rehearsal,
         rules,
         policy,
         addresses,
@@ -130,7 +157,7 @@ fn run_as<'a, M: Model, X: Runtime<M>>(
         started,
         end,
         snapshot_due: Time::INFINITY,
-        sampler: Sampler::new(settings.sampling, hooks.on_sample),
+        sampler: Sampler::new(settings, hooks.on_sample),
         sequencer,
         tapes,
         watch,
@@ -145,12 +172,14 @@ fn run_as<'a, M: Model, X: Runtime<M>>(
 }
 
 /// What the legs share. The sequencer, the tapes and the record are of use only on the root.
-struct Run<'a, 's, M: Model, X> {
+struct Run<'a, 's, M: Model, X: Executor> {
     model: &'a M,
     settings: &'s Settings,
     cluster: &'a Cluster,
     /// Makes a runtime, of which each worker has its own.
     build: &'a dyn Fn(Rules) -> X,
+    /// What takes the place of all legs.
+    rehearsal: Option<Leg<'a, M, X>>,
     rules: Rules,
     policy: Policy,
     /// How many LPs the kernel has: the model's, then any hosts.

@@ -109,7 +109,7 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
 
 /// Time Warp alone has no use for a bound, and would only be kept from undoing what is within it. A
 /// borrow has no lookahead at all, so with those the bound is GVT itself.
-fn needs_bound<M: Model, X>(run: &Run<M, X>, mode: Mode) -> bool {
+fn needs_bound<M: Model, X: Executor>(run: &Run<M, X>, mode: Mode) -> bool {
     !M::BORROWS && (mode != Mode::Optimistic || run.wishes.has_unrepeatable)
 }
 

@@ -1,12 +1,12 @@
 //! Which worker holds each LP, as far as the settings and the model say.
 
 use super::Run;
-use crate::kernel::Directory;
+use crate::kernel::{Directory, Executor};
 use crate::settings::MAX_THREADS;
 use crate::{Error, LpId, Mode, Model, Placement};
 
 /// Refuses a model that places an LP on none of the workers that were asked for.
-pub(super) fn check<M: Model, X>(run: &Run<M, X>) -> Result<(), Error> {
+pub(super) fn check<M: Model, X: Executor>(run: &Run<M, X>) -> Result<(), Error> {
     let settings = run.settings;
     let is_parallel = match settings.mode {
         Mode::Auto => settings.ranks > 1 || settings.threads.is_some_and(|threads| threads > 1),
@@ -26,7 +26,7 @@ pub(super) fn check<M: Model, X>(run: &Run<M, X>) -> Result<(), Error> {
     }
 }
 
-pub(super) fn place<M: Model, X>(run: &Run<M, X>, workers: usize) -> Directory {
+pub(super) fn place<M: Model, X: Executor>(run: &Run<M, X>, workers: usize) -> Directory {
     let (lps, placement) = (run.rules.lps, run.settings.placement);
     let blocks = Directory::blocks(lps, workers.min(lps as usize));
     let asked =
@@ -48,7 +48,7 @@ pub(super) fn place<M: Model, X>(run: &Run<M, X>, workers: usize) -> Directory {
 
 /// All LPs, with those that belong together next to each other. The model shows which those are by
 /// where it would place them on many workers.
-pub(super) fn line<M: Model, X>(run: &Run<M, X>) -> Vec<u32> {
+pub(super) fn line<M: Model, X: Executor>(run: &Run<M, X>) -> Vec<u32> {
     let finest = place(run, MAX_THREADS.min(run.rules.lps as usize));
     let mut line: Vec<_> = (0..run.addresses).collect();
     line[..run.rules.lps as usize].sort_by_key(|&lp| finest.worker(lp));

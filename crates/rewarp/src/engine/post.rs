@@ -169,7 +169,7 @@ impl<'r, X: Executor> Post<'r, X> {
         &mut self.outboxes[worker]
     }
 
-    pub fn flush(&mut self, link: &mut impl Link<X::Message, X::Event>) {
+    pub fn flush(&mut self, link: &mut dyn Link<X::Message, X::Event>) {
         for worker in self.addressed.drain(..) {
             link.send(worker, &mut self.outboxes[worker]);
         }

@@ -5,7 +5,7 @@ use super::finish::Occasion;
 use super::{Run, World};
 use crate::execution::Runtime;
 use crate::services::{SampleHook, Status};
-use crate::settings::Sampling;
+use crate::settings::{Sampling, Settings};
 use crate::sharing::Commons;
 use crate::{Error, Model, StopReason, Time};
 
@@ -15,11 +15,12 @@ pub(super) struct Sampler<'a, M: Model> {
     hook: Option<SampleHook<'a, M>>,
     /// No sample is to be taken up to this time.
     pub last: Option<Time>,
+    end: Time,
 }
 
 impl<'a, M: Model> Sampler<'a, M> {
-    pub fn new(sampling: Option<Sampling>, hook: Option<SampleHook<'a, M>>) -> Self {
-        Self { sampling, hook, last: None }
+    pub fn new(&Settings { sampling, end, .. }: &Settings, hook: Option<SampleHook<'a, M>>) -> Self {
+        Self { sampling, hook, last: None, end }
     }
 
     pub fn skip_past(&mut self, time: Option<Time>) {
@@ -31,14 +32,20 @@ impl<'a, M: Model> Sampler<'a, M> {
         let period = self.sampling?.period;
         let Some(last) = self.last else { return Some(0.0) };
         // The quotient may be rounded either way.
-        let multiples = [0.0, 1.0, 2.0].map(|more| multiple(period, (last / period).floor() + more));
+        let multiples =
+            [0.0, 1.0, 2.0].map(|more| multiple(period, (last / period).floor() + more, self.end));
         Some(multiples.into_iter().find(|&time| time > last).unwrap_or(last.next_up()))
     }
 }
 
-/// To 15 digits, so that three periods of 0.1 are the 0.3 that a user would write.
-fn multiple(period: Time, count: f64) -> Time {
-    format!("{:.14e}", period * count).parse().expect("a float reads back")
+/// To 15 digits, so that three periods of 0.1 are the 0.3 that a user would write. One that is as near as that to `end` is `end`.
+fn multiple(period: Time, count: f64, end: Time) -> Time {
+    let time = period * count;
+    if (time / end - 1.0).abs() < 1e-14 {
+        end
+    } else {
+        format!("{time:.14e}").parse().expect("a float reads back")
+    }
 }
 
 impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
@@ -54,7 +61,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
             self.sampler.last = Some(time);
             let (lps, events) = (Box::new(cargo.lps.iter().cloned()), Box::new(cargo.events.iter().cloned()));
             let copy = World { lps, events, commons: commons.clone(), tag: 0 };
-            let report = match self.finish(copy, Occasion::Sample(time)) {
+            let report = match self.finish(copy, Occasion::Sample(time, &cargo.lps)) {
                 Err(Error::Fault(_)) if self.sampler.sampling.is_some_and(|sampling| !sampling.is_wanted) => {
                     continue;
                 }

@@ -8,7 +8,7 @@ use super::cargo::{self, Cargo};
 use crate::execution::Runtime;
 use crate::settings::Period;
 use crate::sharing::{Commons, Totals};
-use crate::snapshot::{Header, Kind, LAST_SAMPLE, WARM_UP, Writer, put_record};
+use crate::snapshot::{Header, Kind, LAST_SAMPLE, SAMPLE_PERIOD, WARM_UP, Writer, put_record};
 use crate::{Error, Model, Time, codec};
 
 impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
@@ -82,6 +82,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         let marks = self.tapes.iter().map(|tape| tape.mark()).collect::<Result<_, _>>()?;
         let mut subject = self.subject.clone();
         subject.note(WARM_UP, self.settings.warm_up);
+        subject.note(SAMPLE_PERIOD, self.settings.sampling.map(|sampling| sampling.period));
         subject.note(LAST_SAMPLE, self.sampler.last);
         Ok(Header {
             subject,

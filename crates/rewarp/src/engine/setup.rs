@@ -44,6 +44,7 @@ impl Setup {
         let subject = Subject::new::<M>(lps, &globals, &settings.parameters);
         let mut settings = Settings { ranks: cluster.ranks, ..settings.clone() };
         let snapshot = resume(&mut settings, &subject)?;
+        settings.check(model.lps(), "the setting ")?;
         settings.snapshot.iter().filter(|_| cluster.is_root()).try_for_each(|path| Writer::check(path))?;
 
         let memory = MemoryGuard::new(settings.memory_limit, cluster.on_machine);
@@ -80,7 +81,8 @@ fn resume(settings: &mut Settings, subject: &Subject) -> Result<Option<Reader>, 
     if let Some(difference) = header.subject.difference(subject) {
         return Err(snapshot.refuse(&difference));
     }
-    if settings.is_seed_set && settings.seed != header.seed {
+    settings.inherit(header);
+    if settings.seed != header.seed {
         return Err(snapshot.refuse(&format!("has seed {}, not {}", header.seed, settings.seed)));
     }
     let warm_up = header.subject.noted(WARM_UP);
@@ -88,9 +90,6 @@ fn resume(settings: &mut Settings, subject: &Subject) -> Result<Option<Reader>, 
         let (theirs, ours) = (Number(warm_up.unwrap_or(0.0)), Number(time));
         return Err(snapshot.refuse(&format!("has warm-up {theirs}, not {ours}")));
     }
-    settings.warm_up = warm_up;
-    (settings.seed, settings.end) =
-        (header.seed, if settings.is_end_set { settings.end } else { header.end });
     if header.counts.committed > 0 && settings.end <= header.counts.final_time {
         let (time, end) = (Number(header.counts.final_time), Number(settings.end));
         return Err(snapshot.refuse(&format!("has run an event at time {time}, so the end cannot be {end}")));

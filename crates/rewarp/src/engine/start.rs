@@ -76,7 +76,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         cluster.agree(outcome)?;
 
         let mut all_effects: Vec<_> = cluster.gather(all_effects).into_iter().flatten().flatten().collect();
-        all_effects.sort_by_key(|effects| effects.lp);
+        all_effects.sort_by_cached_key(|effects| effects.lp);
         cluster.agree(all_effects.into_iter().try_for_each(|effects| self.apply_initial(*effects)))?;
         self.wishes = cluster.broadcast(cluster.reduce(wishes, Wishes::merge));
         Ok(cargo.into_world(std::mem::take(&mut runtime.desk().commons), runtime.outbox().tag))

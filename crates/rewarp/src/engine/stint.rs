@@ -48,7 +48,7 @@ impl Stint {
     }
 
     /// Lets `run` take a slice of up to `most` turns, and returns whether the worker may go on without mail.
-    pub fn work<L: Stopwatch>(
+    pub fn work<L: Stopwatch + ?Sized>(
         &mut self,
         link: &mut L,
         most: usize,

@@ -114,7 +114,7 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
     }
 
     /// Does a bounded amount of work, and never blocks.
-    pub fn step(&mut self, link: &mut impl Link<X::Message, X::Event>) -> Step {
+    pub fn step(&mut self, link: &mut dyn Link<X::Message, X::Event>) -> Step {
         link.receive(&mut self.inbox);
         self.post.colours.received(std::mem::take(&mut self.inbox.colours));
         self.kernel.receive(&mut self.inbox.envelopes);
@@ -167,7 +167,7 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
     }
 
     /// Runs a slice of events, and says whether the worker may go on without mail.
-    fn work(&mut self, link: &mut impl Link<X::Message, X::Event>) -> bool {
+    fn work(&mut self, link: &mut dyn Link<X::Message, X::Event>) -> bool {
         match self.kernel.mode() {
             Mode::Mixed => self.work_safely_first(link),
             mode => self.run(link, usize::MAX, mode == Mode::Optimistic),
@@ -175,7 +175,7 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
     }
 
     /// Speculation only fills a wait. So it starts late and in short slices, which grow while the wait lasts.
-    fn work_safely_first(&mut self, link: &mut impl Link<X::Message, X::Event>) -> bool {
+    fn work_safely_first(&mut self, link: &mut dyn Link<X::Message, X::Event>) -> bool {
         let (reached, overdue) =
             (self.kernel.clearance.reached(), self.waits.checked_sub(self.stint.pace.hesitation + 1));
         let may_go_on =
@@ -186,7 +186,7 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
     }
 
     #[inline(always)]
-    fn run(&mut self, link: &mut impl Link<X::Message, X::Event>, most: usize, may_speculate: bool) -> bool {
+    fn run(&mut self, link: &mut dyn Link<X::Message, X::Event>, most: usize, may_speculate: bool) -> bool {
         let (kernel, surveyor, pace) = (&mut self.kernel, &mut self.surveyor, self.stint.pace);
         let room = Room { window: pace.window as usize, lead: pace.lead as usize, may_speculate };
         self.stint.work(link, most, |link, turns| {
@@ -244,7 +244,7 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
     }
 
     /// Passes a verdict on, and acts on it.
-    fn obey(&mut self, verdict: Verdict, link: &mut impl Link<X::Message, X::Event>) -> Step {
+    fn obey(&mut self, verdict: Verdict, link: &mut dyn Link<X::Message, X::Event>) -> Step {
         for &child in &self.children {
             self.post.outbox(child).control.push(Control::Verdict(verdict));
         }

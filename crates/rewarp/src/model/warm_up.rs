@@ -15,13 +15,22 @@ impl WarmUp {
         Self { end, is_heeded: AtomicBool::new(false) }
     }
 
-    pub fn is_heeded(&self) -> bool {
-        self.is_heeded.load(Relaxed)
+    /// What the user of a run that has ended at `now` should know.
+    pub fn note(&self, now: Time, has_accumulators: bool) -> Option<&'static str> {
+        if self.end == 0.0 {
+            None
+        } else if !has_accumulators && !self.is_heeded.load(Relaxed) {
+            Some(
+                "--warm-up changed nothing, since the model has no accumulators and never asks `cx.is_warm()`",
+            )
+        } else {
+            (now <= self.end).then_some("a run ended before its warm-up did, so it has counted nothing")
+        }
     }
 
     #[inline]
     fn heed(&self) -> Time {
-        if self.end > 0.0 && !self.is_heeded() {
+        if self.end > 0.0 && !self.is_heeded.load(Relaxed) {
             self.is_heeded.store(true, Relaxed);
         }
         self.end

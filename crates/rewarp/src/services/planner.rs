@@ -54,6 +54,11 @@ pub(crate) trait Planner: Send {
     /// The next leg. `balanced` comes from a detailed survey that the last one ended with.
     fn plan(&mut self, balanced: Option<Directory>) -> Plan;
 
+    /// The next leg, when the last has ended only for a sample or a snapshot.
+    fn carry_on(&mut self) -> Plan {
+        self.plan(None)
+    }
+
     /// The survey to go on with, or `None` to end the leg.
     fn advise(&mut self, status: &Status, watch: &mut Watch) -> Option<Survey>;
 }

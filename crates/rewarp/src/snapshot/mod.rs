@@ -31,6 +31,7 @@ const VERSION: u32 = 1;
 
 /// The names of the [notes](Subject::note).
 pub(crate) const WARM_UP: &str = "rewarp.warm-up";
+pub(crate) const SAMPLE_PERIOD: &str = "rewarp.sample-every";
 pub(crate) const LAST_SAMPLE: &str = "rewarp.last-sample";
 
 /// All of a snapshot but its LPs, events and shared variables.

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use serde::{Deserialize, Serialize};
 
 use super::Checksum;
-use crate::Error;
+use crate::{Error, system};
 
 /// What a tape held at a snapshot.
 #[derive(Clone, Serialize, Deserialize)]
@@ -68,9 +68,12 @@ impl Tape {
     }
 
     fn open(&self, marks: Option<&[Mark]>) -> io::Result<()> {
-        let file = File::options().write(true).create(true).truncate(false).open(&self.path)?;
+        let is_stream = system::is_open_stream(&self.path);
+        let file =
+            File::options().write(true).append(is_stream).create(true).truncate(false).open(&self.path)?;
         let (metadata, mut checksum) = (file.metadata()?, Checksum::default());
-        if let Some(marks) = marks.filter(|_| metadata.is_file() && metadata.len() > 0) {
+        let is_regular = metadata.is_file() && !is_stream;
+        if let Some(marks) = marks.filter(|_| is_regular && metadata.len() > 0) {
             let mark = marks.iter().find(|mark| mark.name == self.name).ok_or_else(|| {
                 io::Error::other(
                     "the run that wrote the snapshot had no such file, so this must be a new one",
@@ -84,7 +87,7 @@ impl Tape {
                 )));
             }
         }
-        let (file, is_regular) = (BufWriter::new(file), metadata.is_file());
+        let file = BufWriter::new(file);
         *self.reel() = Some(Reel { file, checksum, is_regular, is_cut: false, is_broken: false });
         Ok(())
     }

@@ -6,18 +6,17 @@ use std::{io, panic, thread};
 
 use serde::{Deserialize, Serialize};
 
-use crate::cli::Failure;
 use crate::cli::entry::{Case, Study};
 use crate::cli::findings::{self, Series, Timeline};
 use crate::cli::outputs::{summary, tables};
 use crate::cli::runnable::{Outcome, Outlets};
 use crate::cli::terminal::{self, ProgressBar};
+use crate::cli::{Failure, page};
 use crate::cluster::Cluster;
+use crate::services::MemoryGuard;
 use crate::settings::Settings;
+use crate::transport::STACK_BYTES;
 use crate::{Error, StopReason, system};
-
-/// That of a main thread, on which a lone run would be.
-const STACK_BYTES: usize = 8 << 20;
 
 /// A run that was not interrupted, as it passes between ranks.
 #[derive(Serialize, Deserialize)]
@@ -27,7 +26,7 @@ pub struct Replication {
     pub seed: u64,
     /// As JSON, or else the exit status and the reason.
     pub report: Result<String, (u8, String)>,
-    pub has_ignored_warm_up: bool,
+    pub note: Option<String>,
     /// Its rows of CSV.
     pub samples: String,
     pub series: Series,
@@ -50,6 +49,7 @@ struct Lanes<'a> {
     /// Runs after one that has failed are given up. Earlier ones go on, so that the failure shown is always the same.
     first_failure: AtomicUsize,
     cores: usize,
+    memory_limit: u64,
     bar: ProgressBar,
 }
 
@@ -59,7 +59,8 @@ pub fn run(study: &Study, replications: usize, cluster: &Cluster) -> Result<Harv
     let cores = settings.threads.unwrap_or((system::cores() / cluster.on_machine).max(1));
     let (bar, count) = (ProgressBar::new(numbers.len() as f64, cluster.is_root()), cores.min(numbers.len()));
     let (taken, done, first_failure) = (0.into(), 0.into(), usize::MAX.into());
-    let lanes = Lanes { study, replications, numbers, taken, done, first_failure, cores, bar };
+    let memory_limit = MemoryGuard::new(settings.memory_limit, cluster.on_machine).limit;
+    let lanes = Lanes { study, replications, numbers, taken, done, first_failure, cores, memory_limit, bar };
     lanes.bar.show_runs(0);
     cluster.agree(thread::scope(|scope| {
         let start =
@@ -97,7 +98,10 @@ impl Lanes<'_> {
         let (case, nth) = (number / self.replications, number % self.replications);
         let (Case { model, settings }, has_csv) =
             (&self.study.cases[case], self.study.flags.samples.is_some());
-        let (seed, is_pictured) = (settings.seed.wrapping_add(nth as u64), settings.keeps_story && nth == 0);
+        let (seed, is_pictured) = (
+            settings.seed.wrapping_add(nth as u64),
+            settings.keeps_story && nth == 0 && case < page::MOST_LINES,
+        );
         let settings = Settings {
             seed,
             // The adversary's workers take no cores.
@@ -107,6 +111,7 @@ impl Lanes<'_> {
                 Some(self.cores / harvest.lanes)
             },
             pin: false,
+            memory_limit: Some(self.memory_limit),
             sampling: settings.sampling.filter(|_| has_csv || is_pictured),
             keeps_story: is_pictured && case == 0,
             ..settings.clone()
@@ -130,21 +135,21 @@ impl Lanes<'_> {
                 }
             },
         };
-        let (report, has_ignored_warm_up) = match model.run(settings, outlets, &Cluster::lone()) {
+        let (report, note) = match model.run(settings, outlets, &Cluster::lone()) {
             Ok(Some(outcome)) if outcome.stop_reason != StopReason::Interrupted => {
-                let (report, is_ignored) =
-                    (summary::json(&outcome, None).to_string(), outcome.story.has_ignored_warm_up);
+                let (report, note) =
+                    (summary::json(&outcome, None).to_string(), outcome.story.note.map(String::from));
                 harvest.first = harvest.first.take().or((number == 0).then_some((outcome, timeline)));
-                (Ok(report), is_ignored)
+                (Ok(report), note)
             }
             Ok(_) => return,
             Err(error) => {
                 self.first_failure.fetch_min(number, Relaxed);
                 let Failure { status, message } = error.into();
-                (Err((status, message)), false)
+                (Err((status, message)), None)
             }
         };
-        harvest.runs.push(Replication { number, case, seed, report, has_ignored_warm_up, samples, series });
+        harvest.runs.push(Replication { number, case, seed, report, note, samples, series });
     }
 }
 

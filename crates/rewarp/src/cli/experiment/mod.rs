@@ -8,7 +8,6 @@ use std::time::Instant;
 use super::entry::Study;
 use super::findings::{self, Findings, Point, Series};
 use super::outputs::{Document, Outputs, tables};
-use super::run::IGNORED_WARM_UP;
 use super::terminal::{self, INTERRUPTED_STATUS};
 use super::{Failure, Job, tell};
 use crate::cluster::Cluster;
@@ -20,8 +19,9 @@ use summary::Summary;
 pub(super) const RUNS_ALONE: &str = "a process can hold only one run of this model, as of any C model, \
     so it takes no --replications or --sweep; start it once for each --seed or value";
 
-/// The reports of all are kept until the end.
+/// The reports and samples of all runs are kept until the end.
 const MOST_RUNS: usize = 100_000;
+const MOST_SAMPLES: f64 = 1e6;
 
 pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
     let (started, cluster, replications) = (Instant::now(), &job.cluster, prepare(&mut study)?);
@@ -37,9 +37,9 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
     let mut runs: Vec<_> = runs.into_iter().flatten().collect();
     runs.sort_by_key(|run| run.number);
     let failure = runs.iter().find_map(|run| run.failure(&study));
-    runs.retain(|run| run.report.is_ok());
+    // Which later ones have finished is a matter of timing.
+    runs.truncate(runs.iter().take_while(|run| run.report.is_ok()).count());
 
-    let mut written = samples.iter().try_for_each(|file| file.write(&samples_csv(&study, &runs)));
     let summary = Summary::new(&study, &runs, replications, lanes, started.elapsed(), peak_memory);
     let findings = Findings {
         swept: &study.invocation.swept,
@@ -49,15 +49,17 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
         first: first.as_ref().map(|(outcome, timeline)| (outcome, timeline)),
     };
     // What has been done is kept, even if a later run has failed.
-    if !runs.is_empty() {
-        written = written.and(outputs.write_files(&study, &findings));
-    }
+    let written = (!runs.is_empty()).then(|| {
+        let samples = samples.iter().try_for_each(|file| file.write(&samples_csv(&study, &runs)));
+        outputs.write_files(&study, &findings).and(samples)
+    });
     failure.map_or(Ok(()), Err)?;
     outputs.report(|| summary.json(&findings), || summary.text(&findings))?;
-    if runs.iter().any(|run| run.has_ignored_warm_up) {
-        tell(IGNORED_WARM_UP);
-    }
-    written.map(|()| if summary.is_whole() { 0 } else { INTERRUPTED_STATUS })
+    runs.iter()
+        .find_map(|run| run.note.as_ref())
+        .into_iter()
+        .for_each(|note| tell(&format!("note: {note}\n")));
+    written.transpose().map(|_| if summary.is_whole() { 0 } else { INTERRUPTED_STATUS })
 }
 
 /// Checks and completes the settings of all cases, and gives the runs of each.
@@ -75,8 +77,17 @@ fn prepare(study: &mut Study) -> Result<usize, Failure> {
     for (case, point) in study.cases.iter_mut().zip(&study.invocation.points) {
         let within = |failure: Failure| failure.within(&point.label);
         case.settings.sampling =
-            flags.sampling(case.model, case.settings.end).map_err(Failure::usage).map_err(within)?;
+            flags.sampling(case.model, case.settings.end, None).map_err(Failure::usage).map_err(within)?;
         case.settings.check(case.model.lps(), "--").map_err(Failure::from).map_err(within)?;
+    }
+    let samples =
+        study.cases.iter().filter_map(|case| Some(case.settings.end / case.settings.sampling?.period));
+    if flags.samples.is_some()
+        && replications as f64 * samples.filter(|count| count.is_finite()).sum::<f64>() > MOST_SAMPLES
+    {
+        return Err(Failure::usage(
+            "an experiment may take a million samples in all; give a longer --sample-every",
+        ));
     }
     Ok(replications)
 }

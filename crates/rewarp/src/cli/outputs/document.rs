@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf, is_separator};
 
 use super::is_stdout;
 use crate::cli::Failure;
+use crate::system;
 
 pub struct Document {
     flag: &'static str,
@@ -38,16 +39,26 @@ impl Document {
         let is_regular = self.path.is_file() || !(self.path.exists() || self.path.is_symlink());
         let target = self.path.canonicalize().unwrap_or_else(|_| self.path.clone());
         let partial = target.with_added_extension(format!("{}.partial", std::process::id()));
-        (is_regular && !is_stdout(&self.path)).then_some((target, partial))
+        (is_regular && !is_stdout(&self.path) && !system::is_open_stream(&self.path))
+            .then_some((target, partial))
     }
 
     pub fn write(&self, text: &str) -> Result<(), Failure> {
         let outcome = match self.paths() {
             Some((target, partial)) => fs::write(&partial, text)
+                .inspect(|()| {
+                    _ = target
+                        .metadata()
+                        .and_then(|earlier| fs::set_permissions(&partial, earlier.permissions()))
+                })
                 .and_then(|()| fs::rename(&partial, target))
                 .inspect_err(|_| _ = fs::remove_file(&partial)),
             None if is_stdout(&self.path) => io::stdout().write_all(text.as_bytes()),
-            None => fs::write(&self.path, text),
+            None => File::options()
+                .append(true)
+                .create(true)
+                .open(&self.path)
+                .and_then(|mut file| file.write_all(text.as_bytes())),
         };
         outcome.map_err(|error| Failure::of_run(self.trouble(&error)))
     }

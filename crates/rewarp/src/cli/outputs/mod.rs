@@ -18,7 +18,7 @@ pub use stream::Stream;
 pub use trace::Line;
 
 pub fn is_stdout(path: &Path) -> bool {
-    path.as_os_str() == "-"
+    path.as_os_str() == "-" || path == "/dev/stdout"
 }
 
 /// Where the findings go. Only the root has files.

@@ -15,7 +15,9 @@ const LEAST_SECONDS: f64 = 0.1;
 const WIDE: f64 = 0.05;
 
 pub fn all(study: &Study, findings: &Findings) -> Vec<String> {
-    let mut advice = statistics(study, findings);
+    let note =
+        findings.first.and_then(|(outcome, _)| outcome.story.note).map(|note| format!("Note that {note}."));
+    let mut advice: Vec<_> = note.into_iter().chain(statistics(study, findings)).collect();
     if let Some((outcome, timeline)) = findings.first {
         let is_alone = findings.replications * findings.points.len() == 1;
         let run = Run { outcome, lps: study.cases[0].model.lps(), cores: system::cores(), is_alone };

@@ -12,6 +12,8 @@ use super::entry::Study;
 use super::findings::Findings;
 use crate::number::Number;
 
+pub use chart::MOST_LINES;
+
 const STYLE: &str = include_str!("style.css");
 
 pub fn render(study: &Study, findings: &Findings) -> String {
@@ -60,10 +62,7 @@ fn parameters<'a>(study: &'a Study) -> Vec<(&'a str, String)> {
     let flags = settings.parameters.iter().skip(1).filter(|flag| !flag.values.is_empty());
     let mut rows: Vec<_> =
         flags.map(|flag| (flag.name.trim_matches(['-', '<', '>']), flag.values.join(" "))).collect();
-    // What is not set is the snapshot's.
-    let is_known = |is_set: bool| is_set || settings.resume.is_none();
-    rows.extend(is_known(settings.is_seed_set).then(|| ("seed", settings.seed.to_string())));
-    rows.extend(is_known(settings.is_end_set).then(|| ("end", Number(settings.end).to_string())));
+    rows.extend([("seed", settings.seed.to_string()), ("end", Number(settings.end).to_string())]);
     rows.extend(settings.warm_up.map(|time| ("warm-up", Number(time).to_string())));
     rows.extend(settings.resume.as_ref().map(|path| ("resume", path.display().to_string())));
     for (column, name) in study.invocation.swept.iter().enumerate() {

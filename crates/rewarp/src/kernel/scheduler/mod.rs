@@ -231,7 +231,9 @@ impl<'a, X: Executor> Scheduler<'a, X> {
 
     fn requeue_all(&mut self) {
         self.requeue(Stamp::NEVER);
-        std::mem::take(&mut self.rendezvous.parked).into_iter().for_each(|event| self.queue.push(event));
+        if X::BORROWS {
+            std::mem::take(&mut self.rendezvous.parked).into_iter().for_each(|event| self.queue.push(event));
+        }
     }
 
     /// Takes back what was set aside, up to `last`.

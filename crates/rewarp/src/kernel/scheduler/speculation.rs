@@ -58,7 +58,7 @@ impl<X: Executor> Scheduler<'_, X> {
         let twin = Envelope { stamp: anti.stamp.cancelled(), to: anti.to, event: None };
         if self.queue.peek().is_some_and(|next| anti.cancels(next)) {
             self.queue.pop();
-        } else if !self.aside.remove(&twin) && !self.rendezvous.parked.remove(&twin) {
+        } else if !(self.aside.remove(&twin) || (X::BORROWS && self.rendezvous.parked.remove(&twin))) {
             return Err(anti);
         }
         if X::BORROWS {

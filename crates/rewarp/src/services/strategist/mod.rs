@@ -269,13 +269,17 @@ impl Strategist {
 impl Planner for Strategist {
     fn plan(&mut self, balanced: Option<Directory>) -> Plan {
         self.meter.restart();
+        if let Some(trial) = &mut self.trial {
+            trial.directory = balanced.map(Arc::new).or(trial.directory.take());
+        }
+        self.carry_on()
+    }
+
+    /// The meter runs on, since samples may come more often than a trial needs.
+    fn carry_on(&mut self) -> Plan {
         self.restart_survey(false);
         let mut plan = self.running().clone();
-        if let Some(trial) = &mut self.trial {
-            // A snapshot may end a leg in the middle of a trial.
-            trial.directory = balanced.map(Arc::new).or(trial.directory.take());
-            plan.directory = trial.directory.clone().or(plan.directory);
-        }
+        plan.directory = self.trial.as_ref().and_then(|trial| trial.directory.clone()).or(plan.directory);
         plan
     }
 
