@@ -16,6 +16,8 @@ pub(crate) struct Story {
     pub shifts: Vec<Shift>,
     /// The events that each LP has had rolled back.
     pub setbacks: Setbacks,
+    /// The time that samples have taken, less that of starting again after each.
+    pub sampling: Duration,
     /// Why the results may not be what was meant.
     pub note: Option<&'static str>,
 }

@@ -59,8 +59,8 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
                     return Ok((world, halt));
                 }
                 Halt::Over(_) | Halt::Pause => {
-                    let cargo = Cargo::take(&mut world);
-                    let ending = self.rest(&cargo, &world, halt)?;
+                    let (started, cargo) = (Instant::now(), Cargo::take(&mut world));
+                    let ending = self.rest(&cargo, &world, halt, started)?;
                     world = cargo.into_world(world.commons, world.tag);
                     if let Some(ending) = ending {
                         return Ok((world, ending));
@@ -71,11 +71,11 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
     }
 
     /// Takes the samples and the snapshot that are due, and says whether the run is over.
-    fn rest(&mut self, cargo: &Cargo<X>, world: &World<X>, halt: Halt) -> Result<Option<Halt>, Error> {
+    fn rest(&mut self, cargo: &Cargo<X>, world: &World<X>, halt: Halt, started: Instant) -> Result<Option<Halt>, Error> {
         let earliest = self.cluster.broadcast(self.cluster.reduce(cargo.earliest(), Time::min));
         let reason = match halt {
             Halt::Over(Some(reason)) => Some(reason),
-            _ => self.sample(cargo, &world.commons, earliest)?,
+            _ => self.sample(cargo, &world.commons, earliest, started)?,
         };
         let is_over = reason.is_some() || earliest >= self.settings.end;
         if let Some(path) = &self.settings.snapshot

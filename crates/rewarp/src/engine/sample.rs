@@ -1,5 +1,7 @@
 //! Looks at the whole run between two legs. A sample is the report of a copy of the world.
 
+use std::time::{Duration, Instant};
+
 use super::cargo::Cargo;
 use super::finish::Occasion;
 use super::{Run, World};
@@ -9,6 +11,12 @@ use crate::settings::{Sampling, Settings};
 use crate::sharing::Commons;
 use crate::{Error, Model, StopReason, Time};
 
+/// Of the samples that nobody has asked for, only one in so many is taken while they are dear.
+const THINNING: f64 = 5.0;
+
+/// They are, if one takes this long, and this share of the time since the last.
+const DEAR: (Duration, f64) = (Duration::from_millis(2), 0.05);
+
 /// The same on all ranks, but that only the root has the hook. It outlives a restart, so no sample is taken twice.
 pub(super) struct Sampler<'a, M: Model> {
     sampling: Option<Sampling>,
@@ -16,15 +24,27 @@ pub(super) struct Sampler<'a, M: Model> {
     /// No sample is to be taken up to this time.
     pub last: Option<Time>,
     end: Time,
+    finished: Instant,
 }
 
 impl<'a, M: Model> Sampler<'a, M> {
     pub fn new(&Settings { sampling, end, .. }: &Settings, hook: Option<SampleHook<'a, M>>) -> Self {
-        Self { sampling, hook, last: None, end }
+        Self { sampling, hook, last: None, end, finished: Instant::now() }
     }
 
     pub fn skip_past(&mut self, time: Option<Time>) {
         self.last = self.last.into_iter().chain(time).reduce(Time::max);
+    }
+
+    /// Follows the sample at `time`, which was `started` when its leg ended. Gives the time that the next may not be up to.
+    fn pace(&mut self, time: Time, started: Instant) -> Time {
+        let (cost, interval) = (started.elapsed(), std::mem::replace(&mut self.finished, Instant::now()).elapsed());
+        match self.sampling {
+            Some(Sampling { period, is_wanted: false }) if cost > DEAR.0.max(interval.mul_f64(DEAR.1)) => {
+                ((((time / period).round() / THINNING).floor() + 1.0) * THINNING - 0.5) * period
+            }
+            _ => time,
+        }
     }
 
     /// When the next sample is due.
@@ -55,6 +75,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         cargo: &Cargo<X>,
         commons: &Commons,
         earliest: Time,
+        mut started: Instant,
     ) -> Result<Option<StopReason>, Error> {
         let limit = earliest.min(self.settings.end);
         while let Some(time) = self.sampler.due().filter(|&time| time <= limit && earliest.is_finite()) {
@@ -71,7 +92,10 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
                 StopReason::NoEvents => Some(StopReason::NoEvents),
                 _ => self.sampler.hook.as_mut()?(time, &report).is_break().then_some(StopReason::Condition),
             });
-            match self.cluster.broadcast(verdict) {
+            self.record.story.sampling += started.elapsed();
+            let (verdict, last) = self.cluster.broadcast(verdict.map(|verdict| (verdict, self.sampler.pace(time, started))));
+            (self.sampler.last, started) = (Some(last), Instant::now());
+            match verdict {
                 // Only the services' own messages are left.
                 Some(StopReason::NoEvents) => self.sampler.sampling = None,
                 Some(reason) => return Ok(Some(reason)),

@@ -88,7 +88,7 @@ impl Run<'_> {
                 self.replays(),
             ],
         };
-        let advice: Vec<_> = rules.into_iter().flatten().collect();
+        let advice: Vec<_> = [self.sampling()].into_iter().chain(rules).flatten().collect();
         if advice.is_empty() {
             vec!["Nothing in the engine's figures holds this run back.".into()]
         } else {
@@ -106,6 +106,15 @@ impl Run<'_> {
                 .sum()
         };
         seconds(&|other| other == mode) / seconds(&|_| true)
+    }
+
+    fn sampling(&self) -> Option<String> {
+        let share = self.outcome.story.sampling.div_duration_f64(self.outcome.wall_time);
+        (share > 0.1).then(|| format!(
+            "Samples took {} of the time, and workers start cold after each. To see the engine undisturbed, give a \
+             --sample-every as long as the run.",
+            percent(share)
+        ))
     }
 
     fn serial(&self) -> Option<String> {
