@@ -71,7 +71,13 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
     }
 
     /// Takes the samples and the snapshot that are due, and says whether the run is over.
-    fn rest(&mut self, cargo: &Cargo<X>, world: &World<X>, halt: Halt, started: Instant) -> Result<Option<Halt>, Error> {
+    fn rest(
+        &mut self,
+        cargo: &Cargo<X>,
+        world: &World<X>,
+        halt: Halt,
+        started: Instant,
+    ) -> Result<Option<Halt>, Error> {
         let earliest = self.cluster.broadcast(self.cluster.reduce(cargo.earliest(), Time::min));
         let reason = match halt {
             Halt::Over(Some(reason)) => Some(reason),

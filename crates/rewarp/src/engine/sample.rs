@@ -38,7 +38,8 @@ impl<'a, M: Model> Sampler<'a, M> {
 
     /// Follows the sample at `time`, which was `started` when its leg ended. Gives the time that the next may not be up to.
     fn pace(&mut self, time: Time, started: Instant) -> Time {
-        let (cost, interval) = (started.elapsed(), std::mem::replace(&mut self.finished, Instant::now()).elapsed());
+        let (cost, interval) =
+            (started.elapsed(), std::mem::replace(&mut self.finished, Instant::now()).elapsed());
         match self.sampling {
             Some(Sampling { period, is_wanted: false }) if cost > DEAR.0.max(interval.mul_f64(DEAR.1)) => {
                 ((((time / period).round() / THINNING).floor() + 1.0) * THINNING - 0.5) * period
@@ -93,7 +94,8 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
                 _ => self.sampler.hook.as_mut()?(time, &report).is_break().then_some(StopReason::Condition),
             });
             self.record.story.sampling += started.elapsed();
-            let (verdict, last) = self.cluster.broadcast(verdict.map(|verdict| (verdict, self.sampler.pace(time, started))));
+            let (verdict, last) =
+                self.cluster.broadcast(verdict.map(|verdict| (verdict, self.sampler.pace(time, started))));
             (self.sampler.last, started) = (Some(last), Instant::now());
             match verdict {
                 // Only the services' own messages are left.

@@ -22,7 +22,9 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
     run.watch.look_by(Instant::now());
     let halt = loop {
         let mut popped;
-        let next = if let Some((next, upcoming)) = queue.pop_within(0..executor.outbox().due()) {
+        let next = if let Some((next, upcoming)) =
+            queue.pop_within(0..executor.outbox().due().min(end.abs().to_bits()))
+        {
             system::prefetch(&lps, upcoming as usize);
             next
         } else {
@@ -32,13 +34,12 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
             }
             popped = queue.pop();
             let Some(next) = &mut popped else { break Halt::Over(None) };
+            if next.stamp.time() >= end {
+                queue.push(next.take());
+                break Halt::Over(None);
+            }
             next
         };
-        if next.stamp.time() >= end {
-            let next = next.take();
-            queue.push(next);
-            break Halt::Over(None);
-        }
         let effects = if X::BORROWS {
             let (lp, mut others) = Around::split(&mut lps, next.to as usize);
             executor.execute_among(lp, next, &mut others)

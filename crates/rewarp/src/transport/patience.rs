@@ -11,7 +11,7 @@ use std::{hint, thread};
 use crate::system;
 
 /// Polls before the first yield, where each worker can have a core.
-const SPINS: u32 = 100;
+const SPINS: u32 = 400;
 
 /// Outlasts a few time slices, for which another worker may have lost its core.
 const AWAKE: Duration = Duration::from_millis(50);

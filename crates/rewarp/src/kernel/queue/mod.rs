@@ -79,8 +79,7 @@ impl<E> Queue<E> {
     pub fn push_all(&mut self, batch: &mut Vec<Envelope<E>>) {
         let mut placed = 0;
         if let Some(rung) = self.rungs.first_mut() {
-            self.indexes.clear();
-            self.indexes.extend(batch.iter().map(|envelope| rung.index(&envelope.stamp)));
+            rung.index_all(batch, &mut self.indexes);
             for (envelope, &index) in batch.iter_mut().zip(&self.indexes) {
                 match rung.unopened(index) {
                     Some(bucket) => {
@@ -236,6 +235,14 @@ impl<E> Queue<E> {
         }
         self.rungs.push(rung);
     }
+}
+
+/// The nearest whole number from 0 to `most`. A cast, which must saturate, takes twice the instructions.
+#[inline(always)]
+fn nearest(value: f64, most: f64) -> u32 {
+    const UNIT_IN_THE_LAST_PLACE_IS_ONE: f64 = (1_u64 << 52) as f64;
+    let value = if value > 0.0 { value } else { 0.0 };
+    ((if value < most { value } else { most }) + UNIT_IN_THE_LAST_PLACE_IS_ONE).to_bits() as u32
 }
 
 /// Empties a vector from the back, and gives its memory up on the way, so that what moves out of it

@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
+use super::nearest;
 use super::pool::{Bucket, Pool};
 use crate::Time;
 
@@ -85,14 +86,13 @@ impl Run {
     /// A counting sort by time, which leaves the tickets nearly in order without a branch.
     fn distribute(&mut self, earliest: Time, latest: Time) {
         let cells = CELLS * self.unsorted.len();
-        let cells_per_time = cells as f64 / (latest - earliest);
+        let (cells_per_time, last) = (cells as f64 / (latest - earliest), cells as f64);
         self.cell_starts.clear();
         self.cell_starts.resize(cells + 1, 0);
         self.cell_of.clear();
         let starts = &mut self.cell_starts[..];
         self.cell_of.extend(self.unsorted.iter().map(|ticket| {
-            let cell =
-                (((latest - Time::from_bits(ticket.time_bits)) * cells_per_time) as u32).min(cells as u32);
+            let cell = nearest((latest - Time::from_bits(ticket.time_bits)) * cells_per_time, last);
             starts[cell as usize] += 1;
             cell
         }));

@@ -1,8 +1,9 @@
 //! One level of the ladder: a row of buckets, each for a stretch of the event order.
 
+use super::nearest;
 use super::pool::{Bucket, Pool};
 use crate::Time;
-use crate::kernel::Stamp;
+use crate::kernel::{Envelope, Stamp};
 
 /// How many times are looked at to find the median.
 const SAMPLE: usize = 63;
@@ -65,11 +66,23 @@ impl Rung {
     #[inline(always)]
     pub fn index(&self, stamp: &Stamp) -> u32 {
         match &self.scale {
-            // The cast saturates, so the index never falls as time rises.
-            Scale::Spans { origin, per_time } => {
-                (((stamp.time() - origin) * per_time) as u32).min(self.buckets.len() as u32 - 1)
+            &Scale::Spans { origin, per_time } => {
+                span(stamp.time(), origin, per_time, (self.buckets.len() - 1) as f64)
             }
             Scale::Splitters(splitters) => split(splitters, stamp),
+        }
+    }
+
+    /// The same for many, in a loop with no branch.
+    #[inline(always)]
+    pub fn index_all<E>(&self, batch: &[Envelope<E>], indexes: &mut Vec<u32>) {
+        indexes.clear();
+        match self.scale {
+            Scale::Spans { origin, per_time } => {
+                let last = (self.buckets.len() - 1) as f64;
+                indexes.extend(batch.iter().map(|sent| span(sent.stamp.time(), origin, per_time, last)));
+            }
+            Scale::Splitters(_) => indexes.extend(batch.iter().map(|sent| self.index(&sent.stamp))),
         }
     }
 
@@ -91,6 +104,12 @@ impl Rung {
     pub fn is_spent(&self) -> bool {
         self.opened == self.buckets.len()
     }
+}
+
+/// It never falls as time rises.
+#[inline(always)]
+fn span(time: Time, origin: Time, per_time: f64, last: f64) -> u32 {
+    nearest((time - origin) * per_time - 0.5, last)
 }
 
 fn split(splitters: &[Stamp], stamp: &Stamp) -> u32 {

@@ -101,17 +101,17 @@ impl<'a, X: Executor> Residents<'a, X> {
         self.history.has_reached(self.lps[self.share.index(envelope.to)].latest, &envelope.stamp)
     }
 
-    /// Runs an event that follows all that its LP has run, and takes it into the history.
+    /// Runs an event that follows all that its LP has run, and takes it into the history. Says whether it had effects.
     #[inline(always)]
-    pub(super) fn execute(&mut self, envelope: &mut Envelope<X::Message>, clearance: &mut Clearance) {
+    pub(super) fn execute(&mut self, envelope: &mut Envelope<X::Message>, clearance: &mut Clearance) -> bool {
         let index = self.share.index(envelope.to);
         let resident = &mut self.lps[index];
         let unrecorded = self.executor.outbox().len();
-        if self.saver.undoes() {
+        let had_effects = if self.saver.undoes() {
             let entry = self.history.push(envelope.take(), Kept::Nothing, &mut resident.latest, unrecorded);
             let (effects, undo) = self.executor.execute_undoably(&mut resident.lp, &entry.envelope);
             entry.kept = undo.map_or(Kept::Nothing, Kept::Undo);
-            hold(effects, &entry.envelope, &mut self.journal, clearance);
+            hold(effects, &entry.envelope, &mut self.journal, clearance)
         } else {
             if self.executor.shares() {
                 self.saver.foresee(index, self.executor.may_read(envelope));
@@ -120,10 +120,11 @@ impl<'a, X: Executor> Residents<'a, X> {
             let entry = self.history.push(envelope.take(), kept, &mut resident.latest, unrecorded);
             let effects = self.executor.execute(&mut resident.lp, &entry.envelope);
             self.saver.has_run(index, 1, &mut self.executor);
-            hold(effects, &entry.envelope, &mut self.journal, clearance);
-        }
+            hold(effects, &entry.envelope, &mut self.journal, clearance)
+        };
         self.note_deeds(std::slice::from_ref(envelope), true, clearance);
         self.counts.executed += 1;
+        had_effects
     }
 
     /// Runs a safe event, and keeps nothing to undo it. Says whether it had effects.

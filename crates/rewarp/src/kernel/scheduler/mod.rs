@@ -201,7 +201,7 @@ impl<'a, X: Executor> Scheduler<'a, X> {
         if X::BORROWS {
             self.execute_among(next, is_safe)
         } else {
-            self.residents.execute(next, &mut self.clearance)
+            self.residents.execute(next, &mut self.clearance);
         }
     }
 

@@ -10,8 +10,9 @@ impl<X: Executor> Scheduler<'_, X> {
     /// Returns how many.
     pub(super) fn run_ahead(&mut self, most: usize, room: Room) -> usize {
         let most = most.min(room.window.saturating_sub(self.residents.history.len()));
+        let limit = self.time_limit();
         for count in 0..most {
-            let times = self.frontier.to_bits() + 1..self.time_limit();
+            let times = self.frontier.to_bits() + 1..limit.min(self.residents.executor.outbox().due());
             let Some((next, upcoming)) = self.queue.pop_within(times) else { return count };
             if next.is_anti()
                 || synchronization(self.mode, &self.residents, next) != Synchronization::Optimistic
@@ -22,7 +23,11 @@ impl<X: Executor> Scheduler<'_, X> {
             }
             self.frontier = next.stamp.time();
             self.residents.prefetch(upcoming);
-            self.residents.execute(next, &mut self.clearance);
+            if self.residents.execute(next, &mut self.clearance)
+                && self.residents.journal.ending().time_bits < limit
+            {
+                return count + 1;
+            }
         }
         most
     }
