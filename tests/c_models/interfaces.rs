@@ -166,3 +166,16 @@ fn a_bad_topology_file_is_refused_with_its_name_and_the_reason() {
         );
     }
 }
+
+#[test]
+fn a_damaged_topology_file_is_either_good_or_refused() {
+    let model = terrain(".topology_path=\"map.json\",.type=TOPOLOGY_COSTS");
+    for bytes in
+        rewarp_testing::mutations(file("costs", "bidring", &["[0.5, 2]"; 9].join(",")).as_bytes(), 200)
+    {
+        fs::write(model.path("map.json"), &bytes).unwrap();
+        let answer = model.run("--lp 9 --serial");
+        let is_refused = answer.status == Some(2) && answer.report.starts_with("error: map.json: ");
+        assert!(answer.status == Some(0) || is_refused, "{answer:?} for {}", bytes.escape_ascii());
+    }
+}

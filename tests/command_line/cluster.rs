@@ -169,4 +169,7 @@ fn experiments_and_samples_are_the_same_on_ranks() {
     }
     let output = job("-np 1 REWARP run pi --replications 2 : -np 1 REWARP run pi --replications 2 --darts 5");
     assert!(output.status.code() == Some(2) && text(&output.stderr).contains("rank 1 has another"));
+    let output = job("-np 1 REWARP run pi : -np 1 REWARP run pi --replications 2");
+    assert!(output.status.code() == Some(2) && text(&output.stderr).contains("the same command"));
+    assert!(job("-np 1 REWARP --help").status.success());
 }

@@ -3,6 +3,8 @@
 #[cfg(feature = "mpi")]
 mod cluster;
 mod experiments;
+mod fuzzing;
+mod limits;
 mod page;
 mod parameter_file;
 mod snapshots;

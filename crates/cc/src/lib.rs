@@ -1,4 +1,5 @@
 //! `rewarp cc`, which builds a C model with gcc, and `rewarp install`, which puts all that it needs in one place.
+//! It is a part of the `rewarp` command, and of no use as a library.
 #![forbid(unsafe_code)]
 
 mod driver;

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::parameters::{self, Expect, InputError};
 
-const MOST_POINTS_ON_A_SIDE: usize = 16_384;
+const MOST_POINTS_ON_A_SIDE: usize = 4096;
 
 /// The half-waves of each along the two sides, and its height.
 const WAVES: [(f64, f64, f64); 2] = [(1.0, 1.0, 1.0), (3.0, 2.0, 0.5)];
@@ -45,6 +45,7 @@ impl Default for Parameters {
 }
 
 /// The model. Its default end is 100.
+#[derive(Debug)]
 pub struct Heat {
     points: usize,
     diffusivity: f64,
@@ -67,6 +68,7 @@ pub struct Tile {
 /// What happens on a tile.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum Event {
     /// It takes a step.
     Step,
@@ -90,18 +92,24 @@ impl Heat {
     /// Builds the model, unless a parameter is out of range or the step is unstable.
     pub fn new(Parameters { tiles, points, diffusivity, step }: Parameters) -> Result<Self, InputError> {
         let most = MOST_POINTS_ON_A_SIDE;
-        parameters::require((1..=most).contains(&tiles), "tiles", &format!("from 1 to {most}"), tiles)?;
+        parameters::require((1..=1024).contains(&tiles), "tiles", "from 1 to 1024", tiles)?;
         let expected = format!("from 1 to {} with {tiles} tiles", most / tiles);
         parameters::require((1..=most / tiles).contains(&points), "points", &expected, points)?;
         Expect::Positive.check("diffusivity", diffusivity)?;
         let (side, spacing) = (tiles * points, 1.0 / (tiles * points + 1) as f64);
         // With a longer step a point overshoots the mean of its neighbours, and errors grow without bound.
         let longest = spacing * spacing / (4.0 * diffusivity);
-        let step = step.unwrap_or(0.8 * longest);
+        let (step, shortest) = (step.unwrap_or(0.8 * longest), *parameters::SANE.start());
         parameters::require(
-            step > 0.0 && step <= longest,
+            0.8 * longest >= shortest,
+            "diffusivity",
+            "low enough for a step of 1e-9",
+            diffusivity,
+        )?;
+        parameters::require(
+            step >= shortest && step <= longest,
             "step",
-            &format!("above 0 and, to be stable, at most {longest}"),
+            &format!("at least 1e-9 and, to be stable, at most {longest}"),
             step,
         )?;
         let (tiles_on_a_side, tiles, plate) =

@@ -34,6 +34,7 @@ impl Default for Parameters {
 }
 
 /// The model. Its default end is 200.
+#[derive(Debug)]
 pub struct Ledger {
     parameters: Parameters,
 }

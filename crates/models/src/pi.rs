@@ -29,6 +29,7 @@ impl Default for Parameters {
 }
 
 /// The model. Its default end is 1,000.
+#[derive(Debug)]
 pub struct Pi(Parameters);
 
 /// The darts of one thrower, or of all.

@@ -55,6 +55,7 @@ impl Default for Parameters {
 }
 
 /// The model. Its default end is 1,000.
+#[derive(Debug)]
 pub struct Queues {
     parameters: Parameters,
 }
@@ -78,6 +79,7 @@ struct Waiting {
 }
 
 /// What undoes an event. The sums of times cannot be run backwards, so all of the counts are kept.
+#[doc(hidden)]
 pub struct Undo {
     busy: u32,
     updated: Time,
@@ -95,6 +97,7 @@ enum LineChange {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[allow(missing_docs)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum Event {
     Enter,
     Arrive { entered: Time },

@@ -13,7 +13,7 @@ use crate::{LpId, Mismatch, Time};
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// A setting, or something that the model declares, is out of range. Nothing has run.
+    /// The run was refused: for a setting, something that the model declares, a file, or ranks that differ.
     #[error("{0}")]
     Invalid(String),
 
@@ -39,16 +39,16 @@ pub enum Error {
 
     /// The model's output could not be written.
     #[error("cannot write the output: {0}")]
-    Output(#[source] io::Error),
+    Output(io::Error),
 
     /// A snapshot could not be written. An earlier one at its path is unharmed.
-    #[error("cannot write the snapshot {}: {source}", path.display())]
+    #[error("cannot write the snapshot {}: {cause}", path.display())]
     #[non_exhaustive]
     Snapshot {
         /// Where it was to go.
         path: PathBuf,
         /// Why not.
-        source: io::Error,
+        cause: io::Error,
     },
 
     /// A state, event or shared variable could not be serialized, or did not read back.
@@ -67,7 +67,7 @@ pub enum Error {
 
     /// The system refused a worker thread.
     #[error("cannot start a worker thread: {0}")]
-    Thread(#[source] io::Error),
+    Thread(io::Error),
 }
 
 /// A panic or an invalid send in the model. It reads the same in every mode.

@@ -42,6 +42,8 @@
 //!
 //! The default feature `cli` adds the module `cli`, which gives a model a whole command line. The
 //! feature `mpi` lets that run under `mpirun`, and adds `Simulation::run_on`.
+//!
+//! What this reference shows keeps working in later releases. What it hides is for Rewarp's own C front end.
 
 mod check;
 #[cfg(feature = "cli")]
@@ -49,6 +51,7 @@ pub mod cli;
 mod cluster;
 mod codec;
 pub mod collections;
+mod control;
 mod engine;
 mod error;
 mod execution;
@@ -61,7 +64,6 @@ mod random_models;
 pub mod recovery;
 mod report;
 mod sabotage;
-mod services;
 mod settings;
 pub mod sharing;
 mod simulation;

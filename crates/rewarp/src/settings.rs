@@ -1,5 +1,6 @@
 //! How a run is set up, and the limits on that.
 
+use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -37,6 +38,13 @@ pub enum Mode {
     Optimistic,
     /// Each LP is conservative or optimistic, as the model says, and else by even or odd id.
     Mixed,
+}
+
+impl fmt::Display for Mode {
+    /// As `--mode` has it.
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.pad(&format!("{self:?}").to_lowercase())
+    }
 }
 
 /// Which worker holds each LP at first. Every placement gives the same answer.
@@ -251,6 +259,9 @@ impl Settings {
         }
         if !(1..=MAX_RANKS).contains(&self.ranks) {
             return refuse("ranks", &format!("must be from 1 to {MAX_RANKS}, not {}", self.ranks));
+        }
+        if self.ranks * self.threads.unwrap_or(1) > MAX_THREADS {
+            return refuse("ranks", &format!("times the threads must be at most {MAX_THREADS}"));
         }
         if self.ranks > 1 && self.adversary.is_none() {
             return refuse(

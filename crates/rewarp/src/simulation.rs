@@ -1,11 +1,12 @@
 //! Setting up a run.
 
+use std::fmt;
 use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::services::Hooks;
+use crate::control::Hooks;
 use crate::settings::{Period, Sampling, Settings};
 use crate::snapshot::{Parameter, Tape};
 use crate::{
@@ -14,11 +15,25 @@ use crate::{
 };
 
 /// One run of a model. Only the seed, the warm-up and the end time change its answer, and nothing needs tuning.
+///
+/// A second call of a setter replaces the first, but for `parameter`.
 #[must_use = "a simulation does nothing until it is run"]
 pub struct Simulation<'a, M: Model> {
     model: &'a M,
     pub(crate) settings: Settings,
     pub(crate) hooks: Hooks<'a, M>,
+}
+
+impl<M: Model> fmt::Debug for Simulation<'_, M> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let Settings { mode, threads, seed, end, .. } = &self.settings;
+        f.debug_struct("Simulation")
+            .field("mode", mode)
+            .field("threads", threads)
+            .field("seed", seed)
+            .field("end", end)
+            .finish_non_exhaustive()
+    }
 }
 
 impl<'a, M: Model> Simulation<'a, M> {
@@ -40,14 +55,16 @@ impl<'a, M: Model> Simulation<'a, M> {
     /// the report.
     ///
     /// Only the calling thread uses MPI, on a duplicate of the communicator. With more than one thread on a
-    /// rank, MPI needs the thread level `Funneled` or higher.
+    /// rank, MPI needs the thread level `Funneled` or higher. Below `Serialized`, the caller must be the thread
+    /// that started MPI.
     ///
     /// # Errors
-    /// As for [`run`](Self::run), and if the ranks differ. What fails on one rank fails on all. A panic outside a
+    /// As for [`run`](Self::run), and if the ranks differ or MPI is not set up so. What fails on one rank fails on all. A panic outside a
     /// handler aborts the whole job.
     #[cfg(feature = "mpi")]
     pub fn run_on(self, communicator: &impl mpi::traits::Communicator) -> Result<Option<Report<M>>, Error> {
-        self.run_in(&crate::cluster::Cluster::over(communicator))
+        let has_threads = self.settings.threads != Some(1) && self.settings.mode != Mode::Serial;
+        self.run_in(&crate::cluster::Cluster::over(communicator, has_threads)?)
     }
 
     #[cfg(any(feature = "cli", feature = "mpi"))]
@@ -111,7 +128,8 @@ impl<'a, M: Model> Simulation<'a, M> {
     }
 
     /// Limits the whole process's resident memory. Near the limit the engine speculates less; if the
-    /// model itself does not fit, the run fails. The default is nine tenths of the machine's memory.
+    /// model itself does not fit, the run fails. On Linux the default is nine tenths of what the machine, the
+    /// container or `ulimit` allows, shared among the machine's ranks.
     pub fn memory_limit(mut self, bytes: u64) -> Self {
         self.settings.memory_limit = Some(bytes);
         self
@@ -202,7 +220,6 @@ impl<'a, M: Model> Simulation<'a, M> {
     }
 
     /// Calls `hook` once for each committed event, in event order. It may do what cannot be undone.
-    /// Like every setter here but `parameter`, a second call replaces the first.
     pub fn on_commit(mut self, hook: impl FnMut(Commit<M::Event>) + Send + 'a) -> Self {
         self.hooks.on_commit = Some(Box::new(hook));
         self

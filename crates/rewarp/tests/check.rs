@@ -179,14 +179,14 @@ fn caught(flaw: Flaw, problem: &str, advice: &str) -> Mismatch {
 #[track_caller]
 fn caught_at_once(flaw: Flaw, problem: &str, advice: &str) {
     let mismatch = caught(flaw, problem, advice);
-    assert_eq!((mismatch.lp, mismatch.time, mismatch.event.as_deref()), (Some(2), 3.0, Some("true")));
+    assert_eq!((mismatch.lp, mismatch.time, mismatch.event.as_deref()), (Some(2), Some(3.0), Some("true")));
     assert!(mismatch.before.unwrap().contains("ticks: 2") && mismatch.after.unwrap().contains("ticks: 3"));
 }
 
 #[test]
 fn a_sound_model_passes_even_with_no_end() {
     let checked = check(Flaw::None).unwrap();
-    assert!(checked.events == 1000 && checked.rolled_back > 100, "{checked:?}");
+    assert!(checked.committed == 1000 && checked.rolled_back > 100, "{checked:?}");
 }
 
 #[test]
@@ -254,7 +254,9 @@ fn a_batch_handler_that_differs_is_caught() {
     {
         let mismatch = caught(flaw, part, "`handle_batch`");
         assert!(
-            mismatch.problem.starts_with("a batch of") && mismatch.lp == Some(2) && mismatch.time <= 3.5,
+            mismatch.problem.starts_with("a batch of")
+                && mismatch.lp == Some(2)
+                && mismatch.time.unwrap() <= 3.5,
             "{mismatch}"
         );
     }

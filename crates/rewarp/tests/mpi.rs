@@ -204,3 +204,25 @@ fn a_panic_outside_a_handler_ends_the_job() {
     });
     assert_eq!(output.unwrap().status.code(), Some(101));
 }
+
+#[test]
+fn a_run_keeps_to_the_thread_level_that_mpi_has() {
+    let output = on_ranks(2, || {
+        let (universe, level) = mpi::initialize_with_threading(mpi::Threading::Single).unwrap();
+        let model = Depot::new(1, Mishap::None);
+        let run = |threads| {
+            Simulation::new(&model)
+                .end(5.0)
+                .threads(threads)
+                .output(std::io::sink())
+                .run_on(&SimpleCommunicator::world())
+                .map(drop)
+        };
+        assert!(level == mpi::Threading::Single && run(1).is_ok());
+        assert!(run(2).unwrap_err().to_string().contains("threads need `Funneled`"));
+        let elsewhere = std::thread::scope(|scope| scope.spawn(|| run(1)).join().unwrap());
+        assert!(elsewhere.unwrap_err().to_string().contains("only the thread that started MPI"));
+        drop(universe);
+    });
+    assert!(output.is_none_or(|output| output.status.success()));
+}

@@ -1,5 +1,7 @@
-//! Time limits and process isolation for Rewarp's tests.
+//! Time limits, process isolation and fuzzing for Rewarp's tests.
 #![forbid(unsafe_code)]
+
+mod fuzzing;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -8,6 +10,8 @@ use std::sync::Once;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 use std::{env, thread};
+
+pub use fuzzing::mutations;
 
 /// Far more than any test needs on a loaded machine. It catches hangs, and measures nothing.
 pub const TIME_LIMIT: Duration = Duration::from_secs(180);

@@ -13,7 +13,7 @@ ROOT-Sim's flags:
       --p <N>, --npwd             --checkpoint-interval N, or 1
       --lps-distribution <HOW>    --placement: block or circular
       --no-sharing                Do not watch memory accesses
-Those for GVT, statistics, logs, the seed file and core binding are accepted, and do nothing.";
+Those for GVT, statistics, logs, the seed file, core binding, the scheduler and the kind of checkpoint are accepted, and do nothing.";
 
 /// With whether each takes a value.
 const FLAGS: [(&str, bool); 19] = [

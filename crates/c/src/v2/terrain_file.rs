@@ -1,18 +1,14 @@
 //! Reads a topology from its JSON file.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use rewarp::cli::read_text;
 use serde::Deserialize;
 use serde_json::Value;
 
 use super::geometry::Geometry;
 use super::terrain::Kind;
 use crate::call::Outcome;
-
-const MOST_BYTES: u64 = 1 << 30;
 
 #[derive(Deserialize)]
 struct Contents {
@@ -24,18 +20,8 @@ struct Contents {
 }
 
 pub fn read(path: &Path, kind: Kind, regions: u32) -> Outcome<(Geometry, Vec<Vec<f64>>)> {
-    let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MOST_BYTES).read_to_end(&mut bytes))
-        .map_err(|error| error.to_string())?;
-    // JSON starts with an ASCII character, and nothing here needs any other.
-    let unmarked: &Encoding = match bytes[..] {
-        [0, ..] => UTF_16BE,
-        [_, 0, ..] => UTF_16LE,
-        _ => UTF_8,
-    };
-    let contents: Contents =
-        serde_json::from_str(&unmarked.decode(&bytes).0).map_err(|error| error.to_string())?;
+    let text = read_text(path).map_err(|error| error.to_string())?;
+    let contents: Contents = serde_json::from_str(&text).map_err(|error| error.to_string())?;
     if contents.regions_count != f64::from(regions) {
         return Err(format!(
             "it has {} regions, but --lp leaves {regions} for the topology",

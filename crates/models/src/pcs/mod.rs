@@ -60,6 +60,7 @@ impl Default for Parameters {
 }
 
 /// The model. Its default end is 600 seconds.
+#[derive(Debug)]
 pub struct Pcs {
     parameters: Parameters,
     cells: Topology,
@@ -82,6 +83,7 @@ pub struct Cell {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[allow(missing_docs)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum Event {
     StartCall,
     EndCall { channel: u32 },

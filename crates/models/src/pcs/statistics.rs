@@ -58,6 +58,7 @@ impl Report {
     }
 }
 
+#[derive(Debug)]
 pub(super) enum Statistics {
     Collector(LpId),
     Shared(Globals, Shared<Report>),
@@ -107,7 +108,7 @@ impl Statistics {
             Self::Collector(_) => last.reported,
             Self::Shared(_, total) => *globals.read(total),
             Self::Accumulators(_, sums) => {
-                let [connections, power, signal_checks, outages] = sums.map(|sum| globals.total(sum).sum);
+                let [connections, power, signal_checks, outages] = sums.map(|sum| globals.statistic(sum).sum);
                 Report {
                     connections: connections as u64,
                     power,

@@ -7,6 +7,7 @@ use super::{Form, Parameters, Phold, Results, mix};
 use crate::InputError;
 
 /// The model in its forms with an array. It is a type of its own, so that plain PHOLD pays nothing for it.
+#[derive(Debug)]
 pub struct ArrayPhold {
     phold: Phold,
     globals: Globals,

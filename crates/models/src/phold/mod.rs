@@ -67,6 +67,7 @@ impl Default for Parameters {
 }
 
 /// The model. Each LP keeps an order-sensitive checksum of its events. Its default end is 1,000.
+#[derive(Debug)]
 pub struct Phold {
     parameters: Parameters,
     grain: Duration,

@@ -7,10 +7,11 @@ use super::{Expedition, Parameters, Results, State};
 use crate::InputError;
 
 /// The model, with cross-state access.
+#[derive(Debug)]
 pub struct Robots(Expedition);
 
 impl Robots {
-    /// Builds the model, unless a parameter is out of range.
+    /// Builds the model, unless a parameter is out of range. It is of this form, whatever they say.
     pub fn new(parameters: Parameters) -> Result<Self, InputError> {
         Expedition::new(parameters).map(Self)
     }

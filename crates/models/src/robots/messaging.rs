@@ -8,11 +8,13 @@ use super::{Appointment, Briefing, Expedition, Parameters, Results, Robot, State
 use crate::InputError;
 
 /// The model, with messages only.
+#[derive(Debug)]
 pub struct MessagingRobots(Expedition);
 
 /// Each question is followed by its answer.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum Event {
     /// A robot has crossed its cell.
     Arrive,
@@ -35,7 +37,7 @@ pub enum Event {
 }
 
 impl MessagingRobots {
-    /// Builds the model, unless a parameter is out of range.
+    /// Builds the model, unless a parameter is out of range. It is of this form, whatever they say.
     pub fn new(parameters: Parameters) -> Result<Self, InputError> {
         Expedition::new(parameters).map(Self)
     }

@@ -16,8 +16,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::parameters::{self, InputError};
 pub use borrowing::Robots;
+#[doc(hidden)]
 pub use cell::{Cell, Survey};
 pub use messaging::{Event, MessagingRobots};
+#[doc(hidden)]
 pub use robot::{Appointment, Briefing, Robot};
 
 /// Robots map a hexagonal grid; they meet, exchange maps and work in clusters
@@ -102,6 +104,7 @@ pub struct Results {
 }
 
 /// What both forms have in common. The run ends when every robot knows that the last sweep is over.
+#[derive(Debug)]
 struct Expedition {
     parameters: Parameters,
     terrain: Topology,

@@ -10,8 +10,10 @@ use rewarp::sharing::{Globals, SharedArray};
 use rewarp::{Context, FinishContext, LpId, Model, Time, Topology};
 use serde::{Deserialize, Serialize};
 
+#[doc(hidden)]
 pub use crate::map::Map;
 use crate::parameters::{self, InputError};
+#[doc(hidden)]
 pub use region::{Meeting, Region};
 
 /// The time to cross a region is an Erlang draw with this many stages, and a mean of 1.
@@ -55,6 +57,7 @@ pub enum Form {
 }
 
 /// The model. It ends when every robot knows that the last sweep is over.
+#[derive(Debug)]
 pub struct Tcar {
     parameters: Parameters,
     terrain: Topology,
@@ -87,6 +90,7 @@ pub struct Robot {
 /// Only the message form has more than [`Event::Move`].
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum Event {
     /// A robot has crossed its region.
     Move,

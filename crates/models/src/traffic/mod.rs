@@ -24,6 +24,7 @@ pub use road::Road;
 const ENTRY_STAGES: u32 = 2;
 
 /// The model. Its default end is 3,600 seconds.
+#[derive(Debug)]
 pub struct Traffic {
     parameters: Parameters,
     network: Network,
@@ -35,6 +36,7 @@ pub struct Traffic {
 /// What happens at a junction or on a segment.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum Event {
     /// A new car joins the highway at a junction.
     Enter,

@@ -48,6 +48,7 @@ pub(super) struct Centre {
     pub findings: Findings,
 }
 
+#[derive(Debug)]
 pub(super) struct Monitoring {
     centres: Vec<LpId>,
     report_period: Time,

@@ -9,7 +9,7 @@ use crate::with;
 fn passes(model: &impl Model, end: f64, is_reversible: bool) {
     let _limit = time_limit();
     let checked = Simulation::new(model).check_events(5000).check().unwrap();
-    assert!(checked.events == 5000 && checked.rolled_back > 500, "{checked:?}");
+    assert!(checked.committed == 5000 && checked.rolled_back > 500, "{checked:?}");
 
     let serial = Simulation::new(model).mode(Mode::Serial).end(end).run().unwrap();
     let reverse = is_reversible.then_some(Strategy::Reverse);

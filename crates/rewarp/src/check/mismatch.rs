@@ -20,8 +20,8 @@ const ORDER: &str =
 pub struct Mismatch {
     /// The LP; `None` if only the results differ.
     pub lp: Option<LpId>,
-    /// The time of the event.
-    pub time: Time,
+    /// The time of the event; likewise.
+    pub time: Option<Time>,
     /// The event's `Debug` form; `None` during initialisation.
     pub event: Option<String>,
     /// The LP's state before it, if it had one and that is known. A long state is cut to the part that differs.
@@ -144,7 +144,7 @@ impl Mismatch {
         let (problem, advice, label) = problem.describe();
         Error::Mismatch(Box::new(Self {
             lp: Some(scene.lp),
-            time: scene.time,
+            time: Some(scene.time),
             event: scene.event.map(|event| excerpt(&text(event), 0)),
             before: before.map(show),
             after: Some(show(after)),
@@ -159,7 +159,7 @@ impl Mismatch {
         let advice = [OUTSIDE, CLOCK, ORDER].join("\n");
         Error::Mismatch(Box::new(Self {
             lp: None,
-            time: 0.0,
+            time: None,
             event: None,
             before: None,
             after: None,
@@ -186,9 +186,11 @@ fn excerpt(text: &str, focus: usize) -> String {
 impl Display for Mismatch {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match (self.lp, &self.event) {
-            (Some(lp), Some(event)) => {
-                write!(f, "LP {lp} fails the check at time {} on event {event}: ", Number(self.time))?
-            }
+            (Some(lp), Some(event)) => write!(
+                f,
+                "LP {lp} fails the check at time {} on event {event}: ",
+                Number(self.time.unwrap_or_default())
+            )?,
             (Some(lp), None) => write!(f, "LP {lp} fails the check in `Model::init`: ")?,
             (None, _) => {}
         }

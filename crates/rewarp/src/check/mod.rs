@@ -8,8 +8,8 @@ mod mismatch;
 
 use std::time::{Duration, Instant};
 
+use crate::control::{Hooks, hash};
 use crate::recovery::Policy;
-use crate::services::{Hooks, hash};
 use crate::settings::Settings;
 use crate::{Digest, Error, Mode, Model, Report, Strategy, engine};
 pub(crate) use auditor::Auditor;
@@ -27,7 +27,7 @@ type Runner<M> = fn(&M, &Settings, Hooks<M>) -> Result<Report<M>, Error>;
 #[non_exhaustive]
 pub struct Checked {
     /// The events that were compared, from the first on.
-    pub events: u64,
+    pub committed: u64,
     /// How many of them the runs under the adversary rolled back, in all.
     pub rolled_back: u64,
     /// The digest of the run up to there.
@@ -72,5 +72,5 @@ pub(crate) fn check<M: Model>(model: &M, settings: &Settings) -> Result<Checked,
 
     std::thread::sleep(CLOCK_TICK.saturating_sub(started.elapsed()));
     repeat(serial, Problem::DiffersBetweenRuns)?;
-    Ok(Checked { events: events.committed, rolled_back, digest })
+    Ok(Checked { committed: events.committed, rolled_back, digest })
 }

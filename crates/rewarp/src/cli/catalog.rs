@@ -40,6 +40,7 @@ impl<'a> Catalog<'a> {
     }
 
     /// Adds a command of another kind, which gets the arguments after its name as they are.
+    #[doc(hidden)]
     pub fn tool(
         mut self,
         name: &'static str,

@@ -10,6 +10,14 @@ use crate::cluster::Cluster;
 /// Where Open MPI, MPICH, MVAPICH and Slurm say how many processes they have started.
 const SIZES: [&str; 4] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"];
 
+/// What a rank is about to do.
+#[derive(Clone, Copy)]
+pub(super) enum Errand {
+    Run,
+    Experiment,
+    Exit,
+}
+
 pub(super) struct Job {
     pub cluster: Cluster,
     pub reports_to_stderr: Cell<bool>,
@@ -43,21 +51,18 @@ impl Job {
     /// MPI takes a moment to start, so a lone process does without.
     #[cfg(feature = "mpi")]
     pub fn join() -> Result<Self, Failure> {
-        use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-
         use mpi::Threading::Funneled;
         let (has_met, reports_to_stderr) = Default::default();
         if launched().is_none() && env::var_os("PMIX_RANK").is_none() {
             return Ok(Self { cluster: Cluster::lone(), has_met, reports_to_stderr, _universe: None });
         }
-        static HAS_JOINED: AtomicBool = AtomicBool::new(false);
-        if HAS_JOINED.swap(true, Relaxed) {
+        if mpi::environment::is_finalized() {
             return Err(Failure::usage(
                 "under MPI a program can make only one run, since MPI cannot start again",
             ));
         }
         let universe = mpi::initialize_with_threading(Funneled).map(|(universe, _)| universe);
-        let cluster = Cluster::over(&mpi::topology::SimpleCommunicator::world());
+        let cluster = Cluster::over(&mpi::topology::SimpleCommunicator::world(), true)?;
         match launched() {
             Some(ranks) if cluster.is_lone() => Err(Failure::usage(format!(
                 "this program was started as {ranks} ranks, but its MPI library sees only one; \
@@ -69,12 +74,13 @@ impl Job {
 
     /// All ranks meet once: just before they run, or else as they exit. So one that gives up early, or has
     /// been told to do something else, leaves nobody waiting.
-    pub fn meet<T>(&self, outcome: Result<T, Failure>, will_run: bool) -> Result<T, Failure> {
+    pub fn meet<T>(&self, outcome: Result<T, Failure>, errand: Errand) -> Result<T, Failure> {
         if self.has_met.replace(true) || self.cluster.is_lone() {
             return outcome;
         }
         let value = self.cluster.agree(outcome.map_err(|failure| Error::Invalid(failure.message)))?;
-        let is_odd = self.cluster.gather(will_run).map(|all| all.contains(&!will_run));
+        let is_odd =
+            self.cluster.gather(errand as u8).map(|all| all.iter().any(|&other| other != errand as u8));
         match self.cluster.broadcast(is_odd) {
             true => Err(Failure::usage("all ranks must be given the same command")),
             false => Ok(value),

@@ -33,7 +33,7 @@ use clap::{Args, Command};
 use crate::{Error, Model};
 use arguments::Invocation;
 pub use catalog::Catalog;
-use job::Job;
+use job::{Errand, Job};
 pub use program::Program;
 use runnable::Lent;
 pub use runnable::{Either, Runnable};
@@ -64,7 +64,11 @@ fn serve(command: Command, arguments: &[OsString], act: Act) -> u8 {
     };
     let outcome = Invocation::parse(command, arguments).and_then(|parsed| match parsed {
         Ok(invocation) => act(invocation, &job),
-        Err(error) if job.cluster.is_lone() => error.exit(),
+        Err(error) if job.cluster.is_lone() => {
+            // Help that nobody reads is no failure.
+            let _ = error.print();
+            Ok(error.exit_code() as u8)
+        }
         Err(error) if error.use_stderr() => {
             Err(Failure::usage(error.to_string().trim_start_matches("error: ").trim_end()))
         }
@@ -72,7 +76,7 @@ fn serve(command: Command, arguments: &[OsString], act: Act) -> u8 {
         Err(_) => Ok(0),
     });
     // Before MPI ends: the launcher may kill the root as soon as another rank has exited with a failure.
-    job.meet(outcome, false).unwrap_or_else(|failure| failure.exit(job.cluster.is_root()))
+    job.meet(outcome, Errand::Exit).unwrap_or_else(|failure| failure.exit(job.cluster.is_root()))
 }
 
 /// Prints in one write, which a reader such as `head` cannot cut short.

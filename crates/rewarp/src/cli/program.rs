@@ -11,6 +11,7 @@ use super::{Runnable, help, serve};
 
 /// Like [`main_with`](super::main_with), for a program that prepares the arguments itself, or goes on afterwards.
 #[must_use = "a program does nothing until it is run"]
+#[derive(Debug)]
 pub struct Program {
     arguments: Vec<OsString>,
     reports_to_stderr: bool,
@@ -27,7 +28,7 @@ impl Program {
         Self { reports_to_stderr: true, ..self }
     }
 
-    /// Does what the arguments say, and gives the exit status. For `--help` or bad usage it may exit at once.
+    /// Does what the arguments say, and gives the exit status.
     pub fn run<F: Args, M: Runnable, E: Display>(self, build: impl FnMut(F) -> Result<M, E>) -> u8 {
         let Self { mut arguments, reports_to_stderr } = self;
         let name = arguments.first().and_then(|path| Path::new(path).file_name()).unwrap_or_default();

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::entry::{Case, Study};
 use super::findings::{self, Findings, Point, Series, Timeline};
+use super::job::Errand;
 use super::outputs::{Line, Outputs, Stream, is_stdout, summary, tables};
 use super::runnable::{Outcome, Outlets};
 use super::terminal::{self, INTERRUPTED_STATUS, ProgressBar};
@@ -18,7 +19,7 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
     let resumed = complete(&mut study)?;
     let (flags, cluster, Case { model, settings }) = (&study.flags, &job.cluster, &study.cases[0]);
     let outputs = Outputs::new(&study, job)?;
-    job.meet(Ok(()), true)?;
+    job.meet(Ok(()), Errand::Run)?;
 
     let (bar, mut tapes, is_broken) =
         (ProgressBar::new(settings.end, cluster.is_root()), Vec::new(), AtomicBool::new(false));

@@ -8,10 +8,11 @@ use std::{hint, thread};
 use mpi::point_to_point::MatchedReceiveVec;
 use mpi::request::{Request, StaticScope};
 use mpi::topology::SimpleCommunicator;
-use mpi::traits::{Communicator, Destination, Source};
-use mpi::{Rank, Tag};
+use mpi::traits::{AsRaw, Communicator, Destination, Source};
+use mpi::{Rank, Tag, Threading, ffi};
 
 use super::{Channel, Cluster, Wire};
+use crate::Error;
 
 /// A longer frame goes in pieces, since MPI counts bytes in 32 bits.
 const PIECE_BYTES: usize = 4 << 20;
@@ -50,16 +51,45 @@ struct MpiWire {
 
 impl Cluster {
     /// All ranks of `communicator` must call it.
-    pub fn over(communicator: &impl Communicator) -> Self {
+    pub fn over(communicator: &impl Communicator, has_threads: bool) -> Result<Self, Error> {
+        let (level, refusal) =
+            (mpi::environment::threading_support(), |why: &str| Error::Invalid(why.into()));
+        // The other ranks cannot be told of this, since any call would break the rule.
+        if level < Threading::Serialized && !is_main_thread() {
+            return Err(refusal("at this thread level, only the thread that started MPI may start a run"));
+        }
+        if communicator.test_inter() {
+            return Err(refusal("a run needs an intracommunicator"));
+        }
+        let cluster = Self::join(communicator);
+        cluster.agree(match level {
+            Threading::Single if has_threads => {
+                Err(refusal("MPI has the thread level `Single`, and threads need `Funneled`"))
+            }
+            _ => Ok(()),
+        })?;
+        Ok(cluster)
+    }
+
+    fn join(communicator: &impl Communicator) -> Self {
         let (rank, ranks) = (communicator.rank() as usize, communicator.size() as usize);
         if ranks == 1 {
             return Self::lone();
         }
         let (transfers, pieces) = ((0..ranks).map(|_| VecDeque::new()).collect(), vec![Vec::new(); ranks]);
         let wire = MpiWire { communicator: communicator.duplicate(), transfers, busy: Vec::new(), pieces };
+        // SAFETY: both handles are valid. The `mpi` crate reads no return code, so no call may return an error.
+        unsafe { ffi::MPI_Comm_set_errhandler(wire.communicator.as_raw(), ffi::RSMPI_ERRORS_ARE_FATAL) };
         let on_machine = communicator.split_shared(0).size() as usize;
         Self { on_machine, is_launched: true, ..Self::new(wire, rank, ranks) }
     }
+}
+
+fn is_main_thread() -> bool {
+    let mut is_main = 0;
+    // SAFETY: any thread may call it, and it only writes the flag.
+    unsafe { ffi::MPI_Is_thread_main(&raw mut is_main) };
+    is_main != 0
 }
 
 impl MpiWire {

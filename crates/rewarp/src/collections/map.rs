@@ -7,7 +7,7 @@ use std::ops::{Index, RangeBounds};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::COPIES_IN_FULL;
+use super::{COPIES_IN_FULL, Entries, IntoIter};
 
 /// A [`BTreeMap`] with cheap checkpoints. It lists its entries in order of key.
 pub struct Map<K, V>(imbl::OrdMap<K, V>);
@@ -100,7 +100,7 @@ impl<K: Clone + Ord, V: Clone> Map<K, V> {
         self.0.clear();
     }
 
-    /// Drops the entries that `keep` refuses.
+    /// Drops the entries that `keep` refuses. Unlike a `BTreeMap`'s it cannot change the rest, which so stay shared.
     pub fn retain(&mut self, mut keep: impl FnMut(&K, &V) -> bool) {
         for (key, _) in self.0.clone().iter().filter(|(key, value)| !keep(key, value)) {
             self.0.remove(key);
@@ -108,8 +108,8 @@ impl<K: Clone + Ord, V: Clone> Map<K, V> {
     }
 
     /// The entries.
-    pub fn iter(&self) -> impl DoubleEndedIterator<Item = (&K, &V)> + ExactSizeIterator {
-        self.0.iter()
+    pub fn iter(&self) -> Entries<'_, K, V> {
+        Entries(self.0.iter())
     }
 
     /// Changes every value, in order of key. All count as written.
@@ -161,6 +161,12 @@ impl<'a, K: Clone + Ord, V: Clone> Entry<'a, K, V> {
         V: Default,
     {
         self.or_insert_with(V::default)
+    }
+}
+
+impl<K: Debug, V> Debug for Entry<'_, K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_tuple("Entry").field(&self.1).finish()
     }
 }
 
@@ -216,10 +222,10 @@ impl<K: Clone + Ord, V: Clone, const N: usize> From<[(K, V); N]> for Map<K, V> {
 
 impl<K: Clone + Ord, V: Clone> IntoIterator for Map<K, V> {
     type Item = (K, V);
-    type IntoIter = std::vec::IntoIter<(K, V)>;
+    type IntoIter = IntoIter<(K, V)>;
 
     fn into_iter(self) -> Self::IntoIter {
-        Vec::from_iter(self.0).into_iter()
+        IntoIter(Vec::from_iter(self.0).into_iter())
     }
 }
 
@@ -231,10 +237,10 @@ impl<K: Clone + Ord, V: Clone> Extend<(K, V)> for Map<K, V> {
 
 impl<'a, K: Clone + Ord, V: Clone> IntoIterator for &'a Map<K, V> {
     type Item = (&'a K, &'a V);
-    type IntoIter = Box<dyn DoubleEndedIterator<Item = (&'a K, &'a V)> + 'a>;
+    type IntoIter = Entries<'a, K, V>;
 
     fn into_iter(self) -> Self::IntoIter {
-        Box::new(self.iter())
+        self.iter()
     }
 }
 

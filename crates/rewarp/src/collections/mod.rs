@@ -15,11 +15,13 @@
 //! assert_eq!((cells[12_345], checkpoint[12_345]), (1, 0));
 //! ```
 
+mod iterators;
 mod map;
 mod sequences;
 
 use std::cell::Cell;
 
+pub use iterators::{Entries, IntoIter, Iter, IterMut};
 pub use map::{Entry, Map};
 pub use sequences::{Queue, Vector};
 

@@ -6,7 +6,7 @@ use std::ops::{Index, IndexMut};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::COPIES_IN_FULL;
+use super::{COPIES_IN_FULL, IntoIter, Iter, IterMut};
 
 /// A [`Vec`] with cheap checkpoints.
 pub struct Vector<T>(imbl::Vector<T>);
@@ -203,13 +203,13 @@ macro_rules! sequence {
             }
 
             /// The items, in order.
-            pub fn iter(&self) -> impl DoubleEndedIterator<Item = &T> + ExactSizeIterator {
-                self.0.iter()
+            pub fn iter(&self) -> Iter<'_, T> {
+                Iter(self.0.iter())
             }
 
             /// The same, to change them. They count as written.
-            pub fn iter_mut(&mut self) -> impl DoubleEndedIterator<Item = &mut T> + ExactSizeIterator {
-                self.0.iter_mut()
+            pub fn iter_mut(&mut self) -> IterMut<'_, T> {
+                IterMut(self.0.iter_mut())
             }
         }
 
@@ -282,19 +282,19 @@ macro_rules! sequence {
 
         impl<T: Clone> IntoIterator for $name<T> {
             type Item = T;
-            type IntoIter = std::vec::IntoIter<T>;
+            type IntoIter = IntoIter<T>;
 
             fn into_iter(self) -> Self::IntoIter {
-                Vec::from_iter(self.0).into_iter()
+                IntoIter(Vec::from_iter(self.0).into_iter())
             }
         }
 
         impl<'a, T: Clone> IntoIterator for &'a mut $name<T> {
             type Item = &'a mut T;
-            type IntoIter = Box<dyn DoubleEndedIterator<Item = &'a mut T> + 'a>;
+            type IntoIter = IterMut<'a, T>;
 
             fn into_iter(self) -> Self::IntoIter {
-                Box::new(self.iter_mut())
+                self.iter_mut()
             }
         }
 
@@ -306,10 +306,10 @@ macro_rules! sequence {
 
         impl<'a, T: Clone> IntoIterator for &'a $name<T> {
             type Item = &'a T;
-            type IntoIter = Box<dyn DoubleEndedIterator<Item = &'a T> + 'a>;
+            type IntoIter = Iter<'a, T>;
 
             fn into_iter(self) -> Self::IntoIter {
-                Box::new(self.iter())
+                self.iter()
             }
         }
 

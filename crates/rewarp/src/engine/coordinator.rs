@@ -5,8 +5,8 @@ use std::fmt::Debug;
 use super::Halt;
 use super::fence::Fence;
 use super::protocol::{Tally, Verdict};
+use crate::control::{Pace, Pilot, Planner, Sequencer, Status, Survey, Vitals, Watch};
 use crate::kernel::{Counts, Stamp};
-use crate::services::{Pace, Pilot, Planner, Sequencer, Status, Survey, Vitals, Watch};
 use crate::{Error, StopReason, Time};
 
 pub(crate) struct Coordinator<'r, 'a, E> {

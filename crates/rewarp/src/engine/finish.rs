@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{Run, World};
 use crate::cluster::Pull;
+use crate::control::digest_lp;
 use crate::execution::{Census, Lp, Runtime, catch};
 use crate::kernel::{Counts, unload};
-use crate::services::digest_lp;
 use crate::sharing::{Commons, FinalGlobals, Totals, Value};
 use crate::story::Story;
 use crate::{

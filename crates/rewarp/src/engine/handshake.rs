@@ -20,7 +20,7 @@ struct Terms {
 }
 
 /// Refuses ranks whose programs differ. It comes first, as they may not agree on any later step.
-pub(super) fn compare_builds(cluster: &Cluster) -> Result<(), Error> {
+pub(crate) fn compare_builds(cluster: &Cluster) -> Result<(), Error> {
     let program = cluster.is_launched.then(std::env::current_exe).and_then(Result::ok);
     let build = program.and_then(|path| Checksum::of_file(&path).ok());
     let builds = cluster.gather((env!("CARGO_PKG_VERSION").to_owned(), build));
@@ -49,7 +49,7 @@ pub(super) fn compare_terms(
         ("seed", settings.seed.to_string()),
         ("end", Number(settings.end).to_string()),
         ("warm-up", Number(settings.warm_up.unwrap_or(0.0)).to_string()),
-        ("mode", format!("{mode:?}").to_lowercase()),
+        ("mode", mode.to_string()),
         ("threads", threads.map_or("unset".into(), |threads| threads.to_string())),
         ("placement", format!("{placement:?}").to_lowercase()),
         ("sends", format!("{sends:?}").to_lowercase()),

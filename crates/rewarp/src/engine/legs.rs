@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::cargo::{Cargo, Homes};
 use super::{Layout, Run, World, parallel, placement, replica, serial};
+use crate::control::{Plan, Planner, Strategist, Traits};
 use crate::execution::Runtime;
 use crate::kernel::{Directory, Stopping};
-use crate::services::{Plan, Planner, Strategist, Traits};
 use crate::transport::erratic::ErraticPlanner;
 use crate::{Error, Mode, Model, StopReason, Time, Usage, system};
 

@@ -34,17 +34,19 @@ mod world;
 use std::io;
 use std::time::Instant;
 
+#[cfg(feature = "cli")]
+pub(crate) use handshake::compare_builds;
 pub(crate) use layout::Layout;
 pub(crate) use protocol::{Control, Mail};
 pub(crate) use start::Wishes;
 pub(crate) use worker::{Step, Worker};
 
 use crate::cluster::{self, Cluster};
+use crate::control::{Hooks, Sequencer, Watch};
 use crate::execution::{self, Handlers, Plain, Processes, Rules, Runtime};
 use crate::kernel::{Counts, Executor, Queue, Stopping};
 use crate::memory::Colouring;
 use crate::recovery::Policy;
-use crate::services::{Hooks, Sequencer, Watch};
 use crate::settings::Settings;
 use crate::sharing::{Commons, Desk};
 use crate::snapshot::{Reader, Subject, Tape};
@@ -211,7 +213,7 @@ struct Record {
 
 impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
     fn complete(&mut self, mut snapshot: Option<&mut Reader>) -> Result<Option<Report<M>>, Error> {
-        placement::check(self)?;
+        self.cluster.agree(placement::check(self))?;
         let marks = snapshot.as_ref().map(|snapshot| snapshot.header.marks.clone());
         self.cluster.agree(Tape::open_all(&self.tapes, marks.as_deref()))?;
         let mut is_second_try = false;

@@ -10,13 +10,13 @@ use super::coordinator::Coordinator;
 use super::post::Post;
 use super::worker::Duty;
 use super::{Halt, Run, Worker, World, placement, world};
+use crate::control::{Autopilot, Pilot, Planner, Sample, balance};
 use crate::execution::Runtime;
 use crate::kernel::{
     Clearance, Counts, Directory, Entry, Envelope, Executor, Footprints, Queue, Residents, Scheduler, Stamp,
     Stopping,
 };
 use crate::recovery::{Mishap, Saver};
-use crate::services::{Autopilot, Pilot, Planner, Sample, balance};
 use crate::sharing::{Commons, Desk, Totals, Versions};
 use crate::story::{Setbacks, Shift};
 use crate::transport::{Gateway, adversary, erratic, threads};

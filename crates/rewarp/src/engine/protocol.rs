@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::channel::Numbered;
 use super::replica::Relay;
+use crate::control::{Load, Pace, Survey, Vitals};
 use crate::kernel::{Clock, Counts, Cut, Effects, Envelope, Letter, Notice, Stamp};
-use crate::services::{Load, Pace, Survey, Vitals};
 
 /// A batch of messages for one worker. Batches may be merged, delayed and reordered, but not lost.
 ///

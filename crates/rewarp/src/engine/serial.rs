@@ -3,9 +3,9 @@
 use std::time::Instant;
 
 use super::{Halt, Run, World};
+use crate::control::{Planner, Status};
 use crate::execution::Runtime;
 use crate::kernel::{Around, Counts, Sweeper};
-use crate::services::{Planner, Status};
 use crate::{Error, Model, StopReason, Time, system};
 
 /// Runs a leg of at most `most` events.

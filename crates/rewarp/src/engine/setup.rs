@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use crate::cluster::Cluster;
+use crate::control::MemoryGuard;
 use crate::execution::{self, Lookaheads, Lp, Rules};
 use crate::model::WarmUp;
 use crate::number::Number;
 use crate::recovery::Policy;
-use crate::services::MemoryGuard;
 use crate::settings::Settings;
 use crate::sharing::Globals;
 use crate::snapshot::{Reader, Subject, WARM_UP, Writer};
@@ -42,9 +42,10 @@ impl Setup {
         let globals = model.globals().map_or_else(Globals::new, Globals::duplicate);
         globals.check()?;
         let subject = Subject::new::<M>(lps, &globals, &settings.parameters);
-        let mut settings = Settings { ranks: cluster.ranks, ..settings.clone() };
+        let mut settings = settings.clone();
         let snapshot = resume(&mut settings, &subject)?;
         settings.check(model.lps(), "the setting ")?;
+        settings.ranks = cluster.ranks;
         settings.snapshot.iter().filter(|_| cluster.is_root()).try_for_each(|path| Writer::check(path))?;
 
         let memory = MemoryGuard::new(settings.memory_limit, cluster.on_machine);

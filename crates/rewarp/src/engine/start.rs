@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use super::cargo::{Cargo, Homes};
 use super::{Run, World, placement};
+use crate::control::Standing;
 use crate::execution::Runtime;
 use crate::kernel::{Directory, Effects, Stamp};
-use crate::services::Standing;
 use crate::sharing::{Commons, Totals};
 use crate::snapshot::{Kind, LAST_SAMPLE, Reader};
 use crate::{Error, Fault, LpId, Mode, Model, Synchronization, Time};

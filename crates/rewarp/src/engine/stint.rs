@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use crate::services::Pace;
+use crate::control::Pace;
 use crate::transport::Stopwatch;
 
 /// Slices of up to this many events are short. Reading the clock would slow them, so only one in

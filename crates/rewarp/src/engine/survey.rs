@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
+use crate::control::{Load, Sample, Survey};
 use crate::kernel::Counts;
-use crate::services::{Load, Sample, Survey};
 
 /// A worker's share of the events is measured over this many for each worker.
 const SHARE_EVENTS: u64 = 2048;

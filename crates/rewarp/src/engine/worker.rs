@@ -8,9 +8,9 @@ use super::post::Post;
 use super::protocol::{Control, Mail, Tally, Verdict};
 use super::stint::Stint;
 use super::survey::Surveyor;
+use crate::control::{Sample, Vitals, Watch};
 use crate::kernel::{Clock, Clocks, Envelope, Executor, Room, Scheduler, Stamp};
 use crate::sabotage::{self, Sabotage};
-use crate::services::{Sample, Vitals, Watch};
 use crate::transport::Link;
 use crate::{Mode, Progress, Time};
 

@@ -3,9 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Others, Rules, Workspace, catch, panics};
+use crate::control::{digest_lp, hash};
 use crate::kernel::{AnyEffects, Audit, Effects, Fingerprint, Stamp};
 use crate::recovery::Recovery;
-use crate::services::{digest_lp, hash};
 use crate::{Batch, Context, LpId, Model, Rng, Synchronization};
 
 /// One of the model's LPs.

@@ -5,9 +5,9 @@ use std::fmt;
 use serde::Serialize;
 
 use super::{Identity, Message, Rules, Target, uses_services};
+use crate::control::hash;
 use crate::kernel::{AnyEffects, Effects, Envelope, Outbox, Stamp};
 use crate::number::Number;
-use crate::services::hash;
 use crate::sharing::Desk;
 use crate::{LpId, Model, Time};
 

@@ -17,6 +17,7 @@ use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 pub use allocator::CacheAware;
+#[doc(hidden)]
 pub use geometry::Geometry;
 use stock::{STOCK, Stock};
 

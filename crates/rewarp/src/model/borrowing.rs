@@ -55,6 +55,7 @@ impl<M: Model> Context<'_, M> {
 
     /// Like [`borrow`](Self::borrow), but from another rank it may be an [excerpt](Model::excerpt) with only the parts that
     /// the event has asked for. What they are is the model's affair.
+    #[doc(hidden)]
     pub fn borrow_part(&mut self, lp: LpId, part: u64) -> &M::State {
         self.look(lp, Some(part))
     }
@@ -70,6 +71,7 @@ impl<M: Model> Context<'_, M> {
     }
 
     /// Like [`borrow_part`](Self::borrow_part), to change that part.
+    #[doc(hidden)]
     pub fn borrow_part_mut(&mut self, lp: LpId, part: u64) -> &mut M::State {
         self.touch(lp, Some(part))
     }

@@ -4,11 +4,10 @@ use std::fmt;
 use std::io::Write;
 use std::sync::Arc;
 
-use super::{LpId, Model, Rng, Time, WarmUp};
+use super::{LpId, Map, Model, Rng, Time, WarmUp};
 use crate::execution::{Identity, Others, Target, Workspace};
 use crate::kernel::Stamp;
 use crate::sharing::FinalGlobals;
-use crate::story::Map;
 
 /// What [`Model::init`] and [`Model::handle`] use to read the clock, draw numbers, send events and
 /// print. All of it rolls back with the event.
@@ -133,6 +132,12 @@ impl<M: Model> Context<'_, M> {
     }
 }
 
+impl<M: Model> fmt::Debug for Context<'_, M> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Context").field("id", &self.id()).field("now", &self.now()).finish_non_exhaustive()
+    }
+}
+
 /// What [`Model::finish`] uses to learn about the end of the run, and to print.
 pub struct FinishContext {
     pub(crate) id: LpId,
@@ -164,6 +169,12 @@ impl FinishContext {
     /// Makes `writeln!(cx, ...)` work. The text follows that of all events. That of a sample is dropped.
     pub fn write_fmt(&mut self, text: fmt::Arguments) {
         append(&mut self.output, text);
+    }
+}
+
+impl fmt::Debug for FinishContext {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("FinishContext").field("id", &self.id).field("now", &self.now).finish_non_exhaustive()
     }
 }
 

@@ -20,6 +20,7 @@ impl<M: Model> Context<'_, M> {
     }
 
     /// Hands a note to [`Model::perform`] when this event commits.
+    #[doc(hidden)]
     pub fn defer(&mut self, note: Vec<u8>) {
         let effects = self.workspace.effects();
         if effects.failure.is_none() {
@@ -28,6 +29,7 @@ impl<M: Model> Context<'_, M> {
     }
 
     /// Whether the event may [give way](Self::give_way). It takes [`Model::BORROWS`], and depends on timing.
+    #[doc(hidden)]
     pub fn may_give_way(&self) -> bool {
         self.others.as_ref().is_some_and(|others| others.may_give_way())
     }
@@ -37,6 +39,7 @@ impl<M: Model> Context<'_, M> {
     ///
     /// # Panics
     /// Unless it [may](Self::may_give_way).
+    #[doc(hidden)]
     pub fn give_way(&mut self) -> ! {
         self.others.as_mut().filter(|others| others.may_give_way()).expect("it may not give way").give_way();
         std::panic::resume_unwind(Box::new(()))

@@ -24,6 +24,7 @@ pub use batch::Batch;
 pub use context::{Context, FinishContext};
 pub use groups::GroupId;
 pub use lookahead::Lookahead;
+pub(crate) use painting::Map;
 pub use random::Rng;
 pub(crate) use random::scramble;
 pub use retraction::{Handle, Timer};
@@ -185,28 +186,33 @@ pub trait Model: Sync + Sized {
     }
 
     /// A copy of a state for another rank, where only these [parts](Context::borrow_part) are needed.
+    #[doc(hidden)]
     fn excerpt(state: &Self::State, parts: &[u64]) -> Self::State {
         let _ = parts;
         state.clone()
     }
 
     /// Takes in what an event has made of an [excerpt](Self::excerpt) of `state`.
+    #[doc(hidden)]
     fn absorb(state: &mut Self::State, excerpt: Self::State) {
         *state = excerpt;
     }
 
     /// What the digest and a check see of a state; by default all of it.
+    #[doc(hidden)]
     fn digested(state: &Self::State) -> impl Serialize {
         state
     }
 
     /// Whether [`init`](Self::init) also sets up something outside the states, as a C model's may. It then runs for
-    /// every LP on every rank, and again before a snapshot is resumed.
+    /// every LP on every rank, and again before a snapshot is resumed. The model takes no replications or sweeps.
+    #[doc(hidden)]
     fn init_has_side_effects(&self) -> bool {
         false
     }
 
     /// Does what an event has [deferred](Context::defer): once, in event order, and on rank 0. A check does not call it.
+    #[doc(hidden)]
     fn perform(&self, note: &[u8]) {
         let _ = note;
     }

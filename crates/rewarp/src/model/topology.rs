@@ -1,8 +1,8 @@
 //! Who neighbours whom.
 
+use super::painting::Outline;
 use super::{LpId, Rng};
 use crate::Error;
-use crate::story::Outline;
 
 /// A neighbour relation over the LPs `0..lps`. Keep it in the model, which is never checkpointed.
 ///

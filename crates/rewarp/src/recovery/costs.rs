@@ -26,9 +26,9 @@ const PRIOR_EVENTS: f32 = 256.0;
 #[non_exhaustive]
 pub struct Costs {
     /// The seconds that it takes to clone its state.
-    pub save: f64,
+    pub save_seconds: f64,
     /// The seconds that it takes to run one of its events.
-    pub replay: f64,
+    pub replay_seconds: f64,
     /// Its rollbacks per event.
     pub rollback_rate: f64,
 }
@@ -37,8 +37,9 @@ impl Costs {
     /// The interval, from 1 to 256, with the least cost. With interval `n`, each event pays for `1 / n`
     /// checkpoints, and each rollback for `n / 2` replays. A small state gets at most 48, to save memory.
     pub fn best_interval(&self) -> u32 {
-        let best = (2.0 * HIDDEN_COST * self.save / (self.rollback_rate * self.replay)).sqrt();
-        let longest = (self.save / SECONDS_PER_EVENT_KEPT).clamp(LONGEST.0, LONGEST.1);
+        let best =
+            (2.0 * HIDDEN_COST * self.save_seconds / (self.rollback_rate * self.replay_seconds)).sqrt();
+        let longest = (self.save_seconds / SECONDS_PER_EVENT_KEPT).clamp(LONGEST.0, LONGEST.1);
         (best as u32).min(longest as u32).max(1)
     }
 }
@@ -77,7 +78,11 @@ impl Gauge {
     pub fn costs(&self, worker: &Self) -> Costs {
         let usual = (worker.rollbacks + 1.0) / (worker.events + 100.0);
         let rollback_rate = (self.rollbacks + PRIOR_EVENTS * usual) / (self.events + PRIOR_EVENTS);
-        Costs { save: self.save.into(), replay: self.replay.into(), rollback_rate: rollback_rate.into() }
+        Costs {
+            save_seconds: self.save.into(),
+            replay_seconds: self.replay.into(),
+            rollback_rate: rollback_rate.into(),
+        }
     }
 }
 

@@ -31,7 +31,7 @@ impl<M: Model> Recovery<M> for Copying {
     }
 }
 
-/// A full copy once in so many events. A rollback runs the events since the last one again.
+/// A full copy once in so many events, or before each for 0. A rollback runs the events since the last one again.
 #[derive(Clone, Copy, Debug)]
 pub struct Periodic(pub u32);
 

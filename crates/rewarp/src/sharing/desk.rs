@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::proxies::Proxies;
 use super::{Globals, Totals, Value, Versions};
 use crate::Time;
+use crate::control::hash;
 use crate::kernel::Stamp;
-use crate::services::hash;
 
 /// All that belongs to no LP, at a committed point.
 #[derive(Clone, Default)]

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::statistics::Statistic;
 use super::{Accumulator, Commons, Globals, Shared, Value, content};
-use crate::services::hash;
+use crate::control::hash;
 use crate::{Data, Time};
 
 /// What a model's [`Globals`] came to. The digest covers all of it.
@@ -30,7 +30,7 @@ impl FinalGlobals {
 
     /// What was added to an accumulator.
     #[track_caller]
-    pub fn total<T: 'static>(&self, accumulator: Accumulator<T>) -> &T {
+    pub fn statistic<T: 'static>(&self, accumulator: Accumulator<T>) -> &T {
         let statistic = &self.statistics[self.globals.index(accumulator.0) as usize];
         statistic.as_any().downcast_ref().expect("a handle has the type of its accumulator")
     }

@@ -75,6 +75,7 @@ impl Globals {
     }
 
     /// Leaves them all out of the digest. It is for a front end, in which they stand for something else.
+    #[doc(hidden)]
     pub fn undigested(self) -> Self {
         Self { is_digested: false, ..self }
     }

@@ -42,8 +42,8 @@
 //! let mut globals = Globals::new();
 //! let (price, raises) = (globals.variable("price", 100.0), globals.summary("raises"));
 //! let report = Simulation::new(&Auction { globals, price, raises }).end(601.0).run()?;
-//! assert_eq!(report.globals.total(raises).count, 100);
-//! assert!((100.0 + report.globals.total(raises).sum - report.globals.read(price)).abs() < 1e-9);
+//! assert_eq!(report.globals.statistic(raises).count, 100);
+//! assert!((100.0 + report.globals.statistic(raises).sum - report.globals.read(price)).abs() < 1e-9);
 //! # Ok::<(), rewarp::Error>(())
 //! ```
 

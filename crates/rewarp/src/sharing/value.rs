@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use crate::services::hash;
+use crate::control::hash;
 use crate::{Data, codec};
 
 /// A version and all that have read it hold the same value, maybe by proxy, and its address names the version.

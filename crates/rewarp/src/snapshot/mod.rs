@@ -13,9 +13,9 @@ mod writer;
 use serde::{Deserialize, Serialize};
 
 use crate::Time;
+use crate::control::Standing;
 use crate::engine::Wishes;
 use crate::kernel::Counts;
-use crate::services::Standing;
 use crate::sharing::Totals;
 pub(crate) use checksum::Checksum;
 pub(crate) use reader::Reader;

@@ -21,7 +21,7 @@ impl Writer {
         // A partial file that is there may be whole, and be the one to resume.
         let outcome = paths(path)
             .and_then(|(_, partial)| if partial.exists() { Ok(()) } else { Self::open(path).map(drop) });
-        outcome.map_err(|source| Error::Invalid(Error::Snapshot { path: path.into(), source }.to_string()))
+        outcome.map_err(|cause| Error::Invalid(Error::Snapshot { path: path.into(), cause }.to_string()))
     }
 
     fn open(path: &Path) -> io::Result<Self> {
@@ -36,7 +36,7 @@ impl Writer {
     }
 
     pub fn create(path: &Path, header: &Header) -> Result<Self, Error> {
-        let mut writer = Self::open(path).map_err(|source| Error::Snapshot { path: path.into(), source })?;
+        let mut writer = Self::open(path).map_err(|cause| Error::Snapshot { path: path.into(), cause })?;
         writer.put(&[&MAGIC, &VERSION.to_le_bytes()])?;
         writer.put_block(&codec::encode(header)).map(|()| writer)
     }
@@ -56,7 +56,7 @@ impl Writer {
         let outcome = self.file.flush().and_then(|()| self.file.get_ref().sync_all());
         let outcome = outcome
             .and_then(|()| self.partial.iter().try_for_each(|partial| fs::rename(partial, &self.path)));
-        outcome.map_err(|source| self.failure(source))?;
+        outcome.map_err(|cause| self.failure(cause))?;
         self.partial = None;
         // Not every system can sync a folder. Without that a power cut may bring back the earlier snapshot.
         let _ = self.path.parent().map(|folder| File::open(folder)?.sync_all());
@@ -65,18 +65,18 @@ impl Writer {
 
     fn put_block(&mut self, bytes: &[u8]) -> Result<(), Error> {
         self.put(&[&(bytes.len() as u64).to_le_bytes(), bytes])?;
-        self.file.write_all(&self.checksum.crc.to_le_bytes()).map_err(|source| self.failure(source))
+        self.file.write_all(&self.checksum.crc.to_le_bytes()).map_err(|cause| self.failure(cause))
     }
 
     fn put(&mut self, parts: &[&[u8]]) -> Result<(), Error> {
         parts.iter().try_for_each(|bytes| {
             self.checksum.add(bytes);
-            self.file.write_all(bytes).map_err(|source| self.failure(source))
+            self.file.write_all(bytes).map_err(|cause| self.failure(cause))
         })
     }
 
-    fn failure(&self, source: io::Error) -> Error {
-        Error::Snapshot { path: self.path.clone(), source }
+    fn failure(&self, cause: io::Error) -> Error {
+        Error::Snapshot { path: self.path.clone(), cause }
     }
 }
 

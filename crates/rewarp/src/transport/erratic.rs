@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use crate::control::{Pace, Pilot, Plan, Planner, Status, Survey, Traits, Watch};
 use crate::kernel::Directory;
-use crate::services::{Pace, Pilot, Plan, Planner, Status, Survey, Traits, Watch};
 use crate::settings::Settings;
 use crate::{Error, Mode, Rng};
 

@@ -99,7 +99,7 @@ fn a_bank_has_its_total_wherever_the_run_is_interrupted() {
 #[test]
 fn a_model_that_borrows_passes_its_check() {
     let _limit = time_limit();
-    assert_eq!(Simulation::new(&bank(12, transfer)).check_events(300).check().unwrap().events, 300);
+    assert_eq!(Simulation::new(&bank(12, transfer)).check_events(300).check().unwrap().committed, 300);
 }
 
 #[test]

@@ -142,7 +142,7 @@ pub fn everywhere<M: Model<State: PartialEq + Debug>>(
         Outcome { report, output: String::from_utf8(output).unwrap(), rolled_back: 0 }
     };
     let mut serial = run(&|simulation| simulation.mode(Mode::Serial));
-    for case in 0..76 {
+    for case in 0..80 {
         let parallel = run(&|simulation| {
             let simulation = simulation
                 .mode([Mode::Optimistic, Mode::Conservative, Mode::Mixed, Mode::Auto][case / 4 % 4])

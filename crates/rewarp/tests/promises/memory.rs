@@ -92,6 +92,11 @@ fn a_runaway_model_is_stopped_conservatively() {
 }
 
 #[test]
+fn a_runaway_model_is_stopped_in_a_mixed_run() {
+    runaway_fails(|simulation| simulation.mode(Mode::Mixed).threads(2));
+}
+
+#[test]
 fn a_runaway_model_is_stopped_in_auto_mode() {
     runaway_fails(|simulation| simulation);
 }

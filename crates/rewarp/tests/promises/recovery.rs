@@ -115,7 +115,9 @@ fn a_strategy_of_ones_own_is_given_measured_costs_unless_another_is_forced() {
     let costs = model.costs.lock().unwrap();
     assert!(
         costs.len() > 100
-            && costs.iter().all(|costs| costs.save > 0.0 && costs.replay > 0.0 && costs.rollback_rate > 0.0)
+            && costs.iter().all(|costs| costs.save_seconds > 0.0
+                && costs.replay_seconds > 0.0
+                && costs.rollback_rate > 0.0)
     );
 }
 

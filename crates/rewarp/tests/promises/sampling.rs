@@ -85,7 +85,7 @@ fn a_fault_in_a_sample_says_so() {
 fn a_warm_up_is_left_out_of_accumulators_and_is_part_of_a_snapshot() {
     let (model, folder) = (ring(), tempfile::tempdir().unwrap());
     let whole = everywhere(&model, |simulation| simulation.warm_up(3.0).end(5.0)).report.unwrap();
-    let (times, level) = (whole.globals.total(GLOBALS.1), whole.globals.total(GLOBALS.2));
+    let (times, level) = (whole.globals.statistic(GLOBALS.1), whole.globals.statistic(GLOBALS.2));
     assert_eq!((times.count, times.mean, level.last, level.mean), (8, Some(3.5), 16.0, 14.0));
     assert_eq!(whole.states, [2; 4]);
 

@@ -193,13 +193,13 @@ fn accumulators_come_to_the_exact_figures_on_any_placement() {
         cx.send(cx.id(), 2.0, ());
     }));
     let globals = report(&model, 5.0).globals;
-    let (summary, histogram) = (globals.total(BOARD.summary), globals.total(BOARD.histogram));
+    let (summary, histogram) = (globals.statistic(BOARD.summary), globals.statistic(BOARD.histogram));
     assert_eq!((summary.count, summary.sum, summary.mean), (16, 12.0, Some(0.75)));
     assert_eq!((summary.minimum, summary.maximum), (Some(-1e100), Some(1e100)));
     assert!((summary.variance.unwrap() / (4e200 / 15.0) - 1.0).abs() < 1e-15);
     assert_eq!((histogram.below, &histogram.bins[..], histogram.above), (2, &[2; 4][..], 6));
     // It is 0 until time 1, then 8 until 3, then 4.
-    assert_eq!((globals.total(BOARD.level).last, globals.total(BOARD.level).mean), (4.0, 24.0 / 5.0));
+    assert_eq!((globals.statistic(BOARD.level).last, globals.statistic(BOARD.level).mean), (4.0, 24.0 / 5.0));
 }
 
 #[test]
@@ -214,7 +214,7 @@ fn a_stop_leaves_globals_as_they_were_at_that_event() {
     });
     let report = report(&model, f64::INFINITY);
     assert_eq!(*report.globals.read(BOARD.slots.at(1)), report.final_time.to_bits());
-    assert_eq!(report.globals.total(BOARD.summary).count, report.events.committed);
+    assert_eq!(report.globals.statistic(BOARD.summary).count, report.events.committed);
 }
 
 #[test]

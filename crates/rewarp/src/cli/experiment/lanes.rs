@@ -13,7 +13,7 @@ use crate::cli::runnable::{Outcome, Outlets};
 use crate::cli::terminal::{self, ProgressBar};
 use crate::cli::{Failure, page};
 use crate::cluster::Cluster;
-use crate::services::MemoryGuard;
+use crate::control::MemoryGuard;
 use crate::settings::Settings;
 use crate::transport::STACK_BYTES;
 use crate::{Error, StopReason, system};

@@ -7,12 +7,13 @@ use std::time::Instant;
 
 use super::entry::Study;
 use super::findings::{self, Findings, Point, Series};
+use super::job::Errand;
 use super::outputs::{Document, Outputs, tables};
 use super::terminal::{self, INTERRUPTED_STATUS};
 use super::{Failure, Job, tell};
 use crate::cluster::Cluster;
-use crate::services::hash;
-use crate::{Error, system};
+use crate::control::hash;
+use crate::{Error, engine, system};
 use lanes::{Harvest, Replication};
 use summary::Summary;
 
@@ -27,7 +28,8 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
     let (started, cluster, replications) = (Instant::now(), &job.cluster, prepare(&mut study)?);
     let outputs = Outputs::new(&study, job)?;
     let samples = Document::new("samples", study.flags.samples.as_deref().filter(|_| cluster.is_root()))?;
-    job.meet(Ok(()), true)?;
+    job.meet(Ok(()), Errand::Experiment)?;
+    engine::compare_builds(cluster)?;
     compare_ranks(&study, cluster)?;
 
     terminal::catch_signals(false);

@@ -9,8 +9,8 @@ use super::lanes::Replication;
 use crate::cli::entry::Study;
 use crate::cli::findings::{Findings, Point};
 use crate::cli::outputs::{summary, tables};
+use crate::control::hash;
 use crate::number::Bytes;
-use crate::services::hash;
 use crate::{Digest, StopReason};
 
 pub struct Summary {

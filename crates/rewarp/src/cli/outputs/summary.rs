@@ -78,7 +78,7 @@ pub fn rows(report: &Outcome, peak_memory: Option<u64>) -> Vec<(&'static str, St
 fn mode(report: &Outcome) -> String {
     let total: f64 = report.usage.iter().map(|usage| usage.wall_time.as_secs_f64()).sum();
     let describe = |usage: &Usage| {
-        let name = format!("{:?}", usage.mode).to_lowercase();
+        let name = usage.mode.to_string();
         let plan = match usage.threads {
             _ if usage.mode == Mode::Serial => name,
             workers if report.ranks > 1 => format!("{name} on {} ranks of {workers}", report.ranks),
@@ -102,14 +102,14 @@ fn mode(report: &Outcome) -> String {
     text
 }
 
-pub fn checked(&Checked { events, rolled_back, digest }: &Checked, is_json: bool) -> String {
+pub fn checked(&Checked { committed, rolled_back, digest }: &Checked, is_json: bool) -> String {
     if is_json {
         return format!(
             "{}\n",
-            json!({ "passed": true, "events": events, "rolled_back": rolled_back, "digest": digest })
+            json!({ "passed": true, "events": { "committed": committed, "rolled_back": rolled_back }, "digest": digest })
         );
     }
-    let (events, rolled_back) = (HumanCount(events), HumanCount(rolled_back));
+    let (events, rolled_back) = (HumanCount(committed), HumanCount(rolled_back));
     format!("passed: the first {events} events are the same in every run, with {rolled_back} rolled back\n")
 }
 

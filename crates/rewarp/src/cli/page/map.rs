@@ -4,8 +4,8 @@ use std::fmt::Write;
 
 use maud::{Markup, html};
 
+use crate::model::Map;
 use crate::number::Figure;
-use crate::story::Map;
 
 const SHADES: usize = 32;
 

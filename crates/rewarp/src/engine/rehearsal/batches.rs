@@ -2,9 +2,9 @@
 
 use super::{digest, mismatch};
 use crate::check::Problem;
+use crate::control::hash;
 use crate::execution::Runtime;
 use crate::kernel::{AnyEffects, Envelope, Executor, Fingerprint};
-use crate::services::hash;
 use crate::{Error, Model};
 
 /// An LP's events are cut into batches of each of these lengths in turn. Workers offer none longer.

@@ -8,9 +8,9 @@ use std::fmt::Debug;
 
 use super::{Halt, Run, World};
 use crate::check::{Mismatch, Problem, Scene};
+use crate::control::digest_lp;
 use crate::execution::{Rules, Runtime};
 use crate::kernel::{AnyEffects, Around, Envelope, Executor, Fingerprint};
-use crate::services::digest_lp;
 use crate::sharing::Desk;
 use crate::{Error, Model, Synchronization};
 use batches::Backlog;

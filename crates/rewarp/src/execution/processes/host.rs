@@ -9,10 +9,10 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Member, Message};
+use crate::control::digest_lp;
 use crate::execution::rules::HOSTS;
 use crate::execution::{Identity, Lp, Rules, Workspace};
 use crate::kernel::{Envelope, Stamp};
-use crate::services::digest_lp;
 use crate::{GroupId, LpId, Model, Rng};
 
 pub(super) type Guests<S> = BTreeMap<LpId, Arc<Member<S>>>;

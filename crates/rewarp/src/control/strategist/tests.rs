@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use super::*;
+use crate::control::Load;
 use crate::kernel::Counts;
-use crate::services::Load;
 use crate::{Mode, Rng};
 
 const SECONDS: f64 = 20.0;

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::meter::Stretch;
 use crate::Mode;
-use crate::services::{Plan, Traits};
+use crate::control::{Plan, Traits};
 use crate::settings::Settings;
 
 /// After a trial, its plan waits this many times as long as the trial lost.
