@@ -30,6 +30,7 @@ struct Workload {
 const STANDARD: Workload = Workload::new("standard", 8192, 1, 0.25, 0.0, 2000.0);
 const DENSE: Workload = Workload::new("dense", 1024, 16, 0.5, 0.1, 1000.0);
 const LARGE: Workload = Workload::new("large", 131_072, 1, 0.25, 0.1, 128.0);
+const MILLION: Workload = Workload::new("million", 1_000_000, 1, 0.25, 0.1, 16.0);
 const TIGHT: Workload = Workload::new("tight", 64, 1, 0.9, 0.0, 100_000.0);
 
 impl Workload {
@@ -92,7 +93,7 @@ fn speed() {
     println!(
         "| Workload | Yardstick, M events/s | Cores granted | Serial | Optimistic | Conservative |\n|---|---|---|---|---|---|"
     );
-    for workload in [STANDARD, DENSE, LARGE, TIGHT] {
+    for workload in [STANDARD, DENSE, LARGE, TIGHT, MILLION] {
         let turns = in_turns(|| {
             let alone = yardstick.rate(workload, 1);
             let [serial, parallel] = compare(|flags| workload.run(flags), [SERIAL, OPTIMISTIC]);
@@ -158,6 +159,7 @@ fn memory() {
         longer(STANDARD, "standard, ten times as long"),
         LARGE,
         longer(LARGE, "large, ten times as long"),
+        MILLION,
         Workload::new("100,000 LPs, 10 million events pending", 100_000, 100, 0.25, 0.1, 3.0),
         Workload::new("the same, all at one time", 100_000, 100, 0.25, 1.0, 3.0),
     ] {

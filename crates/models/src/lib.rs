@@ -4,6 +4,7 @@
 //! What their LPs send each other is their own affair, and is hidden here.
 #![forbid(unsafe_code)]
 
+mod catalog;
 pub mod heat;
 pub mod ledger;
 mod map;
@@ -16,4 +17,5 @@ pub mod robots;
 pub mod tcar;
 pub mod traffic;
 
+pub use catalog::add_all;
 pub use parameters::InputError;

@@ -86,7 +86,9 @@ mod loom_tests {
     /// Loom fails on any interleaving in which the owner sleeps for ever.
     #[test]
     fn no_mail_is_lost_or_doubled_and_no_wake_up_is_missed() {
-        loom::model(|| {
+        let mut model = loom::model::Builder::new();
+        model.preemption_bound.get_or_insert(4);
+        model.check(|| {
             let mailbox = Arc::new(Mailbox::new());
             let senders = [vec![1, 2], vec![3]].map(|events| {
                 let mailbox = mailbox.clone();

@@ -62,7 +62,7 @@ fn an_endless_instant_names_the_lps_and_the_time() {
 
 #[test]
 fn a_panic_keeps_the_output_up_to_it() {
-    let model = script::<(), u8>(
+    let model = script::<(), usize>(
         3,
         |cx| cx.send(cx.id(), 1.0, 1),
         |(), &tick, cx| {

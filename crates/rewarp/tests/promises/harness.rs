@@ -1,4 +1,6 @@
 //! A model made of closures, and a run of it in every configuration.
+//!
+//! Each new pair of state and event types compiles the engine again, which takes seconds. So tests reuse a few.
 
 use std::fmt::Debug;
 

@@ -110,7 +110,7 @@ fn a_runaway_model_is_stopped_under_the_adversary() {
 fn a_model_too_big_to_start_is_stopped() {
     isolated(|| {
         let many = script::<(), ()>(4_000_000_000, |_| (), |(), (), _| {});
-        let heavy = script::<Vec<u8>, ()>(100_000, |_| vec![1; 1 << 20], |_, (), _| {});
+        let heavy = script::<Vec<u64>, ()>(100_000, |_| vec![1; 1 << 17], |_, (), _| {});
         for threads in [1, 2] {
             let many = Simulation::new(&many).threads(threads).memory_limit(50_000_000).run();
             let heavy = Simulation::new(&heavy).threads(threads).memory_limit(50_000_000).run();
@@ -147,18 +147,18 @@ fn buffers_that_speculation_grew_are_not_blamed_on_the_model() {
 #[test]
 fn what_idle_lps_keep_for_coasting_forward_is_not_blamed_on_the_model() {
     // A heavy parcel visits each LP a few times. Then LP 0 needs the memory.
-    let model = script::<Vec<u8>, Vec<u8>>(
+    let model = script::<Vec<u64>, Vec<u64>>(
         100,
         |cx| {
             if cx.id() == 0 {
-                cx.send(0, 1.0, vec![1; 50_000]);
+                cx.send(0, 1.0, vec![1; 50_000 / 8]);
             }
             Vec::new()
         },
         |hoard, parcel, cx| match cx.now() as usize / 8 {
             lp @ ..100 => cx.send(lp, 1.0, parcel.clone()),
             _ => {
-                hoard.resize(if cx.id() == 0 { 30_000_000 } else { 0 }, 1);
+                hoard.resize(if cx.id() == 0 { 30_000_000 / 8 } else { 0 }, 1);
                 cx.send(1, 1.0, Vec::new());
                 if cx.now() == 800.0 {
                     cx.send(0, 1.0, Vec::new());

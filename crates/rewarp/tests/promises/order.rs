@@ -6,7 +6,7 @@ const FOR_EVER: f64 = f64::INFINITY;
 
 #[test]
 fn ties_run_by_sender_and_then_by_send_count() {
-    let model = script::<Vec<(usize, u8)>, u8>(
+    let model = script::<Vec<i32>, i32>(
         9,
         |cx| {
             if cx.id() > 0 {
@@ -16,11 +16,11 @@ fn ties_run_by_sender_and_then_by_send_count() {
             Vec::new()
         },
         |seen, &event, cx| match cx.id() {
-            0 => seen.push((cx.sender(), event)),
+            0 => seen.extend([cx.sender() as i32, event]),
             _ => [7, 3].into_iter().for_each(|event| cx.send_at(0, 5.0, event)),
         },
     );
-    let expected: Vec<_> = (1..9).flat_map(|sender| [(sender, 7), (sender, 3)]).collect();
+    let expected: Vec<_> = (1..9).flat_map(|sender| [sender, 7, sender, 3]).collect();
     assert_eq!(report(&model, FOR_EVER).states[0], expected);
 }
 
@@ -65,7 +65,7 @@ fn a_zero_delay_event_does_not_race_a_timer() {
 
 #[test]
 fn a_delay_lost_to_rounding_is_a_zero_delay() {
-    let model = script::<Vec<u32>, u32>(
+    let model = script::<Vec<i32>, i32>(
         2,
         |cx| {
             cx.send_at(0, 1e15, [0, 1000][cx.id()]);
@@ -104,7 +104,7 @@ fn negative_zero_is_zero() {
 
 #[test]
 fn the_digest_sees_the_order_of_events_and_the_final_states() {
-    let digest = |init, handle| report(&script::<u8, ()>(2, init, handle), FOR_EVER).digest;
+    let digest = |init, handle| report(&script::<u64, ()>(2, init, handle), FOR_EVER).digest;
     let early = digest(|cx| (cx.send(0, 1.0, ()), 0).1, |_, (), _| {});
     assert_ne!(early, digest(|cx| (cx.send(0, 2.0, ()), 0).1, |_, (), _| {}));
     assert_ne!(early, digest(|cx| (cx.send(1, 1.0, ()), 0).1, |_, (), _| {}));

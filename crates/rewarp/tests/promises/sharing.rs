@@ -37,16 +37,16 @@ pub fn tick<M: Model<Event = (), State: Default>>(cx: &mut Context<M>) -> M::Sta
 
 #[test]
 fn every_first_event_sees_all_that_initialisation_wrote() {
-    let model = sharing(script::<(u64, u64), ()>(
+    let model = sharing(script::<Vec<u64>, ()>(
         16,
         |cx| {
             cx.write(BOARD.slots.at(cx.id()), 1 << cx.id());
             cx.send(cx.id(), 0.0, ());
-            (BOARD.slots.iter().map(|slot| *cx.read(slot)).sum(), 0)
+            vec![BOARD.slots.iter().map(|slot| *cx.read(slot)).sum()]
         },
-        |(_, seen), (), cx| *seen = BOARD.slots.iter().map(|slot| *cx.read(slot)).sum(),
+        |seen, (), cx| seen.push(BOARD.slots.iter().map(|slot| *cx.read(slot)).sum()),
     ));
-    assert_eq!(report(&model, 1.0).states, (0..16).map(|lp| ((2 << lp) - 1, 0xffff)).collect::<Vec<_>>());
+    assert_eq!(report(&model, 1.0).states, (0..16).map(|lp| [(2 << lp) - 1, 0xffff]).collect::<Vec<_>>());
 }
 
 #[test]
@@ -63,13 +63,13 @@ fn updates_of_one_hot_variable_at_equal_times_follow_the_order_of_events() {
 
 #[test]
 fn an_event_sees_its_own_writes() {
-    let model = sharing(script::<[u64; 3], ()>(4, tick, |seen, (), cx| {
+    let model = sharing(script::<Vec<u64>, ()>(4, tick, |seen, (), cx| {
         let slot = BOARD.slots.at(0);
-        seen[0] = *cx.read(slot);
+        seen.push(*cx.read(slot));
         cx.write(slot, 10 * cx.id() as u64);
-        seen[1] = *cx.read(slot);
+        seen.push(*cx.read(slot));
         cx.update(slot, |value| *value += 1);
-        seen[2] = *cx.read(slot);
+        seen.push(*cx.read(slot));
     }));
     assert_eq!(report(&model, 2.0).states, [[0, 0, 1], [1, 10, 11], [11, 20, 21], [21, 30, 31]]);
 }

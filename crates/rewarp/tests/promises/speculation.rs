@@ -18,19 +18,19 @@ fn a_panic_on_an_impossible_state_leaves_no_trace() {
     static PANICS: AtomicU64 = AtomicU64::new(0);
     static HAS_PANICKED: AtomicBool = AtomicBool::new(true);
     // LP 0 is slow to send the key that LP 1 needs at time 2.
-    let model = script::<bool, bool>(
+    let model = script::<u64, bool>(
         2,
         |cx| {
             cx.send(cx.id(), 1.0 + cx.id() as f64, false);
-            false
+            0
         },
-        |has_key, &is_key, cx| match (cx.id(), is_key) {
+        |keys, &is_key, cx| match (cx.id(), is_key) {
             (0, _) => {
                 await_flag(&HAS_PANICKED);
                 cx.send(1, 0.5, true);
             }
-            (_, true) => *has_key = true,
-            (_, false) if *has_key => {}
+            (_, true) => *keys += 1,
+            (_, false) if *keys > 0 => {}
             (_, false) => {
                 writeln!(cx, "there is no key");
                 cx.stop();
@@ -43,13 +43,10 @@ fn a_panic_on_an_impossible_state_leaves_no_trace() {
     );
     let printed = isolated(|| {
         let outcome = everywhere(&model, |simulation| simulation);
-        assert_eq!((outcome.report.unwrap().states, outcome.output), (vec![false, true], String::new()));
+        assert_eq!((outcome.report.unwrap().states, outcome.output), (vec![0, 1], String::new()));
         assert!(PANICS.load(SeqCst) > 0);
         HAS_PANICKED.store(false, SeqCst);
-        assert_eq!(
-            Simulation::new(&model).mode(Mode::Optimistic).threads(2).run().unwrap().states,
-            [false, true]
-        );
+        assert_eq!(Simulation::new(&model).mode(Mode::Optimistic).threads(2).run().unwrap().states, [0, 1]);
     });
     if let Some(printed) = printed {
         assert_eq!(String::from_utf8_lossy(&printed.stderr), "");

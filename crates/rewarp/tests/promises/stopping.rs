@@ -46,21 +46,21 @@ fn a_model_with_no_events_ends_at_once() {
 
 #[test]
 fn the_first_of_two_stops_wins() {
-    let model = script::<bool, ()>(
+    let model = script::<u64, ()>(
         2,
         |cx| {
             cx.send(cx.id(), [10.001, 10.0][cx.id()], ());
-            false
+            0
         },
-        |has_stopped, (), cx| {
-            *has_stopped = true;
+        |stops, (), cx| {
+            *stops += 1;
             cx.send(0, 0.0, ());
             cx.stop();
         },
     );
     let report = report(&model, f64::INFINITY);
     assert_eq!((report.stop_reason, report.final_time), (StopReason::Requested, 10.0));
-    assert_eq!((report.states, report.events.pending), (vec![false, true], 2));
+    assert_eq!((report.states, report.events.pending), (vec![0, 1], 2));
 }
 
 #[test]
