@@ -18,6 +18,26 @@ pub(crate) fn prefetch<T>(items: &[T], index: usize) {
     let _ = (items, index);
 }
 
+/// Asks for huge pages for what is still to be written of a large array. Events reach theirs in no order, and
+/// would each miss the processor's cache of small pages.
+pub(crate) fn prefer_huge_pages<T>(items: &Vec<T>) {
+    let (start, bytes) = (items.as_ptr().addr(), items.capacity() * size_of::<T>());
+    #[cfg(target_os = "linux")]
+    if bytes >= 4 << 20 {
+        const PAGE: usize = 4096;
+        // SAFETY: advice changes no contents. It covers whole pages, so that the mapping is not split, and can still grow in place.
+        unsafe {
+            libc::madvise(
+                std::ptr::without_provenance_mut(start - start % PAGE),
+                start % PAGE + bytes,
+                libc::MADV_HUGEPAGE,
+            )
+        };
+    }
+    #[cfg(not(target_os = "linux"))]
+    let _ = (start, bytes);
+}
+
 /// Zeroed addresses that stay for good, and take memory only once they are written. Linux only.
 pub(crate) fn reserve_huge_pages(bytes: usize) -> Option<std::ops::Range<usize>> {
     #[cfg(target_os = "linux")]

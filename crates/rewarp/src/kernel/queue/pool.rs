@@ -6,6 +6,7 @@
 use std::ops::{Index, IndexMut, Range};
 
 use crate::kernel::{Envelope, Stamp};
+use crate::system;
 
 const CHUNK: u32 = 32;
 
@@ -82,6 +83,10 @@ impl<E> Pool<E> {
     fn chain_after(&mut self, end: u32) -> u32 {
         let start = self.free.pop().unwrap_or_else(|| {
             let len = self.slots.len() + CHUNK as usize;
+            if len > self.slots.capacity() {
+                self.slots.reserve(CHUNK as usize);
+                system::prefer_huge_pages(&self.slots);
+            }
             self.slots.resize_with(len, || Envelope { stamp: Stamp::NEVER, to: 0, event: None });
             self.links.push(0);
             u32::try_from(len).expect("a worker holds fewer than 2^32 pending events") - CHUNK

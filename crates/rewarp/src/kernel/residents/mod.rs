@@ -41,9 +41,11 @@ impl<'a, X: Executor> Residents<'a, X> {
         executor: X,
         saver: Saver<X>,
         footprints: Footprints,
-        lps: Vec<X::Lp>,
+        arrivals: Vec<X::Lp>,
     ) -> Self {
-        let lps: Vec<_> = unload(lps).map(|lp| Resident { lp, latest: NOWHERE }).collect();
+        let mut lps = Vec::with_capacity(arrivals.len());
+        system::prefer_huge_pages(&lps);
+        lps.extend(unload(arrivals).map(|lp| Resident { lp, latest: NOWHERE }));
         let (history, journal, counts) = (History::new(), Journal::new(), Counts::default());
         Self {
             share,
