@@ -28,7 +28,9 @@ impl Area {
             }
             let place = libc::mmap(first as _, end - first, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0);
             if place.addr() != first {
-                libc::munmap(place, end - first);
+                if place != libc::MAP_FAILED {
+                    libc::munmap(place, end - first);
+                }
                 return None;
             }
             // Most of it is sparse, and a core dump of it would never end.

@@ -13,6 +13,7 @@ use mpi::{Rank, Tag, Threading, ffi};
 
 use super::{Channel, Cluster, Wire};
 use crate::Error;
+use crate::transport::Patience;
 
 /// A longer frame goes in pieces, since MPI counts bytes in 32 bits.
 const PIECE_BYTES: usize = 4 << 20;
@@ -29,6 +30,9 @@ const CREDITS: usize = 16;
 const SPINS: u32 = 32;
 const YIELDS: u32 = 20_000;
 const NAP: Duration = Duration::from_micros(200);
+
+/// Beside a busy program, a yield would give a whole time slice away for every message.
+const SHORT_NAP: Duration = Duration::from_micros(10);
 
 /// The status of a job in which a rank has panicked, as that of any Rust program.
 const PANIC_STATUS: i32 = 101;
@@ -47,6 +51,7 @@ struct MpiWire {
     busy: Vec<usize>,
     /// By sender, the pieces so far of a long frame.
     pieces: Vec<Vec<u8>>,
+    patience: Patience,
 }
 
 impl Cluster {
@@ -77,7 +82,13 @@ impl Cluster {
             return Self::lone();
         }
         let (transfers, pieces) = ((0..ranks).map(|_| VecDeque::new()).collect(), vec![Vec::new(); ranks]);
-        let wire = MpiWire { communicator: communicator.duplicate(), transfers, busy: Vec::new(), pieces };
+        let wire = MpiWire {
+            communicator: communicator.duplicate(),
+            transfers,
+            busy: Vec::new(),
+            pieces,
+            patience: Patience::new(true),
+        };
         // SAFETY: both handles are valid. The `mpi` crate reads no return code, so no call may return an error.
         unsafe { ffi::MPI_Comm_set_errhandler(wire.communicator.as_raw(), ffi::RSMPI_ERRORS_ARE_FATAL) };
         let on_machine = communicator.split_shared(0).size() as usize;
@@ -153,7 +164,7 @@ impl Wire for MpiWire {
     fn rest(&mut self, idle_for: u32) {
         match idle_for {
             ..SPINS => hint::spin_loop(),
-            SPINS..YIELDS => thread::yield_now(),
+            SPINS..YIELDS => self.patience.give_way(SHORT_NAP),
             YIELDS.. => thread::sleep(NAP),
         }
     }

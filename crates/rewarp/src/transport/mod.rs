@@ -13,6 +13,8 @@ use std::time::Duration;
 use crate::engine::{Mail, Worker};
 use crate::kernel::{Envelope, Executor};
 pub(crate) use gateway::Gateway;
+#[cfg(feature = "mpi")]
+pub(crate) use patience::Patience;
 
 /// As much as a main thread usually has, so that a handler that fits serially fits on any thread.
 pub(crate) const STACK_BYTES: usize = 8 << 20;

@@ -22,7 +22,7 @@ const SLOW_YIELD: Duration = Duration::from_millis(1);
 /// How long a worker goes without yielding after a slow yield. It doubles while they recur.
 const SHYNESS: (Duration, Duration) = (Duration::from_millis(1), Duration::from_millis(250));
 
-pub(super) struct Patience {
+pub(crate) struct Patience {
     spins: u32,
     shyness: Duration,
     shy_until: Instant,
@@ -50,6 +50,15 @@ impl Patience {
             now = self.yield_at(now);
         }
         true
+    }
+
+    /// For a caller that nothing can wake. It yields, unless its core is wanted: then it had better nap.
+    #[cfg(feature = "mpi")]
+    pub fn give_way(&mut self, nap: Duration) {
+        match Instant::now() {
+            now if now < self.shy_until => thread::sleep(nap),
+            now => _ = self.yield_at(now),
+        }
     }
 
     /// Yields, and gives the time afterwards.
