@@ -88,8 +88,11 @@ fn lps_move_between_ranks() {
 
 #[test]
 fn a_ranks_memory_follows_its_share_of_the_lps() {
-    let peak =
-        |ranks| json_on(ranks, "ledger --lps 200 --end 2 --threads 1")["peak_memory_bytes"].as_f64().unwrap();
+    let peak = |ranks| {
+        json_on(ranks, "ledger --lps 200 --end 2 --threads 1 --no-balance")["peak_memory_bytes"]
+            .as_f64()
+            .unwrap()
+    };
     let (alone, quarter) = (peak(1), peak(4));
     assert!(quarter < 0.4 * alone, "{quarter} of {alone}");
 }
