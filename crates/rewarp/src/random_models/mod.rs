@@ -1,6 +1,7 @@
 //! The main test: random models must give the serial answer in every mode, on 1 to 64 workers.
 //!
-//! A case is one seed, so a failure replays. `PROPTEST_CASES=100000` makes a soak test of it.
+//! A case is one seed, so a failure replays. `PROPTEST_CASES=100000` makes a soak test of it, and
+//! `PROPTEST_RNG_SEED` picks other cases.
 
 mod blueprint;
 mod borrowing;
@@ -11,6 +12,7 @@ mod sharing;
 use std::panic;
 
 use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
 use rewarp_testing::time_limit;
 
 use crate::sabotage::{self, Sabotage};
@@ -21,8 +23,14 @@ use case::{Answer, Case};
 use model::{RandomModel, kind};
 
 fn cases(default: u32) -> ProptestConfig {
-    let cases = std::env::var("PROPTEST_CASES").map_or(default, |cases| cases.parse().unwrap());
-    ProptestConfig { cases, failure_persistence: None, max_shrink_iters: 0, ..ProptestConfig::default() }
+    let asked = |name| std::env::var(name).ok().map(|number| number.parse::<u32>().unwrap());
+    ProptestConfig {
+        cases: asked("PROPTEST_CASES").unwrap_or(default),
+        rng_seed: RngSeed::Fixed(asked("PROPTEST_RNG_SEED").unwrap_or(1).into()),
+        failure_persistence: None,
+        max_shrink_iters: 0,
+        ..ProptestConfig::default()
+    }
 }
 
 proptest! {
@@ -99,17 +107,9 @@ proptest! {
         }
     }
 
-    /// Serial mode shares its queue with the workers, so its order is checked against the promise itself.
     #[test]
     fn serial_mode_keeps_the_promised_order(seed: u64) {
-        let (_limit, model) = (time_limit(), RandomModel::<{ kind::PLAIN }>::new(seed));
-        let keys: Vec<_> = Case { kind: kind::PLAIN, has_hook: true, ..Case::serial(seed) }
-            .answer()
-            .commits
-            .into_iter()
-            .map(|(time, generation, sender, _, event)| (time, generation, model.priority(&event), sender, event.serial))
-            .collect();
-        prop_assert!(keys.is_sorted_by(|a, b| a < b));
+        prop_assert!(keeps_the_promised_order(seed));
     }
 
     #[test]
@@ -130,6 +130,22 @@ proptest! {
             _ => prop_assert!(part == whole),
         }
     }
+}
+
+/// Serial mode shares its queue with the workers, so its order is checked against the promise itself.
+fn keeps_the_promised_order(seed: u64) -> bool {
+    let (_limit, model) = (time_limit(), RandomModel::<{ kind::PLAIN }>::new(seed));
+    let commits = Case { kind: kind::PLAIN, has_hook: true, ..Case::serial(seed) }.answer().commits;
+    let keys = commits.iter().map(|(time, generation, sender, _, event)| {
+        (time, generation, model.priority(event), sender, event.serial)
+    });
+    keys.is_sorted_by(|a, b| a < b)
+}
+
+/// In this case a send that is meant to break the lookahead does not, and ties with the event's next one.
+#[test]
+fn a_send_whose_lookahead_is_lost_to_rounding_keeps_its_place() {
+    assert!(keeps_the_promised_order(8_766_399_368_144_184_652));
 }
 
 #[test]

@@ -37,6 +37,7 @@ pub struct RandomModel<const KIND: u8> {
 pub struct State {
     pub events: u64,
     pub hash: u64,
+    sends: u64,
     pub memories: Vector<u64>,
     /// Set while a handler runs. A state left behind by a panic must never be used again.
     pub is_torn: bool,
@@ -55,7 +56,7 @@ pub struct Event {
     /// Depends on the sender's state, so an event sent again after a rollback differs.
     cargo: Vec<u64>,
     /// The sender's own count of its sends.
-    pub serial: (u64, u32),
+    pub serial: u64,
     introduces: Option<LpId>,
 }
 
@@ -66,9 +67,10 @@ impl<const KIND: u8> RandomModel<KIND> {
         Self { sharing: Sharing::new(&blueprint), blueprint, has_met_torn_state, unrepeatable_calls }
     }
 
-    fn event(state: &State, fuel: u32, nth: u32) -> Event {
+    fn event(state: &mut State, fuel: u32) -> Event {
+        state.sends += 1;
         let cargo = vec![state.hash; 1 + (state.hash % 3) as usize];
-        Event { fuel, cargo, serial: (state.events, nth), introduces: state.acquaintances.last().copied() }
+        Event { fuel, cargo, serial: state.sends, introduces: state.acquaintances.last().copied() }
     }
 
     fn delay(&self, cx: &mut Context<Self>) -> Time {
@@ -83,7 +85,7 @@ impl<const KIND: u8> RandomModel<KIND> {
         }
     }
 
-    fn send(&self, state: &mut State, fuel: u32, nth: u32, cx: &mut Context<Self>) {
+    fn send(&self, state: &mut State, fuel: u32, cx: &mut Context<Self>) {
         let (plan, id) = (&self.blueprint, cx.id());
         let to = match state.acquaintances.len() {
             _ if !cx.rng().chance(plan.remote) => id,
@@ -92,7 +94,7 @@ impl<const KIND: u8> RandomModel<KIND> {
             }
             _ => plan.destination(id, cx.rng()),
         };
-        let (lookahead, event) = (plan.lookahead_between(id, to), Self::event(state, fuel, nth));
+        let (lookahead, event) = (plan.lookahead_between(id, to), Self::event(state, fuel));
         let delay = lookahead + self.delay(cx);
         if Self::RETRACTS && cx.rng().chance(plan.service_chance) {
             state.handles.push((cx.send_retractable(to, delay, event), lookahead));
@@ -106,7 +108,8 @@ impl<const KIND: u8> RandomModel<KIND> {
         if strikes(state, 10, chance) {
             // Timers burn no fuel, so theirs must start nothing.
             let delay = self.delay(cx) * if strikes(state, 11, 0.5) { 1e6 } else { 1.0 };
-            state.timer.set(delay, Self::event(state, 0, 0), cx);
+            let alarm = Self::event(state, 0);
+            state.timer.set(delay, alarm, cx);
         } else if strikes(state, 12, chance) {
             state.hash ^= state.timer.due(cx).map_or(0, Time::to_bits) ^ u64::from(state.timer.cancel(cx));
         }
@@ -123,7 +126,7 @@ impl<const KIND: u8> RandomModel<KIND> {
         }
     }
 
-    fn multicast(&self, state: &State, cx: &mut Context<Self>) {
+    fn multicast(&self, state: &mut State, cx: &mut Context<Self>) {
         let (chance, group) = (self.blueprint.service_chance, (state.hash >> 8) as usize % 7);
         if strikes(state, 20, chance) {
             cx.join(group);
@@ -133,7 +136,7 @@ impl<const KIND: u8> RandomModel<KIND> {
         }
         if strikes(state, 22, chance / 4.0) {
             let delay = self.delay(cx);
-            cx.post(group, delay, Self::event(state, 0, 0));
+            cx.post(group, delay, Self::event(state, 0));
         }
     }
 
@@ -202,15 +205,14 @@ impl<const KIND: u8> RandomModel<KIND> {
             match state.hash % 4 {
                 0 => cx.send(plan.lps, 1.0, event.clone()),
                 1 => cx.send(0, -1.0, event.clone()),
-                2 if plan.lookahead_between(cx.id(), 0) > 0.0 => cx.send(0, 0.0, Self::event(state, 0, 0)),
+                2 if plan.lookahead_between(cx.id(), 0) > 0.0 => cx.send(0, 0.0, Self::event(state, 0)),
                 _ => panic!("bad luck at {:x}", state.hash),
             }
         }
         if let Some(fuel) = event.fuel.checked_sub(1) {
             self.use_services(state, cx);
             let children = cx.rng().range(1..=plan.fan_out);
-            (0..children.min(fuel))
-                .for_each(|nth| self.send(state, (fuel - nth).div_ceil(children), nth, cx));
+            (0..children.min(fuel)).for_each(|nth| self.send(state, (fuel - nth).div_ceil(children), cx));
         }
         state.is_torn = false;
         state.hash
@@ -267,7 +269,7 @@ impl<const KIND: u8> Model for RandomModel<KIND> {
     fn init(&self, cx: &mut Context<Self>) -> State {
         let mut state = State { hash: scramble(self.blueprint.salt ^ cx.id() as u64), ..State::default() };
         self.share(&mut state, true, cx);
-        (0..self.blueprint.population).for_each(|nth| self.send(&mut state, self.blueprint.fuel, nth, cx));
+        (0..self.blueprint.population).for_each(|_| self.send(&mut state, self.blueprint.fuel, cx));
         self.use_services(&mut state, cx);
         if cx.rng().chance(self.blueprint.print_chance) {
             writeln!(cx, "{} starts", cx.id());
