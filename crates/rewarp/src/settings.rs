@@ -165,7 +165,7 @@ impl Settings {
             window: None,
             gvt_period: None,
             checkpoint_interval: None,
-            bucket_size: 256,
+            bucket_size: 4096,
             generation_limit: 1_000_000,
             adversary: None,
             recovery: Strategy::default(),

@@ -310,7 +310,7 @@ impl<'a, M: Model> Simulation<'a, M> {
         self
     }
 
-    /// Sets the most events that the queue aims to sort at a time. The default is 256.
+    /// Sets the most events that the queue aims to sort at a time. The default is 4,096, which only a queue of millions aims for.
     pub fn bucket_size(mut self, events: u32) -> Self {
         self.settings.bucket_size = events;
         self

@@ -18,6 +18,13 @@ pub(crate) fn prefetch<T>(items: &[T], index: usize) {
     let _ = (items, index);
 }
 
+/// An empty vector with room for so many items, on huge pages if they are many.
+pub(crate) fn large_vec<T>(capacity: usize) -> Vec<T> {
+    let items = Vec::with_capacity(capacity);
+    prefer_huge_pages(&items);
+    items
+}
+
 /// Asks for huge pages for what is still to be written of a large array. Events reach theirs in no order, and
 /// would each miss the processor's cache of small pages.
 pub(crate) fn prefer_huge_pages<T>(items: &Vec<T>) {

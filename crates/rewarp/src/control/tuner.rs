@@ -47,6 +47,12 @@ const OPENING: f64 = 0.05;
 /// A few microseconds. Speculation costs more than it gains in a wait that is shorter.
 const HESITATION: u32 = 32;
 
+/// A round or a look at the mail costs as much as many short events. So the events of this much time are
+/// the least for a round, a sixteenth of them the least for a slice, and the window leaves room for a few
+/// rounds. All that gives way where it wastes this share.
+const SHORTEST_ROUND: Duration = Duration::from_micros(12);
+const IMPATIENT: f64 = 0.2;
+
 const MAX_SLICE: u32 = 256;
 
 pub(super) struct Tuner {
@@ -56,6 +62,8 @@ pub(super) struct Tuner {
     entry_bytes: usize,
     window: f64,
     widest: f64,
+    /// The fewest events for a round.
+    least_round: f64,
     is_opening: bool,
     is_widening: bool,
     pressure: Pressure,
@@ -72,6 +80,7 @@ impl Tuner {
             entry_bytes,
             window: settings.window.map_or(NARROW, f64::from),
             widest: NARROW,
+            least_round: 0.0,
             is_opening: true,
             is_widening: true,
             pressure: Pressure::Low,
@@ -82,9 +91,10 @@ impl Tuner {
     }
 
     pub fn pace(&self) -> Pace {
-        let window = self.window as u32;
-        let gvt_period = self.settings.gvt_period.unwrap_or((window / 4).max(1));
-        let slice = (window / 8).min(gvt_period).clamp(1, MAX_SLICE);
+        let window = self.window.max(4.0 * self.least_round) as u32;
+        let gvt_period =
+            self.settings.gvt_period.unwrap_or((self.window / 4.0).max(self.least_round).max(1.0) as u32);
+        let slice = (self.window as u32 / 8).min(gvt_period).clamp(1, MAX_SLICE);
         // Longer intervals keep a second copy of each state.
         let checkpoint_interval = (self.pressure >= Pressure::Raised).then_some(1);
         // Safe events waste nothing, so only memory limits how far they get ahead.
@@ -97,13 +107,20 @@ impl Tuner {
             slice,
             checkpoint_interval,
             hesitation: HESITATION,
-            is_elastic: self.settings.window.is_none() && self.settings.gvt_period.is_none(),
+            is_elastic: self.is_elastic(),
         }
+    }
+
+    fn is_elastic(&self) -> bool {
+        self.settings.window.is_none() && self.settings.gvt_period.is_none()
     }
 
     /// Takes a new reading of memory.
     pub fn feel(&mut self, pressure: Pressure) {
         self.pressure = pressure;
+        if pressure != Pressure::Low {
+            self.least_round = 0.0;
+        }
         match pressure {
             Pressure::Over => self.window = 1.0,
             Pressure::High => self.window = (self.window / 2.0).max(self.window.min(NARROW)),
@@ -154,7 +171,13 @@ impl Tuner {
         let affordable = (MAX_HISTORY_BYTES / self.entry_bytes as f64).max(NARROW);
         self.widest =
             self.settings.window.map_or((share / 8.0).clamp(WIDEST.0, WIDEST.1).min(affordable), f64::from);
-        self.window = (self.window * factor).clamp(1.0, self.widest);
+        if self.is_elastic() && self.pressure == Pressure::Low {
+            let events = executed / self.workers as f64 * SHORTEST_ROUND.div_duration_f64(now - start);
+            let wanted =
+                if waste > IMPATIENT { self.least_round / 2.0 } else { STEP * self.least_round + 1.0 };
+            self.least_round = wanted.min(events).min(self.widest / 4.0);
+        }
+        self.window = (self.window * factor).max(self.least_round / 2.0).clamp(1.0, self.widest);
         self.is_opening &= self.window < self.widest;
     }
 }

@@ -65,10 +65,16 @@ impl<'a> Watch<'a> {
         }
     }
 
-    /// Counts one event, and says whether a look is due.
+    /// How many events may run before the next tick.
     #[inline]
-    pub fn tick(&mut self) -> bool {
-        self.countdown -= 1;
+    pub fn countdown(&self) -> u32 {
+        self.countdown
+    }
+
+    /// Counts events, and says whether a look is due.
+    #[inline]
+    pub fn tick(&mut self, events: u32) -> bool {
+        self.countdown -= events;
         self.countdown == 0 && self.read_clock()
     }
 

@@ -49,7 +49,9 @@ impl<X: Executor> Cargo<X> {
     where
         X: 'a,
     {
-        self.lps.sort_by_cached_key(|(address, _)| *address);
+        if !self.lps.is_sorted_by_key(|(address, _)| *address) {
+            self.lps.sort_by_cached_key(|(address, _)| *address);
+        }
         World { lps: Box::new(unload(self.lps)), events: Box::new(unload(self.events)), commons, tag }
     }
 

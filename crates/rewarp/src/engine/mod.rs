@@ -259,8 +259,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
 
     /// Takes a world apart for one thread.
     fn unpack(&self, world: World<'a, X>) -> (Vec<X::Lp>, Queue<X::Message>, X) {
-        let mut lps = Vec::with_capacity(self.addresses as usize);
-        system::prefer_huge_pages(&lps);
+        let mut lps = system::large_vec(self.addresses as usize);
         lps.extend(world.lps.map(|(_, lp)| lp));
         lps.reverse();
         let mut queue = Queue::new(self.settings.bucket_size as usize);

@@ -13,14 +13,14 @@ use super::{Halt, Run, Worker, World, placement, world};
 use crate::control::{Autopilot, Pilot, Planner, Sample, balance};
 use crate::execution::Runtime;
 use crate::kernel::{
-    Clearance, Counts, Directory, Entry, Envelope, Executor, Footprints, Queue, Residents, Scheduler, Stamp,
-    Stopping,
+    Clearance, Counts, Directory, Entry, Envelope, Executor, Footprints, Queue, Resident, Residents,
+    Scheduler, Stamp, Stopping,
 };
 use crate::recovery::{Mishap, Saver};
 use crate::sharing::{Commons, Desk, Totals, Versions};
 use crate::story::{Setbacks, Shift};
 use crate::transport::{Gateway, adversary, erratic, threads};
-use crate::{Error, Mode, Model};
+use crate::{Error, Mode, Model, system};
 
 /// What some workers have to show for a leg.
 #[derive(Default, Serialize, Deserialize)]
@@ -123,7 +123,9 @@ fn distribute<'a, 'd, M: Model, X: Runtime<M> + 'a>(
     stopping: Stopping,
 ) -> Vec<Scheduler<'d, X>> {
     let (settings, judge, own) = (run.settings, run.runtime(world.tag), layout.workers_of(run.cluster.rank));
-    let part = |_| (Vec::new(), Queue::new(settings.bucket_size as usize), 0);
+    let sizes = directory.sizes();
+    let part =
+        |worker: usize| (system::large_vec(sizes[worker]), Queue::new(settings.bucket_size as usize), 0);
     let mut parts: Vec<_> = own.clone().map(part).collect();
     let mut is_any_done = false;
     for (address, lp) in world.lps {
@@ -131,11 +133,12 @@ fn distribute<'a, 'd, M: Model, X: Runtime<M> + 'a>(
         let is_done = judge.standing(address, &lp).0;
         *undone += usize::from(!is_done);
         is_any_done |= is_done && address < run.rules.lps;
-        lps.push(lp);
+        lps.push(Resident::new(lp));
     }
     world.events.for_each(|event| parts[directory.worker(event.to) - own.start].1.push(event));
     let lookahead = run.rules.lookaheads.least();
-    let kernel = |(worker, (lps, queue, undone)): (_, (Vec<_>, _, _))| {
+    let kernel = |(worker, (mut lps, queue, undone)): (_, (Vec<_>, _, _))| {
+        lps.reverse();
         let saver = Saver::new(run.policy, lps.len(), !lists.is_empty(), settings.adversary.is_none());
         let place = layout.place_of(worker);
         let mut footprints = Footprints::new(lists.clone(), place, layout.threads, needs_bound(run, mode));

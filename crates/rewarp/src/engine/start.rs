@@ -9,7 +9,7 @@ use crate::execution::Runtime;
 use crate::kernel::{Directory, Effects, Stamp};
 use crate::sharing::{Commons, Totals};
 use crate::snapshot::{Kind, LAST_SAMPLE, Reader};
-use crate::{Error, Fault, LpId, Mode, Model, Synchronization, Time};
+use crate::{Error, Fault, LpId, Mode, Model, Synchronization, Time, system};
 
 /// How the initial LPs asked to be run, when they had just been built.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -68,8 +68,12 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
             wishes = wishes.merge(Wishes { has_choices: choice.is_some(), has_unrepeatable });
             cargo.lps.push((address, lp));
             cargo.events.append(runtime.outbox().sends());
+            if (cargo.lps.len() - 1).is_power_of_two() {
+                system::prefer_huge_pages(&cargo.lps);
+                system::prefer_huge_pages(&cargo.events);
+            }
             runtime.desk().settle();
-            if self.watch.tick() {
+            if self.watch.tick(1) {
                 outcome = self.watch.require_fit();
             }
         }

@@ -60,6 +60,20 @@ impl Directory {
         }
     }
 
+    /// How many LPs each worker holds.
+    pub fn sizes(&self) -> Vec<usize> {
+        match self {
+            Self::Blocks { firsts, .. } | Self::Ranges(firsts) => {
+                firsts.windows(2).map(|pair| (pair[1] - pair[0]) as usize).collect()
+            }
+            Self::Table { places, workers } => {
+                let mut sizes = vec![0; *workers];
+                places.iter().for_each(|&(worker, _)| sizes[worker as usize] += 1);
+                sizes
+            }
+        }
+    }
+
     pub fn share(&self, worker: usize) -> Share<'_> {
         match self {
             Self::Blocks { firsts, .. } | Self::Ranges(firsts) => {

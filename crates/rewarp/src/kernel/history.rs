@@ -96,11 +96,6 @@ impl<X: Executor> History<X> {
     }
 
     #[inline]
-    pub fn record_send(&mut self, sent: &Envelope<X::Message>) {
-        self.sends.push_back((sent.stamp, sent.to));
-    }
-
-    #[inline]
     pub fn record_sends(&mut self, sends: &[Envelope<X::Message>]) {
         self.sends.extend(sends.iter().map(|sent| (sent.stamp, sent.to)));
     }

@@ -33,6 +33,6 @@ pub(crate) use neighbours::{Around, Neighbours, Nobody};
 pub(crate) use outbox::Outbox;
 pub(crate) use queue::{Queue, unload};
 pub(crate) use rendezvous::Letter;
-pub(crate) use residents::Residents;
+pub(crate) use residents::{Resident, Residents};
 pub(crate) use scheduler::{Room, Scheduler};
 pub(crate) use sweep::Sweeper;

@@ -48,7 +48,8 @@ impl Rng {
     #[track_caller]
     pub fn chance(&mut self, probability: f64) -> bool {
         assert!(!probability.is_nan(), "a chance needs a probability, not NaN");
-        self.uniform() < probability
+        // A draw from 1 to 2, compared by its bits, settles the caller's branch sooner than `uniform` would.
+        ((self.random::<u64>() >> 12 | 1_f64.to_bits()) as i64) < (1.0 + probability).to_bits() as i64
     }
 
     /// An exponential draw with the given mean, which may be 0 or infinite.

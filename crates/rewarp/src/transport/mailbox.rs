@@ -11,7 +11,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Condvar, Mutex, MutexGuard, atomic::AtomicBool};
 
 use crate::engine::Mail;
+use crate::kernel::Envelope;
 
+// In this order, so that a batch of events moves one cache line of it between the cores.
+#[repr(C)]
 pub(super) struct Mailbox<M, E> {
     /// Whether `inside` has mail. Written only under the lock, which orders the mail itself.
     has_mail: AtomicBool,
@@ -19,21 +22,31 @@ pub(super) struct Mailbox<M, E> {
     bell: Condvar,
 }
 
+#[repr(C)]
 struct Inside<M, E> {
-    mail: Mail<M, E>,
+    envelopes: Vec<Envelope<M>>,
+    colours: [u64; 2],
     /// Spares a sender the system call when the owner is awake.
     owner_sleeps: bool,
+    has_rest: bool,
+    rest: Mail<M, E>,
 }
 
 impl<M, E> Mailbox<M, E> {
     pub fn new() -> Self {
-        let inside = Mutex::new(Inside { mail: Mail::default(), owner_sleeps: false });
+        let (envelopes, colours, owner_sleeps, has_rest, rest) = Default::default();
+        let inside = Mutex::new(Inside { envelopes, colours, owner_sleeps, has_rest, rest });
         Self { has_mail: AtomicBool::new(false), inside, bell: Condvar::new() }
     }
 
     pub fn post(&self, mail: &mut Mail<M, E>) {
         let mut inside = self.lock();
-        inside.mail.append(mail);
+        inside.envelopes.append(&mut mail.envelopes);
+        inside.colours.iter_mut().zip(std::mem::take(&mut mail.colours)).for_each(|(all, new)| *all += new);
+        if !mail.is_empty() {
+            inside.rest.append(mail);
+            inside.has_rest = true;
+        }
         let must_ring = std::mem::take(&mut inside.owner_sleeps);
         self.has_mail.store(true, Relaxed);
         drop(inside);
@@ -52,7 +65,12 @@ impl<M, E> Mailbox<M, E> {
     pub fn collect(&self, inbox: &mut Mail<M, E>) {
         if self.has_mail() {
             let mut inside = self.lock();
-            std::mem::swap(&mut inside.mail, inbox);
+            if std::mem::take(&mut inside.has_rest) {
+                std::mem::swap(&mut inside.rest, inbox);
+                std::mem::swap(&mut inside.rest.envelopes, &mut inbox.envelopes);
+            }
+            std::mem::swap(&mut inside.envelopes, &mut inbox.envelopes);
+            inbox.colours = std::mem::take(&mut inside.colours);
             self.has_mail.store(false, Relaxed);
         }
     }
@@ -76,7 +94,7 @@ mod loom_tests {
     use loom::sync::Arc;
 
     use super::*;
-    use crate::kernel::{Envelope, Stamp};
+    use crate::kernel::Stamp;
 
     fn post(mailbox: &Mailbox<u32, ()>, event: u32) {
         let envelope = Envelope { stamp: Stamp::FIRST, to: 0, event: Some(event) };

@@ -57,7 +57,7 @@ pub(super) fn run<'a, M: Model, X: Runtime<M> + 'a>(
         if is_due && let Some(backlog) = backlogs.remove(&address) {
             backlog.check(&mut batcher)?;
         }
-        if run.watch.tick() {
+        if run.watch.tick(1) {
             run.watch.require_fit()?;
         }
     }

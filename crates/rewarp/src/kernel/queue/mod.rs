@@ -2,10 +2,12 @@
 //!
 //! Far events lie unsorted in the buckets of a [`Rung`]. The nearest bucket is sorted once, into the
 //! [`Run`]; one too crowded for that is first spread over a finer rung. Events that arrive for the
-//! run's own span, or before it, go to a small heap. Each rung is fitted to the events that it is
+//! run's own span, or before it, are inserted if they belong near its front, and else go to a small heap.
+//! Each rung is fitted to the events that it is
 //! made for, so there is no width to tune and no resizing. An operation costs O(1) amortised, and
 //! O(log n) where times are equal or cluster beyond [`MAX_RUNGS`] levels.
 
+mod hand;
 mod pool;
 mod run;
 mod rung;
@@ -14,17 +16,21 @@ mod tests;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::ops::Range;
+use std::collections::binary_heap::PeekMut;
 
 use super::{Envelope, Stamp};
+use hand::Hand;
 use pool::{Bucket, Pool};
 use run::Run;
 use rung::Rung;
 
 const MAX_RUNGS: usize = 8;
 
-/// Up to this many events are better off in the heap or the run than on a rung.
+/// Up to this many events are better off in the run or the heap than on a rung.
 const HANDFUL: usize = 32;
+
+/// A bucket of so many events fits in any first-level cache.
+const SMALL_BUCKET: usize = 256;
 
 /// How many times its intended size a bucket may be, and still be sorted as it is.
 const CROWDING: usize = 8;
@@ -36,14 +42,12 @@ pub(crate) struct Queue<E> {
     /// With `late`, the events that precede all unopened buckets.
     run: Run,
     late: BinaryHeap<Reverse<Envelope<E>>>,
-    /// The bits of the earliest time in `late`.
-    earliest_late: u64,
-    len: usize,
+    /// How many events are on the rungs.
+    far: usize,
     /// The most events that a bucket is meant to get.
     bucket_size: usize,
     /// Scratch space for a batch.
     indexes: Vec<u32>,
-    near: Vec<Envelope<E>>,
 }
 
 impl<E> Queue<E> {
@@ -53,91 +57,109 @@ impl<E> Queue<E> {
             rungs: vec![Rung::undivided()],
             run: Run::default(),
             late: BinaryHeap::new(),
-            earliest_late: u64::MAX,
-            len: 0,
+            far: 0,
             bucket_size,
             indexes: Vec::new(),
-            near: Vec::new(),
         }
     }
 
     pub fn len(&self) -> usize {
-        self.len
+        self.far + self.run.len() + self.late.len()
     }
 
+    #[inline(never)]
     pub fn push(&mut self, envelope: Envelope<E>) {
-        self.len += 1;
+        self.place(envelope);
+    }
+
+    #[inline(always)]
+    fn place(&mut self, envelope: Envelope<E>) {
         for rung in &mut self.rungs {
             if let Some(bucket) = rung.unopened(rung.index(&envelope.stamp)) {
+                self.far += 1;
                 return self.pool.push(bucket, envelope);
             }
         }
-        self.push_late(envelope);
+        if self.run.is_in_reach(&envelope.stamp) {
+            self.run.insert(envelope, &mut self.pool);
+        } else {
+            self.push_late(envelope);
+        }
     }
 
     /// Pushes a batch. Finding all buckets first lets the processor overlap the work.
+    #[inline(always)]
     pub fn push_all(&mut self, batch: &mut Vec<Envelope<E>>) {
-        let mut placed = 0;
+        if !batch.is_empty() {
+            self.push_some(batch);
+        }
+    }
+
+    #[inline(never)]
+    fn push_some(&mut self, batch: &mut Vec<Envelope<E>>) {
+        let mut left = batch.len();
         if let Some(rung) = self.rungs.first_mut() {
             rung.index_all(batch, &mut self.indexes);
-            for (envelope, &index) in batch.iter_mut().zip(&self.indexes) {
-                match rung.unopened(index) {
-                    Some(bucket) => {
-                        self.pool.push(bucket, envelope.take());
-                        placed += 1;
-                    }
-                    None => self.near.push(envelope.take()),
+            left = 0;
+            if self.pool.outgrows_cache() {
+                for &index in &self.indexes {
+                    rung.unopened(index).into_iter().for_each(|bucket| self.pool.prefetch_end(*bucket));
                 }
             }
-            batch.clear();
-            batch.append(&mut self.near);
+            for (nth, &index) in self.indexes.iter().enumerate() {
+                if let Some(bucket) = rung.unopened(index) {
+                    let slot = self.pool.claim(bucket);
+                    self.pool[slot] = batch[nth].take();
+                } else {
+                    batch.swap(left, nth);
+                    left += 1;
+                }
+            }
         }
-        self.len += placed;
-        batch.drain(..).for_each(|envelope| self.push(envelope));
+        self.far += batch.len() - left;
+        batch[..left].iter_mut().for_each(|envelope| self.place(envelope.take()));
+        batch.clear();
     }
 
-    /// A shortcut for [`pop`](Self::pop): the earliest event, if it is at hand and the bits of its time
-    /// lie in `times`. It is lent where it lies, for the caller to take. With it comes the LP of an event
-    /// that will be popped soon, for prefetching.
+    /// Some of the earliest events: up to `most`, and with the bits of their times below `limit`. It has the
+    /// very earliest, if that is such an event.
     #[inline(always)]
-    pub fn pop_within(&mut self, times: Range<u64>) -> Option<(&mut Envelope<E>, u32)> {
-        let (slot, upcoming) = self.run.pop_within(times.start..times.end.min(self.earliest_late))?;
-        self.len -= 1;
-        Some((&mut self.pool[slot], upcoming))
+    pub fn hand(&mut self, mut most: usize, mut limit: u64) -> Hand<'_, E> {
+        if let Some(first) = self.front()
+            && let Some(Reverse(late)) = self.late.peek()
+        {
+            match late.stamp.time_bits {
+                tie if tie == self.pool[first].stamp.time_bits => most = most.min(1),
+                later => limit = limit.min(later),
+            }
+        }
+        Hand::new(&mut self.run, self.pool.slots_mut(), most, limit)
     }
 
+    #[inline]
     pub fn pop(&mut self) -> Option<Envelope<E>> {
-        let envelope = if self.next_is_late() {
-            self.pop_late()?
-        } else {
-            let slot = self.run.pop()?;
-            self.pool[slot].take()
-        };
-        self.len -= 1;
-        Some(envelope)
+        let slot = self.front().and_then(|_| self.run.pop())?;
+        Some(self.pool[slot].take())
     }
 
+    #[inline]
     pub fn peek(&mut self) -> Option<&Envelope<E>> {
-        if self.next_is_late() { Some(&self.late.peek()?.0) } else { Some(&self.pool[self.run.peek()?]) }
+        self.front().map(|slot| &self.pool[slot])
     }
 
     /// Goes through the events in order. `dead` is shown one and its successor, and says how many of
     /// the two, from the first, to remove. Returns how many were removed in all.
     pub fn sweep(&mut self, dead: impl Fn(&Envelope<E>, Option<&Envelope<E>>) -> usize) -> usize {
-        let (before, mut kept, mut len) = (self.len, Bucket::default(), 0);
+        let (before, mut kept) = (self.len(), Bucket::default());
         while let Some(envelope) = self.pop() {
             match dead(&envelope, self.peek()) {
-                0 => {
-                    self.pool.push(&mut kept, envelope);
-                    len += 1;
-                }
+                0 => self.pool.push(&mut kept, envelope),
                 1 => {}
                 _ => drop(self.pop()),
             }
         }
-        self.len = len;
         self.spread(kept);
-        before - len
+        before - self.len()
     }
 
     /// Removes each anti-message that has its event here, with that event. Returns how many pairs.
@@ -161,37 +183,39 @@ impl<E> Queue<E> {
 
     /// Moves to smaller storage, if this is mostly unused.
     pub fn shrink(&mut self) {
-        if self.pool.capacity() + self.late.capacity() > 2 * self.len {
+        if self.pool.capacity() + self.late.capacity() > 2 * self.len() {
             let mut old = std::mem::replace(self, Self::new(self.bucket_size));
             std::iter::from_fn(|| old.pop()).for_each(|envelope| self.push(envelope));
         }
     }
 
-    /// Brings the earliest event into the run or the heap, and says whether it is in the heap.
-    fn next_is_late(&mut self) -> bool {
-        match (self.late.peek(), self.run.peek()) {
-            (None, Some(_)) => false,
-            (Some(Reverse(late)), Some(slot)) => late.stamp.precedes(&self.pool[slot].stamp),
-            (Some(_), None) => true,
-            (None, None) => {
-                self.open_next_bucket();
-                false
-            }
+    /// Brings the earliest event to the front of the run, and gives its slot.
+    #[inline(always)]
+    fn front(&mut self) -> Option<u32> {
+        if !self.late.is_empty() {
+            self.consult_late();
+        } else if self.run.len() == 0 {
+            self.open_next_bucket();
         }
+        self.run.peek()
     }
 
-    fn pop_late(&mut self) -> Option<Envelope<E>> {
-        let Reverse(envelope) = self.late.pop()?;
-        self.earliest_late = self.late.peek().map_or(u64::MAX, |Reverse(next)| next.stamp.time_bits);
-        Some(envelope)
+    #[inline(never)]
+    fn consult_late(&mut self) {
+        if let Some(late) = self.late.peek_mut()
+            && self.run.peek().is_none_or(|first| late.0.stamp.precedes(&self.pool[first].stamp))
+        {
+            self.run.insert(PeekMut::pop(late).0, &mut self.pool);
+        }
     }
 
     #[inline(never)]
     fn push_late(&mut self, envelope: Envelope<E>) {
-        self.earliest_late = self.earliest_late.min(envelope.stamp.time_bits);
         self.late.push(Reverse(envelope));
-        // A heap this big means that the open bucket was too wide for what followed.
-        if self.late.len() > HANDFUL.max(self.run.len()) && self.rungs.len() < MAX_RUNGS {
+        // With no rung, the run was meant for a handful. A big heap means that the open bucket was too wide for what followed.
+        if self.rungs.is_empty()
+            || (self.late.len() > HANDFUL.max(self.run.len()) && self.rungs.len() < MAX_RUNGS)
+        {
             let mut bucket = Bucket::default();
             while let Some(slot) = self.run.pop() {
                 let envelope = self.pool[slot].take();
@@ -200,7 +224,6 @@ impl<E> Queue<E> {
             for Reverse(envelope) in self.late.drain() {
                 self.pool.push(&mut bucket, envelope);
             }
-            self.earliest_late = u64::MAX;
             self.spread(bucket);
         }
     }
@@ -214,13 +237,28 @@ impl<E> Queue<E> {
             if is_last {
                 self.rungs.pop();
             }
-            let is_crowded = bucket.len() > CROWDING * self.bucket_size && self.rungs.len() < MAX_RUNGS;
+            if bucket.len() == 0 {
+                continue;
+            }
+            let is_crowded = bucket.len() > CROWDING * self.aim() && self.rungs.len() < MAX_RUNGS;
+            self.far -= bucket.len();
             if is_crowded || (is_last && bucket.len() > HANDFUL) {
                 self.spread(bucket);
-            } else if bucket.len() > 0 {
-                return self.run.load(bucket, &mut self.pool);
+            } else {
+                self.run.load(bucket, &mut self.pool);
+                let next = self.rungs.last().and_then(|rung| rung.unopened_buckets().first());
+                next.filter(|_| self.pool.outgrows_cache())
+                    .into_iter()
+                    .for_each(|&next| self.pool.prefetch(next));
+                return;
             }
         }
+    }
+
+    /// How many events a bucket is meant to get. Both a bucket that is being sorted and the ends of those
+    /// that are being filled should fit in the cache, so their size and their number grow alike.
+    fn aim(&self) -> usize {
+        ((3.0 * (self.far as f64).sqrt()) as usize).max(SMALL_BUCKET).min(self.bucket_size)
     }
 
     /// Moves a bucket's events to a new, finest rung.
@@ -228,21 +266,14 @@ impl<E> Queue<E> {
         if bucket.len() == 0 {
             return;
         }
-        let mut rung = Rung::fitted(&self.pool, bucket, self.bucket_size);
+        self.far += bucket.len();
+        let mut rung = Rung::fitted(&self.pool, bucket, self.aim());
         while let Some(envelope) = self.pool.pop(&mut bucket) {
             let target = rung.unopened(rung.index(&envelope.stamp)).expect("a new rung is unopened");
             self.pool.push(target, envelope);
         }
         self.rungs.push(rung);
     }
-}
-
-/// The nearest whole number from 0 to `most`. A cast, which must saturate, takes twice the instructions.
-#[inline(always)]
-fn nearest(value: f64, most: f64) -> u32 {
-    const UNIT_IN_THE_LAST_PLACE_IS_ONE: f64 = (1_u64 << 52) as f64;
-    let value = if value > 0.0 { value } else { 0.0 };
-    ((if value < most { value } else { most }) + UNIT_IN_THE_LAST_PLACE_IS_ONE).to_bits() as u32
 }
 
 /// Empties a vector from the back, and gives its memory up on the way, so that what moves out of it

@@ -10,6 +10,9 @@ use crate::system;
 
 const CHUNK: u32 = 32;
 
+/// A second-level cache.
+const CACHE_BYTES: usize = 1 << 20;
+
 /// An unordered set of events in a [`Pool`]. Only its newest chunk may be partly filled.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Bucket {
@@ -37,10 +40,17 @@ impl<E> Pool<E> {
         Self { slots: Vec::new(), links: Vec::new(), free: Vec::new() }
     }
 
+    /// Adds a slot to a bucket, for the caller to fill.
     #[inline(always)]
-    pub fn push(&mut self, bucket: &mut Bucket, envelope: Envelope<E>) {
+    pub fn claim(&mut self, bucket: &mut Bucket) -> u32 {
         let slot = if bucket.end.is_multiple_of(CHUNK) { self.chain_after(bucket.end) } else { bucket.end };
         *bucket = Bucket { end: slot + 1, len: bucket.len + 1 };
+        slot
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, bucket: &mut Bucket, envelope: Envelope<E>) {
+        let slot = self.claim(bucket);
         self[slot] = envelope;
     }
 
@@ -73,6 +83,29 @@ impl<E> Pool<E> {
     /// Every slot, whether it holds an event or not.
     pub fn into_slots(self) -> Vec<Envelope<E>> {
         self.slots
+    }
+
+    #[inline(always)]
+    pub fn slots_mut(&mut self) -> &mut [Envelope<E>] {
+        &mut self.slots
+    }
+
+    /// Whether prefetching pays.
+    #[inline(always)]
+    pub fn outgrows_cache(&self) -> bool {
+        size_of_val(&self.slots[..]) > CACHE_BYTES
+    }
+
+    #[inline(always)]
+    pub fn prefetch_end(&self, bucket: Bucket) {
+        system::prefetch(&self.slots, bucket.end as usize);
+    }
+
+    pub fn prefetch(&self, bucket: Bucket) {
+        let step = (128 / size_of::<Envelope<E>>()).max(1);
+        chunks(&self.links, bucket).for_each(|chunk| {
+            chunk.step_by(step).for_each(|slot| system::prefetch(&self.slots, slot as usize))
+        });
     }
 
     pub fn capacity(&self) -> usize {

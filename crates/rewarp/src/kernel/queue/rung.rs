@@ -1,6 +1,5 @@
 //! One level of the ladder: a row of buckets, each for a stretch of the event order.
 
-use super::nearest;
 use super::pool::{Bucket, Pool};
 use crate::Time;
 use crate::kernel::{Envelope, Stamp};
@@ -9,7 +8,7 @@ use crate::kernel::{Envelope, Stamp};
 const SAMPLE: usize = 63;
 
 /// A rung reaches this many times as far as its median event, to take most future events directly.
-const REACH: usize = 16;
+const REACH: usize = 64;
 
 /// More buckets in heavy use than this, and their ends would not stay in the cache.
 const MAX_BUSY_BUCKETS: usize = 1024;
@@ -39,7 +38,7 @@ impl Rung {
     pub fn fitted<E>(pool: &Pool<E>, bucket: Bucket, bucket_size: usize) -> Self {
         let count = bucket.len();
         // A small queue gets small buckets, so that few new events fall in the open one.
-        let bucket_size = (count / 16).max(8).min(bucket_size);
+        let bucket_size = (count / 16).max(12).min(bucket_size);
         let busy = (count / 2 / bucket_size).clamp(2, MAX_BUSY_BUCKETS);
         let sample = |size: usize| {
             let mut stamps: Vec<_> = pool.stamps(bucket).step_by(count.div_ceil(size)).copied().collect();
@@ -106,10 +105,13 @@ impl Rung {
     }
 }
 
-/// It never falls as time rises.
+/// It never falls as time rises. It rounds by an addition, since a cast must saturate, and takes twice the instructions.
 #[inline(always)]
 fn span(time: Time, origin: Time, per_time: f64, last: f64) -> u32 {
-    nearest((time - origin) * per_time - 0.5, last)
+    const UNIT_IN_THE_LAST_PLACE_IS_ONE: f64 = (1_u64 << 52) as f64;
+    let span = (time - origin) * per_time;
+    let span = if span > 0.0 { span } else { 0.0 };
+    ((if span < last { span } else { last }) + UNIT_IN_THE_LAST_PLACE_IS_ONE).to_bits() as u32
 }
 
 fn split(splitters: &[Stamp], stamp: &Stamp) -> u32 {

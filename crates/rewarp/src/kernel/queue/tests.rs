@@ -48,9 +48,17 @@ fn events_leave_in_order_whatever_their_times() {
                     queue.push_all(&mut batch);
                     continue;
                 }
-                for _ in 0..count {
-                    let next =
-                        queue.pop_within(0..u64::MAX).map(|(next, _)| next.take()).or_else(|| queue.pop());
+                let (mut hand, is_empty) = (queue.hand(count, u64::MAX), oracle.is_empty());
+                while let Some(next) = hand.pop(u64::MAX, |_| true, drop).map(Envelope::take) {
+                    let expected = oracle.pop_first().map(|stamp| (stamp, stamp.serial));
+                    assert_eq!(Some((next.stamp, *next.event.unwrap())), expected, "{name}");
+                    now = next.stamp.time();
+                }
+                let popped = hand.popped();
+                assert!(popped <= count && (popped > 0 || is_empty), "{name}");
+                drop(hand);
+                for _ in popped..count {
+                    let next = queue.pop();
                     let expected = oracle.pop_first().map(|stamp| (stamp, stamp.serial));
                     assert_eq!(next.map(|next| (next.stamp, *next.event.unwrap())), expected, "{name}");
                     now = expected.map_or(now, |(stamp, _)| stamp.time());

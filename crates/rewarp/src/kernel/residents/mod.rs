@@ -17,6 +17,12 @@ pub(crate) struct Resident<L> {
     pub latest: Position,
 }
 
+impl<L> Resident<L> {
+    pub fn new(lp: L) -> Self {
+        Self { lp, latest: NOWHERE }
+    }
+}
+
 pub(crate) struct Residents<'a, X: Executor> {
     pub(super) share: Share<'a>,
     pub executor: X,
@@ -35,17 +41,13 @@ pub(crate) struct Residents<'a, X: Executor> {
 }
 
 impl<'a, X: Executor> Residents<'a, X> {
-    /// Takes in the worker's LPs, which come last first.
     pub fn new(
         share: Share<'a>,
         executor: X,
         saver: Saver<X>,
         footprints: Footprints,
-        arrivals: Vec<X::Lp>,
+        lps: Vec<Resident<X::Lp>>,
     ) -> Self {
-        let mut lps = Vec::with_capacity(arrivals.len());
-        system::prefer_huge_pages(&lps);
-        lps.extend(unload(arrivals).map(|lp| Resident { lp, latest: NOWHERE }));
         let (history, journal, counts) = (History::new(), Journal::new(), Counts::default());
         Self {
             share,
@@ -101,6 +103,12 @@ impl<'a, X: Executor> Residents<'a, X> {
     /// Whether the LP has run something later.
     pub(super) fn is_straggler(&self, envelope: &Envelope<X::Message>) -> bool {
         self.history.has_reached(self.lps[self.share.index(envelope.to)].latest, &envelope.stamp)
+    }
+
+    /// Whether a message is an event, and no straggler. None in the history is later than `frontier`, a time's bits.
+    #[inline(always)]
+    pub(super) fn is_in_order(&self, envelope: &Envelope<X::Message>, frontier: u64) -> bool {
+        !envelope.is_anti() && (envelope.stamp.time_bits > frontier || !self.is_straggler(envelope))
     }
 
     /// Runs an event that follows all that its LP has run, and takes it into the history. Says whether it had effects.

@@ -138,6 +138,7 @@ impl<'a, X: Executor> Scheduler<'a, X> {
         let mut turn = if self.mode == Mode::Optimistic { Turn::Speculative } else { Turn::Safe };
         let mut taken = 0;
         loop {
+            let before = taken;
             taken += match turn {
                 _ if X::BORROWS => 0,
                 _ if X::BATCHES => self.run_batches(turns - taken, room),
@@ -149,6 +150,9 @@ impl<'a, X: Executor> Scheduler<'a, X> {
             self.serve_requests();
             if taken == turns {
                 return taken;
+            }
+            if taken > before && !X::BATCHES {
+                continue;
             }
             let Some(next) = self.queue.pop() else { return taken };
             match self.attend(next, room) {
@@ -255,19 +259,19 @@ impl<'a, X: Executor> Scheduler<'a, X> {
     fn route(&mut self, is_revocable: bool) {
         let (sends, share) = (self.residents.executor.outbox().sends(), self.residents.share);
         let outgoing = if is_revocable { &mut self.outgoing } else { &mut self.outgoing_for_good };
-        // Tightly coupled LPs send one event at a time, which is not worth the set-up of a batch.
-        if sends.len() == 1
-            && let Some(sent) = sends.pop()
-        {
-            if is_revocable {
-                self.residents.history.record_send(&sent);
-            }
-            return if share.holds(sent.to) { self.queue.push(sent) } else { outgoing.push(sent) };
-        }
         if is_revocable {
             self.residents.history.record_sends(sends);
         }
-        outgoing.extend(sends.extract_if(.., |sent| !share.holds(sent.to)));
+        // Where a send goes is hard to predict, so those that leave are first marked, with no branch.
+        for start in (0..sends.len()).step_by(u64::BITS as usize).rev() {
+            let end = sends.len().min(start + u64::BITS as usize);
+            let mark = |marks: u64, sent: &Envelope<_>| marks << 1 | u64::from(!share.holds(sent.to));
+            let mut marks = sends[start..end].iter().fold(0, mark);
+            while marks != 0 {
+                outgoing.push(sends.swap_remove(end - 1 - marks.trailing_zeros() as usize));
+                marks &= marks - 1;
+            }
+        }
         self.queue.push_all(sends);
     }
 
@@ -280,11 +284,10 @@ impl<'a, X: Executor> Scheduler<'a, X> {
         self.dispatch(were_saved);
     }
 
-    /// Events with times whose bits are below this are short of any ending, and of all unqueued sends.
+    /// Events with times whose bits are below this are short of any ending.
     #[inline(always)]
-    fn time_limit(&mut self) -> u64 {
-        let ending = self.end.to_bits().min(self.residents.journal.ending().time_bits);
-        ending.min(self.residents.executor.outbox().due())
+    fn time_limit(&self) -> u64 {
+        self.end.to_bits().min(self.residents.journal.ending().time_bits)
     }
 
     /// Sweeps the queue if much of it is dead. Retractions sent before `certain` will not be cancelled.

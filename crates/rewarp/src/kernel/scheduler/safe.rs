@@ -8,29 +8,33 @@ impl<X: Executor> Scheduler<'_, X> {
     /// The fast path. Runs up to `most` safe events that are at hand. Returns how many.
     #[inline(never)]
     pub(super) fn run_safe(&mut self, most: usize, room: Room) -> usize {
-        let (limit, must_save) = (self.clearance.time_limit(), self.clearance.must_save());
-        let most = most.min(self.safe_allowance(room));
-        let (mut count, mut last) = (0, Stamp::FIRST);
-        while count < most {
-            let times = 0..limit.min(self.time_limit());
-            let Some((next, upcoming)) = self.queue.pop_within(times) else { break };
-            if next.is_anti()
-                || (next.stamp.time() <= self.frontier && self.residents.is_straggler(next))
-                || self.residents.choice(next) == Some(Synchronization::NeverSpeculate)
-                || self.residents.executor.may_read(next)
-            {
-                let next = next.take();
-                self.queue.push(next);
+        let (limit, must_save) =
+            (self.clearance.time_limit().min(self.time_limit()), self.clearance.must_save());
+        let (most, frontier) = (most.min(self.safe_allowance(room)), self.frontier.to_bits());
+        let (mut hand, residents, mut last) =
+            (self.queue.hand(most, limit), &mut self.residents, Stamp::FIRST);
+        while let Some(next) = hand.pop(
+            residents.executor.outbox().due(),
+            |next| {
+                residents.is_in_order(next, frontier)
+                    && residents.choice(next) != Some(Synchronization::NeverSpeculate)
+                    && !residents.executor.may_read(next)
+            },
+            |soon| residents.prefetch(soon),
+        ) {
+            last = next.stamp;
+            let had_effects = match must_save {
+                true => residents.execute(next, &mut self.clearance),
+                false => residents.execute_unsaved(next, &mut self.clearance),
+            };
+            if had_effects && (!must_save || residents.journal.ending().time_bits < limit) {
                 break;
             }
-            self.residents.prefetch(upcoming);
-            (count, last) = (count + 1, next.stamp);
-            if must_save {
-                self.frontier = self.frontier.max(next.stamp.time());
-                self.residents.execute(next, &mut self.clearance);
-            } else if self.residents.execute_unsaved(next, &mut self.clearance) {
-                break;
-            }
+        }
+        let count = hand.popped();
+        drop(hand);
+        if must_save {
+            self.frontier = self.frontier.max(last.time());
         }
         if count > 0 {
             self.settle(&last, count, must_save);

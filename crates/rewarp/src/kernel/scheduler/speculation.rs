@@ -3,33 +3,30 @@
 use super::{Attended, Room, Scheduler, Turn, synchronization};
 use crate::kernel::{Envelope, Executor, Stamp};
 use crate::sabotage::{self, Sabotage};
-use crate::{Mode, Synchronization};
+use crate::{Mode, Synchronization, Time};
 
 impl<X: Executor> Scheduler<'_, X> {
-    /// The fast path. Runs up to `most` events that are at hand, and later than all that have run.
-    /// Returns how many.
+    /// The fast path. Runs up to `most` events that are at hand, and no stragglers. Returns how many.
+    #[inline(never)]
     pub(super) fn run_ahead(&mut self, most: usize, room: Room) -> usize {
         let most = most.min(room.window.saturating_sub(self.residents.history.len()));
-        let limit = self.time_limit();
-        for count in 0..most {
-            let times = self.frontier.to_bits() + 1..limit.min(self.residents.executor.outbox().due());
-            let Some((next, upcoming)) = self.queue.pop_within(times) else { return count };
-            if next.is_anti()
-                || synchronization(self.mode, &self.residents, next) != Synchronization::Optimistic
-            {
-                let next = next.take();
-                self.queue.push(next);
-                return count;
-            }
-            self.frontier = next.stamp.time();
-            self.residents.prefetch(upcoming);
-            if self.residents.execute(next, &mut self.clearance)
-                && self.residents.journal.ending().time_bits < limit
-            {
-                return count + 1;
+        let (limit, mode, mut frontier) = (self.time_limit(), self.mode, self.frontier.to_bits());
+        let (mut hand, residents) = (self.queue.hand(most, limit), &mut self.residents);
+        while let Some(next) = hand.pop(
+            residents.executor.outbox().due(),
+            |next| {
+                residents.is_in_order(next, frontier)
+                    && synchronization(mode, residents, next) == Synchronization::Optimistic
+            },
+            |soon| residents.prefetch(soon),
+        ) {
+            frontier = frontier.max(next.stamp.time_bits);
+            if residents.execute(next, &mut self.clearance) && residents.journal.ending().time_bits < limit {
+                break;
             }
         }
-        most
+        self.frontier = Time::from_bits(frontier);
+        hand.popped()
     }
 
     pub(super) fn speculate(&mut self, mut next: Envelope<X::Message>, room: Room) -> Attended<X> {
