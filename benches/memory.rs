@@ -19,8 +19,14 @@ const LPS_PER_WORKER: usize = 32;
 const LISTS: usize = 8;
 const WINDOW: u32 = 32;
 
-/// A worker's states as a multiple of the cache, and the share of its LP's that an event writes.
-const CASES: [(&str, f64, f64); 3] = [("A", 2.0 / 3.0, 0.75), ("B", 3.0, 0.25), ("C", 10.0, 0.1)];
+/// A worker's states as a multiple of the cache, the share of its LP's that an event writes, and the share of
+/// events that an LP keeps for itself.
+const CASES: [(&str, f64, f64, f64); 4] = [
+    ("A", 2.0 / 3.0, 0.75, 0.0),
+    ("B", 3.0, 0.25, 0.0),
+    ("C", 10.0, 0.1, 0.0),
+    ("B, local", 3.0, 0.25, 0.95),
+];
 
 /// The system's allocator, the same with copies that bypass the cache, and cold shares.
 const LAYOUTS: [&str; 6] = ["plain", "streaming", "0.125", "0.25", "0.5", "0.75"];
@@ -67,6 +73,7 @@ struct Benchmark {
     lps: usize,
     state_bytes: usize,
     written_bytes: usize,
+    kept: f64,
 }
 
 impl Model for Benchmark {
@@ -101,20 +108,22 @@ impl Model for Benchmark {
             }
             step += 1;
         }
-        let (to, delay) = (cx.random_lp(), cx.rng().exponential(1.0));
+        let to = if cx.rng().chance(self.kept) { cx.id() } else { cx.random_lp() };
+        let delay = cx.rng().exponential(1.0);
         cx.send(to, delay, ());
     }
 }
 
 /// Prints its seconds and its digest.
 fn run(cache: Geometry, [case, saving, layout, threads, end]: [&str; 5]) {
-    let (_, size, span) = CASES.into_iter().find(|(name, ..)| *name == case).expect("it is a case");
+    let (_, size, span, kept) = CASES.into_iter().find(|(name, ..)| *name == case).expect("it is a case");
     let (threads, state_bytes) =
         (threads.parse().expect("a number"), (size * cache.bytes as f64) as usize / LPS_PER_WORKER);
     let model = Benchmark {
         lps: threads * LPS_PER_WORKER,
         state_bytes,
         written_bytes: (span * state_bytes as f64) as usize,
+        kept,
     };
     STREAMS.store(layout == "streaming", Relaxed);
     let simulation =

@@ -99,14 +99,22 @@ impl Model {
         self.launch(Command::new(self.path("model")), flags).0
     }
 
+    pub fn run_on(&self, ranks: usize, flags: &str) -> Answer {
+        self.launch(self.under_mpirun(ranks), flags).0
+    }
+
+    fn under_mpirun(&self, ranks: usize) -> Command {
+        let mut mpirun = rewarp_testing::mpirun();
+        mpirun.args(["-np", &ranks.to_string()]).arg(self.path("model"));
+        mpirun
+    }
+
     /// Checks that all configurations agree. Gives the serial answer, and whether any of them rolled back.
     pub fn everywhere(&self, flags: &str) -> (Answer, bool) {
         let serial = self.run(&format!("{flags} --mode serial"));
         let lone = PARALLEL.map(|parallel| (Command::new(self.path("model")), parallel.to_string()));
         let clusters = CLUSTERS.iter().map(|(ranks, threads)| {
-            let mut mpirun = rewarp_testing::mpirun();
-            mpirun.args(["-np", &ranks.to_string()]).arg(self.path("model"));
-            (mpirun, format!("--mode optimistic --threads {threads}"))
+            (self.under_mpirun(*ranks), format!("--mode optimistic --threads {threads}"))
         });
         // A job that fails takes `mpirun` seconds to end.
         let clusters = clusters.filter(|_| serial.status == Some(0));

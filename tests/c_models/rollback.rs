@@ -79,6 +79,24 @@ fn a_fault_that_commits_names_the_lp_the_time_and_the_type() {
 }
 
 #[test]
+fn a_parser_that_gives_up_is_bad_usage_and_one_rank_says_so() {
+    let model = Model::build("faults.c", &[]);
+    for (flags, why) in [
+        ("--flaw error", "no error, please"),
+        ("--flaw failure", "no failure: No such file or directory"),
+        ("--flaw usage", "the model has refused its flags"),
+        ("--flaw quit", "the model has refused its flags"),
+        ("--wt", "--wt needs a value"),
+    ] {
+        let flags = format!("--lp 2 {flags}");
+        let on_ranks = cfg!(feature = "mpi").then(|| model.run_on(2, &flags));
+        for answer in on_ranks.into_iter().chain([model.run(&flags)]) {
+            assert_eq!((answer.status, answer.report), (Some(2), format!("error: {why}\n")));
+        }
+    }
+}
+
+#[test]
 fn a_fault_that_is_rolled_back_does_no_harm() {
     for flags in [["-O0"], ["-O2"], ["--no-sharing"]] {
         let model = Model::build("faults.c", &flags);

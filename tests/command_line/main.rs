@@ -8,6 +8,8 @@ mod limits;
 mod page;
 mod parameter_file;
 mod snapshots;
+#[cfg(target_os = "linux")]
+mod soak;
 
 use std::process::{Child, Command, Output, Stdio};
 

@@ -12,6 +12,8 @@ static void give_up(const char *function, int status)
     char cause[64];
     snprintf(cause, sizeof cause, "it called %s(%d)", function, status);
     rewarp_fault(cause);
+    if (status)
+        rewarp_refuse_if_parsing();
     rewarp_release_preamble();
 }
 

@@ -31,6 +31,14 @@ void rewarp_require_own_stream(FILE *stream);
 /* Ends the running event as a fault, and returns only outside a handler. */
 void rewarp_fault(const char *cause);
 
+/* Runs a parser of flags. Gives null, or why it has refused them. */
+const char *rewarp_catch_refusal(bool (*parse)(int, char **), int count, char **arguments);
+
+/* Both end that parser, and return only outside it. */
+struct argp_state;
+void rewarp_refuse_if_parsing(void);
+void rewarp_argp_error(const struct argp_state *state, const char *format, ...);
+
 void *rewarp_malloc(size_t bytes);
 void *rewarp_realloc(void *block, size_t bytes);
 

@@ -4,8 +4,6 @@
 
 #include "runtime.h"
 
-enum { BAD_USAGE = 2 };
-
 void rewarp_schedule(uint64_t receiver, double time, unsigned type, const void *content, unsigned size);
 
 static void schedule(unsigned receiver, double time, unsigned type, void *content, unsigned size)
@@ -47,20 +45,21 @@ static error_t parse(int key, char *value, struct argp_state *state)
 {
     error_t error = models->parser ? models->parser(key, value, state) : ARGP_ERR_UNKNOWN;
     for (const struct argp_option *o = models->options; error && value && o && (o->name || o->key || o->doc); o++)
-        if (o->key == key && o->name) {
-            fprintf(stderr, "error: invalid value '%s' for '--%s'\n", value, o->name);
-            exit(BAD_USAGE);
-        }
+        if (o->key == key && o->name)
+            rewarp_argp_error(state, "invalid value '%s' for '--%s'", value, o->name);
     return error;
 }
 
-bool rewarp_v2_configure(unsigned lps, const struct argp *parser, int count, char **arguments)
+static bool parse_all(int count, char **arguments)
+{
+    struct argp checked = *models;
+    checked.parser = parse;
+    return argp_parse(&checked, count, arguments, ARGP_NO_HELP | ARGP_NO_EXIT, NULL, NULL) == 0;
+}
+
+const char *rewarp_v2_configure(unsigned lps, const struct argp *parser, int count, char **arguments)
 {
     n_prc_tot = lps;
-    if (!(models = parser))
-        return true;
-    struct argp checked = *parser;
-    checked.parser = parse;
-    argp_err_exit_status = BAD_USAGE;
-    return argp_parse(&checked, count, arguments, ARGP_NO_HELP, NULL, NULL) == 0;
+    models = parser;
+    return parser ? rewarp_catch_refusal(parse_all, count, arguments) : NULL;
 }

@@ -4,7 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 
-use rewarp::cli::clap::Args;
+use rewarp::cli::clap::{self, Args};
 use rewarp::cli::{self, Either};
 
 use crate::call::Outcome;
@@ -93,6 +93,13 @@ pub fn launch<F: Args>(mut arguments: Vec<OsString>, describe: impl FnOnce(F) ->
         }
         Ok(()) => status,
     }
+}
+
+/// Gives the exit status. On a cluster all ranks meet first, and only one speaks.
+pub fn refuse_arguments(why: String) -> u8 {
+    #[derive(Args)]
+    struct NoFlags {}
+    launch(std::env::args_os().take(1).collect(), |NoFlags {}| Err(why))
 }
 
 pub fn refuse<E: serde::de::Error>(why: String) -> E {

@@ -11,7 +11,14 @@ static volatile int zero;
 
 static error_t parse(int key, char *value, struct argp_state *state)
 {
-    (void)state;
+    if (key == 128 && !strcmp(value, "error"))
+        argp_error(state, "no %s, please", value);
+    if (key == 128 && !strcmp(value, "failure"))
+        argp_failure(state, 1, ENOENT, "no %s", value);
+    if (key == 128 && !strcmp(value, "usage"))
+        argp_usage(state);
+    if (key == 128 && !strcmp(value, "quit"))
+        exit(1);
     flaw = key == 128 ? value : flaw, commits |= key == 129;
     return key == 128 || key == 129 ? 0 : ARGP_ERR_UNKNOWN;
 }

@@ -83,6 +83,13 @@ impl Area {
         }
     }
 
+    pub fn has(self, address: usize, bytes: &[u8]) -> bool {
+        // SAFETY: both have so many bytes.
+        unsafe {
+            libc::memcmp(self.place(address, bytes.len()).cast(), bytes.as_ptr().cast(), bytes.len()) == 0
+        }
+    }
+
     pub fn read(self, address: usize, bytes: usize) -> Vec<u8> {
         let mut copy = Vec::new();
         self.append(address, bytes, &mut copy);

@@ -2,27 +2,40 @@
 
 use std::fmt::{self, Debug};
 use std::ops::Range;
+use std::sync::{Arc, Weak};
 
 use serde::{Deserialize, Serialize};
 
-use super::map::{GRANULE, Map};
+use super::map::{GRANULE, Map, PAGE};
 use super::space::Space;
 use crate::ffi::image::IMAGE;
 
 /// Where the system puts stacks, libraries and the C library's heap, anew in each process.
 const SHIFTING: Range<usize> = 0x5500_0000_0000..0x8000_0000_0000;
 
+/// A smaller heap is copied sooner than compared.
+const LARGE: usize = 16 * PAGE;
+
 #[derive(Serialize, Deserialize)]
 pub struct Image {
     pub map: Map,
-    /// The map's stretches, one after another.
+    /// The map's stretches, one after another, but for what the base has.
     #[serde(with = "serde_bytes")]
     bytes: Vec<u8>,
+    #[serde(skip)]
+    base: Option<Base>,
+}
+
+/// A whole image of the same heap, of which an incremental one shares the pages that have not changed.
+struct Base {
+    image: Arc<Image>,
+    /// For each part of a stretch on one page, where it starts in that image's bytes, if it is the same there.
+    places: Vec<Option<usize>>,
 }
 
 impl Image {
     pub fn empty() -> Self {
-        Self { map: Map::new(), bytes: Vec::new() }
+        Self { map: Map::new(), bytes: Vec::new(), base: None }
     }
 
     pub fn take(space: &Space, lp: u32, map: &Map) -> Self {
@@ -30,7 +43,52 @@ impl Image {
         map.stretches().for_each(|stretch| {
             space.area.append(space.address(lp, stretch.start), stretch.len(), &mut bytes)
         });
-        Self { map: map.clone(), bytes }
+        Self { map: map.clone(), bytes, base: None }
+    }
+
+    /// Copies only the pages that differ from `base`, unless that is most of them. They are found by comparing,
+    /// since a library may have written to them unwatched.
+    pub fn take_changes(space: &Space, lp: u32, map: &Map, base: Arc<Self>) -> Option<Self> {
+        let (mut changed, mut places, mut room) = (Vec::new(), Vec::new(), length(map) / 2);
+        let (mut earlier, mut passed) = (base.map.stretches().peekable(), 0);
+        for part in pages(map) {
+            while let Some(stretch) = earlier.next_if(|stretch| stretch.end < part.end) {
+                passed += stretch.len();
+            }
+            let place =
+                earlier.peek().and_then(|stretch| Some(passed + part.start.checked_sub(stretch.start)?));
+            let place = place
+                .filter(|&at| space.area.has(space.address(lp, part.start), &base.bytes[at..][..part.len()]));
+            if place.is_none() {
+                room = room.checked_sub(part.len())?;
+                changed.push(part);
+            }
+            places.push(place);
+        }
+        drop(earlier);
+        let mut bytes = Vec::with_capacity(changed.iter().map(Range::len).sum());
+        changed
+            .iter()
+            .for_each(|part| space.area.append(space.address(lp, part.start), part.len(), &mut bytes));
+        Some(Self { map: map.clone(), bytes, base: Some(Base { image: base, places }) })
+    }
+
+    /// What later images of its heap may be compared with.
+    pub fn as_base(self: &Arc<Self>) -> Weak<Self> {
+        match &self.base {
+            Some(base) => Arc::downgrade(&base.image),
+            None if self.bytes.len() >= LARGE && self.map.pages.is_none() => Arc::downgrade(self),
+            None => Weak::new(),
+        }
+    }
+
+    /// The same with no base, as serializing needs it.
+    pub fn whole(self: Arc<Self>) -> Arc<Self> {
+        if self.base.is_none() {
+            return self;
+        }
+        let bytes = self.pieces().map(|(_, piece)| piece).collect::<Vec<_>>().concat();
+        Arc::new(Self { map: self.map.clone(), bytes, base: None })
     }
 
     /// For a heap that is not in place.
@@ -42,7 +100,7 @@ impl Image {
             bytes.extend(&piece[stretch.start - start..stretch.end - start]);
         }
         drop(pieces);
-        Self { map, bytes }
+        Self { map, bytes, base: None }
     }
 
     pub fn install(&self, space: &Space, lp: u32) -> Map {
@@ -50,12 +108,18 @@ impl Image {
         self.map.clone()
     }
 
-    /// The stretches, with their offsets.
+    /// The stretches, or with a base their parts on each page, with their offsets.
     fn pieces(&self) -> impl Iterator<Item = (usize, &[u8])> {
-        let mut rest = &self.bytes[..];
-        self.map
-            .stretches()
-            .filter_map(move |stretch| Some((stretch.start, rest.split_off(..stretch.len())?)))
+        let (mut own, mut places) = (&self.bytes[..], self.base.iter().flat_map(|base| &base.places));
+        let (stretches, pages) =
+            (self.base.is_none().then(|| self.map.stretches()), self.base.as_ref().map(|_| pages(&self.map)));
+        stretches.into_iter().flatten().chain(pages.into_iter().flatten()).filter_map(move |piece| {
+            let bytes = match places.next().zip(self.base.as_ref()) {
+                Some((&Some(place), base)) => &base.image.bytes[place..][..piece.len()],
+                _ => own.split_off(..piece.len())?,
+            };
+            Some((piece.start, bytes))
+        })
     }
 
     /// The words that are in use, with their offsets.
@@ -79,8 +143,10 @@ impl Image {
 
     pub fn points_into_program(&self) -> bool {
         let whole = IMAGE.whole.clone();
-        let may_point =
-            self.bytes.as_chunks().0.iter().any(|word| whole.contains(&usize::from_le_bytes(*word)));
+        let may_point = self
+            .pieces()
+            .flat_map(|(_, piece)| piece.as_chunks().0)
+            .any(|word| whole.contains(&usize::from_le_bytes(*word)));
         may_point && self.words().any(|(_, word)| whole.contains(&word))
     }
 
@@ -94,8 +160,22 @@ impl Image {
     }
 }
 
+/// The stretches, cut where pages end.
+fn pages(map: &Map) -> impl Iterator<Item = Range<usize>> {
+    map.stretches().flat_map(|Range { start, end }| {
+        (start / PAGE..end.div_ceil(PAGE)).map(move |page| start.max(page * PAGE)..end.min((page + 1) * PAGE))
+    })
+}
+
 fn length(map: &Map) -> usize {
     map.stretches().map(|stretch| stretch.len()).sum()
+}
+
+#[cfg(test)]
+impl Image {
+    pub fn own_bytes(&self) -> usize {
+        self.bytes.len()
+    }
 }
 
 impl Debug for Image {

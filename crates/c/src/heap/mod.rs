@@ -40,18 +40,30 @@ struct Body {
 
 enum Contents {
     Stored(Arc<Image>),
-    /// It is the tenant. If it has only been read since it moved in, its image still holds.
-    InPlace(Map, Option<Arc<Image>>),
+    /// It is the tenant.
+    InPlace {
+        map: Map,
+        /// It still holds if the heap has only been read since it moved in.
+        image: Option<Arc<Image>>,
+        /// For incremental images, as long as any checkpoint keeps it.
+        base: Weak<Image>,
+    },
 }
 
 /// Keeps a heap at its address.
 pub struct Tenancy(#[allow(dead_code)] MutexGuard<'static, Weak<Body>>);
 
 impl Body {
-    fn image(&self, contents: &Contents) -> Arc<Image> {
+    fn image(&self, contents: &mut Contents) -> Arc<Image> {
         match contents {
-            Contents::Stored(image) | Contents::InPlace(_, Some(image)) => image.clone(),
-            Contents::InPlace(map, None) => Arc::new(Image::take(self.space, self.lp, map)),
+            Contents::Stored(image) | Contents::InPlace { image: Some(image), .. } => image.clone(),
+            Contents::InPlace { map, base, .. } => {
+                let earlier = base.upgrade().filter(|_| !rewarp::collections::is_copying_in_full());
+                let changes = earlier.and_then(|base| Image::take_changes(self.space, self.lp, map, base));
+                let image = Arc::new(changes.unwrap_or_else(|| Image::take(self.space, self.lp, map)));
+                *base = image.as_base();
+                image
+            }
         }
     }
 }
@@ -98,7 +110,7 @@ impl Heap {
         }
         if may_write
             && may_have_image.load(Relaxed)
-            && let Contents::InPlace(_, image) = &mut *lock(contents)
+            && let Contents::InPlace { image, .. } = &mut *lock(contents)
         {
             *image = None;
             may_have_image.store(false, Relaxed);
@@ -110,16 +122,17 @@ impl Heap {
     fn move_in(&self, tenant: &mut Weak<Body>) {
         if let Some(leaving) = std::mem::replace(tenant, Arc::downgrade(&self.0)).upgrade() {
             let mut contents = lock(&leaving.contents);
-            *contents = Contents::Stored(leaving.image(&contents));
+            *contents = Contents::Stored(leaving.image(&mut contents));
         }
         let mut contents = lock(&self.0.contents);
-        let image = self.0.image(&contents);
-        *contents = Contents::InPlace(image.install(self.0.space, self.0.lp), Some(image));
+        let image = self.0.image(&mut contents);
+        let (map, base) = (image.install(self.0.space, self.0.lp), image.as_base());
+        *contents = Contents::InPlace { map, image: Some(image), base };
         self.0.may_have_image.store(true, Relaxed);
     }
 
     fn with_map<T>(&self, act: impl FnOnce(&mut Map) -> T) -> T {
-        let Contents::InPlace(map, _) = &mut *lock(&self.0.contents) else {
+        let Contents::InPlace { map, .. } = &mut *lock(&self.0.contents) else {
             unreachable!("code runs only on the tenant")
         };
         act(map)
@@ -143,7 +156,7 @@ impl Heap {
     }
 
     fn image(&self) -> Arc<Image> {
-        self.0.image(&lock(&self.0.contents))
+        self.0.image(&mut lock(&self.0.contents))
     }
 
     /// A copy that has at least these pages.
@@ -157,8 +170,11 @@ impl Heap {
             map
         };
         let image = match &*lock(contents) {
+            Contents::Stored(image) if image.map.extent() <= SMALL => {
+                image.clone().whole().excerpt(limit(&image.map))
+            }
             Contents::Stored(image) => image.excerpt(limit(&image.map)),
-            Contents::InPlace(map, _) => Image::take(space, *lp, &limit(map)),
+            Contents::InPlace { map, .. } => Image::take(space, *lp, &limit(map)),
         };
         Self::stored(space, *lp, Arc::new(image))
     }
@@ -195,7 +211,7 @@ impl std::fmt::Debug for Heap {
 
 impl Serialize for Heap {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let image = self.image();
+        let image = self.image().whole();
         (self.0.lp, image.points_into_program().then_some(ThisBuild), &*image).serialize(serializer)
     }
 }
@@ -213,9 +229,36 @@ impl<'de> Deserialize<'de> for Heap {
 mod tests {
     use super::*;
 
+    /// A process has one space at a time.
+    static TWO_HEAPS: std::sync::LazyLock<Space> = std::sync::LazyLock::new(|| Space::reserve(2).unwrap());
+
+    #[test]
+    fn a_checkpoint_of_a_large_heap_holds_only_the_pages_that_changed_and_restores_all() {
+        let (space, mut rng, mut checkpoints) = (&*TWO_HEAPS, rewarp::Rng::new(1, 0), Vec::new());
+        let heap = Heap::new(space, 0);
+        heap.occupy(true, true);
+        let (large, mut blocks) = (heap.allocate(1 << 20, 1).unwrap(), Vec::new());
+        let contents = |heap: &Heap| heap.with_map(|map| Image::take(space, 0, map)).hash();
+        for step in 1..200 {
+            space.area.store(large + rng.range(0..(1 << 20) - 4), step);
+            blocks.push(heap.allocate(rng.range(4..9000), 1).unwrap());
+            space.area.store(blocks[blocks.len() - 1], step);
+            if rng.chance(0.8) {
+                heap.free(space.locate(blocks.swap_remove(rng.range(0..blocks.len()))).unwrap().1);
+            }
+            checkpoints.push((heap.clone(), contents(&heap)));
+        }
+        assert!(checkpoints[1].0.image().own_bytes() <= 5 * PAGE);
+        for (checkpoint, hash) in checkpoints {
+            assert_eq!([checkpoint.hash(), checkpoint.image().whole().hash()], [hash; 2]);
+            checkpoint.occupy(true, true);
+            assert_eq!(contents(&checkpoint), hash);
+        }
+    }
+
     #[test]
     fn an_excerpt_has_only_its_pages_and_gives_back_what_was_done_to_them() {
-        let space = &*Box::leak(Box::new(Space::reserve(2).unwrap()));
+        let space = &*TWO_HEAPS;
         let mut heap = Heap::new(space, 1);
         heap.occupy(true, true);
         let [small, large] = [100, 1 << 20].map(|bytes| heap.allocate(bytes, 1).unwrap());

@@ -48,15 +48,11 @@ pub struct Region {
 /// Gives the exit status.
 pub fn main(arguments: Vec<OsString>, definitions: &'static Definitions) -> u8 {
     let own = options::DECLARED.get_or_init(|| definitions.flags());
-    let arguments =
-        match flags::translate(arguments, |name| own.0.iter().any(|flag| flag.name.as_deref() == Some(name)))
-        {
-            Ok(arguments) => arguments,
-            Err(why) => {
-                eprintln!("error: {why}");
-                return 2;
-            }
-        };
+    let is_models = |name: &str| own.0.iter().any(|flag| flag.name.as_deref() == Some(name));
+    let arguments = match flags::translate(arguments, is_models) {
+        Ok(arguments) => arguments,
+        Err(why) => return launch::refuse_arguments(why),
+    };
     launch::launch(arguments, |Options { lps, termination, arguments }| {
         definitions.configure(lps, arguments)?;
         let terrain = definitions.terrain().map(|settings| Terrain::new(settings, lps)).transpose()?;

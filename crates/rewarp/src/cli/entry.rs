@@ -72,18 +72,19 @@ impl<'a> Entry<'a> {
         let command = RunFlags::add_to(F::augment_args(Command::new(name)));
         let own = command.clone();
         let launch = move |verb, invocation: &Invocation, job: &Job| {
-            let mut models = Vec::<M>::new();
+            let (mut models, mut all_flags) = (Vec::<M>::new(), Vec::new());
             for point in &invocation.points {
                 let (matches, within) =
                     (innermost(&point.matches), |failure: Failure| failure.within(&point.label));
-                let flags = run_flags(matches)?;
+                let flags = all_flags.push_mut(run_flags(matches)?);
                 let model = build(F::from_arg_matches(matches).map_err(Failure::usage)?);
                 let model = models.push_mut(model.map_err(Failure::usage).map_err(within)?);
                 if flags.is_experiment() && model.driver().runs_alone() {
                     return Err(Failure::usage(experiment::RUNS_ALONE));
                 }
             }
-            launch(verb, &title, &own, invocation, &models.iter().map(M::driver).collect::<Vec<_>>(), job)
+            let models: Vec<_> = models.iter().map(M::driver).collect();
+            Study::new(&title, &own, invocation, &models, all_flags, job).launch(verb, job)
         };
         Self { command, launch: Box::new(launch) }
     }
@@ -95,29 +96,32 @@ fn run_flags(matches: &ArgMatches) -> Result<RunFlags, Failure> {
     Ok(flags)
 }
 
-fn launch(
-    verb: Verb,
-    title: &str,
-    command: &Command,
-    invocation: &Invocation,
-    models: &[&dyn Driver],
-    job: &Job,
-) -> Result<u8, Failure> {
-    let mut cases = Vec::new();
-    for (point, &model) in invocation.points.iter().zip(models) {
-        let matches = innermost(&point.matches);
-        let flags = run_flags(matches)?;
-        let parameters =
-            parameters::parameters(command, matches, flags.has_snapshots() || !job.cluster.is_lone());
-        cases.push(Case { model, settings: Settings { parameters, ..flags.settings(model.default_end()) } });
+impl<'a> Study<'a> {
+    /// There are a model and flags for each point.
+    fn new(
+        title: &'a str,
+        command: &'a Command,
+        invocation: &'a Invocation,
+        models: &[&'a dyn Driver],
+        mut all_flags: Vec<RunFlags>,
+        job: &Job,
+    ) -> Self {
+        let cases = invocation.points.iter().zip(models).zip(&all_flags).map(|((point, &model), flags)| {
+            let is_compared = flags.has_snapshots() || !job.cluster.is_lone();
+            let parameters = parameters::parameters(command, innermost(&point.matches), is_compared);
+            Case { model, settings: Settings { parameters, ..flags.settings(model.default_end()) } }
+        });
+        Self { title, command, invocation, cases: cases.collect(), flags: all_flags.swap_remove(0) }
     }
-    let study = Study { title, command, invocation, flags: run_flags(innermost(invocation.first()))?, cases };
-    match verb {
-        Verb::Check => run::check(study, job),
-        Verb::Run if study.flags.check_events.is_some() => {
-            Err(Failure::usage("--check-events is for `check`, not for a run"))
+
+    fn launch(self, verb: Verb, job: &Job) -> Result<u8, Failure> {
+        match verb {
+            Verb::Check => run::check(self, job),
+            Verb::Run if self.flags.check_events.is_some() => {
+                Err(Failure::usage("--check-events is for `check`, not for a run"))
+            }
+            Verb::Run if self.flags.is_experiment() => experiment::run(self, job),
+            Verb::Run => run::run(self, job),
         }
-        Verb::Run if study.flags.is_experiment() => experiment::run(study, job),
-        Verb::Run => run::run(study, job),
     }
 }

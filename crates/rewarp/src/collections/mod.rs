@@ -30,6 +30,12 @@ thread_local! {
     static COPIES_IN_FULL: Cell<bool> = const { Cell::new(false) };
 }
 
+/// Whether a clone must share nothing with its original. For a front end's own incremental states.
+#[doc(hidden)]
+pub fn is_copying_in_full() -> bool {
+    COPIES_IN_FULL.get()
+}
+
 /// Clones a value so that the collections in it share nothing with their originals.
 pub(crate) fn copy_in_full<T: Clone>(value: &T) -> T {
     let outer = COPIES_IN_FULL.replace(true);

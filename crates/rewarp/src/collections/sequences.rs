@@ -6,7 +6,7 @@ use std::ops::{Index, IndexMut};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{COPIES_IN_FULL, IntoIter, Iter, IterMut};
+use super::{IntoIter, Iter, IterMut, is_copying_in_full};
 
 /// A [`Vec`] with cheap checkpoints.
 pub struct Vector<T>(imbl::Vector<T>);
@@ -216,7 +216,7 @@ macro_rules! sequence {
         impl<T: Clone> Clone for $name<T> {
             fn clone(&self) -> Self {
                 let mut clone = Self(self.0.clone());
-                if COPIES_IN_FULL.get() {
+                if is_copying_in_full() {
                     clone.0.leaves_mut().for_each(drop);
                 }
                 clone

@@ -131,12 +131,11 @@ fn run_as<'a, M: Model, X: Runtime<M>>(
             (handshake::hash_first_lp(build, &rules), snapshot.as_ref().map(Reader::checksum));
         handshake::compare_terms(cluster, &subject, &settings, first_lp, header)?;
     }
-    let roots =
-        (hooks.on_commit.is_some(), hooks.auditor.is_some(), (system::cores() / cluster.on_machine).max(1));
+    let (cores, has_hook) = ((system::cores() / cluster.on_machine).max(1), hooks.on_commit.is_some());
+    let roots = (has_hook, hooks.auditor.is_some(), cores, settings.sampling, settings.keeps_story);
     let has_hook;
-    (has_hook, rules.audits, settings.cores) = cluster.broadcast(cluster.is_root().then_some(roots));
-    (settings.sampling, settings.keeps_story) =
-        cluster.broadcast(cluster.is_root().then_some((settings.sampling, settings.keeps_story)));
+    (has_hook, rules.audits, settings.cores, settings.sampling, settings.keeps_story) =
+        cluster.broadcast(cluster.is_root().then_some(roots));
     rules.records_events = has_hook || rules.audits;
 
     let tapes = if cluster.is_root() { hooks.tapes } else { Vec::new() };

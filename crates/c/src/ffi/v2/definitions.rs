@@ -48,7 +48,7 @@ unsafe extern "C" {
         parser: *const c_void,
         count: c_int,
         arguments: *mut *mut c_char,
-    ) -> bool;
+    ) -> *const c_char;
 }
 
 /// For a string of the model's that lasts, or null.
@@ -87,9 +87,8 @@ impl Definitions {
         let count = arguments.len() as c_int;
         arguments.push(ptr::null_mut());
         // SAFETY: they are so many strings, and then null.
-        let is_accepted =
-            unsafe { rewarp_v2_configure(lps, self.parser, count, arguments.leak().as_mut_ptr()) };
-        if is_accepted { Ok(()) } else { Err("the model has refused its flags".into()) }
+        let refusal = unsafe { rewarp_v2_configure(lps, self.parser, count, arguments.leak().as_mut_ptr()) };
+        text(refusal).map_or(Ok(()), |why| Err(why.to_string_lossy().into()))
     }
 
     pub fn terrain(&self) -> Option<TerrainSettings> {

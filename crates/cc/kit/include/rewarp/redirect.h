@@ -45,6 +45,10 @@
 #pragma redefine_extname _Exit rewarp__Exit
 #pragma redefine_extname abort rewarp_abort
 #pragma redefine_extname __assert_fail rewarp___assert_fail
+#pragma redefine_extname argp_error rewarp_argp_error
+#pragma redefine_extname argp_failure rewarp_argp_failure
+#pragma redefine_extname argp_state_help rewarp_argp_state_help
+#pragma redefine_extname argp_usage rewarp_argp_usage
 
 /* The library would give it another name for large files, which the first declaration prevents. */
 struct _IO_FILE *fopen(const char *__restrict, const char *__restrict) REWARP_AS(fopen);

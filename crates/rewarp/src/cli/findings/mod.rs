@@ -42,6 +42,10 @@ impl Point {
 }
 
 impl Findings<'_> {
+    pub fn is_of_one_run(&self) -> bool {
+        self.replications * self.points.len() == 1
+    }
+
     /// Measures nearest the top of the results come first, as the likeliest to matter.
     pub fn by_measure(&self) -> Vec<(&str, Vec<(&Point, &Estimate)>)> {
         let estimates = self.points.iter().flat_map(|point| {
@@ -72,25 +76,24 @@ pub fn grouped<'a, T>(items: impl Iterator<Item = (&'a str, T)>) -> Vec<(&'a str
 
 /// A truth counts as 0 or 1, so that its mean is a probability.
 pub fn measures(results: &Value, statistics: &Value) -> Measures {
-    let mut measures = Measures::new();
-    gather(if results.is_object() { "" } else { "results" }, results, &mut measures);
     let clashes =
         statistics.as_object().is_some_and(|all| all.keys().any(|name| results.get(name).is_some()));
-    gather(if clashes { "statistics" } else { "" }, statistics, &mut measures);
-    measures
+    let results = leaves(if results.is_object() { "" } else { "results" }, results);
+    let all = results.into_iter().chain(leaves(if clashes { "statistics" } else { "" }, statistics));
+    all.filter_map(|(path, leaf)| Some((path, leaf.as_f64().or(leaf.as_bool().map(f64::from))?))).collect()
 }
 
-fn gather(path: &str, value: &Value, measures: &mut Measures) {
+/// All that is in a value and is no object or array, by its path.
+pub fn leaves<'v>(path: &str, value: &'v Value) -> Vec<(String, &'v Value)> {
     let dot = if path.is_empty() { "" } else { "." };
     match value {
         Value::Object(fields) => {
-            fields.iter().for_each(|(name, field)| gather(&format!("{path}{dot}{name}"), field, measures))
+            fields.iter().flat_map(|(name, field)| leaves(&format!("{path}{dot}{name}"), field)).collect()
         }
         Value::Array(items) => {
-            (0..).zip(items).for_each(|(index, item)| gather(&format!("{path}[{index}]"), item, measures))
+            (0..).zip(items).flat_map(|(index, item)| leaves(&format!("{path}[{index}]"), item)).collect()
         }
-        Value::Bool(truth) => measures.push((path.into(), f64::from(*truth))),
-        value => measures.extend(value.as_f64().map(|number| (path.into(), number))),
+        leaf => vec![(path.into(), leaf)],
     }
 }
 

@@ -19,7 +19,7 @@ pub fn all(study: &Study, findings: &Findings) -> Vec<String> {
         findings.first.and_then(|(outcome, _)| outcome.story.note).map(|note| format!("Note that {note}."));
     let mut advice: Vec<_> = note.into_iter().chain(statistics(study, findings)).collect();
     if let Some((outcome, timeline)) = findings.first {
-        let is_alone = findings.replications * findings.points.len() == 1;
+        let is_alone = findings.is_of_one_run();
         let run = Run { outcome, lps: study.cases[0].model.lps(), cores: system::cores(), is_alone };
         advice.extend(run.advice().into_iter().chain(growth(timeline)));
     }

@@ -19,8 +19,7 @@ const STYLE: &str = include_str!("style.css");
 pub fn render(study: &Study, findings: &Findings) -> String {
     let words: Vec<_> = study.invocation.arguments.iter().map(|word| word.to_string_lossy()).collect();
     let maps = findings.first.map_or(&[][..], |(outcome, _)| &outcome.story.maps);
-    let is_one_of_many = findings.replications * findings.points.len() > 1;
-    let first_only = html! { @if is_one_of_many { p.note { "Of the first run." } } };
+    let first_only = html! { @if !findings.is_of_one_run() { p.note { "Of the first run." } } };
     html! {
         (DOCTYPE)
         html lang="en" {

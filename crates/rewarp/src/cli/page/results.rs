@@ -1,11 +1,10 @@
 //! The model's part of the page: estimates, their curves, and sampled series.
 
 use maud::{Markup, html};
-use serde_json::Value;
 
 use super::chart::{Chart, Dot, Line, MOST_LINES};
 use crate::cli::entry::Study;
-use crate::cli::findings::{Estimate, Findings, Point, depth, grouped};
+use crate::cli::findings::{Estimate, Findings, Point, depth, grouped, leaves};
 use crate::cli::outputs::tables;
 
 const MOST_CHARTS: usize = 12;
@@ -17,13 +16,9 @@ pub fn estimates(findings: &Findings) -> Markup {
         estimates.iter().any(|(_, other)| other.mean != estimates[0].1.mean)
     };
     let curves = measures.iter().filter(|(_, estimates)| moves(estimates)).take(MOST_CHARTS);
-    let is_alone = findings.replications * findings.points.len() == 1;
-    let mut texts = Vec::new();
-    findings
-        .first
-        .filter(|_| is_alone)
-        .into_iter()
-        .for_each(|(outcome, _)| gather_texts("", &outcome.results, &mut texts));
+    let alone = findings.first.filter(|_| findings.is_of_one_run());
+    let leaves = alone.into_iter().flat_map(|(outcome, _)| leaves("", &outcome.results));
+    let texts: Vec<_> = leaves.filter_map(|(path, leaf)| Some((path, leaf.as_str()?))).collect();
     html! {
         .figures { @for (measure, estimates) in curves { (curve(findings.swept, measure, estimates)) } }
         @if rows.len() > 1 {
@@ -34,20 +29,6 @@ pub fn estimates(findings: &Findings) -> Markup {
         } @else { p.note { "There are no numbers among the results." } }
         @if rows.len() > MOST_ROWS + 1 { p.note { "These are the first " (MOST_ROWS) " rows. --csv writes them all." } }
         @if !texts.is_empty() { p {} dl { @for (name, text) in texts.iter().take(MOST_ROWS) { dt { (name) } dd { (text) } } } }
-    }
-}
-
-fn gather_texts<'a>(path: &str, value: &'a Value, texts: &mut Vec<(String, &'a str)>) {
-    match value {
-        Value::Object(fields) => {
-            fields.iter().for_each(|(name, field)| gather_texts(&format!("{path}.{name}"), field, texts))
-        }
-        Value::Array(items) => {
-            (0..).zip(items).for_each(|(index, item)| gather_texts(&format!("{path}[{index}]"), item, texts))
-        }
-        value => {
-            texts.extend(value.as_str().map(|text| (path.strip_prefix('.').unwrap_or(path).into(), text)))
-        }
     }
 }
 
