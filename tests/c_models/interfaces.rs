@@ -26,6 +26,14 @@ fn version_3_orders_ties_stops_and_finishes() {
 }
 
 #[test]
+fn signals_end_a_program_that_goes_on_after_its_run() {
+    for (signal, status) in [("SIGINT", Some(130)), ("SIGTERM", None)] {
+        let model = Model::build("version3.c", &[V3[0], &format!("-DAFTERWARDS={signal}")]);
+        assert_eq!(model.run("--snapshot saved").status, status);
+    }
+}
+
+#[test]
 fn agents_travel_with_their_data_and_regions_see_their_neighbours() {
     let output = Model::build("agents.c", &[]).answer("--lp 16 --end 20").output;
     assert!(output.lines().count() > 20 && output.lines().any(|line| !line.ends_with("with 0 nearby")));

@@ -110,11 +110,47 @@ fn a_fault_that_is_rolled_back_does_no_harm() {
 }
 
 #[test]
+fn a_file_is_created_only_by_an_event_that_commits() {
+    let model = Model::build("faults.c", &[]);
+    let undone = model.run("--lp 2 --flaw file --wt 2");
+    assert_eq!((undone.output.as_str(), undone.journal), ("mended\n", None));
+    assert_eq!(model.run("--lp 2 --flaw file --wt 2 --commit").journal.as_deref(), Some(""));
+}
+
+#[cfg(feature = "mpi")]
+#[test]
+fn each_rank_initialises_each_lp_once() {
+    assert_eq!(Model::build("faults.c", &[]).run_on(2, "--lp 2 --flaw letters").output, "abmended\n");
+}
+
+#[test]
+fn a_snapshot_that_a_parameter_file_asks_for_has_the_globals() {
+    let model = Model::build("globals.c", &[]);
+    std::fs::write(model.path("flags.toml"), "snapshot = 'saved'").unwrap();
+    model.run("--lp 10 --serial --end 7 --parameters flags.toml");
+    std::fs::write(model.path("flags.toml"), "resume = 'saved'").unwrap();
+    let [resumed, whole] = ["--parameters flags.toml", "--lp 10"]
+        .map(|flags| model.run(&format!("{flags} --serial --end 1000")));
+    assert_eq!((resumed.status, resumed.output.lines().last()), (Some(0), whole.output.lines().last()));
+}
+
+#[test]
+fn version_3_refuses_a_seed_that_its_streams_would_not_get() {
+    let model = Model::build("examples/c/rumour.c", &["-DROOTSIM_API=3"]);
+    model.run("--seed 7 --end 1 --snapshot saved");
+    assert!(model.run("--resume saved").report.contains("has seed 7, not 1"));
+    assert!(model.run("--parameters flags.toml").report.contains("takes no --parameters"));
+    assert_eq!(model.run("--resume saved --seed 7 --end 5").report, model.run("--seed 7 --end 5").report);
+}
+
+#[test]
 fn what_cannot_roll_back_is_a_fault_where_it_might_have_to() {
     let model = Model::build("faults.c", &[]);
-    for (flaw, cause) in
-        [("stray", "segmentation fault"), ("input", "it read a stream that another call had opened")]
-    {
+    for (flaw, cause) in [
+        ("stray", "segmentation fault"),
+        ("input", "it read a stream that another call had opened"),
+        ("scan", "it read a stream"),
+    ] {
         assert!(model.run(&format!("--lp 2 --commit --flaw {flaw} --wt 2")).report.contains(cause));
     }
     assert_eq!(model.run("--lp 2 --commit --flaw input --serial").status, Some(0));

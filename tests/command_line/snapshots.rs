@@ -176,6 +176,18 @@ fn a_link_goes_on_pointing_at_the_snapshot() {
 /// A limit on the size of files stands in for a full disk.
 #[cfg(unix)]
 #[test]
+fn a_snapshot_stays_as_private_as_the_one_that_it_replaces() {
+    use std::os::unix::fs::PermissionsExt;
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("snapshot");
+    fs::File::create(&path).unwrap().set_permissions(fs::Permissions::from_mode(0o600)).unwrap();
+    json(&format!("phold --lps 4 --end 1 --snapshot {}", path.display()));
+    let saved = path.metadata().unwrap();
+    assert!(saved.len() > 0 && saved.permissions().mode() & 0o777 == 0o600);
+}
+
+#[cfg(unix)]
+#[test]
 fn a_full_disk_is_an_error_and_leaves_the_earlier_snapshot() {
     let (_limit, folder) = (time_limit(), tempfile::tempdir().unwrap());
     let path = folder.path().join("snapshot");

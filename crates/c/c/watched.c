@@ -39,7 +39,9 @@ COPIES_TEXT(strcpy)
 COPIES_TEXT(stpcpy)
 COMPARES(int, strcmp)
 COMPARES(int, strcasecmp)
+COMPARES(int, strcoll)
 COMPARES(char *, strstr)
+COMPARES(char *, strcasestr)
 COMPARES(size_t, strspn)
 COMPARES(size_t, strcspn)
 COMPARES(char *, strpbrk)
@@ -58,12 +60,16 @@ PARSES(unsigned long, strtoul)
 PARSES(unsigned long long, strtoull)
 PARSES_REAL(double, strtod)
 PARSES_REAL(float, strtof)
+PARSES_REAL(long double, strtold)
 
 WATCH(void *, memset, (void *to, int c, size_t n), (to, c, n), WRITES(to, n))
 WATCH(void, bzero, (void *to, size_t n), (to, n), WRITES(to, n))
 WATCH(void, bcopy, (const void *from, void *to, size_t n), (from, to, n), READS(from, n), WRITES(to, n))
 WATCH(int, memcmp, (const void *a, const void *b, size_t n), (a, b, n), READS(a, n), READS(b, n))
 WATCH(void *, memchr, (const void *a, int c, size_t n), (a, c, n), READS(a, n))
+WATCH(void *, memmem, (const void *a, size_t n, const void *b, size_t m), (a, n, b, m), READS(a, n), READS(b, m))
+WATCH(void *, memccpy, (void *to, const void *from, int c, size_t n), (to, from, c, n),
+      rewarp_see_at_most((void *)from, n), rewarp_see_at_most(to, n))
 WATCH(size_t, strnlen, (const char *text, size_t n), (text, n), SOME_TEXT(text, n))
 WATCH(char *, strncpy, (char *to, const char *from, size_t n), (to, from, n), SOME_TEXT(from, n), WRITES(to, n))
 WATCH(char *, strcat, (char *to, const char *from), (to, from), size_t n = TEXT(from); WRITES(to + TEXT(to), n + 1))
@@ -83,6 +89,7 @@ WATCH(size_t, fread, (void *to, size_t size, size_t n, FILE *stream), (to, size,
       INPUT(stream), WRITES(to, size * n))
 WATCH(int, fgetc, (FILE * stream), (stream), INPUT(stream))
 WATCH(int, getc, (FILE * stream), (stream), INPUT(stream))
+WATCH(int, getchar, (void), (), INPUT(stdin))
 WATCH(double, erand48, (unsigned short seed[3]), (seed), WRITES(seed, 3 * sizeof *seed))
 WATCH(double, frexp, (double x, int *exponent), (x, exponent), SETS(exponent))
 WATCH(double, modf, (double x, double *whole), (x, whole), SETS(whole))
@@ -135,13 +142,22 @@ static void see_results(const char *format, size_t most, va_list arguments)
     va_end(rest);
 }
 
+WATCH(int, vsscanf, (const char *text, const char *format, va_list arguments), (text, format, arguments),
+      see_results(format, TEXT(text) + 1, arguments))
+WATCH(int, vfscanf, (FILE * stream, const char *format, va_list arguments), (stream, format, arguments),
+      INPUT(stream), see_results(format, BUFSIZ, arguments))
+
 int rewarp_seen_sscanf(const char *text, const char *format, ...)
 {
-    WITH_ARGUMENTS(format, (see_results(format, TEXT(text) + 1, arguments), vsscanf(text, format, arguments)));
+    WITH_ARGUMENTS(format, rewarp_seen_vsscanf(text, format, arguments));
 }
 
 int rewarp_seen_fscanf(FILE *stream, const char *format, ...)
 {
-    INPUT(stream);
-    WITH_ARGUMENTS(format, (see_results(format, BUFSIZ, arguments), vfscanf(stream, format, arguments)));
+    WITH_ARGUMENTS(format, rewarp_seen_vfscanf(stream, format, arguments));
+}
+
+int rewarp_seen_scanf(const char *format, ...)
+{
+    WITH_ARGUMENTS(format, rewarp_seen_vfscanf(stdin, format, arguments));
 }

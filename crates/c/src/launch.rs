@@ -4,7 +4,8 @@ use std::ffi::{OsStr, OsString};
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 
-use rewarp::cli::clap::{self, Args};
+use rewarp::Mode;
+use rewarp::cli::clap::{self, ArgMatches, Args, Command, FromArgMatches};
 use rewarp::cli::{self, Either};
 
 use crate::call::Outcome;
@@ -37,21 +38,53 @@ pub fn flag<'a>(arguments: &'a [OsString], name: &str) -> Option<&'a OsStr> {
     })
 }
 
+/// A model's flags, and what its launch must know of Rewarp's, wherever they were given.
+struct Flags<F> {
+    own: F,
+    is_serial: bool,
+    is_json: bool,
+    has_snapshots: bool,
+}
+
+impl<F: Args> Args for Flags<F> {
+    fn augment_args(command: Command) -> Command {
+        F::augment_args(command)
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        F::augment_args_for_update(command)
+    }
+}
+
+impl<F: Args> FromArgMatches for Flags<F> {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        Ok(Self {
+            own: F::from_arg_matches(matches)?,
+            is_serial: matches.get_one("run.mode") == Some(&Mode::Serial),
+            is_json: matches.get_flag("run.json"),
+            has_snapshots: matches.contains_id("run.snapshot") || matches.contains_id("run.resume"),
+        })
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|flags| *self = flags)
+    }
+}
+
 /// Gives the exit status.
 pub fn launch<F: Args>(mut arguments: Vec<OsString>, describe: impl FnOnce(F) -> Outcome<Blueprint>) -> u8 {
     let may_share =
         arguments.extract_if(1.., |argument| argument == "--no-sharing").count() == 0 && IMAGE.sites > 0;
-    let has = |name| flag(&arguments, name).is_some();
-    let (is_check, is_json) = (arguments.get(1).is_some_and(|verb| verb == "check"), has("--json"));
-    // A snapshot needs the globals in the engine's hands, and must open in any mode.
-    let is_in_order =
-        flag(&arguments, "--rewarp-mode").or(flag(&arguments, "--mode")).is_some_and(|mode| mode == "serial")
-            && !(is_check || has("--snapshot") || has("--resume"));
+    let is_check = arguments.get(1).is_some_and(|verb| verb == "check");
 
-    let (mut launched, mut describe) = (None, Some(describe));
-    let status = cli::Program::new(arguments).report_to_stderr().run(|flags: F| {
+    let (mut launched, mut describe, mut is_json) = (None, Some(describe), false);
+    let status = cli::Program::new(arguments).report_to_stderr().run(|flags: Flags<F>| {
+        // A snapshot needs the globals in the engine's hands, and must open in any mode.
+        let is_in_order = flags.is_serial && !(is_check || flags.has_snapshots);
+        is_json = flags.is_json;
         let describe = describe.take().ok_or("a process can hold only one run of a C model")?;
-        let (Blueprint { lps, handlers, v2, stays_done }, preamble) = preamble::gather(|| describe(flags))?;
+        let (Blueprint { lps, handlers, v2, stays_done }, preamble) =
+            preamble::gather(|| describe(flags.own))?;
         let space = *lock(&SPACE).insert(Box::leak(Box::new(Space::reserve(lps)?)));
         let (memory, survey) = (Memory::new()?, Survey::new(is_check));
         let program = Program {

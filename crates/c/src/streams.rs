@@ -63,9 +63,16 @@ impl Token {
         token
     }
 
-    /// `None` if the file cannot be written.
-    pub fn open(path: &[u8]) -> Option<Self> {
-        open(OsStr::from_bytes(path).as_ref()).ok().map(|_| Self::name(path))
+    /// `None` if the file cannot be written. It is not created until the event commits.
+    pub fn open(bytes: &[u8]) -> Option<Self> {
+        let path = Path::new(OsStr::from_bytes(bytes));
+        let folder = Path::new(".").join(path.parent()?).join(".");
+        let may_write = if path.exists() {
+            !path.is_dir() && output::may_write(path)
+        } else {
+            output::may_write(&folder)
+        };
+        may_write.then(|| Self::name(bytes))
     }
 
     pub fn note(self, deed: Deed, bytes: &[u8]) -> Vec<u8> {
@@ -83,10 +90,6 @@ pub fn forget(stream: Stream) {
     lock(&FILES).real.remove(&stream);
 }
 
-fn open(path: &Path) -> io::Result<File> {
-    OpenOptions::new().append(true).create(true).open(path)
-}
-
 pub fn perform(note: &[u8]) {
     let Some((token, [deed, bytes @ ..])) = note.split_first_chunk() else { return };
     let token = Token(usize::from_le_bytes(*token));
@@ -94,8 +97,10 @@ pub fn perform(note: &[u8]) {
         let _ = io::stderr().write_all(bytes);
     } else if *deed == Deed::Append as u8 {
         lock(&FILES).attempt(token, |files| files.append(token, bytes));
-    } else if Token::name(bytes) == token && *deed == Deed::OpenEmpty as u8 {
-        lock(&FILES).attempt(token, |files| files.empty(token));
+    } else if Token::name(bytes) == token {
+        let empties = *deed == Deed::OpenEmpty as u8;
+        lock(&FILES)
+            .attempt(token, |files| if empties { files.empty(token) } else { files.file(token).map(drop) });
     }
 }
 
@@ -107,7 +112,7 @@ impl Files {
             }
             let path =
                 self.paths.get(&token).ok_or(io::Error::other("an event before the snapshot opened it"))?;
-            self.open.insert(token, BufWriter::new(open(path)?));
+            self.open.insert(token, BufWriter::new(OpenOptions::new().append(true).create(true).open(path)?));
         }
         Ok(self.open.get_mut(&token).expect("it has just been opened"))
     }

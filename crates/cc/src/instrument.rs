@@ -12,7 +12,8 @@ use crate::instruction::{Access, access, needs_flags};
 const WATCHED: &str = "memcpy memmove memset memcmp memchr mempcpy bzero bcopy strlen strnlen strcpy stpcpy strncpy \
     strcat strncat strcmp strncmp strcasecmp strncasecmp strchr strrchr strstr strspn strcspn strpbrk strtok_r \
     atoi atol atoll atof strtol strtoll strtoul strtoull strtod strtof sscanf sprintf snprintf vsprintf vsnprintf \
-    strsep strftime qsort fgets fgetc getc fread fscanf erand48 frexp modf sincos rand_r";
+    strsep strftime qsort fgets fgetc getc fread fscanf erand48 frexp modf sincos rand_r \
+    strcoll strcasestr strtold memmem memccpy getchar scanf vsscanf vfscanf";
 
 /// As builtins, these would become string instructions.
 pub fn flags() -> [&'static str; 4] {

@@ -12,11 +12,13 @@ use std::ffi::OsString;
 use std::process::ExitCode;
 
 /// Does what gcc would with these arguments, but for a model.
+#[doc(hidden)]
 pub fn cc(arguments: &[OsString]) -> ExitCode {
     conclude(driver::run(arguments))
 }
 
 /// Installs the running program and its kit for C under the prefix that the one argument names.
+#[doc(hidden)]
 pub fn install(arguments: &[OsString]) -> ExitCode {
     match arguments {
         [prefix] if !prefix.as_encoded_bytes().starts_with(b"-") => {

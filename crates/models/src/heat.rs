@@ -59,6 +59,7 @@ pub struct Heat {
 
 /// The state of one tile.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[doc(hidden)]
 pub struct Tile {
     /// Row by row, with a frame that holds the neighbours' edges, or the rim.
     temperatures: Vec<f64>,

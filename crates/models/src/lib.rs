@@ -1,7 +1,7 @@
 //! The models that come with Rewarp. They use only its public API.
 //!
 //! Each has a `Parameters` type, which is also its command line, and is built from it by `new`.
-//! What their LPs send each other is their own affair, and is hidden here.
+//! What their LPs hold and send each other is their own affair, and is hidden here.
 #![forbid(unsafe_code)]
 
 mod catalog;

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use rewarp::recovery::{Recovery, Reverse, Reversible};
-use rewarp::{Context, FinishContext, Handle, Lookahead, LpId, Model, Time};
+use rewarp::{Context, EventHandle, FinishContext, Lookahead, LpId, Model, Time};
 use serde::{Deserialize, Serialize};
 
 use crate::parameters::{self, Expect, InputError};
@@ -62,6 +62,7 @@ pub struct Queues {
 
 /// The state of one station.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[doc(hidden)]
 pub struct Station {
     busy: u32,
     /// In order of ticket.
@@ -75,7 +76,7 @@ pub struct Station {
 struct Waiting {
     ticket: u64,
     entered: Time,
-    give_up: Option<Handle>,
+    give_up: Option<EventHandle>,
 }
 
 /// What undoes an event. The sums of times cannot be run backwards, so all of the counts are kept.

@@ -75,7 +75,7 @@ mod transport;
 pub use check::{Checked, Mismatch};
 pub use error::{Error, Fault};
 pub use model::{
-    Batch, Context, Data, Direction, FinishContext, GroupId, Handle, Lookahead, LpId, Model, Rng,
+    Batch, Context, Data, Direction, EventHandle, FinishContext, GroupId, Lookahead, LpId, Model, Rng,
     Synchronization, Time, Timer, Topology,
 };
 /// The version of `mpi` whose communicators [`Simulation::run_on`] takes.

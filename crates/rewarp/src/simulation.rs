@@ -128,8 +128,8 @@ impl<'a, M: Model> Simulation<'a, M> {
     }
 
     /// Limits the whole process's resident memory. Near the limit the engine speculates less; if the
-    /// model itself does not fit, the run fails. On Linux the default is nine tenths of what the machine, the
-    /// container or `ulimit` allows, shared among the machine's ranks.
+    /// model itself does not fit, the run fails. On Linux the default is nine tenths of a rank's share of
+    /// the machine or the container, or of half of `ulimit -v` if that is less.
     pub fn memory_limit(mut self, bytes: u64) -> Self {
         self.settings.memory_limit = Some(bytes);
         self

@@ -110,14 +110,15 @@ pub(crate) fn peak_memory() -> Option<u64> {
     field("/proc/self/status", "VmHWM:").map(|kibibytes| kibibytes * 1024)
 }
 
-/// The memory of the machine, or what the container or `ulimit -v` allows if less, in bytes. Linux only.
-pub(crate) fn total_memory() -> Option<u64> {
+/// One of so many processes' share of the machine's or the container's memory, or what `ulimit -v` allows if
+/// less, in bytes. Linux only.
+pub(crate) fn memory_share(processes: usize) -> Option<u64> {
     let limit = |path| std::fs::read_to_string(path).ok()?.trim().parse().ok();
     let container = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"].map(limit);
-    // A growing vector reserves up to twice what it holds.
-    let addressable = field("/proc/self/limits", "Max address space").map(|bytes| bytes / 2);
     let machine = field("/proc/meminfo", "MemTotal:").map(|kibibytes| kibibytes * 1024);
-    container.into_iter().chain([addressable, machine]).flatten().min()
+    let shares = container.into_iter().chain([machine]).flatten().map(|bytes| bytes / processes as u64);
+    // A growing vector reserves up to twice what it holds.
+    shares.chain(field("/proc/self/limits", "Max address space").map(|bytes| bytes / 2)).min()
 }
 
 fn field(path: &str, name: &str) -> Option<u64> {

@@ -105,7 +105,7 @@ impl Model for Depot {
 
     fn recovery(&self) -> impl rewarp::recovery::Recovery<Self> {
         assert!(self.mishap != Mishap::PanicOutsideHandler, "no recovery");
-        rewarp::recovery::Automatic
+        rewarp::recovery::Auto
     }
 }
 

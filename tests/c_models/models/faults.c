@@ -7,6 +7,7 @@ enum { SLOW = 2, MEND, RISK };
 
 static char *flaw = "";
 static bool commits;
+static FILE *letters;
 static volatile int zero;
 
 static error_t parse(int key, char *value, struct argp_state *state)
@@ -19,6 +20,8 @@ static error_t parse(int key, char *value, struct argp_state *state)
         argp_usage(state);
     if (key == 128 && !strcmp(value, "quit"))
         exit(1);
+    if (key == 128 && !strcmp(value, "letters"))
+        letters = fmemopen("abcd", 4, "r");
     flaw = key == 128 ? value : flaw, commits |= key == 129;
     return key == 128 || key == 129 ? 0 : ARGP_ERR_UNKNOWN;
 }
@@ -41,6 +44,8 @@ __attribute__((noipa)) static void smash(int length)
 static void misbehave(volatile int *state, simtime_t now)
 {
     puts("before the flaw");
+    if (!strcmp(flaw, "file"))
+        assert(!fopen("absent/journal", "w") && !fopen(".", "w")), fclose(fopen("journal", "a"));
     if (!strcmp(flaw, "exit"))
         exit(3);
     if (!strcmp(flaw, "abort"))
@@ -68,6 +73,8 @@ static void misbehave(volatile int *state, simtime_t now)
         state = realloc((void *)(uintptr_t)(zero + 64), 8), *state = 1;
     if (!strcmp(flaw, "input"))
         fgetc(stdin);
+    if (!strcmp(flaw, "scan"))
+        (void)!scanf("%d", (int *)state);
     if (!strcmp(flaw, "past"))
         ScheduleNewEvent(0, now - 1, HOP, NULL, 0);
     while (!strcmp(flaw, "drawing-loop"))
@@ -82,6 +89,8 @@ void ProcessEvent(unsigned me, simtime_t now, int type, void *content, unsigned 
     (void)content, (void)size;
     if (type == INIT) {
         SetState(calloc(1, sizeof *is_mended));
+        if (letters)
+            putchar(fgetc(letters));
         ScheduleNewEvent(me, me == 0 ? 1 : 2, me == 0 ? SLOW : RISK, NULL, 0);
     } else if (type == SLOW && !commits) {
         usleep(20000);

@@ -1,4 +1,7 @@
 /* Ties, topologies, a stop, and globals that `main` reads afterwards. */
+#include <signal.h>
+#include <unistd.h>
+
 #include <ROOT-Sim.h>
 #include <ROOT-Sim/topology.h>
 #include <assert.h>
@@ -54,4 +57,7 @@ int main(void)
     assert(RootsimRun() == -1 && RootsimInit(&configuration) == 0 && RootsimRun() == 0);
     printf("%u have finished\n", *finished);
     free(finished);
+#ifdef AFTERWARDS
+    raise(AFTERWARDS), sleep(100);
+#endif
 }

@@ -1,6 +1,7 @@
 //! The C library's streams: see `printing.c`.
 
-use std::ffi::{CStr, c_char, c_int};
+use std::ffi::{CStr, CString, c_char, c_int};
+use std::path::Path;
 use std::{io, ptr, slice};
 
 use libc::FILE;
@@ -103,6 +104,12 @@ extern "C" fn rewarp_require_own_stream(stream: Stream) {
         false => Ok(()),
     }
     });
+}
+
+pub fn may_write(path: &Path) -> bool {
+    let path = CString::new(path.as_os_str().as_encoded_bytes());
+    // SAFETY: it is a string.
+    path.is_ok_and(|path| unsafe { libc::access(path.as_ptr(), libc::W_OK) } == 0)
 }
 
 #[unsafe(no_mangle)]

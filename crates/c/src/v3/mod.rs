@@ -60,6 +60,9 @@ pub fn run(
     Configuration { lps, threads, end, checkpoint_interval, pins, is_serial, handlers }: Configuration,
 ) -> u8 {
     let has = |name: &str| launch::flag(&FLAGS, name).is_some();
+    if has("--parameters") {
+        return launch::refuse_arguments("version 3 takes no --parameters: `main` may draw before the file is read; put the flags in REWARP_FLAGS".into());
+    }
     let is_serial = is_serial && !has("--threads") && !has("--adversary");
     let configured = [
         ("--mode", Some(format!("={}", if is_serial { "serial" } else { "optimistic" }))),
@@ -69,6 +72,8 @@ pub fn run(
             "--checkpoint-interval",
             (checkpoint_interval > 0 && !has("--recovery")).then(|| format!("={checkpoint_interval}")),
         ),
+        // Its own streams have this seed, so a snapshot must not bring another.
+        ("--seed", Some(format!("={}", seed()))),
         ("--pin", pins.then(String::new)),
     ];
     let configured = configured

@@ -69,6 +69,7 @@ pub struct Pcs {
 
 /// The state of one cell.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[doc(hidden)]
 pub struct Cell {
     radio: Radio,
     /// Whether a change of fading is scheduled. An idle cell schedules none.

@@ -63,6 +63,7 @@ pub enum Form {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[allow(missing_docs)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum State {
     Robot(Box<Robot>),
     Cell(Cell),

@@ -68,6 +68,7 @@ pub struct Tcar {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[allow(missing_docs)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum State {
     Robot(Robot),
     Region(Region),

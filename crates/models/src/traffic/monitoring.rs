@@ -23,6 +23,7 @@ pub enum Form {
 
 /// What a road reports.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[doc(hidden)]
 pub struct Condition {
     cars: u32,
     is_closed: bool,

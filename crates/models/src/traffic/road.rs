@@ -16,6 +16,7 @@ const JAM_DELAY: (f64, f64) = (1.0, 0.4);
 
 /// The state of one segment or junction.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[doc(hidden)]
 pub struct Road {
     /// The furthest along first, as of the last scan.
     cars: Vec<Car>,

@@ -140,7 +140,7 @@ pub(super) struct RunFlags {
     )]
     checkpoint_interval: Option<u32>,
 
-    /// Most events that the queue aims to sort at a time [default: 256]
+    /// Most events that the queue aims to sort at a time [default: 4096]
     #[arg(id = "run.bucket", long = "bucket-size", value_name = "EVENTS", help_heading = "Engine")]
     bucket_size: Option<u32>,
 

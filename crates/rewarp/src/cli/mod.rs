@@ -16,9 +16,10 @@ mod outputs;
 mod page;
 mod parameters;
 mod program;
+mod progress;
 mod run;
 mod runnable;
-mod terminal;
+mod signals;
 mod text;
 
 use std::ffi::OsString;

@@ -12,6 +12,7 @@ use super::{Runnable, help, serve};
 /// Like [`main_with`](super::main_with), for a program that prepares the arguments itself, or goes on afterwards.
 #[must_use = "a program does nothing until it is run"]
 #[derive(Debug)]
+#[doc(hidden)]
 pub struct Program {
     arguments: Vec<OsString>,
     reports_to_stderr: bool,

@@ -9,8 +9,9 @@ use super::entry::{Case, Study};
 use super::findings::{self, Findings, Point, Series, Timeline};
 use super::job::Errand;
 use super::outputs::{Line, Outputs, Stream, is_stdout, summary, tables};
+use super::progress::ProgressBar;
 use super::runnable::{Outcome, Outlets};
-use super::terminal::{self, INTERRUPTED_STATUS, ProgressBar};
+use super::signals::{self, INTERRUPTED_STATUS, Signals};
 use super::{Failure, Job, print, tell};
 use crate::snapshot::{Reader, SAMPLE_PERIOD, Tape};
 use crate::{Error, StopReason, system};
@@ -43,7 +44,7 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
             && snapshot.header.marks.iter().any(|mark| mark.has_text("samples"))
     });
 
-    terminal::catch_signals(settings.snapshot.is_some());
+    let _signals = Signals::catch(settings.snapshot.is_some());
     let (mut series, mut timeline, has_trace) =
         (Series::default(), Timeline::new(settings.keeps_story), trace.is_some());
     let mut header = (!has_header).then(|| tables::samples_header(&[]));
@@ -54,7 +55,7 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
         on_progress: &mut |progress| {
             bar.show(progress);
             timeline.note(progress);
-            let must_stop = terminal::has_seen_signal() || is_broken.load(Relaxed);
+            let must_stop = signals::has_seen_signal() || is_broken.load(Relaxed);
             if must_stop { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         },
         on_commit: has_trace.then_some(on_commit),

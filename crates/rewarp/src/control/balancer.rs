@@ -36,7 +36,7 @@ impl Load {
 
 /// One timed event.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct Sample {
+pub(crate) struct LpLoad {
     pub lp: u32,
     pub seconds: f32,
 }
@@ -45,7 +45,7 @@ pub(crate) struct Sample {
 ///
 /// Each worker's LPs stand in the order of `line`, the workers follow each other, and that row is cut
 /// anew. So neighbours stay together, and an LP that was not sampled goes where those next to it go.
-pub(crate) fn balance(directory: &Directory, line: &[u32], samples: &[Sample]) -> Option<(Directory, u64)> {
+pub(crate) fn balance(directory: &Directory, line: &[u32], samples: &[LpLoad]) -> Option<(Directory, u64)> {
     let workers = directory.workers();
     let mut totals = vec![0.0; workers];
     samples.iter().for_each(|sample| totals[directory.worker(sample.lp)] += f64::from(sample.seconds));
@@ -73,7 +73,7 @@ mod tests {
 
     #[test]
     fn work_on_one_worker_is_shared_among_all() {
-        let samples: Vec<_> = (0..12).step_by(2).map(|lp| Sample { lp, seconds: 1.0 }).collect();
+        let samples: Vec<_> = (0..12).step_by(2).map(|lp| LpLoad { lp, seconds: 1.0 }).collect();
         let line: Vec<_> = (0..36).collect();
         let (balanced, moved) = balance(&Directory::blocks(36, 3), &line, &samples).unwrap();
         let owners: Vec<_> = samples.iter().map(|sample| balanced.worker(sample.lp)).collect();

@@ -31,9 +31,7 @@ impl MemoryGuard {
     /// By default the machine is shared evenly among so many `ranks`.
     pub fn new(limit: Option<u64>, ranks: usize) -> Self {
         Self {
-            limit: limit
-                .or_else(|| Some(system::total_memory()? / 10 * 9 / ranks as u64))
-                .unwrap_or(u64::MAX),
+            limit: limit.or_else(|| Some(system::memory_share(ranks)? / 10 * 9)).unwrap_or(u64::MAX),
             last_used: 0,
         }
     }

@@ -14,7 +14,7 @@ mod watch;
 use std::io::Write;
 use std::ops::ControlFlow;
 
-pub(crate) use balancer::{Load, Sample, balance};
+pub(crate) use balancer::{Load, LpLoad, balance};
 pub(crate) use digest::{digest_lp, hash};
 pub(crate) use memory::{MemoryGuard, Pressure};
 pub(crate) use pilot::{Autopilot, Pace, Pilot, Status};

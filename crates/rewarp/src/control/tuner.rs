@@ -53,6 +53,9 @@ const HESITATION: u32 = 32;
 const SHORTEST_ROUND: Duration = Duration::from_micros(12);
 const IMPATIENT: f64 = 0.2;
 
+/// A round this long ends that at once: events have turned slow, and workers do not time short slices.
+const SLOW_ROUND: Duration = Duration::from_millis(20);
+
 const MAX_SLICE: u32 = 256;
 
 pub(super) struct Tuner {
@@ -64,6 +67,7 @@ pub(super) struct Tuner {
     widest: f64,
     /// The fewest events for a round.
     least_round: f64,
+    round_start: Instant,
     is_opening: bool,
     is_widening: bool,
     pressure: Pressure,
@@ -81,6 +85,7 @@ impl Tuner {
             window: settings.window.map_or(NARROW, f64::from),
             widest: NARROW,
             least_round: 0.0,
+            round_start: now,
             is_opening: true,
             is_widening: true,
             pressure: Pressure::Low,
@@ -131,6 +136,9 @@ impl Tuner {
     /// Takes the figures of a round.
     pub fn observe(&mut self, status: &Status, now: Instant) {
         self.epoch_rounds += 1;
+        if now - std::mem::replace(&mut self.round_start, now) > SLOW_ROUND {
+            self.least_round = 0.0;
+        }
         let ((start, before), after) = (self.epoch_start, status.counts);
         let executed = (after.executed - before.executed) as f64;
         if self.epoch_rounds < EPOCH_ROUNDS || (now - start < EPOCH && !self.is_opening) || executed == 0.0 {
@@ -179,5 +187,29 @@ impl Tuner {
         }
         self.window = (self.window * factor).max(self.least_round / 2.0).clamp(1.0, self.widest);
         self.is_opening &= self.window < self.widest;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn short_events_get_longer_rounds_but_no_longer_slices_until_they_turn_slow() {
+        let (mut now, mut counts) = (Instant::now(), Counts::default());
+        let mut tuner = Tuner::new(&Settings::new(1.0), 1, 100, now);
+        let mut round = |event: Duration| {
+            let Pace { gvt_period, slice, .. } = tuner.pace();
+            // Waste grows with the slice, as it does among tightly coupled LPs.
+            let (executed, rolled_back) = (u64::from(gvt_period), u64::from(gvt_period * slice.min(50) / 64));
+            counts +=
+                Counts { executed, rolled_back, committed: executed - rolled_back, ..Counts::default() };
+            now += event * gvt_period;
+            tuner.observe(&Status::new(0.0, Counts::default(), counts, 32), now);
+            tuner.pace()
+        };
+        let pace = (0..5000).map(|_| round(Duration::from_nanos(100))).last().unwrap();
+        assert!(pace.gvt_period >= 100 && pace.window >= 400 && pace.slice <= 12, "{pace:?}");
+        assert!(round(Duration::from_millis(5)).gvt_period <= 24);
     }
 }

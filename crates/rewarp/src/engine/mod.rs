@@ -127,8 +127,9 @@ fn run_as<'a, M: Model, X: Runtime<M>>(
         cluster.agree(Setup::new(model, settings, cluster))?;
     let _colouring = cluster.agree(settings.cold_share.map(Colouring::begin).transpose())?;
     if !cluster.is_lone() {
-        let (first_lp, header) =
-            (handshake::hash_first_lp(build, &rules), snapshot.as_ref().map(Reader::checksum));
+        let first_lp =
+            if model.init_has_side_effects() { 0 } else { handshake::hash_first_lp(build, &rules) };
+        let header = snapshot.as_ref().map(Reader::checksum);
         handshake::compare_terms(cluster, &subject, &settings, first_lp, header)?;
     }
     let (cores, has_hook) = ((system::cores() / cluster.on_machine).max(1), hooks.on_commit.is_some());

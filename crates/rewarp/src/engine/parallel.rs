@@ -10,7 +10,7 @@ use super::coordinator::Coordinator;
 use super::post::Post;
 use super::worker::Duty;
 use super::{Halt, Run, Worker, World, placement, world};
-use crate::control::{Autopilot, Pilot, Planner, Sample, balance};
+use crate::control::{Autopilot, LpLoad, Pilot, Planner, balance};
 use crate::execution::Runtime;
 use crate::kernel::{
     Clearance, Counts, Directory, Entry, Envelope, Executor, Footprints, Queue, Resident, Residents,
@@ -26,7 +26,7 @@ use crate::{Error, Mode, Model, system};
 #[derive(Default, Serialize, Deserialize)]
 struct Account {
     counts: Counts,
-    loads: Vec<Sample>,
+    loads: Vec<LpLoad>,
     /// In order of worker.
     shifts: Vec<Shift>,
     setbacks: Vec<(u32, u64)>,

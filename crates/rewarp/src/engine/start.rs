@@ -52,7 +52,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
             let (lp, effects) = runtime.init(address);
             // Another rank's LP is built only for what it writes, which later ones may read.
             if !is_own(address) {
-                runtime.desk().samples.clear();
+                runtime.desk().addends.clear();
                 runtime.desk().settle();
                 runtime.discard();
                 continue;

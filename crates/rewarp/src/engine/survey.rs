@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::control::{Load, Sample, Survey};
+use crate::control::{Load, LpLoad, Survey};
 use crate::kernel::Counts;
 
 /// A worker's share of the events is measured over this many for each worker.
@@ -12,7 +12,7 @@ pub(super) struct Surveyor {
     survey: Survey,
     /// The worker's counts and busy time when the survey began.
     start: (Counts, Duration),
-    samples: Vec<Sample>,
+    lp_loads: Vec<LpLoad>,
     /// Events committed here and by all, when the share was last worked out, and that share.
     share: (u64, u64, f32),
 }
@@ -23,7 +23,7 @@ impl Surveyor {
         Self {
             survey: Survey::default(),
             start: Default::default(),
-            samples: Vec::new(),
+            lp_loads: Vec::new(),
             share: (0, 0, share),
         }
     }
@@ -31,7 +31,7 @@ impl Surveyor {
     /// Starts afresh if the survey is a new one.
     pub fn follow(&mut self, survey: Survey, counts: Counts, busy: Duration) {
         if survey != self.survey {
-            *self = Self { survey, start: (counts, busy), samples: Vec::new(), share: self.share };
+            *self = Self { survey, start: (counts, busy), lp_loads: Vec::new(), share: self.share };
         }
     }
 
@@ -52,16 +52,18 @@ impl Surveyor {
     }
 
     pub fn record(&mut self, lp: u32, spent: Duration) {
-        self.samples.push(Sample { lp, seconds: spent.as_secs_f32() });
+        self.lp_loads.push(LpLoad { lp, seconds: spent.as_secs_f32() });
     }
 
     pub fn load(&self, counts: &Counts, busy: Duration) -> Load {
         Load::of_worker((busy - self.start.1).as_secs_f64() * self.efficiency(counts))
     }
 
-    pub fn into_samples(self, counts: &Counts) -> impl Iterator<Item = Sample> + use<> {
+    pub fn into_lp_loads(self, counts: &Counts) -> impl Iterator<Item = LpLoad> + use<> {
         let efficiency = self.efficiency(counts) as f32;
-        self.samples.into_iter().map(move |sample| Sample { seconds: sample.seconds * efficiency, ..sample })
+        self.lp_loads
+            .into_iter()
+            .map(move |lp_load| LpLoad { seconds: lp_load.seconds * efficiency, ..lp_load })
     }
 
     /// A worker with little to do fills its time with work that is rolled back, which is no load.

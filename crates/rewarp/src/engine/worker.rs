@@ -8,7 +8,7 @@ use super::post::Post;
 use super::protocol::{Control, Mail, Tally, Verdict};
 use super::stint::Stint;
 use super::survey::Surveyor;
-use crate::control::{Sample, Vitals, Watch};
+use crate::control::{LpLoad, Vitals, Watch};
 use crate::kernel::{Clock, Clocks, Envelope, Executor, Room, Scheduler, Stamp};
 use crate::sabotage::{self, Sabotage};
 use crate::transport::Link;
@@ -106,11 +106,11 @@ impl<'r, 'a, X: Executor> Worker<'r, 'a, X> {
     pub(super) fn into_parts(
         mut self,
         strays: &mut Vec<Envelope<X::Message>>,
-    ) -> (Scheduler<'r, X>, Vec<Sample>, Option<Duty<'r, 'a, X::Event>>) {
+    ) -> (Scheduler<'r, X>, Vec<LpLoad>, Option<Duty<'r, 'a, X::Event>>) {
         self.post.address(&mut self.kernel);
         strays.extend(self.post.into_unsent());
-        let samples = self.surveyor.into_samples(&self.kernel.residents.counts).collect();
-        (self.kernel, samples, self.duty)
+        let lp_loads = self.surveyor.into_lp_loads(&self.kernel.residents.counts).collect();
+        (self.kernel, lp_loads, self.duty)
     }
 
     /// Does a bounded amount of work, and never blocks.

@@ -32,13 +32,13 @@ pub(crate) struct Rewind<U> {
 pub(crate) struct Identity {
     pub id: LpId,
     /// Stands for it as the sender in stamps. It is the id, except for a created LP.
-    pub rank: u32,
+    pub ordinal: u32,
 }
 
 impl Identity {
     #[inline(always)]
     pub fn initial(id: u32) -> Self {
-        Self { id: id as LpId, rank: id }
+        Self { id: id as LpId, ordinal: id }
     }
 
     /// Whether the LP is done, and how it wants to be run.
@@ -303,6 +303,6 @@ pub(crate) fn extend_trail(trail: u64, stamp: &Stamp) -> u64 {
         let product = u128::from(a ^ 0xa076_1d64_78bd_642f) * u128::from(b ^ 0xe703_7ed1_a0b4_28db);
         product as u64 ^ (product >> 64) as u64
     };
-    let rank = u64::from(stamp.generation) << 32 | u64::from(stamp.priority as u32);
-    fold(fold(trail ^ stamp.time_bits, stamp.serial) ^ u64::from(stamp.sender), rank)
+    let tie = u64::from(stamp.generation) << 32 | u64::from(stamp.priority as u32);
+    fold(fold(trail ^ stamp.time_bits, stamp.serial) ^ u64::from(stamp.sender), tie)
 }

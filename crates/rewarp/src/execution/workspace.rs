@@ -173,7 +173,7 @@ impl<M: Model> Workspace<M> {
         is_declared
     }
 
-    /// The id of the running LP's next child. Its rank is unique and its count rises, so the id is new.
+    /// The id of the running LP's next child. Its ordinal is unique and its count rises, so the id is new.
     pub fn next_child(&mut self, parent: Identity) -> Option<LpId> {
         if self.rules.lookaheads.of_spawned() == Time::INFINITY {
             self.fail(
@@ -184,7 +184,7 @@ impl<M: Model> Workspace<M> {
             return None;
         }
         self.children = self.children.saturating_add(1);
-        let id = LpId::try_from(u64::from(self.children) << 32 | u64::from(parent.rank)).ok();
+        let id = LpId::try_from(u64::from(self.children) << 32 | u64::from(parent.ordinal)).ok();
         let id = id.filter(|_| self.children < u32::MAX);
         if id.is_none() {
             self.fail("it created more LPs than there are ids for".into());

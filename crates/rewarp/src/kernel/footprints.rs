@@ -12,7 +12,7 @@ use super::Stamp;
 use super::history::Position;
 use crate::Time;
 use crate::sabotage::{self, Sabotage};
-use crate::sharing::{Recycler, Sample, Totals, Touch, Value, Versions};
+use crate::sharing::{Addend, Recycler, Totals, Touch, Value, Versions};
 
 /// A variable has changed for the events after `stamp`. It holds GVT back as any message does.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -92,8 +92,8 @@ impl Footprints {
     }
 
     /// `position` is `None` for an event that is never undone.
-    pub(super) fn add(&mut self, position: Option<Position>, sample: Sample, totals: &mut Totals) {
-        let Sample { stamp, time, accumulator, value } = sample;
+    pub(super) fn add(&mut self, position: Option<Position>, addend: Addend, totals: &mut Totals) {
+        let Addend { stamp, time, accumulator, value } = addend;
         match position {
             Some(position) => self.log.push_back(Footprint {
                 position,

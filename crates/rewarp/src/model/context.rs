@@ -126,7 +126,7 @@ impl<M: Model> Context<'_, M> {
     /// The stamp of this LP's next send.
     #[inline(always)]
     pub(super) fn stamp(&mut self, (time, generation): (Time, u32), priority: i32) -> Stamp {
-        let (sender, serial, tag) = (self.who.rank, *self.sent, self.workspace.tag());
+        let (sender, serial, tag) = (self.who.ordinal, *self.sent, self.workspace.tag());
         *self.sent += 1;
         Stamp { time_bits: time.to_bits(), generation, priority, sender, serial, tag }
     }

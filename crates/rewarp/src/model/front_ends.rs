@@ -7,11 +7,13 @@ use super::{Context, FinishContext, LpId, Model};
 /// For front ends, which run code that is not written against this API.
 impl<M: Model> Context<'_, M> {
     /// Fails the run if this event commits, as a panic would, but the handler goes on. The first cause stands.
+    #[doc(hidden)]
     pub fn fail(&mut self, cause: impl Display) {
         self.workspace.fail(cause.to_string());
     }
 
     /// Like `write!(cx, ...)`, for output that need not be UTF-8.
+    #[doc(hidden)]
     pub fn write_bytes(&mut self, bytes: &[u8]) {
         let effects = self.workspace.effects();
         if effects.failure.is_none() {
@@ -49,11 +51,13 @@ impl<M: Model> Context<'_, M> {
 /// For front ends.
 impl FinishContext {
     /// Fails the run, as a panic of that LP would, when [`Model::finish`] returns.
+    #[doc(hidden)]
     pub fn fail(&mut self, lp: LpId, cause: impl Display) {
         self.failure.get_or_insert_with(|| (lp, cause.to_string()));
     }
 
     /// Like `write!(cx, ...)`, for output that need not be UTF-8.
+    #[doc(hidden)]
     pub fn write_bytes(&mut self, bytes: &[u8]) {
         self.output.extend_from_slice(bytes);
     }

@@ -18,7 +18,7 @@ use std::fmt::Debug;
 
 use serde::{Serialize, de::DeserializeOwned};
 
-use crate::recovery::{Automatic, Recovery};
+use crate::recovery::{Auto, Recovery};
 use crate::sharing::Globals;
 pub use batch::Batch;
 pub use context::{Context, FinishContext};
@@ -27,7 +27,7 @@ pub use lookahead::Lookahead;
 pub(crate) use painting::Map;
 pub use random::Rng;
 pub(crate) use random::scramble;
-pub use retraction::{Handle, Timer};
+pub use retraction::{EventHandle, Timer};
 pub use topology::{Direction, Topology};
 pub(crate) use warm_up::WarmUp;
 
@@ -182,7 +182,7 @@ pub trait Model: Sync + Sized {
     /// A state of up to 128 bytes with no heap data is copied rather than undone, unless the run
     /// [forces](crate::Simulation::recovery) the reverse handler.
     fn recovery(&self) -> impl Recovery<Self> {
-        Automatic
+        Auto
     }
 
     /// A copy of a state for another rank, where only these [parts](Context::borrow_part) are needed.

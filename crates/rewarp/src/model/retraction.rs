@@ -11,7 +11,7 @@ use crate::kernel::Stamp;
 /// Names an event so that its sender can [retract](Context::retract) it. Keep it in the sender's
 /// state, where it rolls back with the rest. Dropping it leaves the event to run.
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Handle {
+pub struct EventHandle {
     to: LpId,
     time_bits: u64,
     generation: u32,
@@ -20,9 +20,9 @@ pub struct Handle {
     serial: u64,
 }
 
-impl fmt::Debug for Handle {
+impl fmt::Debug for EventHandle {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.debug_struct("Handle")
+        f.debug_struct("EventHandle")
             .field("to", &self.to)
             .field("time", &self.time())
             .field("serial", &self.serial)
@@ -30,7 +30,7 @@ impl fmt::Debug for Handle {
     }
 }
 
-impl Handle {
+impl EventHandle {
     /// The time for which the event was sent.
     pub fn time(&self) -> Time {
         Time::from_bits(self.time_bits)
@@ -50,23 +50,23 @@ impl Handle {
 /// Retraction. These need [`Model::RETRACTS`].
 impl<M: Model> Context<'_, M> {
     /// Like [`send`](Self::send), and gives a handle with which this LP can withdraw the event.
-    pub fn send_retractable(&mut self, to: LpId, delay: Time, event: M::Event) -> Handle {
+    pub fn send_retractable(&mut self, to: LpId, delay: Time, event: M::Event) -> EventHandle {
         self.workspace.require(M::RETRACTS, "sent a retractable event", "RETRACTS");
         let stamp = self.time_after(delay, to).and_then(|time| self.send_stamped(to, time, event));
         // A send that was refused has failed the event, so its handle is never seen.
         let Stamp { time_bits, generation, priority, sender, serial, .. } = stamp.unwrap_or(Stamp::FIRST);
-        Handle { to, time_bits, generation, priority, sender, serial }
+        EventHandle { to, time_bits, generation, priority, sender, serial }
     }
 
     /// Withdraws an event, which then never runs. Returns false, and does nothing, if its time has come.
     ///
     /// It fails the run if another LP sent the event, or if less than the
     /// [lookahead](Model::lookahead) to its receiver is left. Retracting twice does no harm.
-    pub fn retract(&mut self, handle: Handle) -> bool {
+    pub fn retract(&mut self, handle: EventHandle) -> bool {
         if !self.workspace.require(M::RETRACTS, "retracted an event", "RETRACTS") {
             return false;
         }
-        if handle.sender != self.who.rank {
+        if handle.sender != self.who.ordinal {
             self.workspace.fail("it retracted an event that another LP had sent".into());
             return false;
         }
@@ -88,7 +88,7 @@ impl<M: Model> Context<'_, M> {
 /// An event that an LP sends itself, and may put off or cancel. Keep it in the state. It needs
 /// [`Model::RETRACTS`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Timer(Option<Handle>);
+pub struct Timer(Option<EventHandle>);
 
 impl Timer {
     /// Makes `event` run on this LP after `delay`. If the timer is running, this resets it: its earlier
@@ -105,6 +105,6 @@ impl Timer {
 
     /// When the timer will go off; `None` if it is not running.
     pub fn due<M: Model>(&self, cx: &Context<M>) -> Option<Time> {
-        self.0.as_ref().filter(|handle| handle.is_ahead(cx)).map(Handle::time)
+        self.0.as_ref().filter(|handle| handle.is_ahead(cx)).map(EventHandle::time)
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Context, Data, Model};
 use crate::number::Number;
-use crate::sharing::{Accumulator, Sample, Shared, content, content_mut};
+use crate::sharing::{Accumulator, Addend, Shared, content, content_mut};
 
 /// [Sharing](crate::sharing). These need [`Model::globals`].
 impl<M: Model> Context<'_, M> {
@@ -52,7 +52,7 @@ impl<M: Model> Context<'_, M> {
             // What a level does in the warm-up counts as done at its end.
             let time = self.now().max(self.workspace.rules.warm_up.end);
             if time == self.now() || globals.is_level(accumulator) {
-                self.workspace.desk.samples.push(Sample { stamp: *self.cause, time, accumulator, value });
+                self.workspace.desk.addends.push(Addend { stamp: *self.cause, time, accumulator, value });
             }
         } else {
             let (value, name) = (Number(value), globals.accumulator_name(accumulator));

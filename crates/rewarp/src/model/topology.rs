@@ -25,6 +25,7 @@ pub struct Topology {
 /// A way out of a grid cell or along a ring.
 #[allow(missing_docs)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
 pub enum Direction {
     East,
     West,

@@ -11,7 +11,9 @@ use crate::collections::Vector;
 use crate::model::scramble;
 use crate::recovery::{Recovery, Reverse, Reversible};
 use crate::sharing::Globals;
-use crate::{Batch, Context, FinishContext, Handle, Lookahead, LpId, Model, Synchronization, Time, Timer};
+use crate::{
+    Batch, Context, EventHandle, FinishContext, Lookahead, LpId, Model, Synchronization, Time, Timer,
+};
 
 /// Which services a model uses. Each kind is a type of its own, as the engine is compiled for each.
 pub mod kind {
@@ -42,7 +44,7 @@ pub struct State {
     /// Set while a handler runs. A state left behind by a panic must never be used again.
     pub is_torn: bool,
     /// Events that it may retract, each with the lookahead to its receiver.
-    handles: Vec<(Handle, Time)>,
+    handles: Vec<(EventHandle, Time)>,
     timer: Timer,
     /// Created LPs that it has heard of.
     pub acquaintances: Vec<LpId>,

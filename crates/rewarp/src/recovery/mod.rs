@@ -14,7 +14,7 @@ use crate::{Context, Model};
 pub use costs::Costs;
 pub(crate) use policy::{Policy, is_cheap_to_copy};
 pub(crate) use saver::{Kept, Mishap, Saver};
-pub use strategies::{Adaptive, Automatic, Copying, Incremental, Periodic, Reverse, Reversible};
+pub use strategies::{Adaptive, Auto, Copying, Incremental, Periodic, Reverse, Reversible};
 
 /// A way to undo events. Each worker has its own.
 ///

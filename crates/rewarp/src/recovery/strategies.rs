@@ -5,9 +5,9 @@ use crate::{Context, Model};
 
 /// The default: [`Copying`] for a state of up to 128 bytes with no heap data, and else [`Adaptive`].
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Automatic;
+pub struct Auto;
 
-impl<M: Model> Recovery<M> for Automatic {
+impl<M: Model> Recovery<M> for Auto {
     type Undo = ();
 
     fn fixed_interval(&self) -> Option<u32> {

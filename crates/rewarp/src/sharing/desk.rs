@@ -30,7 +30,7 @@ pub(crate) struct Touch {
 }
 
 /// A value for an accumulator, from the event at `stamp`.
-pub(crate) struct Sample {
+pub(crate) struct Addend {
     pub stamp: Stamp,
     /// From when it counts, which is never in the warm-up.
     pub time: Time,
@@ -57,7 +57,7 @@ pub(crate) struct Desk {
     pub touches: Vec<Touch>,
     /// Where each variable is in `touches`, if it is there at all.
     places: Vec<u32>,
-    pub samples: Vec<Sample>,
+    pub addends: Vec<Addend>,
     /// While coasting forward: what the events read the first time, last first.
     pub recollections: Option<Vec<Value>>,
     /// Whether the running event was promised to read nothing.
@@ -79,7 +79,7 @@ impl Desk {
 
     #[inline]
     pub fn is_clear(&self) -> bool {
-        self.touches.is_empty() && self.samples.is_empty()
+        self.touches.is_empty() && self.addends.is_empty()
     }
 
     /// A variable as the event at `stamp` sees it.
@@ -147,21 +147,21 @@ impl Desk {
         for Touch { variable, written, .. } in self.touches.drain(..) {
             written.into_iter().for_each(|value| self.commons.values[variable as usize] = value);
         }
-        for Sample { time, accumulator, value, .. } in self.samples.drain(..) {
+        for Addend { time, accumulator, value, .. } in self.addends.drain(..) {
             self.commons.totals.add(accumulator, time, value);
         }
     }
 
     pub fn discard(&mut self) {
         self.touches.clear();
-        self.samples.clear();
+        self.addends.clear();
     }
 
     /// The sum of the hashes of what has been left here.
     pub fn hash(&self) -> u64 {
         let write = |touch: &Touch| hash(&(touch.variable, touch.written.as_ref()?.hash().ok())).ok();
-        let sample = |sample: &Sample| hash(&(sample.stamp.time_bits, sample.accumulator, sample.value)).ok();
-        let hashes = self.touches.iter().filter_map(write).chain(self.samples.iter().filter_map(sample));
+        let addend = |addend: &Addend| hash(&(addend.stamp.time_bits, addend.accumulator, addend.value)).ok();
+        let hashes = self.touches.iter().filter_map(write).chain(self.addends.iter().filter_map(addend));
         hashes.fold(0, u64::wrapping_add)
     }
 }

@@ -57,7 +57,7 @@ mod totals;
 mod value;
 mod versions;
 
-pub(crate) use desk::{Commons, Desk, Sample, Touch};
+pub(crate) use desk::{Addend, Commons, Desk, Touch};
 pub use finals::FinalGlobals;
 pub use globals::{Accumulator, Globals, Shared, SharedArray};
 pub use statistics::{Histogram, Level, Summary};

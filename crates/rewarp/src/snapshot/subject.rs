@@ -6,12 +6,15 @@ use super::Checksum;
 use crate::sharing::Globals;
 use crate::{Model, Time};
 
+const BORROWS: &str = "rewarp.borrows";
+
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Subject {
     /// The name of the model's type, without its path.
     model: String,
     pub parameters: Vec<Parameter>,
     lps: u32,
+    /// The format fixes their number. Any other is among the parameters.
     services: [bool; 3],
     globals: Vec<String>,
 }
@@ -29,7 +32,7 @@ impl Subject {
         let path = std::any::type_name::<M>().split('<').next();
         Self {
             model: path.and_then(|path| path.rsplit("::").next()).unwrap_or_default().into(),
-            parameters: parameters.to_vec(),
+            parameters: [parameters, &[Parameter::new(BORROWS, M::BORROWS.to_string())]].concat(),
             lps,
             services: [M::RETRACTS, M::MULTICASTS, M::SPAWNS],
             globals: globals.outline(),

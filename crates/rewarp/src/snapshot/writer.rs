@@ -32,6 +32,8 @@ impl Writer {
             return Err(io::Error::other("another run is writing it"));
         }
         file.set_len(0)?;
+        // Not every file system has permissions.
+        let _ = path.metadata().and_then(|earlier| file.set_permissions(earlier.permissions()));
         Ok(Self { path, partial: Some(partial), file: BufWriter::new(file), checksum: Checksum::default() })
     }
 

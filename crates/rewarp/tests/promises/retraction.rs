@@ -1,10 +1,10 @@
 //! A retracted event never runs, and timers can be cancelled and reset.
 
-use rewarp::{Handle, Lookahead, StopReason, Timer};
+use rewarp::{EventHandle, Lookahead, StopReason, Timer};
 
 use crate::harness::{Serviced, failure, report, script, serviced};
 
-type Memory = (Option<Handle>, Vec<String>);
+type Memory = (Option<EventHandle>, Vec<String>);
 
 /// LP 0 sends LP 1 an event for time 10, and retracts it at each of the `times`.
 macro_rules! retracting_at {
@@ -60,7 +60,7 @@ fn a_retraction_must_keep_the_lookahead() {
 
 #[test]
 fn only_the_sender_may_retract() {
-    let model = serviced::<(), Option<Handle>>(
+    let model = serviced::<(), Option<EventHandle>>(
         2,
         |cx| {
             let handle = cx.send_retractable(cx.id(), 5.0, None);

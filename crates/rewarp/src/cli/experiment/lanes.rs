@@ -9,8 +9,9 @@ use serde::{Deserialize, Serialize};
 use crate::cli::entry::{Case, Study};
 use crate::cli::findings::{self, Series, Timeline};
 use crate::cli::outputs::{summary, tables};
+use crate::cli::progress::ProgressBar;
 use crate::cli::runnable::{Outcome, Outlets};
-use crate::cli::terminal::{self, ProgressBar};
+use crate::cli::signals;
 use crate::cli::{Failure, page};
 use crate::cluster::Cluster;
 use crate::control::MemoryGuard;
@@ -80,7 +81,7 @@ pub fn run(study: &Study, replications: usize, cluster: &Cluster) -> Result<Harv
 
 impl Lanes<'_> {
     fn is_wanted(&self, number: usize) -> bool {
-        number < self.first_failure.load(Relaxed) && !terminal::has_seen_signal()
+        number < self.first_failure.load(Relaxed) && !signals::has_seen_signal()
     }
 
     fn work(&self, lanes: usize) -> Harvest {

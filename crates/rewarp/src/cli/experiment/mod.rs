@@ -9,7 +9,7 @@ use super::entry::Study;
 use super::findings::{self, Findings, Point, Series};
 use super::job::Errand;
 use super::outputs::{Document, Outputs, tables};
-use super::terminal::{self, INTERRUPTED_STATUS};
+use super::signals::{INTERRUPTED_STATUS, Signals};
 use super::{Failure, Job, tell};
 use crate::cluster::Cluster;
 use crate::control::hash;
@@ -32,7 +32,7 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
     engine::compare_builds(cluster)?;
     compare_ranks(&study, cluster)?;
 
-    terminal::catch_signals(false);
+    let _signals = Signals::catch(false);
     let Harvest { runs, first, lanes } = lanes::run(&study, replications, cluster)?;
     let peak_memory = cluster.reduce(system::peak_memory(), Ord::max).flatten();
     let Some(runs) = cluster.gather(runs) else { return Ok(0) };

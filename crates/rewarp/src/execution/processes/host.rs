@@ -21,8 +21,8 @@ pub(super) type Guests<S> = BTreeMap<LpId, Arc<Member<S>>>;
 pub(super) struct Host<S> {
     address: u32,
     pub guests: Guests<S>,
-    /// The rank of the latest guest. Each host counts up from its address in steps of [`HOSTS`].
-    last_rank: u32,
+    /// The ordinal of the latest guest. Each host counts up from its address in steps of [`HOSTS`].
+    last_ordinal: u32,
     /// The digest's terms for the guests that were removed.
     pub removed_digest: u64,
     groups: BTreeMap<GroupId, Arc<BTreeSet<LpId>>>,
@@ -39,7 +39,7 @@ impl<S: crate::Data> Host<S> {
         Self {
             address,
             guests: BTreeMap::new(),
-            last_rank: address,
+            last_ordinal: address,
             removed_digest: 0,
             groups: BTreeMap::new(),
             sent: 0,
@@ -47,9 +47,9 @@ impl<S: crate::Data> Host<S> {
     }
 
     pub fn admit(&mut self, id: LpId, state: &S, rules: &Rules) -> Result<(), String> {
-        self.last_rank =
-            self.last_rank.checked_add(HOSTS).ok_or("it is one more LP than a run can create")?;
-        let who = Identity { id, rank: self.last_rank };
+        self.last_ordinal =
+            self.last_ordinal.checked_add(HOSTS).ok_or("it is one more LP than a run can create")?;
+        let who = Identity { id, ordinal: self.last_ordinal };
         self.guests.insert(id, Arc::new(Member::new(who, newborn(id, state.clone(), rules))));
         Ok(())
     }

@@ -55,7 +55,7 @@ impl<S> Member<S> {
         if self.ties.is_removed {
             for group in std::mem::take(&mut self.ties.groups) {
                 let stamp = Stamp {
-                    sender: self.who.rank,
+                    sender: self.who.ordinal,
                     serial: self.lp.sent,
                     tag: workspace.tag(),
                     ..cause.after(0.0)

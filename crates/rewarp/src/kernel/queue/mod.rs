@@ -246,12 +246,17 @@ impl<E> Queue<E> {
                 self.spread(bucket);
             } else {
                 self.run.load(bucket, &mut self.pool);
-                let next = self.rungs.last().and_then(|rung| rung.unopened_buckets().first());
-                next.filter(|_| self.pool.outgrows_cache())
-                    .into_iter()
-                    .for_each(|&next| self.pool.prefetch(next));
-                return;
+                return self.prefetch_next_bucket();
             }
+        }
+    }
+
+    fn prefetch_next_bucket(&self) {
+        if self.pool.outgrows_cache()
+            && let Some(&next) = self.rungs.last().and_then(|rung| rung.unopened_buckets().first())
+            && next.len() <= CROWDING * self.run.len()
+        {
+            self.pool.prefetch(next);
         }
     }
 

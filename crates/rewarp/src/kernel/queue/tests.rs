@@ -34,7 +34,7 @@ fn events_leave_in_order_whatever_their_times() {
     let _limit = time_limit();
     for (seed, (name, pattern)) in (0..).zip(PATTERNS.iter().cycle().take(66)) {
         let rng = &mut Rng::new(seed, 0);
-        let (mut queue, mut oracle) = (Queue::new([1, 8, 256][seed as usize % 3]), BTreeSet::new());
+        let (mut queue, mut oracle) = (Queue::new([1, 8, 4096][seed as usize % 3]), BTreeSet::new());
         let (mut now, mut serials) = (0.0, 0..);
         for _ in 0..12 {
             let (bias, most) = (rng.uniform(), 1 << rng.range(0..8));
@@ -76,7 +76,7 @@ fn a_big_queue_stays_quick_and_compact_whatever_its_times() {
     const EVENTS: u64 = 200_000;
     let _limit = time_limit();
     for (name, pattern) in PATTERNS {
-        let (rng, mut queue) = (&mut Rng::new(1, 0), Queue::new(256));
+        let (rng, mut queue) = (&mut Rng::new(1, 0), Queue::new(4096));
         (0..EVENTS).for_each(|serial| queue.push(envelope(pattern(rng, 0.0), serial)));
         for serial in EVENTS..4 * EVENTS {
             let now = queue.pop().unwrap().stamp.time();

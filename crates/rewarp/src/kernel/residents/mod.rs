@@ -198,9 +198,9 @@ impl<'a, X: Executor> Residents<'a, X> {
     fn clear_desk(&mut self, events: &[Envelope<X::Message>], were_saved: bool, clearance: &mut Clearance) {
         let (desk, end) = (self.executor.desk(), self.history.positions().end);
         let position = |nth: usize| were_saved.then(|| end - (events.len() - nth) as u64);
-        for sample in desk.samples.drain(..) {
-            let nth = events.partition_point(|event| event.stamp.precedes(&sample.stamp));
-            self.footprints.add(position(nth), sample, &mut desk.commons.totals);
+        for addend in desk.addends.drain(..) {
+            let nth = events.partition_point(|event| event.stamp.precedes(&addend.stamp));
+            self.footprints.add(position(nth), addend, &mut desk.commons.totals);
         }
         let (&Envelope { stamp, to, .. }, mut has_read) = (&events[events.len() - 1], false);
         for touch in desk.touches.drain(..) {

@@ -1,47 +1,12 @@
-//! The progress bar, and signals.
+//! The progress bar.
 
-use std::io::{self, IsTerminal, Write};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, LazyLock, OnceLock};
-use std::time::{Duration, Instant};
+use std::io::{self, Write};
 
 use indicatif::{HumanCount, ProgressStyle};
 
 use crate::{Progress, Time};
 
-pub(super) const INTERRUPTED_STATUS: u8 = 130;
-
-/// Tools such as `timeout` deliver one interrupt twice, so a second counts only after this long.
-const SECOND_INTERRUPT: Duration = Duration::from_secs(1);
-
 const BAR_STEPS: u64 = 1000;
-
-static FIRST_INTERRUPT: OnceLock<Instant> = OnceLock::new();
-static IS_TERMINATED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
-
-/// Makes Ctrl-C ask the run to stop. A second one ends a run that is stuck in a handler.
-///
-/// SIGTERM asks too if there is a snapshot to write first, and otherwise ends the process as usual.
-pub(super) fn catch_signals(has_snapshot: bool) {
-    if has_snapshot {
-        // It fails only for a signal that cannot be caught.
-        let _ = signal_hook::flag::register(signal_hook::consts::SIGTERM, IS_TERMINATED.clone());
-    }
-    // This fails if the program has a handler of its own, which then keeps the signal.
-    let _ = ctrlc::set_handler(|| {
-        if FIRST_INTERRUPT.get_or_init(Instant::now).elapsed() > SECOND_INTERRUPT {
-            std::process::exit(INTERRUPTED_STATUS.into());
-        }
-        if io::stderr().is_terminal() {
-            let _ =
-                writeln!(io::stderr(), "\nstopping at a committed point; Ctrl-C again quits with no report");
-        }
-    });
-}
-
-pub(super) fn has_seen_signal() -> bool {
-    FIRST_INTERRUPT.get().is_some() || IS_TERMINATED.load(Relaxed)
-}
 
 /// Shown on standard error if that is a terminal, until it is dropped.
 pub(super) struct ProgressBar {
