@@ -24,6 +24,13 @@ fn globals_hold_what_they_would_in_a_serial_run() {
 }
 
 #[test]
+fn a_table_that_has_long_been_only_read_can_still_be_written() {
+    let output = agree_at_every_level("table.c", "--lp 6 --end 20");
+    assert!(output.starts_with("0\n") && !output.ends_with("\n0\n"), "{output}");
+    assert_eq!(Model::build("table.c", &["-DIN_PROBES_REGISTER"]).answer("--lp 6 --end 20").output, output);
+}
+
+#[test]
 fn lists_can_be_edited_across_lps() {
     assert!(agree_at_every_level("lists.c", "--lp 6 --end 50").lines().count() > 30);
 }

@@ -1,4 +1,4 @@
-/* What instrumented code calls before it touches the address in %rdi. A probe keeps every other register. It knows
+/* What instrumented code calls before it touches the address in %r11. A probe keeps every other register. It knows
    the accesses that need nothing, and passes the rest to the Rust half. See `sharing/sight.rs`. */
 
 #define HEAP_BITS 45
@@ -19,6 +19,9 @@
     .balign 64
 rewarp_sight:
     .zero WINDOWS + 4 * WINDOW_BYTES
+    .globl rewarp_frozen
+rewarp_frozen:
+    .zero 16
 
     .section .rodata
     .balign 8
@@ -40,7 +43,7 @@ rewarp_sight_of_thread:
 .endm
 
 .macro window number, writes
-    movq %rdi, %rdx
+    movq %r11, %rdx
     subq START(\number), %rdx
     cmpq LENGTH(\number), %rdx
 .if \writes
@@ -76,24 +79,24 @@ rewarp_sight_of_thread:
     /* The top bits of an offset into the heaps are a key: see `heap/space.rs`. An address below them has none. */
     entry \name
     pushq %rcx
-    subq heaps(%rip), %rdi
-    bsrq %rdi, %rcx
+    subq heaps(%rip), %r11
+    bsrq %r11, %rcx
     subl LP_BITS, %ecx
-    rorq %cl, %rdi
-    cmpl OWN, %edi
+    rorq %cl, %r11
+    cmpl OWN, %r11d
     jne 2f
 1:  popq %rcx
     ret
-2:  cmpl LAST_WRITTEN, %edi
+2:  cmpl LAST_WRITTEN, %r11d
     je 1b
 .if !\writes
-    cmpl LAST_READ, %edi
+    cmpl LAST_READ, %r11d
     je 1b
 .endif
-    rolq %cl, %rdi
-    addq heaps(%rip), %rdi
+    rolq %cl, %r11
+    addq heaps(%rip), %r11
     pushq %rdx
-    movq %rdi, %rdx
+    movq %r11, %rdx
     shrq $HEAP_BITS, %rdx
     cmpl $1, %edx
     je 3f
@@ -112,7 +115,7 @@ rewarp_sight_of_thread:
 .if \writes
     window 3, 1
 .endif
-    btq $HEAP_BITS, %rdi
+    btq $HEAP_BITS, %r11
     jc 3f
     popq %rdx
     popq %rcx
@@ -120,6 +123,13 @@ rewarp_sight_of_thread:
 3:  movl $\bytes, %ecx
     movl $\writes, %edx
     jmp see
+
+.if !\writes
+    /* For one that the model's code has found to lie outside `rewarp_frozen`, from whose start it counts. */
+    entry \name\()_outside
+    addq %fs:rewarp_frozen@tpoff, %r11
+    jmp \name\()_named
+.endif
 
     keeping_flags \name
     keeping_flags \name\()_named
@@ -137,20 +147,21 @@ see:
     pushq %rbp
     movq %rsp, %rbp
     andq $-16, %rsp
-.irp register, rax, rsi, rdi, r8, r9, r10, r11, r11
+.irp register, rax, rsi, rdi, r8, r9, r10
     pushq %\register
 .endr
     subq $256, %rsp
 .irp number, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15
     movaps %xmm\number, 16 * \number(%rsp)
 .endr
+    movq %r11, %rdi
     movq %rcx, %rsi
     call rewarp_see@PLT
 .irp number, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15
     movaps 16 * \number(%rsp), %xmm\number
 .endr
     addq $256, %rsp
-.irp register, r11, r11, r10, r9, r8, rdi, rsi, rax
+.irp register, r10, r9, r8, rdi, rsi, rax
     popq %\register
 .endr
     leave

@@ -2,7 +2,7 @@
 //!
 //! It works on assembly because gcc's sanitizers leave accesses out: that for threads skips structs that are passed
 //! or returned, and that for addresses most globals. It also leaves the optimizer alone, so the runtime can blank the
-//! calls out again, and have the very code that it would have had without them.
+//! calls out again, and have the code that it would have had without them, but for one register.
 
 use std::io::Write;
 
@@ -15,9 +15,16 @@ const WATCHED: &str = "memcpy memmove memset memcmp memchr mempcpy bzero bcopy s
     strsep strftime qsort fgets fgetc getc fread fscanf erand48 frexp modf sincos rand_r \
     strcoll strcasestr strtold memmem memccpy getchar scanf vsscanf vfscanf";
 
-/// As builtins, these would become string instructions.
-pub fn flags() -> [&'static str; 4] {
-    ["-fno-builtin-strlen", "-fno-builtin-strcmp", "-fno-builtin-strncmp", "-fno-builtin-memcmp"]
+/// As builtins, these would become string instructions. The register is for probes: to save one around each would
+/// put a store and a load into the model's chains of dependence.
+pub fn flags() -> [&'static str; 5] {
+    [
+        "-fno-builtin-strlen",
+        "-fno-builtin-strcmp",
+        "-fno-builtin-strncmp",
+        "-fno-builtin-memcmp",
+        "-ffixed-r11",
+    ]
 }
 
 pub fn instrument(assembly: &[u8]) -> Result<Vec<u8>, String> {
@@ -27,6 +34,8 @@ pub fn instrument(assembly: &[u8]) -> Result<Vec<u8>, String> {
         assembly.split(|&byte| byte == b'\n').filter_map(|line| line.strip_suffix(b":")).collect();
     let watched: Vec<_> =
         WATCHED.split_whitespace().filter(|name| !defined.contains(&name.as_bytes())).collect();
+    // Inline assembly and some prologues name it all the same.
+    let keeps_register = assembly.windows(3).any(|text| text == b"r11");
     let lines: Vec<_> = assembly.split_inclusive(|&byte| byte == b'\n').collect();
     for (number, &bytes) in lines.iter().enumerate() {
         let line = text_of(bytes);
@@ -50,7 +59,8 @@ pub fn instrument(assembly: &[u8]) -> Result<Vec<u8>, String> {
                 };
                 if let Some(access) = access(line, has_frame_pointer).map_err(refuse)? {
                     let keeps_flags = needs_flags(lines[number..].iter().map(|bytes| text_of(bytes)));
-                    probe(&access, keeps_flags, sites, &mut output).expect("a vector takes any write");
+                    probe(&access, keeps_register, keeps_flags, sites, &mut output)
+                        .expect("a vector takes any write");
                     sites += 1;
                 }
                 output.extend(redirect(line, &watched).bytes().chain(*b"\n"));
@@ -70,19 +80,26 @@ fn text_of(line: &[u8]) -> &str {
 /// The section `rewarp_sites` gets the place and length of all this.
 fn probe(
     Access { operand, bytes, is_write }: &Access,
+    keeps_register: bool,
     keeps_flags: bool,
     site: u32,
     output: &mut Vec<u8>,
 ) -> std::io::Result<()> {
     let (kind, start, end) =
         (if *is_write { "write" } else { "read" }, format!(".LRS{site}"), format!(".LRE{site}"));
-    let named =
-        if operand.starts_with(|first: char| first.is_alphabetic() || first == '_') { "_named" } else { "" };
-    let flags = if keeps_flags { "_with_flags" } else { "" };
-    writeln!(
-        output,
-        "{start}:\n\tpushq\t%rdi\n\tleaq\t{operand}, %rdi\n\tcall\trewarp_{kind}_{bytes}{named}{flags}\n\tpopq\t%rdi\n{end}:"
-    )?;
+    let is_named = operand.starts_with(|first: char| first.is_alphabetic() || first == '_');
+    let (push, pop) = if keeps_register { ("\tpushq\t%r11\n", "\tpopq\t%r11\n") } else { ("", "") };
+    writeln!(output, "{start}:\n{push}\tleaq\t{operand}, %r11")?;
+    if is_named && !is_write && !keeps_flags {
+        // Most globals are only ever read, and a call would cost several times the read.
+        writeln!(output, "\tsubq\t%fs:rewarp_frozen@tpoff, %r11\n\tcmpq\t%fs:rewarp_frozen@tpoff+8, %r11")?;
+        writeln!(output, "\tjb\t.LRP{site}\n\tcall\trewarp_read_{bytes}_outside\n.LRP{site}:")?;
+    } else {
+        let (named, flags) =
+            (if is_named { "_named" } else { "" }, if keeps_flags { "_with_flags" } else { "" });
+        writeln!(output, "\tcall\trewarp_{kind}_{bytes}{named}{flags}")?;
+    }
+    writeln!(output, "{pop}{end}:")?;
     writeln!(output, "\t.pushsection rewarp_sites,\"a\"\n\t.long\t{start}-., {end}-{start}\n\t.popsection")
 }
 

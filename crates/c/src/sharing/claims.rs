@@ -180,7 +180,7 @@ impl Claims {
         }
         with_sight(|sight| sight.pass_nothing());
         self.frost.follow(memory, engine.thawed(), self.gate.as_ref().expect("it has just entered"));
-        with_sight(|sight| sight.pass(memory, &self.frost.passes));
+        with_sight(|sight| sight.pass(memory, &self.frost));
         self.knows_frost = true;
     }
 

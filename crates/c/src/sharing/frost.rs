@@ -1,5 +1,7 @@
 //! Which blocks of the globals an event can read with no claim. It seldom differs from one event to the next.
 
+use std::ops::Range;
+
 use super::Memory;
 use super::memory::Gate;
 
@@ -13,6 +15,8 @@ pub struct Frost {
     changes: Option<u64>,
     /// By block: whether it and what follows it within reach are frozen, and in memory as they were.
     pub passes: Vec<u8>,
+    /// The longest stretch of named globals that all pass. A table that is read in a loop is most likely there.
+    pub widest: Range<usize>,
 }
 
 impl Frost {
@@ -33,5 +37,17 @@ impl Frost {
             })
         });
         self.passes = passes.collect();
+        self.widest = 0..0;
+        for segment in &memory.segments[..2] {
+            let mut start = segment.area.start();
+            for block in segment.blocks.clone() {
+                let end = segment.addresses(block).end;
+                if self.passes[block as usize] == 0 {
+                    start = end;
+                } else if end - start > self.widest.len() {
+                    self.widest = start..end;
+                }
+            }
+        }
     }
 }

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 
 use super::Memory;
+use super::frost::Frost;
 use super::memory::MOST_BLOCKS;
 use crate::ffi::image::IMAGE;
 
@@ -20,6 +21,8 @@ pub struct Sight {
     windows: [Window; 3],
     /// The rest of the program, which no event may write.
     program: Window,
+    /// The start and length of [`Frost::widest`]. The model's own code looks here, and so spares a call.
+    frozen: Cell<[usize; 2]>,
 }
 
 #[repr(C)]
@@ -49,15 +52,17 @@ impl Sight {
         [&self.own, &self.last_read, &self.last_written].into_iter().for_each(|key| key.set(own));
     }
 
-    /// `passes` has an entry for each block, and must stay as it is until [`Self::pass_nothing`].
-    pub fn pass(&self, memory: &Memory, passes: &[u8]) {
+    /// `frost` must stay as it is until [`Self::pass_nothing`].
+    pub(super) fn pass(&self, memory: &Memory, frost: &Frost) {
+        self.frozen.set([frost.widest.start, frost.widest.len()]);
         for (window, segment) in self.windows.iter().zip(&memory.segments) {
-            window.passes.set(passes[segment.blocks.start as usize..].as_ptr());
+            window.passes.set(frost.passes[segment.blocks.start as usize..].as_ptr());
         }
     }
 
     #[inline]
     pub fn pass_nothing(&self) {
+        self.frozen.set([0; 2]);
         self.windows.iter().for_each(|window| window.passes.set(NO_PASSES.as_ptr()));
     }
 }
