@@ -21,6 +21,10 @@ const STEP: f64 = 1.25;
 const WASTEFUL: f64 = 0.5;
 const FRUGAL: f64 = 0.01;
 
+/// One busy worker runs a window's events in four rounds. A window that all together do not use in this many
+/// gains nothing, however little it wastes, and only lets the rare rollback be a long one.
+const USED_IN_ROUNDS: f64 = 5.0;
+
 /// Where LPs coast forward, a rollback also costs its replays, and copies worth about so many events. Up to
 /// this share counts as waste, but only while rounds are this long and the window this wide: narrowing it
 /// further would cost more than it saves.
@@ -145,6 +149,7 @@ impl Tuner {
             return;
         }
         let has_long_rounds = now - start > LONG_ROUND.0 * self.epoch_rounds && self.window > LONG_ROUND.1;
+        let is_unused = self.window > USED_IN_ROUNDS * executed / f64::from(self.epoch_rounds);
         (self.epoch_start, self.epoch_rounds) = ((now, after), 0);
         let undone = (after.rolled_back - before.rolled_back) as f64 / executed;
         let restoring = match after.replayed - before.replayed {
@@ -161,6 +166,7 @@ impl Tuner {
         self.is_widening = match waste {
             // A fixed window only ever widens back to what was set.
             _ if self.settings.window.is_some() => true,
+            _ if is_unused => false,
             ..FRUGAL => true,
             WASTEFUL.. => false,
             _ => self.is_widening == has_improved,
@@ -211,5 +217,22 @@ mod tests {
         let pace = (0..5000).map(|_| round(Duration::from_nanos(100))).last().unwrap();
         assert!(pace.gvt_period >= 100 && pace.window >= 400 && pace.slice <= 12, "{pace:?}");
         assert!(round(Duration::from_millis(5)).gvt_period <= 24);
+    }
+
+    #[test]
+    fn a_window_is_only_as_wide_as_rounds_use() {
+        let (mut now, mut counts) = (Instant::now(), Counts::default());
+        let mut tuner = Tuner::new(&Settings::new(1.0), 2, 100, now);
+        let mut settle = |most_in_a_round: u32| {
+            for _ in 0..5000 {
+                let executed = u64::from(tuner.pace().gvt_period.min(most_in_a_round));
+                counts += Counts { executed, committed: executed, ..Counts::default() };
+                now += Duration::from_micros(20);
+                tuner.observe(&Status::new(0.0, Counts::default(), counts, 32), now);
+            }
+            tuner.pace().window
+        };
+        assert!((16..=30).contains(&settle(4)));
+        assert_eq!(f64::from(settle(u32::MAX)), WIDEST.0);
     }
 }
