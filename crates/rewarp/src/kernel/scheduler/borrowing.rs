@@ -134,8 +134,8 @@ impl<X: Executor> Scheduler<'_, X> {
 
     /// For an event that has been cancelled.
     pub(super) fn abandon(&mut self, stamp: Stamp, borrower: u32) {
-        for lease in self.rendezvous.attempts.remove(&stamp).into_iter().flat_map(|attempt| attempt.leases) {
-            self.decline(stamp, borrower, lease);
+        if let Some(attempt) = self.rendezvous.attempts.remove(&stamp) {
+            attempt.leases.into_iter().for_each(|lease| self.decline(stamp, borrower, lease));
         }
         self.release(borrower, &stamp);
         self.read_own_letters();
