@@ -226,7 +226,7 @@ impl<'a, M: Model> Simulation<'a, M> {
     }
 
     /// Calls `hook` at each multiple of `period` that the run reaches, from 0 on, with the report of a run that
-    /// ends at that time. If it breaks, this run does, and reports [`StopReason::Condition`](crate::StopReason::Condition).
+    /// ends at that time. A run with an end time reaches it even if events run out. If it breaks, this run does, and reports [`StopReason::Condition`](crate::StopReason::Condition).
     ///
     /// Each sample halts all workers, and copies each state.
     ///

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::Time;
 use crate::model::Map;
 
 #[derive(Default)]
@@ -19,6 +20,20 @@ pub(crate) struct Story {
     pub sampling: Duration,
     /// Why the results may not be what was meant.
     pub note: Option<&'static str>,
+    /// What [`FinishContext::now`](crate::FinishContext::now) was.
+    pub now: Time,
+    pub last_sample: Option<Time>,
+    /// Whether the accumulators have had no time in which to count.
+    pub is_within_warm_up: bool,
+    pub resumed: Resumed,
+}
+
+/// The part of the event counts that came from a snapshot.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Resumed {
+    pub committed: u64,
+    pub rolled_back: u64,
+    pub replayed: u64,
 }
 
 pub(crate) type Setbacks = HashMap<u32, u64>;

@@ -103,18 +103,20 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         if let Some((id, cause)) = unserializable {
             return Err(fault(id, final_time, cause));
         }
+        let ran_out = if pending == 0 { StopReason::NoEvents } else { StopReason::EndTime };
         let (stop_reason, now) = match occasion {
             Occasion::End(Some(reason @ StopReason::Condition)) => {
                 (reason, self.sampler.last.unwrap_or(final_time))
             }
             Occasion::End(Some(reason)) => (reason, final_time),
-            _ if pending == 0 => (StopReason::NoEvents, final_time),
-            Occasion::End(None) => (StopReason::EndTime, self.settings.end),
-            Occasion::Sample(time, _) => (StopReason::EndTime, time),
+            Occasion::End(None) if self.settings.end.is_infinite() => (ran_out, final_time),
+            Occasion::End(None) => (ran_out, self.settings.end),
+            Occasion::Sample(time, _) => (ran_out, time),
         };
         let (is_end, warm_up) = (matches!(occasion, Occasion::End(_)), self.rules.warm_up.clone());
-        let globals =
-            FinalGlobals::new(self.rules.globals.clone(), Commons { values, totals }, warm_up.end..now);
+        let (commons, hashed_until) =
+            (Commons { values, totals }, if pending == 0 { final_time } else { now });
+        let globals = FinalGlobals::new(self.rules.globals.clone(), commons, warm_up.end..now, hashed_until);
         let digest = digest.wrapping_add(globals.digest().map_err(Error::Serialization)?);
 
         let (mut results, mut states, mut spawned) = (M::Results::default(), Vec::new(), Vec::new());
@@ -153,7 +155,9 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         let usage = self.record.usage.clone();
         let mut story = if is_end { std::mem::take(&mut self.record.story) } else { Story::default() };
         story.maps = cx.maps.unwrap_or_default();
-        story.note = cx.warm_up.note(now, self.rules.globals.has_accumulators());
+        story.note = cx.warm_up.note(now, self.rules.globals.has_accumulators()).or(story.note);
+        story.is_within_warm_up = final_time < cx.warm_up.end && now <= cx.warm_up.end;
+        (story.now, story.last_sample) = (now, self.sampler.taken);
         Ok(Report {
             digest: Digest(digest),
             stop_reason,

@@ -10,6 +10,7 @@ use super::{Layout, Run, World, parallel, placement, replica, serial};
 use crate::control::{Plan, Planner, Strategist, Traits};
 use crate::execution::Runtime;
 use crate::kernel::{Directory, Stopping};
+use crate::settings::Settings;
 use crate::transport::erratic::ErraticPlanner;
 use crate::{Error, Mode, Model, StopReason, Time, Usage, system};
 
@@ -25,6 +26,8 @@ pub(super) enum Halt {
     /// The run must go back past an event that cannot be undone, so it starts again with checkpoints. That
     /// is a safe event beyond a stop, or one that panicked under reverse computation.
     Restart,
+    /// Auto mode could not start its threads, and no event has run.
+    NoThreads,
 }
 
 impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
@@ -34,7 +37,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         mut world: World<'a, X>,
         stopping: Stopping,
     ) -> Result<(World<'a, X>, Halt), Error> {
-        let (mut planner, mut balanced, mut has_rested) = (self.planner(), None, false);
+        let (mut planner, mut balanced, mut has_rested) = (self.planner(self.settings), None, false);
         self.schedule_snapshot(self.record.counts.final_time);
         loop {
             let end =
@@ -49,11 +52,16 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
                 None => self.run_leg(world, &plan, planner.as_mut(), stopping)?,
             };
             let threads = Layout::new(plan.workers, self.cluster.ranks).threads;
-            Usage::add(&mut self.record.usage, plan.mode, threads, start.elapsed());
+            if !matches!(halt, Halt::NoThreads) {
+                Usage::add(&mut self.record.usage, plan.mode, threads, start.elapsed());
+            }
             has_rested = !matches!(halt, Halt::Break(_));
             let has_errands = self.settings.snapshot.is_some() || self.sampler.due().is_some();
             match halt {
                 Halt::Break(directory) => balanced = directory,
+                Halt::NoThreads => {
+                    planner = self.planner(&Settings { mode: Mode::Serial, ..self.settings.clone() })
+                }
                 Halt::Restart => return Ok((world, halt)),
                 Halt::Over(reason) if !has_errands && (reason.is_some() || end == self.settings.end) => {
                     return Ok((world, halt));
@@ -95,16 +103,16 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         Ok(is_over.then_some(Halt::Over(reason)))
     }
 
-    fn planner(&self) -> Box<dyn Planner> {
+    fn planner(&self, settings: &Settings) -> Box<dyn Planner> {
         let traits = Traits {
             addresses: self.addresses,
             has_lookahead: self.rules.lookaheads.least() > 0.0,
             has_choices: self.wishes.has_choices,
             has_batches: X::BATCHES,
         };
-        match self.settings.adversary {
-            Some(seed) => Box::new(ErraticPlanner::new(seed, self.settings, traits)),
-            None => Box::new(Strategist::new(self.settings, traits, system::cores(), self.started)),
+        match settings.adversary {
+            Some(seed) => Box::new(ErraticPlanner::new(seed, settings, traits)),
+            None => Box::new(Strategist::new(settings, traits, system::cores(), self.started)),
         }
     }
 

@@ -197,9 +197,10 @@ fn work<'a, M: Model, X: Runtime<M> + 'a>(
         Worker::new(index, layout, kernel, post, clocks.next(), share, duty.take())
     });
     let (workers, gateway, started) = (workers.collect(), Gateway::open(cluster, layout), Instant::now());
+    let mut refusal = None;
     let (workers, strays) = match adversary {
         Some(seed) => adversary::run(workers, own.start, gateway, seed)?,
-        None => threads::run(workers, own.start, gateway, settings.pin)?,
+        None => threads::run(workers, own.start, gateway, settings.pin, &mut refusal)?,
     };
 
     let (lps, queues, account) = Default::default();
@@ -208,7 +209,7 @@ fn work<'a, M: Model, X: Runtime<M> + 'a>(
     for worker in workers {
         let busy = worker.worked();
         let (mut kernel, loads, duty) = worker.into_parts(&mut remains.strays);
-        if let Some(Duty::Coordinator(coordinator)) = duty {
+        if let Some(Duty::Coordinator(coordinator)) = duty.filter(|_| refusal.is_none()) {
             let (horizon, halt);
             (rounds, horizon, halt) = coordinator.into_ending();
             remains.ending = Some((horizon, halt?));
@@ -231,6 +232,11 @@ fn work<'a, M: Model, X: Runtime<M> + 'a>(
         remains.totals.merge(&residents.executor.desk().commons.totals);
         remains.lps.push(Box::new(residents.into_lps()));
         remains.queues.push(queue);
+    }
+    if let Some(error) = refusal {
+        failure = (settings.mode != Mode::Auto).then_some(Error::Thread(error));
+        (remains.ending, remains.account.shifts) =
+            (Some((remains.account.irrevocable, Halt::NoThreads)), Vec::new());
     }
     run.record.gvt_rounds += rounds;
     failure.map_or(Ok(remains), Err)

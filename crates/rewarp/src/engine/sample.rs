@@ -23,13 +23,15 @@ pub(super) struct Sampler<'a, M: Model> {
     hook: Option<SampleHook<'a, M>>,
     /// No sample is to be taken up to this time.
     pub last: Option<Time>,
+    /// The time of the latest sample that a hook got, here or before a snapshot. Only the root knows it.
+    pub taken: Option<Time>,
     end: Time,
     finished: Instant,
 }
 
 impl<'a, M: Model> Sampler<'a, M> {
     pub fn new(&Settings { sampling, end, .. }: &Settings, hook: Option<SampleHook<'a, M>>) -> Self {
-        Self { sampling, hook, last: None, end, finished: Instant::now() }
+        Self { sampling, hook, last: None, taken: None, end, finished: Instant::now() }
     }
 
     pub fn skip_past(&mut self, time: Option<Time>) {
@@ -79,7 +81,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         mut started: Instant,
     ) -> Result<Option<StopReason>, Error> {
         let limit = earliest.min(self.settings.end);
-        while let Some(time) = self.sampler.due().filter(|&time| time <= limit && earliest.is_finite()) {
+        while let Some(time) = self.sampler.due().filter(|&time| time <= limit && limit.is_finite()) {
             self.sampler.last = Some(time);
             let (lps, events) = (Box::new(cargo.lps.iter().cloned()), Box::new(cargo.events.iter().cloned()));
             let copy = World { lps, events, commons: commons.clone(), tag: 0 };
@@ -90,15 +92,18 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
                 report => report?,
             };
             let verdict = report.map(|report| match report.stop_reason {
-                StopReason::NoEvents => Some(StopReason::NoEvents),
-                _ => self.sampler.hook.as_mut()?(time, &report).is_break().then_some(StopReason::Condition),
+                StopReason::NoEvents if self.settings.end.is_infinite() => Some(StopReason::NoEvents),
+                _ => {
+                    self.sampler.taken = Some(time);
+                    self.sampler.hook.as_mut()?(time, &report).is_break().then_some(StopReason::Condition)
+                }
             });
             self.record.story.sampling += started.elapsed();
             let (verdict, last) =
                 self.cluster.broadcast(verdict.map(|verdict| (verdict, self.sampler.pace(time, started))));
             (self.sampler.last, started) = (Some(last), Instant::now());
             match verdict {
-                // Only the services' own messages are left.
+                // Only the services' own messages are left, and there is no end to sample up to.
                 Some(StopReason::NoEvents) => self.sampler.sampling = None,
                 Some(reason) => return Ok(Some(reason)),
                 None if self.is_interrupted(time) => return Ok(Some(StopReason::Interrupted)),

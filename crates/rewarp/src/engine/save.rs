@@ -83,7 +83,7 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         let mut subject = self.subject.clone();
         subject.note(WARM_UP, self.settings.warm_up);
         subject.note(SAMPLE_PERIOD, self.settings.sampling.map(|sampling| sampling.period));
-        subject.note(LAST_SAMPLE, self.sampler.last);
+        subject.note(LAST_SAMPLE, self.sampler.taken);
         Ok(Header {
             subject,
             seed: self.settings.seed,

@@ -91,9 +91,5 @@ fn resume(settings: &mut Settings, subject: &Subject) -> Result<Option<Reader>, 
         let (theirs, ours) = (Number(warm_up.unwrap_or(0.0)), Number(time));
         return Err(snapshot.refuse(&format!("has warm-up {theirs}, not {ours}")));
     }
-    if header.counts.committed > 0 && settings.end <= header.counts.final_time {
-        let (time, end) = (Number(header.counts.final_time), Number(settings.end));
-        return Err(snapshot.refuse(&format!("has run an event at time {time}, so the end cannot be {end}")));
-    }
     Ok(Some(snapshot))
 }

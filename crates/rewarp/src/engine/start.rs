@@ -7,8 +7,10 @@ use super::{Run, World, placement};
 use crate::control::Standing;
 use crate::execution::Runtime;
 use crate::kernel::{Directory, Effects, Stamp};
+use crate::number::Number;
 use crate::sharing::{Commons, Totals};
 use crate::snapshot::{Kind, LAST_SAMPLE, Reader};
+use crate::story::Resumed;
 use crate::{Error, Fault, LpId, Mode, Model, Synchronization, Time, system};
 
 /// How the initial LPs asked to be run, when they had just been built.
@@ -25,6 +27,13 @@ impl Wishes {
     }
 }
 
+/// The sum of some LPs' [ledgers](Runtime::ledger).
+type Ledger = Option<(u64, Time)>;
+
+fn merge(one: Ledger, other: Ledger) -> Ledger {
+    one.into_iter().chain(other).reduce(|one, other| (one.0 + other.0, one.1.max(other.1)))
+}
+
 impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
     /// Each rank keeps only the LPs that it will hold.
     pub(super) fn start(&mut self, snapshot: Option<&mut Reader>) -> Result<World<'a, X>, Error> {
@@ -34,7 +43,10 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         };
         let homes = Homes::new(&directory, self.cluster);
         match snapshot {
-            Some(snapshot) => self.cluster.agree(self.resume(snapshot, homes)),
+            Some(snapshot) => {
+                let (world, ledger) = self.cluster.agree(self.resume(snapshot, homes))?;
+                self.go_past(snapshot, ledger).map(|()| world)
+            }
             None => self.initialise(homes),
         }
     }
@@ -106,7 +118,29 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
         Ok(())
     }
 
-    fn resume(&mut self, snapshot: &mut Reader, homes: Homes) -> Result<World<'a, X>, Error> {
+    /// Refuses an end that the model has passed, and skips the samples that it has. The kernel's own count and
+    /// time include the services' messages, such as a cancelled timer.
+    fn go_past(&mut self, snapshot: &Reader, ledger: Ledger) -> Result<(), Error> {
+        let (counts, end) = (snapshot.header.counts, self.settings.end);
+        let ledger = self.cluster.broadcast(self.cluster.reduce(ledger, merge));
+        let (committed, time) = ledger.unwrap_or((counts.committed, counts.final_time));
+        if committed > 0 && end <= time {
+            let (time, end) = (Number(time), Number(end));
+            return Err(
+                snapshot.refuse(&format!("has run an event at time {time}, so the end cannot be {end}"))
+            );
+        }
+        self.sampler.taken = self.sampler.taken.or(snapshot.header.subject.noted(LAST_SAMPLE));
+        self.sampler.skip_past(self.sampler.taken);
+        self.sampler.skip_past((committed > 0).then_some(time));
+        let story = &mut self.record.story;
+        story.resumed = Resumed { committed, rolled_back: counts.rolled_back, replayed: counts.replayed };
+        story.note = ((M::SPAWNS || M::MULTICASTS) && counts.committed > 0 && end <= counts.final_time)
+            .then_some("the snapshot is from after this end, so any dropped events and posts in between stay counted as they are in it");
+        Ok(())
+    }
+
+    fn resume(&mut self, snapshot: &mut Reader, homes: Homes) -> Result<(World<'a, X>, Ledger), Error> {
         if self.model.init_has_side_effects() {
             self.initialise_aside()?;
         }
@@ -138,11 +172,9 @@ impl<'a, M: Model, X: Runtime<M> + 'a> Run<'a, '_, M, X> {
             commons.totals = Totals::clone(&header.totals);
             self.record.counts += header.counts;
         }
-        let reached = (header.counts.committed > 0).then_some(header.counts.final_time);
-        self.sampler
-            .skip_past(header.subject.noted(LAST_SAMPLE).into_iter().chain(reached).reduce(Time::max));
         self.sequencer.start(header.standing);
         self.wishes = header.wishes;
-        Ok(cargo.into_world(commons, header.tag))
+        let ledger = cargo.lps.iter().map(|(_, lp)| X::ledger(lp)).fold(None, merge);
+        Ok((cargo.into_world(commons, header.tag), ledger))
     }
 }

@@ -46,6 +46,11 @@ pub(crate) trait Runtime<M: Model>: Executor<Event = M::Event> {
     /// The sum of the hashes of the sends in the outbox.
     fn hash_sends(&self) -> u64;
 
+    /// How many of the model's events an LP has run, and the time of the last, where the kernel's counts differ.
+    fn ledger(_: &Self::Lp) -> Option<(u64, Time)> {
+        None
+    }
+
     /// Takes an LP apart when the run is over. Gives the model's LP, if this is one of `0..lps`.
     fn unpack(lp: Self::Lp, census: &mut Census<M::State>) -> Option<Lp<M::State>>;
 

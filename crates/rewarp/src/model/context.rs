@@ -156,7 +156,8 @@ impl FinishContext {
         self.id
     }
 
-    /// The time of the sample, or the end time if the run reached it, and otherwise the time of the last event.
+    /// The time of the sample, or else the end time, even if events ran out before it. In a run that was stopped, or
+    /// has no end time, it is the time of the last event.
     pub fn now(&self) -> Time {
         self.now
     }

@@ -77,13 +77,14 @@ proptest! {
                 None => {}
             }
             let mut part = case.answer();
-            // The services' messages may have run further than the model's events.
-            if cut.is_some() && part.report.as_ref().is_err_and(|error| error.contains("so the end cannot be")) {
-                continue;
-            }
             commits.append(&mut part.commits);
             samples.append(&mut part.samples);
             if cut.is_none() || part.report.is_err() {
+                // Once events have run out, only a run with an end time goes on sampling.
+                let has_run_out = whole.report.as_ref().is_ok_and(|report| report.stop_reason == StopReason::NoEvents);
+                if has_run_out && case.settings.end.is_infinite() {
+                    samples.truncate(whole.samples.len());
+                }
                 prop_assert!(Answer { commits, samples, ..part } == whole, "{case:?} {:?}", Blueprint::new(seed));
                 break;
             }
@@ -102,7 +103,7 @@ proptest! {
         prop_assert!(sampled == whole);
         for nth in 0..=4 {
             plain.settings.end = samples.get(nth).map_or(period * nth as f64, |sample| sample.0);
-            let report = plain.answer().report.ok().filter(|report| report.stop_reason == StopReason::EndTime);
+            let report = plain.answer().report.ok().filter(|report| matches!(report.stop_reason, StopReason::EndTime | StopReason::NoEvents));
             prop_assert_eq!(samples.get(nth).map(|sample| sample.1), report.map(|report| report.digest));
         }
     }

@@ -15,11 +15,29 @@ pub struct FinalGlobals {
     globals: Arc<Globals>,
     values: Vec<Value>,
     statistics: Vec<Statistic>,
+    /// The accumulators' terms of the digest.
+    hashed: u64,
 }
 
 impl FinalGlobals {
-    pub(crate) fn new(globals: Arc<Globals>, commons: Commons, span: Range<Time>) -> Self {
-        Self { globals, values: commons.values, statistics: commons.totals.statistics(span) }
+    /// The digest is part of the released interface. So it has a level only up to `hashed_until`, which is the last
+    /// event if none is left, and has its last value in place of a missing mean.
+    pub(crate) fn new(
+        globals: Arc<Globals>,
+        commons: Commons,
+        span: Range<Time>,
+        hashed_until: Time,
+    ) -> Self {
+        let named = globals.accumulators.iter().zip(commons.totals.statistics(span.start..hashed_until));
+        let hashed = named.fold(0_u64, |sum, ((name, _), mut statistic)| {
+            if let Statistic::Level(level) = &mut statistic
+                && hashed_until <= span.start
+            {
+                level.mean = level.last;
+            }
+            sum.wrapping_add(hash(&(name, statistic)).unwrap_or(0))
+        });
+        Self { globals, values: commons.values, statistics: commons.totals.statistics(span), hashed }
     }
 
     /// A shared variable's last value.
@@ -50,9 +68,8 @@ impl FinalGlobals {
             let value = value.hash().map_err(|error| format!("the shared variable {:?}: {error}", name()))?;
             Ok(hash(&(variable, value)).unwrap_or(0))
         };
-        let statistics = self.statistics().map(|named| Ok(hash(&named).unwrap_or(0)));
-        let mut terms = (0..).zip(&self.values).map(term).chain(statistics);
-        terms.try_fold(0_u64, |sum, term: Result<_, String>| Ok(sum.wrapping_add(term?)))
+        let mut terms = (0..).zip(&self.values).map(term);
+        terms.try_fold(self.hashed, |sum, term: Result<_, String>| Ok(sum.wrapping_add(term?)))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::any::Any;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 /// The values of a [summary](super::Globals::summary). Their sums are exact until they are read, so no
 /// figure depends on their order.
@@ -33,20 +33,36 @@ pub struct Histogram {
     pub end: f64,
     /// How many values were below the start.
     pub below: u64,
-    /// How many were in each bin. A bin holds its start, and not its end.
+    /// How many were in each bin. A bin holds its start and what is within rounding of that, and not its end.
     pub bins: Vec<u64>,
     /// How many were at the end or above it.
     pub above: u64,
 }
 
 /// The course of a [level](super::Globals::level).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Level {
     /// Where it stood at the end.
     pub last: f64,
-    /// Its mean over time, from 0 or the end of the warm-up to [the end](crate::FinishContext::now).
+    /// Its mean over time, from 0 or the end of the warm-up to [the end](crate::FinishContext::now). If that is no
+    /// time at all, the mean is missing: NaN here, and `null` in JSON.
+    #[serde(deserialize_with = "nan_if_null")]
     pub mean: f64,
+}
+
+/// A missing mean equals a missing mean.
+impl PartialEq for Level {
+    fn eq(&self, other: &Self) -> bool {
+        self.last == other.last && (self.mean == other.mean || (self.mean.is_nan() && other.mean.is_nan()))
+    }
+}
+
+fn nan_if_null<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
+    match deserializer.is_human_readable() {
+        true => Ok(Option::deserialize(deserializer)?.unwrap_or(f64::NAN)),
+        false => f64::deserialize(deserializer),
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -79,19 +95,28 @@ impl Histogram {
         }
     }
 
+    /// The least value in a bin. It is below the edge by as much as rounding may have moved either.
+    #[inline]
+    fn least(&self, bin: usize) -> f64 {
+        const ROUNDING: f64 = 4.0 * f64::EPSILON;
+        let (edge, width) = (self.edge(bin), (self.end - self.start) / self.bins.len() as f64);
+        let tolerance = (ROUNDING * self.start.abs() + ROUNDING * (edge - self.start)).min(width / 1024.0);
+        if bin < self.bins.len() { edge - tolerance } else { edge }
+    }
+
     #[inline]
     pub(super) fn count(&mut self, value: f64) {
-        if value < self.start {
+        if value < self.start && value < self.least(0) {
             self.below += 1;
         } else if value >= self.end {
             self.above += 1;
         } else {
             // Rounding may put the guess beside the bin.
             let mut bin = ((value - self.start) / (self.end - self.start) * self.bins.len() as f64) as usize;
-            while value < self.edge(bin) {
+            while value < self.least(bin) {
                 bin -= 1;
             }
-            while value >= self.edge(bin + 1) {
+            while value >= self.least(bin + 1) {
                 bin += 1;
             }
             self.bins[bin] += 1;

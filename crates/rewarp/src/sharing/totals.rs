@@ -109,7 +109,7 @@ impl Totals {
                 shortfall.add_multiple(changes, -end);
                 Statistic::Level(Level {
                     last,
-                    mean: if end > start { 0.0 - shortfall.over(end - start) } else { last },
+                    mean: if end > start { 0.0 - shortfall.over(end - start) } else { f64::NAN },
                 })
             }
         };
@@ -195,7 +195,7 @@ mod tests {
         let level = |end, changes| statistic(|globals| _ = globals.level(""), end, changes);
         let changes = [(0.0, 1.0), (2.0, 3.0), (6.0, -4.0), (9.0, 2.0)];
         assert_eq!(level(10.0, &changes), Statistic::Level(Level { last: 2.0, mean: 2.0 }));
-        assert_eq!(level(0.0, &changes[..1]), Statistic::Level(Level { last: 1.0, mean: 1.0 }));
+        assert_eq!(level(0.0, &changes[..1]), Statistic::Level(Level { last: 1.0, mean: f64::NAN }));
     }
 
     #[test]

@@ -1,7 +1,8 @@
 //! Steps each worker on a thread of its own.
 
+use std::sync::mpsc;
 use std::time::{Duration, Instant};
-use std::{panic, thread};
+use std::{io, panic, thread};
 
 use crossbeam_utils::CachePadded;
 
@@ -18,12 +19,14 @@ type Mailboxes<M, E> = [CachePadded<Mailbox<M, E>>];
 
 /// Runs the workers until they finish, and gives them back. They are numbered from `first`.
 ///
-/// With a gateway, the first stays on this thread, which is the only one that may call MPI.
+/// With a gateway, the first stays on this thread, which is the only one that may call MPI. With none, a thread
+/// that cannot start sets `refusal`, and the workers come back untouched.
 pub(crate) fn run<'r, 'a, X: Executor>(
     workers: Vec<Worker<'r, 'a, X>>,
     first: usize,
     mut gateway: Option<Gateway>,
     pin: bool,
+    refusal: &mut Option<io::Error>,
 ) -> Result<Remains<'r, 'a, X>, Error> {
     let mailboxes: &Vec<_> = &workers.iter().map(|_| CachePadded::new(Mailbox::new())).collect();
     let (has_own_cores, hatch) =
@@ -36,23 +39,34 @@ pub(crate) fn run<'r, 'a, X: Executor>(
     };
     let cores = pin.then(core_affinity::get_core_ids).flatten().unwrap_or_default();
     let workers = thread::scope(|scope| {
-        let mut workers = workers.into_iter().enumerate();
-        let own = if gateway.is_some() { workers.next() } else { None };
-        let spawn = |(place, worker): (usize, Worker<'r, 'a, X>)| {
-            let core = cores.iter().copied().cycle().nth(first + place);
+        let spawn = |place: usize| {
+            let (core, (sender, receiver)) =
+                (cores.iter().copied().cycle().nth(first + place), mpsc::channel());
             let builder =
                 thread::Builder::new().name(format!("rewarp-{}", first + place)).stack_size(STACK_BYTES);
-            builder.spawn_scoped(scope, move || {
+            let thread = builder.spawn_scoped(scope, move || {
                 core.map(core_affinity::set_for_current);
-                drive(place, worker, None)
-            })
+                Some(drive(place, receiver.recv().ok()?, None))
+            })?;
+            Ok((thread, sender))
         };
-        let threads: Result<Vec<_>, _> = workers.map(spawn).collect();
-        let threads = threads.inspect_err(|_| abort(mailboxes)).map_err(Error::Thread)?;
-        let own = own.map(|(place, worker)| drive(place, worker, gateway.as_mut()));
+        let threads = match (usize::from(gateway.is_some())..workers.len())
+            .map(spawn)
+            .collect::<io::Result<Vec<_>>>()
+        {
+            Err(error) if gateway.is_none() => {
+                *refusal = Some(error);
+                return Ok(workers);
+            }
+            threads => threads.map_err(Error::Thread)?,
+        };
+        let mut workers = workers.into_iter();
+        let own = if gateway.is_some() { workers.next() } else { None };
+        threads.iter().zip(workers).for_each(|((_, sender), worker)| _ = sender.send(worker));
+        let own = own.map(|worker| drive(0, worker, gateway.as_mut()));
         let others = threads
             .into_iter()
-            .map(|thread| thread.join().unwrap_or_else(|panic| panic::resume_unwind(panic)));
+            .filter_map(|(thread, _)| thread.join().unwrap_or_else(|panic| panic::resume_unwind(panic)));
         Ok(own.into_iter().chain(others).collect())
     });
     let workers = match gateway {

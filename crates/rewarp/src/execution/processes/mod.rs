@@ -291,6 +291,10 @@ impl<M: Model, R: Recovery<M>> Runtime<M> for Processes<'_, M, R> {
         self.0.workspace.hash_sends_since(0)
     }
 
+    fn ledger(process: &Self::Lp) -> Option<(u64, Time)> {
+        Some((process.ledger.ran, process.ledger.final_time))
+    }
+
     fn unpack(process: Self::Lp, census: &mut Census<M::State>) -> Option<Lp<M::State>> {
         census.committed += process.ledger.ran;
         census.dropped += process.ledger.dropped;
