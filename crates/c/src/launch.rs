@@ -1,6 +1,7 @@
 //! Runs a C program through Rewarp's command line.
 
 use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -31,9 +32,9 @@ pub struct Blueprint {
 /// The value of a flag, which is empty if it has none.
 pub fn flag<'a>(arguments: &'a [OsString], name: &str) -> Option<&'a OsStr> {
     arguments.iter().enumerate().find_map(|(place, argument)| {
-        match argument.to_str()?.strip_prefix(name)? {
-            "" => Some(arguments.get(place + 1).map_or(OsStr::new(""), OsString::as_os_str)),
-            rest => rest.strip_prefix('=').map(OsStr::new),
+        match argument.as_bytes().strip_prefix(name.as_bytes())? {
+            [] => Some(arguments.get(place + 1).map_or(OsStr::new(""), OsString::as_os_str)),
+            rest => rest.strip_prefix(b"=").map(OsStr::from_bytes),
         }
     })
 }
@@ -119,7 +120,7 @@ pub fn launch<F: Args>(mut arguments: Vec<OsString>, describe: impl FnOnce(F) ->
         output::silence();
     }
     lock(&REFUSAL).take().into_iter().for_each(|why| eprintln!("note: {why}"));
-    match streams::close() {
+    match streams::finish() {
         Err(why) => {
             eprintln!("error: {why}");
             status.max(1)

@@ -3,13 +3,15 @@
 //! A note may be performed on another rank, so it names its file by a *token*, a hash of the path. A handler that opens a
 //! file to write gets that as its `FILE *`, which it can therefore keep in its state.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsStr;
 use std::fs::{File, OpenOptions};
 use std::io::{self, BufWriter, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
+
+use rewarp::files;
 
 use crate::ffi::output::{self, Stream};
 use crate::lock;
@@ -22,8 +24,13 @@ const TOKEN_MARK: usize = 0x7f7f << 48;
 
 pub const STANDARD_ERROR: Token = Token(TOKEN_MARK);
 
-static FILES: Mutex<Files> =
-    Mutex::new(Files { paths: BTreeMap::new(), real: BTreeMap::new(), open: BTreeMap::new(), trouble: None });
+static FILES: Mutex<Files> = Mutex::new(Files {
+    paths: BTreeMap::new(),
+    real: BTreeMap::new(),
+    open: BTreeMap::new(),
+    written: BTreeSet::new(),
+    trouble: None,
+});
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Token(pub usize);
@@ -33,6 +40,8 @@ struct Files {
     /// Those that the model has opened outside its handlers.
     real: BTreeMap<Stream, Token>,
     open: BTreeMap<Token, BufWriter<File>>,
+    /// They are synced once, when the run is over, since a model may open and close a file for each line.
+    written: BTreeSet<Token>,
     trouble: Option<String>,
 }
 
@@ -133,15 +142,36 @@ impl Files {
     fn close(&mut self) {
         std::mem::take(&mut self.open)
             .into_iter()
-            .for_each(|(token, mut file)| self.attempt(token, |_| file.flush()));
+            .for_each(|(token, file)| self.attempt(token, |_| files::close(file.into_inner()?)));
+    }
+
+    fn sync(&mut self, token: Token) -> io::Result<()> {
+        self.real
+            .iter()
+            .filter(|(_, other)| **other == token)
+            .try_for_each(|(stream, _)| output::flush(*stream))?;
+        // The model may have moved the file since.
+        let file =
+            self.paths.get(&token).filter(|path| path.is_file()).and_then(|path| File::open(path).ok());
+        file.map_or(Ok(()), files::sync_and_close)
     }
 
     fn attempt(&mut self, token: Token, act: impl FnOnce(&mut Self) -> io::Result<()>) {
+        self.written.insert(token);
         if let Err(error) = act(self) {
             let path = self.paths.get(&token).map_or(Path::new("a file"), PathBuf::as_path);
             self.trouble.get_or_insert(format!("cannot write {}: {error}", path.display()));
         }
     }
+}
+
+/// Closes the files, and puts all that handlers have written on the disk.
+pub fn finish() -> Result<(), String> {
+    let mut files = lock(&FILES);
+    files.close();
+    files.written.clone().into_iter().for_each(|token| files.attempt(token, |files| files.sync(token)));
+    drop(files);
+    close()
 }
 
 /// Fails if anything could not be written.

@@ -38,8 +38,10 @@ fn copy(from: &Path, to: &Path) -> io::Result<()> {
 fn replace(path: &Path, write: impl FnOnce(&Path) -> io::Result<()>) -> io::Result<()> {
     let partial = path.with_added_extension("partial");
     path.parent().map_or(Ok(()), fs::create_dir_all)?;
-    write(&partial)?;
-    fs::rename(partial, path)
+    let outcome = write(&partial)
+        .and_then(|()| fs::File::open(&partial)?.sync_all())
+        .and_then(|()| fs::rename(&partial, path));
+    outcome.inspect_err(|_| _ = fs::remove_file(&partial))
 }
 
 fn pkg_config(compile: &[String], link: &[String]) -> String {

@@ -13,6 +13,7 @@ pub mod pcs;
 pub mod phold;
 pub mod pi;
 pub mod queues;
+mod ratio;
 pub mod robots;
 pub mod tcar;
 pub mod traffic;

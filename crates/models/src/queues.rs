@@ -10,6 +10,7 @@ use rewarp::{Context, EventHandle, FinishContext, Lookahead, LpId, Model, Time};
 use serde::{Deserialize, Serialize};
 
 use crate::parameters::{self, Expect, InputError};
+use crate::ratio::{known, nan_if_null, ratio};
 
 /// An open network of M/M/c queues, whose customers may give up waiting
 #[derive(Clone, Debug, clap::Args)]
@@ -128,24 +129,48 @@ pub struct Counts {
     pub time_serving: Time,
 }
 
-/// What a run of the network finds after its warm-up. It starts empty. A ratio with nothing to count is 0.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+/// What a run of the network finds after its warm-up. It starts empty. A ratio with nothing to count is missing: NaN here,
+/// and `null` in JSON.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Results {
     /// The share of visits that had to wait.
+    #[serde(deserialize_with = "nan_if_null")]
     pub waiting_probability: f64,
     /// The share of visits that gave up.
+    #[serde(deserialize_with = "nan_if_null")]
     pub reneging_probability: f64,
     /// The mean time in line of a visit.
+    #[serde(deserialize_with = "nan_if_null")]
     pub mean_wait: Time,
     /// The mean number of customers at a station, in line or in service.
+    #[serde(deserialize_with = "nan_if_null")]
     pub mean_customers: f64,
     /// The share of the time that a server was busy.
+    #[serde(deserialize_with = "nan_if_null")]
     pub utilisation: f64,
     /// The mean time in the network of those who left it after a service.
+    #[serde(deserialize_with = "nan_if_null")]
     pub mean_time_in_network: Time,
     /// The sums over all stations.
     pub totals: Counts,
+}
+
+impl PartialEq for Results {
+    fn eq(&self, other: &Self) -> bool {
+        let ratios = |of: &Self| {
+            [
+                of.waiting_probability,
+                of.reneging_probability,
+                of.mean_wait,
+                of.mean_customers,
+                of.utilisation,
+                of.mean_time_in_network,
+            ]
+            .map(known)
+        };
+        ratios(self) == ratios(other) && self.totals == other.totals
+    }
 }
 
 impl Station {
@@ -267,7 +292,6 @@ impl Model for Queues {
         totals.time_waiting += counts.time_waiting;
         totals.time_serving += counts.time_serving;
 
-        let ratio = |part: f64, whole: f64| if whole > 0.0 { part / whole } else { 0.0 };
         let (visits, station_time) = (totals.visits as f64, (cx.now() - cx.warm_up()) * self.lps() as f64);
         results.waiting_probability = ratio(totals.waited as f64, visits);
         results.reneging_probability = ratio(totals.reneged as f64, visits);

@@ -55,6 +55,8 @@ mod control;
 mod engine;
 mod error;
 mod execution;
+#[doc(hidden)]
+pub mod files;
 mod kernel;
 pub mod memory;
 mod model;

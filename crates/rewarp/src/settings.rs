@@ -273,6 +273,12 @@ impl Settings {
             Some(_) if self.snapshot.is_none() => {
                 return refuse("snapshot-every", "needs a snapshot to write");
             }
+            Some(_) if self.snapshot.as_deref().is_some_and(crate::files::is_stream) => {
+                return refuse(
+                    "snapshot-every",
+                    "needs a file to replace, and the snapshot goes to a stream",
+                );
+            }
             Some(Period::Virtual(period)) if !(period > 0.0 && period.is_finite()) => {
                 return refuse(
                     "snapshot-every",

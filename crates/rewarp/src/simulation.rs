@@ -47,7 +47,7 @@ impl<'a, M: Model> Simulation<'a, M> {
     /// # Errors
     /// If a setting is out of range, the model fails or does not fit, or its output cannot be written.
     pub fn run(self) -> Result<Report<M>, Error> {
-        engine::run(self.model, &self.settings, self.hooks)
+        Tape::close_all(&self.hooks.tapes.clone(), engine::run(self.model, &self.settings, self.hooks))
     }
 
     /// Runs the model on all ranks of `communicator`, each of which must call this with the same model and
@@ -64,13 +64,19 @@ impl<'a, M: Model> Simulation<'a, M> {
     #[cfg(feature = "mpi")]
     pub fn run_on(self, communicator: &impl mpi::traits::Communicator) -> Result<Option<Report<M>>, Error> {
         let has_threads = self.settings.threads != Some(1) && self.settings.mode != Mode::Serial;
-        self.run_in(&crate::cluster::Cluster::over(communicator, has_threads)?)
+        let cluster = crate::cluster::Cluster::over(communicator, has_threads)?;
+        let tapes = self.hooks.tapes.clone();
+        match self.run_in(&cluster) {
+            Ok(report) => cluster.agree(Tape::close_all(&tapes, Ok(report))),
+            failed => Tape::close_all(&tapes, failed),
+        }
     }
 
+    /// Leaves the tapes open, as the caller may have more to write.
     #[cfg(any(feature = "cli", feature = "mpi"))]
     pub(crate) fn run_in(self, cluster: &crate::cluster::Cluster) -> Result<Option<Report<M>>, Error> {
         if cluster.is_lone() {
-            self.run().map(Some)
+            engine::run(self.model, &self.settings, self.hooks).map(Some)
         } else {
             engine::run_rank(self.model, &self.settings, self.hooks, cluster)
         }
@@ -174,7 +180,7 @@ impl<'a, M: Model> Simulation<'a, M> {
     }
 
     /// Writes a snapshot here when the run ends or is interrupted, but not when it fails. An earlier snapshot is
-    /// replaced only once the new one is whole.
+    /// replaced only once the new one is whole. A pipe or a device is written directly.
     pub fn snapshot(mut self, path: impl Into<PathBuf>) -> Self {
         self.settings.snapshot = Some(path.into());
         self

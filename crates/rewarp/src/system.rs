@@ -132,7 +132,17 @@ pub(crate) fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }
 
-/// Whether a path stands for a stream that is open already. Any file behind it is not this program's to empty or replace.
-pub(crate) fn is_open_stream(path: &std::path::Path) -> bool {
-    ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"].iter().any(|start| path.starts_with(start))
+/// Closes a file, and gives the error that dropping it would ignore. Elsewhere than on Linux there is none.
+pub fn close(file: std::fs::File) -> std::io::Result<()> {
+    #[cfg(target_os = "linux")]
+    // SAFETY: the file has given its descriptor up, so nothing else uses or closes it.
+    if unsafe { libc::close(std::os::fd::IntoRawFd::into_raw_fd(file)) } != 0 {
+        // After a signal the descriptor is closed all the same.
+        return Some(std::io::Error::last_os_error())
+            .filter(|error| error.kind() != std::io::ErrorKind::Interrupted)
+            .map_or(Ok(()), Err);
+    }
+    #[cfg(not(target_os = "linux"))]
+    drop(file);
+    Ok(())
 }

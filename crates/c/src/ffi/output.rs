@@ -46,6 +46,11 @@ pub fn write(Stream(file): Stream, bytes: &[u8]) -> io::Result<()> {
     if written == bytes.len() { Ok(()) } else { Err(io::Error::last_os_error()) }
 }
 
+pub fn flush(Stream(file): Stream) -> io::Result<()> {
+    // SAFETY: a stream is forgotten before it is closed.
+    if unsafe { libc::fflush(file as *mut FILE) } == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+}
+
 pub fn flush_all() {
     // SAFETY: null stands for all streams.
     unsafe { libc::fflush(ptr::null_mut()) };

@@ -3,6 +3,7 @@
 mod network;
 mod stream;
 pub mod topologies;
+mod words;
 
 use std::ffi::OsString;
 use std::sync::{LazyLock, Mutex};
@@ -20,9 +21,9 @@ pub use topologies::start_afresh;
 pub const LP_INIT: u32 = 65534;
 pub const LP_FINI: u32 = 65535;
 
-static FLAGS: LazyLock<Vec<OsString>> = LazyLock::new(|| {
-    std::env::var("REWARP_FLAGS").unwrap_or_default().split_whitespace().map(OsString::from).collect()
-});
+/// `None` if they have a quote that is not closed.
+static FLAGS: LazyLock<Option<Vec<OsString>>> =
+    LazyLock::new(|| words::split(std::env::var_os("REWARP_FLAGS").unwrap_or_default().as_encoded_bytes()));
 
 /// For draws outside handlers.
 pub static OUTSIDE: LazyLock<Mutex<Rng>> = LazyLock::new(|| Mutex::new(Rng::new(seed(), u64::MAX)));
@@ -45,7 +46,9 @@ struct NoFlags {}
 
 /// Streams may be seeded before the run starts.
 fn seed() -> u64 {
-    launch::flag(&FLAGS, "--seed").and_then(|seed| seed.to_str()?.parse().ok()).unwrap_or(1)
+    launch::flag(FLAGS.as_deref().unwrap_or_default(), "--seed")
+        .and_then(|seed| seed.to_str()?.parse().ok())
+        .unwrap_or(1)
 }
 
 /// Higher types come first, and then smaller contents.
@@ -59,7 +62,10 @@ pub fn priority(kind: u32, size: usize) -> i32 {
 pub fn run(
     Configuration { lps, threads, end, checkpoint_interval, pins, is_serial, handlers }: Configuration,
 ) -> u8 {
-    let has = |name: &str| launch::flag(&FLAGS, name).is_some();
+    let Some(flags) = &*FLAGS else {
+        return launch::refuse_arguments("REWARP_FLAGS has a quote that is not closed".into());
+    };
+    let has = |name: &str| launch::flag(flags, name).is_some();
     if has("--parameters") {
         return launch::refuse_arguments("version 3 takes no --parameters: `main` may draw before the file is read; put the flags in REWARP_FLAGS".into());
     }
@@ -79,7 +85,7 @@ pub fn run(
     let configured = configured
         .into_iter()
         .filter_map(|(name, value)| Some(format!("{name}{}", value.filter(|_| !has(name))?).into()));
-    let arguments = std::env::args_os().take(1).chain(FLAGS.iter().cloned()).chain(configured).collect();
+    let arguments = std::env::args_os().take(1).chain(flags.iter().cloned()).chain(configured).collect();
     topologies::begin_run();
     launch::launch(arguments, |NoFlags {}| match u32::try_from(lps) {
         Ok(lps @ ..=MOST_LPS) => Ok(Blueprint { lps, handlers, v2: None, stays_done: true }),

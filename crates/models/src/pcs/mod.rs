@@ -12,6 +12,7 @@ use rewarp::{Context, FinishContext, Model, Time, Topology};
 use serde::{Deserialize, Serialize};
 
 use crate::parameters::{self, Expect, InputError};
+use crate::ratio::{known, nan_if_null, ratio};
 use radio::Radio;
 use statistics::Statistics;
 pub use statistics::{Form, Report};
@@ -117,17 +118,22 @@ pub struct Counts {
     pub power_granted: f64,
 }
 
-/// What a run of PCS finds after its warm-up. A ratio with nothing to count is 0.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+/// What a run of PCS finds after its warm-up. A ratio with nothing to count is missing: NaN here,
+/// and `null` in JSON.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Results {
     /// The share of new calls that found no channel.
+    #[serde(deserialize_with = "nan_if_null")]
     pub blocking_probability: f64,
     /// The share of hand-offs that found no channel.
+    #[serde(deserialize_with = "nan_if_null")]
     pub dropping_probability: f64,
     /// The share of signal checks that failed.
+    #[serde(deserialize_with = "nan_if_null")]
     pub outage_probability: f64,
     /// The mean power given to a call as it got a channel, in watts.
+    #[serde(deserialize_with = "nan_if_null")]
     pub mean_power: f64,
     /// Calls that hold a channel at the end.
     pub calls_active: u64,
@@ -135,6 +141,18 @@ pub struct Results {
     pub totals: Counts,
     /// What cells reported while the network ran, if they did.
     pub reported: Option<Report>,
+}
+
+impl PartialEq for Results {
+    fn eq(&self, other: &Self) -> bool {
+        let ratios = |of: &Self| {
+            [of.blocking_probability, of.dropping_probability, of.outage_probability, of.mean_power]
+                .map(known)
+        };
+        ratios(self) == ratios(other)
+            && (self.calls_active, &self.totals, self.reported)
+                == (other.calls_active, &other.totals, other.reported)
+    }
 }
 
 impl Pcs {
@@ -282,7 +300,7 @@ impl Model for Pcs {
         totals.power_granted += counts.power_granted;
         results.calls_active += cell.radio.calls() as u64;
 
-        let ratio = |part: f64, whole: u64| part / whole.max(1) as f64;
+        let ratio = |part: f64, whole: u64| ratio(part, whole as f64);
         results.blocking_probability = ratio(totals.calls_blocked as f64, totals.calls);
         results.dropping_probability = ratio(totals.handoffs_dropped as f64, totals.handoffs);
         results.outage_probability = ratio(totals.outages as f64, totals.signal_checks);

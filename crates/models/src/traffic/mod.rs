@@ -118,9 +118,13 @@ impl Traffic {
     /// Sends a car on by any way but the one it came, or back if there is no other.
     fn pass_on(&self, from: Option<LpId>, cx: &mut Context<Self>) {
         let neighbours = &self.network.nodes[cx.id()].neighbours;
-        let mut onward = neighbours.iter().filter(|&&next| Some(next) != from || neighbours.len() == 1);
-        let choice = cx.rng().range(0..onward.clone().count());
-        cx.send(*onward.nth(choice).expect("the choice is below the count"), 0.0, Event::Arrive);
+        let back = from.filter(|_| neighbours.len() > 1).and_then(|from| self.network.place(cx.id(), from));
+        let choice = cx.rng().range(0..neighbours.len() - usize::from(back.is_some()));
+        cx.send(
+            neighbours[choice + usize::from(back.is_some_and(|back| choice >= back))],
+            0.0,
+            Event::Arrive,
+        );
     }
 }
 

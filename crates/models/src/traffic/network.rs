@@ -1,6 +1,6 @@
 //! The graph of junctions and segments.
 
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, HashMap};
 
 use rewarp::{LpId, Time};
 
@@ -12,9 +12,14 @@ const JUNCTION_LENGTH: f64 = 0.5;
 /// The most LPs that roads are cut into. The Earth has fewer kilometres of motorway.
 const MAX_SUBDIVISION: usize = 10_000_000;
 
+/// So many of a node's neighbours are searched in turn. Any others are indexed.
+const SEARCHED: usize = 16;
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Network {
     pub nodes: Vec<Node>,
+    /// For a node and one of its neighbours beyond the searched ones, where that is in the list.
+    places: HashMap<(LpId, LpId), usize>,
 }
 
 /// A junction or a segment.
@@ -43,9 +48,26 @@ impl Node {
 impl Network {
     /// Joins two nodes both ways, unless they are joined already. No node neighbours itself.
     pub fn link(&mut self, one: LpId, other: LpId) {
-        if one != other && !self.nodes[one].neighbours.contains(&other) {
-            self.nodes[one].neighbours.push(other);
-            self.nodes[other].neighbours.push(one);
+        if one != other && self.place(one, other).is_none() {
+            for (node, neighbour) in [(one, other), (other, one)] {
+                self.nodes[node].neighbours.push(neighbour);
+                self.set_neighbour(node, self.nodes[node].neighbours.len() - 1, neighbour);
+            }
+        }
+    }
+
+    /// Where `neighbour` is among a node's neighbours.
+    pub fn place(&self, node: LpId, neighbour: LpId) -> Option<usize> {
+        let searched =
+            self.nodes[node].neighbours.iter().take(SEARCHED).position(|&other| other == neighbour);
+        searched.or_else(|| self.places.get(&(node, neighbour)).copied())
+    }
+
+    fn set_neighbour(&mut self, node: LpId, place: usize, neighbour: LpId) {
+        let earlier = std::mem::replace(&mut self.nodes[node].neighbours[place], neighbour);
+        if place >= SEARCHED {
+            self.places.remove(&(node, earlier));
+            self.places.insert((node, neighbour), place);
         }
     }
 
@@ -76,13 +98,10 @@ impl Network {
     /// Puts a copy of a segment between it and its last neighbour.
     fn extend(&mut self, segment: LpId) {
         let piece = self.nodes.len();
-        let last = self.nodes[segment].neighbours.last_mut().expect("a segment has an endpoint");
-        let beyond = std::mem::replace(last, piece);
-        self.nodes[beyond]
-            .neighbours
-            .iter_mut()
-            .filter(|back| **back == segment)
-            .for_each(|back| *back = piece);
+        let beyond = *self.nodes[segment].neighbours.last().expect("a segment has an endpoint");
+        for (node, earlier) in [(segment, beyond), (beyond, segment)] {
+            self.set_neighbour(node, self.place(node, earlier).expect("links are two-way"), piece);
+        }
         self.nodes
             .push(Node { neighbours: vec![segment, beyond], ..Node::segment(self.nodes[segment].length) });
     }

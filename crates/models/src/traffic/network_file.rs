@@ -55,9 +55,7 @@ struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     fn read(&mut self, line: usize, content: &'a str) -> Result<(), String> {
-        let fields = content.split(|c: char| c == ',' || c == '\u{feff}' || c.is_whitespace());
-        let fields: Vec<_> =
-            fields.filter(|field| !field.is_empty()).take_while(|field| !field.starts_with('#')).collect();
+        let fields = fields(content)?;
         let (name, node) = match (self.section, fields.as_slice()) {
             (_, []) => return Ok(()),
             (_, [first, .., last] | [first @ last]) if first.starts_with('[') && last.ends_with(']') => {
@@ -90,6 +88,40 @@ impl<'a> Reader<'a> {
         }
         self.network.nodes.push(node);
         Ok(())
+    }
+}
+
+/// A line's fields, up to any comment. None may be empty, since the others would then be read in the wrong places.
+fn fields(line: &str) -> Result<Vec<&str>, String> {
+    let is_separator = |c: char| c == ',' || c == '\u{feff}' || c.is_whitespace();
+    // A gap is what comes before a field, or after the last.
+    let (mut fields, mut gaps, mut rest) = (Vec::new(), Vec::new(), line);
+    loop {
+        let (gap, text) = rest.split_at(rest.find(|c| !is_separator(c)).unwrap_or(rest.len()));
+        gaps.push(gap);
+        rest = text;
+        if rest.is_empty() || rest.starts_with('#') {
+            break;
+        }
+        rest = &text[fields.push_mut(text.split(is_separator).next().unwrap_or(text)).len()..];
+    }
+    let [before, between @ .., after] = &gaps[..] else { return Ok(fields) };
+    let has_empty = before.contains(',') || between.iter().any(|gap| gap.matches(',').count() > 1);
+    // Tabs may align a line, and commas pad it. But where a mere space parts two fields as well, it is more likely a
+    // spreadsheet's row, with a space in a name and an empty cell.
+    let is_space = |gap: &&str| !gap.contains([',', '\t']);
+    let is_row = between.iter().any(is_space) && !between.iter().all(is_space);
+    let has_empty_cell = match between.iter().any(|gap| gap.contains(',')) {
+        true => after.contains(','),
+        false => {
+            before.contains('\t')
+                || between.iter().any(|gap| gap.matches('\t').count() > 1)
+                || (rest.is_empty() && after.contains('\t'))
+        }
+    };
+    match has_empty || (is_row && has_empty_cell) {
+        true => Err("a field is empty; give each a value, or -1 for none, and put no space in a name".into()),
+        false => Ok(fields),
     }
 }
 

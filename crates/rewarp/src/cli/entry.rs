@@ -2,12 +2,12 @@
 
 use std::fmt::Display;
 
-use clap::{ArgMatches, Args, Command, FromArgMatches};
+use clap::{Args, Command, FromArgMatches};
 
 use super::arguments::innermost;
 use super::flags::RunFlags;
 use super::runnable::Driver;
-use super::{Failure, Invocation, Job, Runnable, experiment, parameters, run};
+use super::{Failure, Invocation, Job, Runnable, conflicts, experiment, parameters, run};
 use crate::settings::Settings;
 
 /// What to do with a model.
@@ -76,7 +76,9 @@ impl<'a> Entry<'a> {
             for point in &invocation.points {
                 let (matches, within) =
                     (innermost(&point.matches), |failure: Failure| failure.within(&point.label));
-                let flags = all_flags.push_mut(run_flags(matches)?);
+                let flags = all_flags.push_mut(RunFlags::from_arg_matches(matches).map_err(Failure::usage)?);
+                flags.has_sweeps = !invocation.swept.is_empty();
+                conflicts::check(&own, matches).map_err(Failure::usage)?;
                 let model = build(F::from_arg_matches(matches).map_err(Failure::usage)?);
                 let model = models.push_mut(model.map_err(Failure::usage).map_err(within)?);
                 if flags.is_experiment() && model.driver().runs_alone() {
@@ -90,12 +92,6 @@ impl<'a> Entry<'a> {
     }
 }
 
-fn run_flags(matches: &ArgMatches) -> Result<RunFlags, Failure> {
-    let flags = RunFlags::from_arg_matches(matches).map_err(Failure::usage)?;
-    flags.protect_inputs(matches).map_err(Failure::usage)?;
-    Ok(flags)
-}
-
 impl<'a> Study<'a> {
     /// There are a model and flags for each point.
     fn new(
@@ -107,7 +103,7 @@ impl<'a> Study<'a> {
         job: &Job,
     ) -> Self {
         let cases = invocation.points.iter().zip(models).zip(&all_flags).map(|((point, &model), flags)| {
-            let is_compared = flags.has_snapshots() || !job.cluster.is_lone();
+            let is_compared = flags.has_snapshots() || flags.journal.is_some() || !job.cluster.is_lone();
             let parameters = parameters::parameters(command, innermost(&point.matches), is_compared);
             Case { model, settings: Settings { parameters, ..flags.settings(model.default_end()) } }
         });
@@ -116,6 +112,9 @@ impl<'a> Study<'a> {
 
     fn launch(self, verb: Verb, job: &Job) -> Result<u8, Failure> {
         match verb {
+            _ if self.flags.journal.is_some() && !self.flags.is_experiment() => {
+                Err(Failure::usage("--journal needs --replications or --sweep; for one run, use --snapshot"))
+            }
             Verb::Check => run::check(self, job),
             Verb::Run if self.flags.check_events.is_some() => {
                 Err(Failure::usage("--check-events is for `check`, not for a run"))

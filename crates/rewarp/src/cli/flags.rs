@@ -1,15 +1,14 @@
 //! The flags that every model has.
 
-use std::path::{Path, PathBuf};
+use std::ffi::OsString;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use bytesize::ByteSize;
-use clap::{Arg, ArgMatches, Args, Command, Id};
+use clap::{Arg, Args, Command};
 
-use super::outputs::is_stdout;
 use super::runnable::Driver;
 use crate::settings::{Period, Sampling, Settings};
-use crate::snapshot::partial_path;
 use crate::{Mode, Placement, SendPolicy, Strategy, Time};
 
 /// Into how many periods a run is cut, if nobody says.
@@ -51,9 +50,9 @@ pub(super) struct RunFlags {
     #[arg(id = "run.trace", long = "trace", value_name = "FILE", help_heading = "Run")]
     pub trace: Option<PathBuf>,
 
-    /// Write a snapshot here at the end, and on SIGINT or SIGTERM
+    /// Write a snapshot here at the end, and on SIGINT or SIGTERM; - for standard output
     #[arg(id = "run.snapshot", long = "snapshot", value_name = "FILE", help_heading = "Run")]
-    snapshot: Option<PathBuf>,
+    pub snapshot: Option<PathBuf>,
 
     /// Also write it this often: a wall time such as 30s, 10m or 2h, or a plain number for virtual time
     #[arg(id = "run.every", long = "snapshot-every", value_name = "TIME", value_parser = period, help_heading = "Run")]
@@ -81,7 +80,15 @@ pub(super) struct RunFlags {
 
     /// Run with each of these values of a model's flag, end or warm-up; repeat it for all combinations
     #[arg(id = "run.sweep", long = "sweep", value_name = "NAME=V1,V2,...", help_heading = "Experiment")]
-    sweep: Vec<String>,
+    sweep: Vec<OsString>,
+
+    /// Whether the command line or the parameter file has a sweep.
+    #[arg(skip)]
+    pub has_sweeps: bool,
+
+    /// Record each finished run in this file, and skip the runs that it has already
+    #[arg(id = "run.journal", long = "journal", value_name = "FILE", help_heading = "Experiment")]
+    pub journal: Option<PathBuf>,
 
     /// Write the results to this file, as CSV; - for standard output
     #[arg(id = "run.csv", long = "csv", value_name = "FILE", help_heading = "Experiment")]
@@ -174,45 +181,6 @@ impl RunFlags {
         })
     }
 
-    /// Refuses a file to write that another flag names too: an input would be emptied, an output garbled.
-    pub fn protect_inputs(&self, matches: &ArgMatches) -> Result<(), String> {
-        let partial = self.snapshot.as_deref().map(partial_path);
-        let written = [
-            ("output", &self.output),
-            ("trace", &self.trace),
-            ("csv", &self.csv),
-            ("samples", &self.samples),
-            ("report", &self.report),
-            ("snapshot", &self.snapshot),
-            ("snapshot", &partial),
-        ];
-        for (flag, path) in written {
-            let is_regular = |path: &&PathBuf| !is_stdout(path) && (path.is_file() || !path.exists());
-            let Some(path) = path.as_ref().filter(is_regular).and_then(|path| resolve(path)) else {
-                continue;
-            };
-            // A file that does not exist yet is no input, so a value that only looks like it does no harm.
-            let is_rival = |id: &&Id| {
-                id.as_str() != format!("run.{flag}")
-                    && (flag, id.as_str()) != ("snapshot", "run.resume")
-                    && (path.exists()
-                        || written.iter().any(|(other, _)| id.as_str() == format!("run.{other}")))
-            };
-            let mut values = matches
-                .ids()
-                .filter(is_rival)
-                .filter_map(|id| matches.try_get_raw(id.as_str()).ok()?)
-                .flatten();
-            if values.any(|value| resolve(Path::new(value)).as_ref() == Some(&path)) {
-                return Err(format!(
-                    "--{flag} {} would overwrite a file that another flag names",
-                    path.display()
-                ));
-            }
-        }
-        Ok(())
-    }
-
     pub fn has_snapshots(&self) -> bool {
         self.snapshot.is_some() || self.resume.is_some()
     }
@@ -222,7 +190,7 @@ impl RunFlags {
     }
 
     pub fn is_experiment(&self) -> bool {
-        self.replications.is_some() || !self.sweep.is_empty()
+        self.replications.is_some() || self.has_sweeps
     }
 
     pub fn has_findings(&self) -> bool {
@@ -284,12 +252,6 @@ impl RunFlags {
             ..defaults
         }
     }
-}
-
-/// The one name of a file, which need not exist.
-fn resolve(path: &Path) -> Option<PathBuf> {
-    let path = std::path::absolute(path).ok()?;
-    path.canonicalize().ok().or_else(|| Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?)))
 }
 
 fn size(text: &str) -> Result<u64, &'static str> {

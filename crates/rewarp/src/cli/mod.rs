@@ -2,10 +2,11 @@
 //!
 //! [`main`] serves a model with no flags of its own, [`main_with`] one that is built from flags, and a
 //! [`Catalog`] several. The exit status is 0 when the run is done, 1 if it or a check failed, 2 for
-//! bad usage or input, and 130 after Ctrl-C. With the feature `mpi`, all three run under `mpirun`.
+//! bad usage or input, and 130 after Ctrl-C or SIGTERM. With the feature `mpi`, all three run under `mpirun`.
 
 mod arguments;
 mod catalog;
+mod conflicts;
 mod entry;
 mod experiment;
 mod findings;
@@ -31,6 +32,7 @@ use std::process::ExitCode;
 pub use clap;
 use clap::{Args, Command};
 
+use crate::files::{self, Input};
 use crate::{Error, Model};
 use arguments::Invocation;
 pub use catalog::Catalog;
@@ -63,6 +65,8 @@ fn serve(command: Command, arguments: &[OsString], act: Act) -> u8 {
         Ok(job) => job,
         Err(failure) => return failure.exit(true),
     };
+    Input::keep_streams();
+    signals::survive_file_size_limit();
     let outcome = Invocation::parse(command, arguments).and_then(|parsed| match parsed {
         Ok(invocation) => act(invocation, &job),
         Err(error) if job.cluster.is_lone() => {
@@ -76,6 +80,7 @@ fn serve(command: Command, arguments: &[OsString], act: Act) -> u8 {
         Err(help) if job.cluster.is_root() => Ok(print(&help.to_string()).map(|()| 0)?),
         Err(_) => Ok(0),
     });
+    let outcome = outcome.and_then(|status| Ok(sync_stdout().map(|()| status).map_err(Error::Output)?));
     // Before MPI ends: the launcher may kill the root as soon as another rank has exited with a failure.
     job.meet(outcome, Errand::Exit).unwrap_or_else(|failure| failure.exit(job.cluster.is_root()))
 }
@@ -83,6 +88,11 @@ fn serve(command: Command, arguments: &[OsString], act: Act) -> u8 {
 /// Prints in one write, which a reader such as `head` cannot cut short.
 fn print(lines: &str) -> Result<(), Error> {
     io::stdout().write_all(lines.as_bytes()).map_err(Error::Output)
+}
+
+/// If standard output is a file, some errors show only when it is synced or closed.
+fn sync_stdout() -> io::Result<()> {
+    io::stdout().flush().and_then(|()| files::stdout().map_or(Ok(()), files::sync_and_close))
 }
 
 /// If standard error is closed, there is nobody to tell.

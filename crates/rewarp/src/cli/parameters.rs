@@ -1,12 +1,13 @@
 //! A model's flags, as ranks compare them and snapshots keep them.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{Arg, ArgMatches, Command};
 
-use super::arguments::Glance;
+use super::arguments::{Glance, escape, unescape};
 use crate::Error;
+use crate::files::{self, Input};
 use crate::snapshot::{Checksum, Parameter, Reader};
 
 /// The parameter that holds the name of the model's command.
@@ -21,16 +22,15 @@ pub(super) fn parameters(command: &Command, matches: &ArgMatches, reads_files: b
     let parameter = |flag: &Arg| {
         let id = flag.get_id().as_str();
         let paths = matches.try_get_many::<PathBuf>(id).ok().flatten().into_iter().flatten();
-        let paths: Vec<_> = paths.filter(|path| reads_files && path.is_file()).collect();
-        let values: Vec<OsString> = match matches.try_get_raw(id).ok().flatten() {
+        let read = |path| Some((path, Checksum::of(Input::reopen(path)?).ok()?));
+        let (paths, files): (Vec<&Path>, _) =
+            paths.map(PathBuf::as_path).filter(|_| reads_files).filter_map(read).unzip();
+        let value = |value| match std::path::absolute(value) {
             // So that a run can be resumed from another folder.
-            Some(raw) if raw.len() == paths.len() => {
-                paths.iter().filter_map(|path| Some(std::path::absolute(path).ok()?.into())).collect()
-            }
-            raw => raw.into_iter().flatten().map(OsString::from).collect(),
+            Ok(whole) if value != "-" && paths.contains(&Path::new(value)) => escape(whole.as_os_str()),
+            _ => escape(value),
         };
-        let values = values.iter().map(|value| value.to_string_lossy().into()).collect();
-        let files = paths.into_iter().filter_map(|path| Checksum::of_file(path).ok()).collect();
+        let values = matches.try_get_raw(id).ok().flatten().into_iter().flatten().map(value).collect();
         Parameter { name: name(flag), values, files }
     };
     let flags = command.get_arguments().filter(|flag| !flag.get_id().as_str().starts_with("run."));
@@ -39,11 +39,32 @@ pub(super) fn parameters(command: &Command, matches: &ArgMatches, reads_files: b
 
 /// If `arguments` resume a snapshot, makes its parameters the defaults of its model's flags.
 pub(super) fn adopt_snapshot(command: Command, arguments: &[OsString]) -> Result<Command, Error> {
-    let glance = Glance::new(&command, arguments);
-    match glance.as_ref().and_then(|glance| glance.matches.try_get_one::<PathBuf>("run.resume").ok()?) {
-        Some(path) => Ok(with_defaults(command, &Reader::open(path)?.header.subject.parameters)),
-        None => Ok(command),
+    let Some(glance) = Glance::new(&command, arguments) else { return Ok(command) };
+    let Ok(Some(path)) = glance.matches.try_get_one::<PathBuf>("run.resume") else { return Ok(command) };
+    let snapshot = Reader::open(path)?;
+    let parameters = &snapshot.header.subject.parameters;
+    let is_adopted = |stored: &&Parameter| {
+        glance.command.get_arguments().any(|flag| name(flag) == stored.name && !glance.is_given(flag))
+    };
+    match parameters.iter().filter(is_adopted).find(|stored| has_lost_a_file(stored)) {
+        Some(lost) => Err(snapshot.refuse(&format!(
+            "has read {0} {1}, which is no longer there; give {0} again, with the same contents",
+            lost.name,
+            lost.shown()
+        ))),
+        None => Ok(with_defaults(command, parameters)),
     }
+}
+
+/// A stream is not tried, as it might never give anything. Behind its name there may be any file by now.
+fn has_lost_a_file(stored: &Parameter) -> bool {
+    stored.values.len() == stored.files.len()
+        && stored.values.iter().zip(&stored.files).any(|(value, checksum)| {
+            let path = PathBuf::from(unescape(value));
+            let file = Input::path(&path);
+            !file.is_file()
+                || (files::is_open_stream(file) && Checksum::of_file(file).ok() != Some(*checksum))
+        })
 }
 
 fn with_defaults(command: Command, parameters: &[Parameter]) -> Command {
@@ -58,6 +79,6 @@ fn with_defaults(command: Command, parameters: &[Parameter]) -> Command {
     }
     command.mut_args(|flag| match values(&name(&flag)) {
         [] => flag,
-        stored => flag.required(false).default_values(stored.iter().cloned()),
+        stored => flag.required(false).default_values(stored.iter().map(|value| unescape(value))),
     })
 }

@@ -1,6 +1,7 @@
 //! The progress bar.
 
 use std::io::{self, Write};
+use std::sync::Once;
 
 use indicatif::{HumanCount, ProgressStyle};
 
@@ -12,6 +13,7 @@ const BAR_STEPS: u64 = 1000;
 pub(super) struct ProgressBar {
     bar: indicatif::ProgressBar,
     end: Time,
+    first: Once,
 }
 
 impl ProgressBar {
@@ -23,12 +25,17 @@ impl ProgressBar {
         let style = ProgressStyle::with_template(template).expect("the template is well formed");
         let bar =
             if is_wanted { indicatif::ProgressBar::new(BAR_STEPS) } else { indicatif::ProgressBar::hidden() };
-        Self { bar: bar.with_style(style), end }
+        Self { bar: bar.with_style(style), end, first: Once::new() }
     }
 
     pub fn show(&self, Progress { time, committed, .. }: Progress) {
         if !self.bar.is_hidden() {
             self.bar.set_position((time / self.end * BAR_STEPS as f64) as u64);
+            // A resumed run starts part of the way, which says nothing of its speed.
+            self.first.call_once(|| {
+                self.bar.tick();
+                self.bar.reset_eta();
+            });
             let time =
                 if (0.01..1e12).contains(&time) { format!("{time:.2}") } else { format!("{time:.2e}") };
             self.bar.set_message(format!("time {time}, {} events", HumanCount(committed)));

@@ -8,11 +8,12 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use super::entry::{Case, Study};
 use super::findings::{self, Findings, Point, Series, Timeline};
 use super::job::Errand;
-use super::outputs::{Line, Outputs, Stream, is_stdout, summary, tables};
+use super::outputs::{Line, Outputs, Stream, summary, tables};
 use super::progress::ProgressBar;
 use super::runnable::{Outcome, Outlets};
 use super::signals::{self, INTERRUPTED_STATUS, Signals};
 use super::{Failure, Job, print, tell};
+use crate::files::is_stdout;
 use crate::snapshot::{Reader, SAMPLE_PERIOD, Tape};
 use crate::{Error, StopReason, system};
 
@@ -44,14 +45,14 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
             && snapshot.header.marks.iter().any(|mark| mark.has_text("samples"))
     });
 
-    let _signals = Signals::catch(settings.snapshot.is_some());
+    let _signals = Signals::catch();
     let (mut series, mut timeline, has_trace) =
         (Series::default(), Timeline::new(settings.keeps_story), trace.is_some());
     let mut header = (!has_header).then(|| tables::samples_header(&[]));
     let on_commit = &mut |line: Line| trace.iter_mut().for_each(|trace| trace.write(&line.text()));
     let outlets = Outlets {
         output,
-        tapes,
+        tapes: tapes.clone(),
         on_progress: &mut |progress| {
             bar.show(progress);
             timeline.note(progress);
@@ -62,8 +63,7 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
         on_sample: &mut |time, Outcome { results, statistics, .. }| {
             let measures = findings::measures(&results, &statistics);
             if let Some(samples) = &mut samples {
-                samples
-                    .write(&(header.take().unwrap_or_default() + &tables::sample_csv(&[], time, &measures)));
+                samples.write(&(header.take().unwrap_or_default() + &tables::sample_csv(time, &measures)));
             }
             series.push((time, measures));
         },
@@ -73,12 +73,14 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
     let streams =
         [trace, samples].into_iter().flatten().filter(|_| !matches!(outcome, Err(Error::Invalid(_))));
     let streamed = streams.map(Stream::finish).fold(Ok(()), Result::and);
+    let closed =
+        if matches!(outcome, Err(Error::Invalid(_))) { Ok(()) } else { Tape::close_all(&tapes, Ok(())) };
     drop(bar);
 
     let outcome = outcome?;
     let peak_memory = cluster.reduce(system::peak_memory(), Ord::max).flatten();
     let Some(outcome) = outcome else { return Ok(0) };
-    streamed?;
+    streamed.and(closed.map_err(Failure::from))?;
     let written = outputs.has_files().then(|| {
         let measures = findings::measures(&outcome.results, &outcome.statistics);
         let points = vec![Point::new(Vec::new(), &[measures], series)];

@@ -11,7 +11,7 @@ use crate::cluster::Cluster;
 use crate::settings::Settings;
 use crate::sharing::Globals;
 use crate::snapshot::Tape;
-use crate::story::Story;
+use crate::story::{Resumed, Story};
 use crate::{
     Checked, Commit, Data, Digest, Error, EventCounts, Mode, Model, Progress, Report, Simulation, StopReason,
     Time, Usage,
@@ -123,6 +123,7 @@ impl<M: Model> Driver for M {
 
     fn run(&self, settings: Settings, outlets: Outlets, cluster: &Cluster) -> Result<Option<Outcome>, Error> {
         let Outlets { output, tapes, on_progress, on_commit, on_sample } = outlets;
+        let is_sampled = settings.sampling.is_some();
         let mut simulation = Simulation::new(self).output(output).on_progress(on_progress);
         if let Some(hook) = on_commit {
             simulation = simulation.on_commit(|Commit { time, generation, lp, sender, event }| {
@@ -135,6 +136,11 @@ impl<M: Model> Driver for M {
         }));
         (simulation.settings, simulation.hooks.tapes) = (Settings { keeps_states: false, ..settings }, tapes);
         let report = simulation.run_in(cluster)?;
+        if let Some(report) = report.as_ref().filter(|_| is_sampled)
+            && let Some(time) = final_sample(report)
+        {
+            on_sample(time, Outcome::new(report));
+        }
         Ok(report
             .map(|mut report| Outcome { story: std::mem::take(&mut report.story), ..Outcome::new(&report) }))
     }
@@ -146,19 +152,52 @@ impl<M: Model> Driver for M {
     }
 }
 
+/// The time under which a series gets the final state, unless its last sample has that. A sample is from before the
+/// events at its time, so a run that stopped at one of those comes just after it.
+fn final_sample<M: Model>(Report { story, events, final_time, .. }: &Report<M>) -> Option<Time> {
+    match story.last_sample {
+        Some(last) if last >= story.now && (events.committed == 0 || *final_time < last) => None,
+        Some(last) if last == story.now => Some(last.next_up()),
+        _ => Some(story.now),
+    }
+}
+
+/// Makes every figure missing, and keeps the names.
+fn blank(value: &mut Value) {
+    match value {
+        Value::Object(fields) => fields.values_mut().for_each(blank),
+        Value::Array(items) => items.iter_mut().for_each(blank),
+        figure => *figure = Value::Null,
+    }
+}
+
 impl Outcome {
+    /// The events committed, executed, rolled back and replayed since any snapshot. Only these go with the wall time.
+    pub fn own_events(&self) -> EventCounts {
+        let (all, Resumed { committed, rolled_back, replayed }) = (self.events, self.story.resumed);
+        let (committed, rolled_back) = (all.committed - committed, all.rolled_back - rolled_back);
+        EventCounts {
+            committed,
+            rolled_back,
+            executed: committed + rolled_back,
+            replayed: all.replayed - replayed,
+            ..all
+        }
+    }
+
     fn new<M: Model>(report: &Report<M>) -> Self {
+        let mut statistics =
+            report.globals.statistics().map(|(name, statistic)| (name, json!(statistic))).collect();
+        if report.story.is_within_warm_up {
+            blank(&mut statistics);
+        }
         Self {
             digest: report.digest,
             stop_reason: report.stop_reason,
             final_time: report.final_time,
             events: report.events,
             results: results(&report.results),
-            statistics: report
-                .globals
-                .statistics()
-                .map(|(name, statistic)| (name, json!(statistic)))
-                .collect(),
+            statistics,
             mode: report.mode,
             ranks: report.ranks,
             threads: report.threads,

@@ -1,11 +1,12 @@
-//! Ctrl-C and SIGTERM.
+//! Ctrl-C, SIGTERM and SIGXFSZ.
 
 use std::io::{self, IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock, Once, OnceLock};
 use std::time::{Duration, Instant};
 
-use signal_hook::consts::SIGTERM;
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::flag;
 
 pub(super) const INTERRUPTED_STATUS: u8 = 130;
 
@@ -13,32 +14,39 @@ pub(super) const INTERRUPTED_STATUS: u8 = 130;
 const SECOND_INTERRUPT: Duration = Duration::from_secs(1);
 
 static FIRST_INTERRUPT: OnceLock<Instant> = OnceLock::new();
-static IS_TERMINATED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+/// Set by the handler itself, and so even if no thread could be started to watch for signals.
+static IS_SIGNALLED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 static IS_RUNNING: AtomicBool = AtomicBool::new(false);
-static IS_TERMINATION_FATAL: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
-/// While it lives, Ctrl-C asks the run to stop. A second one ends a run that is stuck in a handler. SIGTERM
-/// asks too if there is a snapshot to write first. Afterwards both end the process, which may have gone on.
+/// While it lives, Ctrl-C or SIGTERM asks the run to stop. A second one ends a run that is stuck in a handler.
+/// Afterwards both end the process, which may have gone on.
 #[must_use]
 pub(super) struct Signals(());
 
 impl Signals {
-    pub fn catch(has_snapshot: bool) -> Self {
-        static TERMINATION: Once = Once::new();
+    pub fn catch() -> Self {
+        static HANDLERS: Once = Once::new();
         IS_RUNNING.store(true, Relaxed);
-        if has_snapshot {
-            IS_TERMINATION_FATAL.store(false, Relaxed);
-            TERMINATION.call_once(|| {
-                // They fail only for a signal that cannot be caught.
-                let _ =
-                    signal_hook::flag::register_conditional_default(SIGTERM, IS_TERMINATION_FATAL.clone());
-                let _ = signal_hook::flag::register(SIGTERM, IS_TERMINATED.clone());
+        HANDLERS.call_once(|| {
+            // Registering fails only for a signal that cannot be caught.
+            let _ = flag::register(SIGTERM, IS_SIGNALLED.clone());
+            // If the program has a handler of its own, that keeps Ctrl-C.
+            if let Err(ctrlc::Error::System(_)) = ctrlc::set_handler(interrupt) {
+                let _ = flag::register(SIGINT, IS_SIGNALLED.clone());
+            }
+            #[cfg(unix)]
+            let _ = signal_hook::iterator::Signals::new([SIGTERM]).and_then(|mut signals| {
+                std::thread::Builder::new().spawn(move || signals.forever().for_each(|_| interrupt()))
             });
-        }
-        // This fails if the program has a handler of its own, which then keeps the signal.
-        let _ = ctrlc::set_handler(interrupt);
+        });
         Self(())
     }
+}
+
+/// Makes a write beyond `ulimit -f` fail with its cause. By default it kills the process.
+pub(super) fn survive_file_size_limit() {
+    #[cfg(unix)]
+    let _ = flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
 }
 
 impl Drop for Signals {
@@ -46,7 +54,6 @@ impl Drop for Signals {
         // A process that has had a signal is on its way out, and may get the same again.
         if !has_seen_signal() {
             IS_RUNNING.store(false, Relaxed);
-            IS_TERMINATION_FATAL.store(true, Relaxed);
         }
     }
 }
@@ -61,5 +68,5 @@ fn interrupt() {
 }
 
 pub(super) fn has_seen_signal() -> bool {
-    FIRST_INTERRUPT.get().is_some() || IS_TERMINATED.load(Relaxed)
+    FIRST_INTERRUPT.get().is_some() || IS_SIGNALLED.load(Relaxed)
 }

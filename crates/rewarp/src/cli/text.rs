@@ -1,10 +1,11 @@
 //! Reads a text file however it was saved.
 
-use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::files::Input;
 
 /// Stops an endless or mistaken input, such as a device or a disk image.
 const MAX_BYTES: u64 = 256 << 20;
@@ -12,11 +13,13 @@ const MAX_BYTES: u64 = 256 << 20;
 /// Reads a model's input file of up to 256 MiB, with `\n` for every line ending. It may be in UTF-8 or UTF-16,
 /// with or without a byte-order mark, or in Windows-1252.
 ///
+/// The path may be that of a pipe, or `-` for standard input. Under the command line, each call gives the same text.
+///
 /// # Errors
 /// If it cannot be read, is larger, or is not text. The message does not name the file.
 pub fn read_text(path: &Path) -> io::Result<String> {
     let mut bytes = Vec::new();
-    File::open(path)?.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
+    Input::open(path)?.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
     if bytes.len() as u64 > MAX_BYTES {
         return Err(io::Error::other(format!("the file is larger than {} MiB", MAX_BYTES >> 20)));
     }

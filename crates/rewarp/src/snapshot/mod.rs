@@ -23,11 +23,12 @@ pub(crate) use record::{Kind, put_record, take_record};
 pub(crate) use subject::{Parameter, Subject};
 pub(crate) use tape::{Mark, Tape};
 pub(crate) use writer::Writer;
-#[cfg(feature = "cli")]
-pub(crate) use writer::partial_path;
 
 const MAGIC: [u8; 8] = *b"\x89REWARP\n";
 const VERSION: u32 = 1;
+
+/// The extension of a snapshot that is being written.
+pub(crate) const PARTIAL: &str = "partial";
 
 /// The names of the [notes](Subject::note).
 pub(crate) const WARM_UP: &str = "rewarp.warm-up";

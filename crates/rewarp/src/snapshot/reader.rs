@@ -1,10 +1,10 @@
 //! Reads a snapshot, and trusts no block before its checksum has passed.
 
-use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use super::{Checksum, Header, Kind, MAGIC, VERSION, take_record};
+use crate::files::Input;
 use crate::{Error, codec};
 
 pub(crate) struct Reader {
@@ -17,8 +17,7 @@ pub(crate) struct Reader {
 
 struct Blocks {
     path: PathBuf,
-    file: BufReader<File>,
-    size: u64,
+    file: Input,
     checksum: Checksum,
 }
 
@@ -27,15 +26,11 @@ type Load<'a> = &'a mut dyn FnMut(Kind, u32, &[u8]) -> Result<(), String>;
 impl Reader {
     pub fn open(path: &Path) -> Result<Self, Error> {
         let unreadable = |error| refusal(path, &format!("cannot be read: {error}"));
-        let metadata = path.metadata().map_err(unreadable)?;
-        if !metadata.is_file() {
-            return Err(refusal(path, "is not a file"));
-        }
-        let file = File::open(path).map_err(unreadable)?;
-        let size = file.metadata().map_err(unreadable)?.len();
-        let mut blocks =
-            Blocks { path: path.into(), file: BufReader::new(file), size, checksum: Checksum::default() };
-        if size < MAGIC.len() as u64 || blocks.take()? != MAGIC {
+        let (file, mut start) = (Input::open(path).map_err(unreadable)?, Vec::new());
+        let mut blocks = Blocks { path: path.into(), file, checksum: Checksum::default() };
+        blocks.file.by_ref().take(MAGIC.len() as u64).read_to_end(&mut start).map_err(unreadable)?;
+        blocks.checksum.add(&start);
+        if start != MAGIC {
             return Err(refusal(path, "is not one: it does not start as Rewarp's snapshots do"));
         }
         let version = u32::from_le_bytes(blocks.take()?);
@@ -47,7 +42,8 @@ impl Reader {
         }
         let header = codec::decode(&blocks.next()?)
             .map_err(|_| refusal(path, "is damaged: its header cannot be read"))?;
-        let records = (blocks.file.stream_position().map_err(unreadable)?, blocks.checksum);
+        // The checksum covers all but the header's own CRC.
+        let records = (blocks.checksum.length + 4, blocks.checksum);
         Ok(Self { header, blocks, records })
     }
 
@@ -63,10 +59,7 @@ impl Reader {
     /// Shows `load` every record, and calls `look_up` after each block of them.
     pub fn read(&mut self, load: Load, look_up: &mut dyn FnMut() -> Result<(), Error>) -> Result<(), Error> {
         self.blocks.checksum = self.records.1;
-        self.blocks
-            .file
-            .seek(SeekFrom::Start(self.records.0))
-            .map_err(|error| self.blocks.failure(&error))?;
+        self.blocks.file.rewind_to(self.records.0).map_err(|error| self.blocks.failure(&error))?;
         loop {
             let bytes = &mut &self.blocks.next()?[..];
             if bytes.is_empty() {
@@ -87,11 +80,14 @@ impl Reader {
 impl Blocks {
     fn next(&mut self) -> Result<Vec<u8>, Error> {
         let length = u64::from_le_bytes(self.take()?);
-        if length > self.size {
-            return Err(self.failure(&io::ErrorKind::UnexpectedEof.into()));
-        }
-        let (mut bytes, mut crc) = (vec![0; length as usize], [0; 4]);
-        let outcome = self.file.read_exact(&mut bytes).and_then(|()| self.file.read_exact(&mut crc));
+        // The length may be damaged, so it reserves little. If the block is short, there is no CRC to read.
+        let (mut bytes, mut crc) = (Vec::with_capacity(length.min(1 << 20) as usize), [0; 4]);
+        let outcome = self
+            .file
+            .by_ref()
+            .take(length)
+            .read_to_end(&mut bytes)
+            .and_then(|_| self.file.read_exact(&mut crc));
         outcome.map_err(|error| self.failure(&error))?;
         self.checksum.add(&bytes);
         match u32::from_le_bytes(crc) == self.checksum.crc {

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use serde::{Deserialize, Serialize};
 
 use super::Checksum;
-use crate::{Error, system};
+use crate::{Error, files};
 
 /// What a tape held at a snapshot.
 #[derive(Clone, Serialize, Deserialize)]
@@ -43,7 +43,8 @@ struct Reel {
     /// A pipe or a device can be neither cut nor synced.
     is_regular: bool,
     is_cut: bool,
-    is_broken: bool,
+    /// The first error. The file then has a gap, so every later use fails with it too.
+    failure: Option<io::Error>,
 }
 
 impl Tape {
@@ -68,7 +69,7 @@ impl Tape {
     }
 
     fn open(&self, marks: Option<&[Mark]>) -> io::Result<()> {
-        let is_stream = system::is_open_stream(&self.path);
+        let is_stream = files::is_open_stream(&self.path);
         let file =
             File::options().write(true).append(is_stream).create(true).truncate(false).open(&self.path)?;
         let (metadata, mut checksum) = (file.metadata()?, Checksum::default());
@@ -88,7 +89,7 @@ impl Tape {
             }
         }
         let file = BufWriter::new(file);
-        *self.reel() = Some(Reel { file, checksum, is_regular, is_cut: false, is_broken: false });
+        *self.reel() = Some(Reel { file, checksum, is_regular, is_cut: false, failure: None });
         Ok(())
     }
 
@@ -96,23 +97,39 @@ impl Tape {
     pub fn mark(&self) -> Result<Mark, Error> {
         let sync = |reel: &mut Reel| {
             reel.file.flush()?;
-            if reel.is_regular {
-                reel.file.get_ref().sync_data()?;
-            }
+            files::sync(reel.file.get_ref())?;
             Ok(Mark { name: self.name.into(), checksum: reel.checksum, path: self.full_path() })
         };
         self.with_reel(sync).map_err(Error::Output)
     }
 
-    /// The file is cut at its first use. After an error it has a gap, so every later use fails too.
+    /// Puts the files that were opened on the disk, and closes them, unless their run was refused. Gives the first error.
+    pub fn close_all<T>(tapes: &[Self], outcome: Result<T, Error>) -> Result<T, Error> {
+        let close = |tape: &Self| {
+            tape.with_reel(|reel| reel.file.flush())?;
+            let close = |reel: Reel| files::sync_and_close(reel.file.into_parts().0);
+            tape.reel().take().map_or(Ok(()), close).map_err(|error| tape.named(&error))
+        };
+        let is_refused = matches!(outcome, Err(Error::Invalid(_)));
+        let open = tapes.iter().filter(|tape| !is_refused && tape.reel().is_some());
+        let closed = open.map(close).fold(Ok(()), Result::and);
+        outcome.and_then(|value| closed.map(|()| value).map_err(Error::Output))
+    }
+
+    /// The file is cut at its first use.
     fn with_reel<T>(&self, act: impl FnOnce(&mut Reel) -> io::Result<T>) -> io::Result<T> {
         let mut reel = self.reel();
-        let reel = reel.as_mut().filter(|reel| !reel.is_broken);
-        let reel = reel
-            .ok_or_else(|| io::Error::other(format!("an earlier write to {} failed", self.path.display())))?;
-        let outcome = reel.cut().and_then(|()| act(reel));
-        reel.is_broken = outcome.is_err();
-        outcome
+        let reel = reel.as_mut().ok_or_else(|| self.named(&io::Error::other("it is not open")))?;
+        match &reel.failure {
+            Some(failure) => Err(self.named(failure)),
+            None => {
+                reel.cut().and_then(|()| act(reel)).map_err(|error| self.named(reel.failure.insert(error)))
+            }
+        }
+    }
+
+    fn named(&self, error: &io::Error) -> io::Error {
+        io::Error::new(error.kind(), format!("{error}, in {}", self.path.display()))
     }
 }
 

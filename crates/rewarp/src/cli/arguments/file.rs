@@ -1,17 +1,16 @@
 //! A TOML file of parameters. Each key is the name of a flag, and the table `sweep` holds arrays of values.
 
-use std::any::TypeId;
 use std::ffi::OsString;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use clap::Arg;
 use toml::de::{DeTable, DeValue};
 
-use super::glance::{Glance, name, spell};
+use super::glance::{Glance, is_path, name, spell};
 use super::sweep::Sweep;
-use crate::cli::outputs::is_stdout;
 use crate::cli::read_text;
+use crate::files::is_stream;
 use crate::number::Number;
 
 /// What is wrong, and at which bytes.
@@ -20,21 +19,21 @@ type Flaw = (Range<usize>, String);
 struct Reader<'a> {
     folder: &'a Path,
     glance: &'a Glance,
-    /// Those of the command line.
-    sweeps: &'a [Sweep],
+    /// Those of the command line come first.
+    sweeps: &'a mut Vec<Sweep>,
     /// The flags that the file has set so far.
     seen: Vec<String>,
     arguments: Vec<OsString>,
 }
 
-/// The arguments for all that the file sets, and the command line neither sets nor sweeps.
-pub fn read(path: &Path, glance: &Glance, sweeps: &[Sweep]) -> Result<Vec<OsString>, String> {
+/// The arguments for all that the file sets, and the command line neither sets nor sweeps. Its sweeps join `sweeps`.
+pub fn read(path: &Path, glance: &Glance, sweeps: &mut Vec<Sweep>) -> Result<Vec<OsString>, String> {
     let text = read_text(path).map_err(|error| format!("{}: {error}", path.display()))?;
-    let folder = path.parent().unwrap_or(path);
+    let folder = path.parent().filter(|_| !is_stream(path)).unwrap_or(Path::new(""));
     let mut reader = Reader { folder, glance, sweeps, seen: Vec::new(), arguments: Vec::new() };
     DeTable::parse(&text)
         .map_err(|error| (error.span().unwrap_or_default(), error.message().to_owned()))
-        .and_then(|table| reader.table(table.get_ref(), None))
+        .and_then(|table| reader.table(table.get_ref(), false))
         .map_err(|(span, why)| {
             let line = 1 + text.bytes().take(span.start).filter(|&byte| byte == b'\n').count();
             format!("{}:{line}: {why}", path.display())
@@ -43,26 +42,25 @@ pub fn read(path: &Path, glance: &Glance, sweeps: &[Sweep]) -> Result<Vec<OsStri
 }
 
 impl Reader<'_> {
-    /// `sweep` is the flag of that name, within its table.
-    fn table(&mut self, table: &DeTable, sweep: Option<&Arg>) -> Result<(), Flaw> {
+    fn table(&mut self, table: &DeTable, is_swept: bool) -> Result<(), Flaw> {
         let mut entries: Vec<_> = table.iter().collect();
         entries.sort_by_key(|(key, _)| key.span().start);
         for (key, value) in entries {
             let flaw = |why| (key.span(), why);
             match (self.glance.flag(key.get_ref()), value.get_ref()) {
-                (Ok(flag), DeValue::Table(table)) if flag.get_id() == "run.sweep" && sweep.is_none() => {
-                    self.table(table, Some(flag))?;
+                (Ok(flag), DeValue::Table(table)) if flag.get_id() == "run.sweep" && !is_swept => {
+                    self.table(table, true)?;
                 }
                 (_, DeValue::Table(_)) => {
                     return Err(flaw("the only table is [sweep]; other keys come before it".into()));
                 }
-                (flag, value) => flag.and_then(|flag| self.entry(flag, value, sweep)).map_err(flaw)?,
+                (flag, value) => flag.and_then(|flag| self.entry(flag, value, is_swept)).map_err(flaw)?,
             }
         }
         Ok(())
     }
 
-    fn entry(&mut self, flag: &Arg, value: &DeValue, sweep: Option<&Arg>) -> Result<(), String> {
+    fn entry(&mut self, flag: &Arg, value: &DeValue, is_swept: bool) -> Result<(), String> {
         let name = name(flag);
         match flag.get_id().as_str() {
             "run.parameters" => return Err("one parameter file cannot name another".into()),
@@ -77,25 +75,17 @@ impl Reader<'_> {
         if self.glance.is_given(flag) || self.sweeps.iter().any(|sweep| sweep.name == name) {
             return Ok(());
         }
-        self.arguments.extend(match sweep {
-            Some(sweep) => {
-                let values: Vec<_> = values.iter().map(|value| value.to_string_lossy()).collect();
-                if values.iter().any(|value| value.contains(',')) {
-                    return Err("a value that is swept cannot hold a comma".into());
-                }
-                let text = format!("{name}={}", values.join(","));
-                Sweep::parse(&text, self.glance).and_then(|_| spell(sweep, &[text.into()]))?
-            }
-            None => spell(flag, &values)?,
-        });
+        match is_swept {
+            true => self.sweeps.push(Sweep::new(flag, &values)?),
+            false => self.arguments.extend(spell(flag, &values)?),
+        }
         Ok(())
     }
 
-    /// A value as it would be typed. A path starts from the file's folder.
+    /// A value as it would be typed. A path starts from the file's folder, or from the working folder if the file is a stream.
     fn word(&self, flag: &Arg, value: &DeValue) -> Result<OsString, String> {
-        let is_path = flag.get_value_parser().type_id() == TypeId::of::<PathBuf>();
         let text = match value {
-            DeValue::String(text) if is_path && !text.is_empty() && !is_stdout(Path::new(&**text)) => {
+            DeValue::String(text) if is_path(flag) && !matches!(&**text, "" | "-") => {
                 return Ok(self.folder.join(&**text).into());
             }
             DeValue::String(text) => Some(text.to_string()),

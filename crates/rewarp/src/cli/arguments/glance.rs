@@ -1,6 +1,8 @@
 //! A model's flags, and what can be told of arguments that may not be complete yet.
 
+use std::any::TypeId;
 use std::ffi::OsString;
+use std::path::PathBuf;
 
 use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, ArgMatches, Command};
@@ -10,7 +12,7 @@ const LEAST_LIKENESS: f64 = 0.7;
 
 pub struct Glance {
     /// The innermost that the arguments name.
-    command: Command,
+    pub command: Command,
     pub matches: ArgMatches,
 }
 
@@ -21,6 +23,10 @@ pub fn innermost(matches: &ArgMatches) -> &ArgMatches {
 /// What a file or a sweep calls a flag.
 pub fn name(flag: &Arg) -> String {
     flag.get_long().map_or_else(|| flag.get_id().as_str().replace('_', "-"), String::from)
+}
+
+pub fn is_path(flag: &Arg) -> bool {
+    flag.get_value_parser().type_id() == TypeId::of::<PathBuf>()
 }
 
 impl Glance {

@@ -1,5 +1,6 @@
 //! Turns the arguments, with the file and the sweeps that they name, into one plain command line for each point.
 
+mod bytes;
 mod file;
 mod glance;
 mod sweep;
@@ -10,7 +11,8 @@ use std::path::PathBuf;
 use clap::{ArgMatches, Command};
 
 use super::{Failure, parameters};
-pub(super) use glance::{Glance, innermost};
+pub(super) use bytes::{escape, unescape};
+pub(super) use glance::{Glance, innermost, is_path};
 use sweep::Sweep;
 
 const MOST_POINTS: usize = 10_000;
@@ -66,13 +68,13 @@ impl Invocation {
 
 /// The arguments with those of the parameter file, and all sweeps.
 fn expand(command: &Command, typed: &[OsString]) -> Result<(Vec<OsString>, Vec<Sweep>), String> {
-    let Some(mut glance) = Glance::new(command, typed) else { return Ok((typed.to_vec(), Vec::new())) };
-    let mut arguments = typed.to_vec();
-    if let Ok(Some(path)) = glance.matches.try_get_one::<PathBuf>("run.parameters") {
-        arguments = with(typed, file::read(path, &glance, &Sweep::all(&glance)?)?);
-        glance = Glance::new(command, &arguments).unwrap_or(glance);
-    }
-    Ok((arguments, Sweep::all(&glance)?))
+    let Some(glance) = Glance::new(command, typed) else { return Ok((typed.to_vec(), Vec::new())) };
+    let mut sweeps = Sweep::all(&glance)?;
+    let more = match glance.matches.try_get_one::<PathBuf>("run.parameters") {
+        Ok(Some(path)) => file::read(path, &glance, &mut sweeps)?,
+        _ => Vec::new(),
+    };
+    Ok((with(typed, more), sweeps))
 }
 
 /// After `--`, flags would be taken for operands.

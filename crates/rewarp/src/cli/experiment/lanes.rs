@@ -1,11 +1,13 @@
 //! One rank's share of an experiment. Each lane is a thread that makes one run after another.
 
 use std::ops::ControlFlow;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
 use std::{io, panic, thread};
 
-use serde::{Deserialize, Serialize};
-
+use super::replication::Replication;
 use crate::cli::entry::{Case, Study};
 use crate::cli::findings::{self, Series, Timeline};
 use crate::cli::outputs::{summary, tables};
@@ -17,28 +19,16 @@ use crate::cluster::Cluster;
 use crate::control::MemoryGuard;
 use crate::settings::Settings;
 use crate::transport::STACK_BYTES;
-use crate::{Error, StopReason, system};
+use crate::{StopReason, system};
 
-/// A run that was not interrupted, as it passes between ranks.
-#[derive(Serialize, Deserialize)]
-pub struct Replication {
-    pub number: usize,
-    pub case: usize,
-    pub seed: u64,
-    /// As JSON, or else the exit status and the reason.
-    pub report: Result<String, (u8, String)>,
-    pub note: Option<String>,
-    /// Its rows of CSV.
-    pub samples: String,
-    pub series: Series,
-}
+/// How often the calling thread is heard from while no run finishes.
+const TICK: Duration = Duration::from_millis(20);
 
-pub struct Harvest {
-    pub runs: Vec<Replication>,
-    /// The first run of all, if it was made here.
-    pub first: Option<(Outcome, Timeline)>,
-    pub lanes: usize,
-}
+/// Gets each finished run, and `None` now and then in between. If it breaks, the other runs are given up.
+pub type Collect<'a> = &'a mut dyn FnMut(Option<Replication>) -> ControlFlow<()>;
+
+/// The first run of all, of which the page tells.
+type First = (Outcome, Timeline);
 
 struct Lanes<'a> {
     study: &'a Study<'a>,
@@ -49,34 +39,66 @@ struct Lanes<'a> {
     done: AtomicUsize,
     /// Runs after one that has failed are given up. Earlier ones go on, so that the failure shown is always the same.
     first_failure: AtomicUsize,
-    cores: usize,
+    /// For each run.
+    threads: usize,
+    first: OnceLock<First>,
     memory_limit: u64,
     bar: ProgressBar,
 }
 
-pub fn run(study: &Study, replications: usize, cluster: &Cluster) -> Result<Harvest, Error> {
-    let numbers: Vec<_> = (cluster.rank..study.cases.len() * replications).step_by(cluster.ranks).collect();
+/// Whether the page shows the series of a case's `nth` run.
+pub fn is_pictured(study: &Study, case: usize, nth: usize) -> bool {
+    study.flags.report.is_some() && nth == 0 && case < page::MOST_LINES
+}
+
+/// Makes this rank's share of the runs in `numbers`. Gives the count of lanes, and the first run if it was made here.
+pub fn run(
+    study: &Study,
+    replications: usize,
+    numbers: &[usize],
+    cluster: &Cluster,
+    collect: Collect,
+) -> (usize, Option<First>) {
+    let numbers: Vec<_> = numbers.iter().copied().skip(cluster.rank).step_by(cluster.ranks).collect();
     let settings = &study.cases[0].settings;
     let cores = settings.threads.unwrap_or((system::cores() / cluster.on_machine).max(1));
     let (bar, count) = (ProgressBar::new(numbers.len() as f64, cluster.is_root()), cores.min(numbers.len()));
-    let (taken, done, first_failure) = (0.into(), 0.into(), usize::MAX.into());
-    let memory_limit = MemoryGuard::new(settings.memory_limit, cluster.on_machine).limit;
-    let lanes = Lanes { study, replications, numbers, taken, done, first_failure, cores, memory_limit, bar };
+    let (taken, done, first_failure, first) = (0.into(), 0.into(), usize::MAX.into(), OnceLock::new());
+    let (threads, memory_limit) =
+        (cores / count.max(1), MemoryGuard::new(settings.memory_limit, cluster.on_machine).limit);
+    let lanes =
+        Lanes { study, replications, numbers, taken, done, first_failure, threads, first, memory_limit, bar };
     lanes.bar.show_runs(0);
-    cluster.agree(thread::scope(|scope| {
-        let start =
-            |_| thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || lanes.work(count));
-        let threads: io::Result<Vec<_>> = (0..count).map(start).collect();
-        let threads =
-            threads.inspect_err(|_| lanes.first_failure.store(0, Relaxed)).map_err(Error::Thread)?;
-        let mut all = Harvest { runs: Vec::new(), first: None, lanes: count };
-        for thread in threads {
-            let mut part = thread.join().unwrap_or_else(|payload| panic::resume_unwind(payload));
-            all.runs.append(&mut part.runs);
-            all.first = all.first.or(part.first);
+    let mut collect = |run| {
+        if collect(run).is_break() {
+            lanes.first_failure.store(0, Relaxed);
         }
-        Ok(all)
-    }))
+    };
+    let count = thread::scope(|scope| {
+        let (sender, finished) = mpsc::channel();
+        let start = |sender: mpsc::Sender<_>| {
+            let lanes = &lanes;
+            let work = move || lanes.work(&mut |run| _ = sender.send(run));
+            thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work).ok()
+        };
+        // Threads that the system refuses cost only time.
+        let threads: Vec<_> = std::iter::repeat_n(sender, count).map_while(start).collect();
+        loop {
+            match finished.recv_timeout(TICK) {
+                Err(RecvTimeoutError::Disconnected) => break,
+                run => collect(run.ok()),
+            }
+        }
+        let count = threads.len();
+        threads
+            .into_iter()
+            .for_each(|thread| thread.join().unwrap_or_else(|payload| panic::resume_unwind(payload)));
+        count
+    });
+    if count == 0 {
+        lanes.work(&mut |run| collect(Some(run)));
+    }
+    (count.max(1), lanes.first.into_inner())
 }
 
 impl Lanes<'_> {
@@ -84,40 +106,31 @@ impl Lanes<'_> {
         number < self.first_failure.load(Relaxed) && !signals::has_seen_signal()
     }
 
-    fn work(&self, lanes: usize) -> Harvest {
-        let mut harvest = Harvest { runs: Vec::new(), first: None, lanes };
+    fn work(&self, finish: &mut dyn FnMut(Replication)) {
         while let Some(&number) = self.numbers.get(self.taken.fetch_add(1, Relaxed))
             && self.is_wanted(number)
         {
-            self.replicate(number, &mut harvest);
+            self.replicate(number).into_iter().for_each(&mut *finish);
             self.bar.show_runs(self.done.fetch_add(1, Relaxed) + 1);
         }
-        harvest
     }
 
-    fn replicate(&self, number: usize, harvest: &mut Harvest) {
+    fn replicate(&self, number: usize) -> Option<Replication> {
         let (case, nth) = (number / self.replications, number % self.replications);
         let (Case { model, settings }, has_csv) =
             (&self.study.cases[case], self.study.flags.samples.is_some());
-        let (seed, is_pictured) = (
-            settings.seed.wrapping_add(nth as u64),
-            settings.keeps_story && nth == 0 && case < page::MOST_LINES,
-        );
+        let (seed, is_pictured) =
+            (settings.seed.wrapping_add(nth as u64), is_pictured(self.study, case, nth));
         let settings = Settings {
             seed,
             // The adversary's workers take no cores.
-            threads: if settings.adversary.is_some() {
-                settings.threads
-            } else {
-                Some(self.cores / harvest.lanes)
-            },
+            threads: if settings.adversary.is_some() { settings.threads } else { Some(self.threads) },
             pin: false,
             memory_limit: Some(self.memory_limit),
             sampling: settings.sampling.filter(|_| has_csv || is_pictured),
             keeps_story: is_pictured && case == 0,
             ..settings.clone()
         };
-        let columns = [&self.study.invocation.points[case].values[..], &[seed.to_string()]].concat();
         let (mut samples, mut series, mut timeline) =
             (String::new(), Series::default(), Timeline::new(settings.keeps_story));
         let outlets = Outlets {
@@ -130,7 +143,7 @@ impl Lanes<'_> {
             on_commit: None,
             on_sample: &mut |time, Outcome { results, statistics, .. }| {
                 let measures = findings::measures(&results, &statistics);
-                samples.extend(has_csv.then(|| tables::sample_csv(&columns, time, &measures)));
+                samples.extend(has_csv.then(|| tables::sample_csv(time, &measures)));
                 if is_pictured {
                     series.push((time, measures));
                 }
@@ -140,24 +153,19 @@ impl Lanes<'_> {
             Ok(Some(outcome)) if outcome.stop_reason != StopReason::Interrupted => {
                 let (report, note) =
                     (summary::json(&outcome, None).to_string(), outcome.story.note.map(String::from));
-                harvest.first = harvest.first.take().or((number == 0).then_some((outcome, timeline)));
+                if number == 0 {
+                    self.first.get_or_init(|| (outcome, timeline));
+                }
                 (Ok(report), note)
             }
-            Ok(_) => return,
+            Ok(_) => return None,
             Err(error) => {
                 self.first_failure.fetch_min(number, Relaxed);
                 let Failure { status, message } = error.into();
                 (Err((status, message)), None)
             }
         };
-        harvest.runs.push(Replication { number, case, seed, report, note, samples, series });
-    }
-}
-
-impl Replication {
-    pub fn failure(&self, study: &Study) -> Option<Failure> {
-        let (status, message) = self.report.as_ref().err()?.clone();
-        let flags = format!("{} --seed {}", study.invocation.points[self.case].label, self.seed);
-        Some(Failure { message, status }.within(flags.trim_start()))
+        let (samples, series) = (has_csv.then_some(samples), is_pictured.then_some(series));
+        Some(Replication { number, case, seed, report, note, samples, series, is_reused: false })
     }
 }

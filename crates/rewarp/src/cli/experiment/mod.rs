@@ -1,6 +1,9 @@
 //! Replications and sweeps. Runs are independent, so they fill the ranks and the cores before any is split.
 
+mod collector;
+mod journal;
 mod lanes;
+mod replication;
 mod summary;
 
 use std::time::Instant;
@@ -13,8 +16,11 @@ use super::signals::{INTERRUPTED_STATUS, Signals};
 use super::{Failure, Job, tell};
 use crate::cluster::Cluster;
 use crate::control::hash;
+use crate::snapshot::Parameter;
 use crate::{Error, engine, system};
-use lanes::{Harvest, Replication};
+use collector::Collector;
+use journal::Journal;
+use replication::Replication;
 use summary::Summary;
 
 pub(super) const RUNS_ALONE: &str = "a process can hold only one run of this model, as of any C model, \
@@ -28,16 +34,22 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
     let (started, cluster, replications) = (Instant::now(), &job.cluster, prepare(&mut study)?);
     let outputs = Outputs::new(&study, job)?;
     let samples = Document::new("samples", study.flags.samples.as_deref().filter(|_| cluster.is_root()))?;
+    let journal = study.flags.journal.as_deref().filter(|_| cluster.is_root());
+    let (journal, reused) =
+        journal.map(|path| Journal::open(path, &study, replications)).transpose()?.unzip();
     job.meet(Ok(()), Errand::Experiment)?;
     engine::compare_builds(cluster)?;
     compare_ranks(&study, cluster)?;
 
-    let _signals = Signals::catch(false);
-    let Harvest { runs, first, lanes } = lanes::run(&study, replications, cluster)?;
-    let peak_memory = cluster.reduce(system::peak_memory(), Ord::max).flatten();
-    let Some(runs) = cluster.gather(runs) else { return Ok(0) };
-    let mut runs: Vec<_> = runs.into_iter().flatten().collect();
-    runs.sort_by_key(|run| run.number);
+    let (_signals, reused) = (Signals::catch(), reused.unwrap_or_default());
+    let is_left = |number: &usize| reused.binary_search_by_key(number, |run| run.number).is_err();
+    let left: Vec<_> = cluster.broadcast(
+        cluster.is_root().then(|| (0..study.cases.len() * replications).filter(is_left).collect()),
+    );
+    let mut collector = Collector::new(cluster, journal, reused);
+    let (lanes, first) = lanes::run(&study, replications, &left, cluster, &mut |run| collector.collect(run));
+    let (mut runs, recorded) = collector.finish();
+    let Some(peak_memory) = cluster.reduce(system::peak_memory(), Ord::max) else { return Ok(0) };
     let failure = runs.iter().find_map(|run| run.failure(&study));
     // Which later ones have finished is a matter of timing.
     runs.truncate(runs.iter().take_while(|run| run.report.is_ok()).count());
@@ -55,7 +67,7 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
         let samples = samples.iter().try_for_each(|file| file.write(&samples_csv(&study, &runs)));
         outputs.write_files(&study, &findings).and(samples)
     });
-    failure.map_or(Ok(()), Err)?;
+    failure.map_or(recorded, Err)?;
     outputs.report(|| summary.json(&findings), || summary.text(&findings))?;
     runs.iter()
         .find_map(|run| run.note.as_ref())
@@ -98,8 +110,7 @@ fn prepare(study: &mut Study) -> Result<usize, Failure> {
 fn compare_ranks(study: &Study, cluster: &Cluster) -> Result<(), Error> {
     let terms = study.cases.iter().map(|case| {
         let settings = &case.settings;
-        let parameters =
-            settings.parameters.iter().map(|own| (own.files.is_empty().then_some(&own.values), &own.files));
+        let parameters = settings.parameters.iter().map(Parameter::essence);
         (parameters.collect::<Vec<_>>(), settings.seed, settings.end, settings.warm_up, settings.sampling)
     });
     let all =
@@ -116,7 +127,7 @@ fn points(study: &Study, runs: &mut [Replication], summary: &Summary) -> Vec<Poi
     for (run, report) in runs.iter_mut().zip(&summary.reports) {
         let (measures, series) = &mut all[run.case];
         if measures.is_empty() {
-            *series = std::mem::take(&mut run.series);
+            *series = run.series.take().unwrap_or_default();
         }
         measures.push(findings::measures(&report["results"], &report["statistics"]));
     }
@@ -126,5 +137,9 @@ fn points(study: &Study, runs: &mut [Replication], summary: &Summary) -> Vec<Poi
 
 fn samples_csv(study: &Study, runs: &[Replication]) -> String {
     let header = tables::samples_header(&[&study.invocation.swept[..], &["seed".into()]].concat());
-    [&header].into_iter().chain(runs.iter().map(|run| &run.samples)).map(String::as_str).collect()
+    let rows = |run: &Replication| {
+        let columns = [&study.invocation.points[run.case].values[..], &[run.seed.to_string()]].concat();
+        tables::with_columns(&columns, run.samples.as_deref().unwrap_or_default())
+    };
+    [header].into_iter().chain(runs.iter().map(rows)).collect()
 }

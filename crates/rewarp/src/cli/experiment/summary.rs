@@ -5,7 +5,7 @@ use std::time::Duration;
 use indicatif::HumanCount;
 use serde_json::{Map, Value, json};
 
-use super::lanes::Replication;
+use super::replication::Replication;
 use crate::cli::entry::Study;
 use crate::cli::findings::{Findings, Point};
 use crate::cli::outputs::{summary, tables};
@@ -17,6 +17,8 @@ pub struct Summary {
     /// Those of the runs that were completed, in order.
     pub reports: Vec<Value>,
     planned: usize,
+    /// How many came from the journal.
+    reused: usize,
     seeds: (u64, u64),
     lanes: usize,
     wall_time: Duration,
@@ -37,11 +39,15 @@ impl Summary {
             let parameters = parameters(&study.invocation.swept, &study.invocation.points[run.case].values);
             report.extend([("seed".into(), run.seed.into()), ("parameters".into(), parameters)]);
             report.remove("peak_memory_bytes");
+            if let Some(Value::Object(events)) = report.get_mut("events").filter(|_| run.is_reused) {
+                events.insert("resumed".into(), events.get("committed")?.clone());
+            }
             Some(report.into())
         };
         let first = study.cases[0].settings.seed;
         Self {
             reports: runs.iter().map(|run| report(run).unwrap_or_default()).collect(),
+            reused: runs.iter().filter(|run| run.is_reused).count(),
             planned: study.cases.len() * replications,
             seeds: (first, first.wrapping_add(replications as u64 - 1)),
             lanes,
@@ -68,7 +74,7 @@ impl Summary {
             let estimates: Value = estimates.iter().map(|(name, estimate)| (name, json!(estimate))).collect();
             json!({ "parameters": parameters(findings.swept, values), "estimates": estimates })
         };
-        let kinds = ["committed", "executed", "rolled_back", "pending", "dropped"];
+        let kinds = ["committed", "executed", "rolled_back", "pending", "dropped", "resumed"];
         json!({
             "digest": self.digest(),
             "stop_reason": if self.is_whole() { self.reports[0]["stop_reason"].clone() } else { json!(StopReason::Interrupted) },
@@ -92,9 +98,11 @@ impl Summary {
             (first, last) if first == last => format!("seed {first}"),
             (first, last) => format!("seeds {first} to {last}"),
         };
-        let rate = HumanCount((committed as f64 / seconds) as u64);
+        let rate = HumanCount(((committed - self.events("resumed")) as f64 / seconds) as u64);
+        let reused =
+            if self.reused > 0 { format!("; {} from the journal", self.reused) } else { String::new() };
         let mut rows = vec![
-            ("runs", format!("{runs}, with {seeds}; {} at a time in a process", self.lanes)),
+            ("runs", format!("{runs}, with {seeds}; {} at a time in a process{reused}", self.lanes)),
             ("events", format!("{} committed", HumanCount(committed))),
             ("speed", format!("{seconds:.3} s, {rate} events/s")),
         ];

@@ -12,7 +12,7 @@ const MOST_KEPT: usize = 400;
 pub type Series = Thinned<(Time, Measures)>;
 
 /// Keeps the latest item, and evenly spaced ones before it.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Thinned<T> {
     pub items: Vec<T>,
     pushed: u64,

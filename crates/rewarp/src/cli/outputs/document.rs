@@ -1,12 +1,11 @@
 //! A file that is written whole when the runs are over. An earlier one stays until then.
 
-use std::fs::{self, File};
-use std::io::{self, Write};
-use std::path::{Path, PathBuf, is_separator};
+use std::fs::File;
+use std::io;
+use std::path::{Path, PathBuf};
 
-use super::is_stdout;
 use crate::cli::Failure;
-use crate::system;
+use crate::files::{self, Replacement};
 
 pub struct Document {
     flag: &'static str,
@@ -23,43 +22,23 @@ impl Document {
     }
 
     fn probe(&self) -> io::Result<()> {
-        let last = self.path.as_os_str().as_encoded_bytes().last();
-        if self.path.is_dir() || last.is_none_or(|&last| is_separator(last.into())) {
-            return Err(io::Error::other("that names a folder"));
+        if files::is_stream(&self.path) {
+            return Ok(());
         }
-        let Some((target, partial)) = self.paths() else { return Ok(()) };
-        if target.exists() {
-            File::options().write(true).open(target)?;
+        files::require_file_name(if self.path.is_dir() { Path::new("/") } else { &self.path })?;
+        if self.path.exists() {
+            File::options().write(true).open(&self.path)?;
         }
-        File::create(&partial).and_then(|_| fs::remove_file(partial))
+        self.create().map(drop)
     }
 
-    /// The file and its stand-in, unless it is a stream or a device.
-    fn paths(&self) -> Option<(PathBuf, PathBuf)> {
-        let is_regular = self.path.is_file() || !(self.path.exists() || self.path.is_symlink());
-        let target = self.path.canonicalize().unwrap_or_else(|_| self.path.clone());
-        let partial = target.with_added_extension(format!("{}.partial", std::process::id()));
-        (is_regular && !is_stdout(&self.path) && !system::is_open_stream(&self.path))
-            .then_some((target, partial))
+    fn create(&self) -> io::Result<Replacement> {
+        Replacement::create(&self.path, &format!("{}.partial", std::process::id()))
     }
 
     pub fn write(&self, text: &str) -> Result<(), Failure> {
-        let outcome = match self.paths() {
-            Some((target, partial)) => fs::write(&partial, text)
-                .inspect(|()| {
-                    _ = target
-                        .metadata()
-                        .and_then(|earlier| fs::set_permissions(&partial, earlier.permissions()))
-                })
-                .and_then(|()| fs::rename(&partial, target))
-                .inspect_err(|_| _ = fs::remove_file(&partial)),
-            None if is_stdout(&self.path) => io::stdout().write_all(text.as_bytes()),
-            None => File::options()
-                .append(true)
-                .create(true)
-                .open(&self.path)
-                .and_then(|mut file| file.write_all(text.as_bytes())),
-        };
+        let outcome =
+            self.create().and_then(|mut file| file.write(text.as_bytes()).and_then(|()| file.commit()));
         outcome.map_err(|error| Failure::of_run(self.trouble(&error)))
     }
 

@@ -6,27 +6,22 @@ pub mod summary;
 pub mod tables;
 mod trace;
 
-use std::path::Path;
-
 use serde_json::Value;
 
 use super::entry::Study;
 use super::findings::Findings;
 use super::{Failure, Job, page, print, tell};
+use crate::files::is_stdout;
 pub use document::Document;
 pub use stream::Stream;
 pub use trace::Line;
-
-pub fn is_stdout(path: &Path) -> bool {
-    path.as_os_str() == "-" || path == "/dev/stdout"
-}
 
 /// Where the findings go. Only the root has files.
 pub struct Outputs {
     csv: Option<Document>,
     page: Option<Document>,
     is_json: bool,
-    /// Whether a table or the page goes to standard output, and so nothing else may.
+    /// Whether a table, the page or the snapshot goes to standard output, and so nothing else may.
     pub is_stdout_taken: bool,
     reports_to_stderr: bool,
 }
@@ -34,12 +29,14 @@ pub struct Outputs {
 impl Outputs {
     pub fn new(Study { flags, .. }: &Study, job: &Job) -> Result<Self, Failure> {
         let is_shown = |path: &&Option<_>| path.as_deref().is_some_and(is_stdout);
-        let documents =
-            [&flags.csv, &flags.report, &flags.samples].iter().filter(|path| is_shown(path)).count();
+        let documents = [&flags.csv, &flags.report, &flags.samples, &flags.snapshot]
+            .iter()
+            .filter(|path| is_shown(path))
+            .count();
         let has_lines = flags.json || [&flags.output, &flags.trace].iter().any(is_shown);
         if documents > 0 && documents + usize::from(has_lines) > 1 {
             return Err(Failure::usage(
-                "--csv, --samples or --report on standard output must be alone there",
+                "--csv, --samples, --report or --snapshot on standard output must be alone there",
             ));
         }
         let open =

@@ -15,12 +15,14 @@ pub fn json(report: &Outcome, peak_memory: Option<u64>) -> Value {
             "wall_seconds": wall_time.as_secs_f64(),
         })
     };
+    let mut events = json!(report.events);
+    events["resumed"] = report.story.resumed.committed.into();
     json!({
         "digest": report.digest,
         "stop_reason": report.stop_reason,
         "final_time": report.final_time,
         "wall_seconds": report.wall_time.as_secs_f64(),
-        "events": report.events,
+        "events": events,
         "results": report.results,
         "statistics": report.statistics,
         "mode": report.mode,
@@ -53,6 +55,11 @@ pub fn rows(report: &Outcome, peak_memory: Option<u64>) -> Vec<(&'static str, St
     };
     let dropped =
         if events.dropped > 0 { format!(", {} dropped", HumanCount(events.dropped)) } else { String::new() };
+    let resumed = match report.story.resumed.committed {
+        0 => String::new(),
+        count => format!(", not counting {} from the snapshot", HumanCount(count)),
+    };
+    let rate = HumanCount((report.own_events().committed as f64 / seconds) as u64);
     let mut rows = vec![
         ("stopped", format!("{}; {last}", report.stop_reason)),
         (
@@ -63,10 +70,7 @@ pub fn rows(report: &Outcome, peak_memory: Option<u64>) -> Vec<(&'static str, St
                 HumanCount(events.pending)
             ),
         ),
-        (
-            "speed",
-            format!("{seconds:.3} s, {} events/s", HumanCount((events.committed as f64 / seconds) as u64)),
-        ),
+        ("speed", format!("{seconds:.3} s, {rate} events/s{resumed}")),
         ("mode", mode(report)),
     ];
     let place = if report.ranks > 1 { ", on the fullest rank" } else { "" };
@@ -92,8 +96,11 @@ fn mode(report: &Outcome) -> String {
     };
     let plans = report.usage.iter().map(describe).collect::<Vec<_>>().join(", ");
     let mut text = if report.mode == Mode::Auto { format!("auto: {plans}") } else { plans };
-    if report.usage.iter().any(|usage| matches!(usage.mode, Mode::Optimistic | Mode::Mixed)) {
-        let waste = 100.0 * report.events.rolled_back as f64 / report.events.executed.max(1) as f64;
+    let own = report.own_events();
+    if own.executed > 0
+        && report.usage.iter().any(|usage| matches!(usage.mode, Mode::Optimistic | Mode::Mixed))
+    {
+        let waste = 100.0 * own.rolled_back as f64 / own.executed as f64;
         text += &format!("; {waste:.1}% of events rolled back");
     }
     if report.migrations > 0 {

@@ -25,12 +25,22 @@ pub fn samples_header(runs: &[String]) -> String {
     record(runs.iter().map(String::as_str).chain(["time", "measure", "value"]))
 }
 
-pub fn sample_csv(run: &[String], time: Time, measures: &Measures) -> String {
+pub fn sample_csv(time: Time, measures: &Measures) -> String {
     let time = Number(time).to_string();
     let row = |(measure, value): &(String, f64)| {
-        record(run.iter().chain([&time, measure, &Number(*value).to_string()]).map(String::as_str))
+        record([&time, measure, &Number(*value).to_string()].into_iter().map(String::as_str))
     };
     measures.iter().map(row).collect()
+}
+
+/// Puts the cells that tell a run from others before each row of its samples.
+pub fn with_columns(run: &[String], samples: &str) -> String {
+    let (cells, mut is_quoted) = (record(run.iter().map(String::as_str)), false);
+    let rows = samples.split_inclusive(|letter| {
+        is_quoted ^= letter == '"';
+        letter == '\n' && !is_quoted
+    });
+    rows.flat_map(|row| [cells.trim_end(), ",", row]).collect()
 }
 
 fn record<'a>(cells: impl Iterator<Item = &'a str>) -> String {

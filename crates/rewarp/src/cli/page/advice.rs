@@ -118,11 +118,9 @@ impl Run<'_> {
     }
 
     fn serial(&self) -> Option<String> {
-        let event = Figure(
-            1e6 * self.outcome.wall_time.as_secs_f64() / self.outcome.events.committed.max(1) as f64,
-            2,
-        );
-        (self.is_alone && self.cores > 1).then(|| match self.outcome.mode {
+        let events = self.outcome.own_events().committed;
+        let event = Figure(1e6 * self.outcome.wall_time.as_secs_f64() / events as f64, 2);
+        (events > 0 && self.is_alone && self.cores > 1).then(|| match self.outcome.mode {
             Mode::Serial => format!("It ran on one of {} cores, at {event} µs an event. Without --mode serial, threads are tried.", self.cores),
             _ => format!(
                 "Auto mode kept to one thread for {} of the time, with {} LPs at {event} µs an event. Threads pay with more LPs, \
@@ -141,7 +139,7 @@ impl Run<'_> {
     }
 
     fn waste(&self) -> Option<String> {
-        let waste = self.outcome.events.rolled_back as f64 / self.outcome.events.executed as f64;
+        let waste = self.outcome.own_events().rolled_back as f64 / self.outcome.own_events().executed as f64;
         (waste > 0.2).then(|| format!(
             "{} of events were rolled back. Put LPs that talk a lot on one worker with Model::place, declare a lookahead \
              if the model has one, or use fewer threads.",
@@ -150,7 +148,7 @@ impl Run<'_> {
     }
 
     fn hot_lps(&self) -> Option<String> {
-        let (&(lp, events), all) = (worst_lps(&self.outcome.story).first()?, self.outcome.events);
+        let (&(lp, events), all) = (worst_lps(&self.outcome.story).first()?, self.outcome.own_events());
         let share = events as f64 / all.rolled_back as f64;
         (lp < self.lps && share > 0.2 && share * self.lps as f64 > 4.0 && 50 * all.rolled_back > all.executed).then(|| format!(
             "LP {lp} has {} of all rollbacks. If many report to it, give each worker one of its own, or use an accumulator.",
@@ -186,7 +184,7 @@ impl Run<'_> {
     }
 
     fn replays(&self) -> Option<String> {
-        let share = self.outcome.events.replayed as f64 / self.outcome.events.executed as f64;
+        let share = self.outcome.own_events().replayed as f64 / self.outcome.own_events().executed as f64;
         (share > 0.3).then(|| format!(
             "For each 100 events, {:.0} were run again to rebuild a state or to borrow one. Keep large states in \
              rewarp::collections, so that checkpoints can be frequent.",

@@ -51,7 +51,7 @@ pub fn story(study: &Study, outcome: &Outcome, timeline: &Timeline) -> Markup {
                 thead { tr { th { "LP" } th { "events rolled back" } th { "of all" } } }
                 tbody { @for (lp, events) in setbacks { tr {
                     td { @if lp < lps { (lp) } @else { "host " (lp - lps) " of groups and created LPs" } }
-                    td { (HumanCount(events)) } td { (share(events as f64 / outcome.events.rolled_back.max(events) as f64)) }
+                    td { (HumanCount(events)) } td { (share(events as f64 / outcome.own_events().rolled_back.max(events) as f64)) }
                 } } }
             } } }
         }

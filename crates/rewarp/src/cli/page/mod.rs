@@ -60,7 +60,7 @@ fn parameters<'a>(study: &'a Study) -> Vec<(&'a str, String)> {
     let settings = &study.cases[0].settings;
     let flags = settings.parameters.iter().skip(1).filter(|flag| !flag.values.is_empty());
     let mut rows: Vec<_> =
-        flags.map(|flag| (flag.name.trim_matches(['-', '<', '>']), flag.values.join(" "))).collect();
+        flags.map(|flag| (flag.name.trim_matches(['-', '<', '>']), flag.shown())).collect();
     rows.extend([("seed", settings.seed.to_string()), ("end", Number(settings.end).to_string())]);
     rows.extend(settings.warm_up.map(|time| ("warm-up", Number(time).to_string())));
     rows.extend(settings.resume.as_ref().map(|path| ("resume", path.display().to_string())));

@@ -1,0 +1,25 @@
+//! Splits `REWARP_FLAGS` into arguments.
+
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
+
+/// Splits at white space, with a shell's quotes and backslashes, and expands nothing. `None` if a quote is left open.
+pub fn split(text: &[u8]) -> Option<Vec<OsString>> {
+    let (mut words, mut word, mut quote) = (Vec::new(), None::<Vec<u8>>, None);
+    let mut bytes = text.iter().copied().peekable();
+    while let Some(byte) = bytes.next() {
+        if quote.is_none() && byte.is_ascii_whitespace() {
+            words.extend(word.take());
+            continue;
+        }
+        let word = word.get_or_insert_default();
+        match (quote, byte) {
+            (None, b'\'' | b'"') => quote = Some(byte),
+            (Some(open), _) if byte == open => quote = None,
+            (None, b'\\') => word.push(bytes.next().unwrap_or(byte)),
+            (Some(b'"'), b'\\') => word.push(bytes.next_if(|next| b"\"\\$`".contains(next)).unwrap_or(byte)),
+            _ => word.push(byte),
+        }
+    }
+    quote.is_none().then(|| words.into_iter().chain(word).map(OsString::from_vec).collect())
+}

@@ -1,0 +1,61 @@
+//! Brings each run to rank 0, and into the journal, as soon as it has finished.
+
+use std::ops::ControlFlow;
+
+use super::journal::Journal;
+use super::replication::Replication;
+use crate::cli::Failure;
+use crate::cluster::Cluster;
+use crate::codec;
+
+/// It stays on the main thread, which is the only one that may call MPI.
+pub struct Collector<'a> {
+    cluster: &'a Cluster,
+    journal: Option<Journal>,
+    runs: Vec<Replication>,
+    /// The other ranks that have not yet sent their `None`, which follows their last run.
+    working: usize,
+}
+
+impl<'a> Collector<'a> {
+    pub fn new(cluster: &'a Cluster, journal: Option<Journal>, runs: Vec<Replication>) -> Self {
+        Self { cluster, journal, runs, working: cluster.ranks - 1 }
+    }
+
+    /// Takes any run of this rank, and those that have come from others. Breaks if the journal cannot be written.
+    pub fn collect(&mut self, own: Option<Replication>) -> ControlFlow<()> {
+        match own {
+            Some(run) if self.cluster.is_root() => self.keep(run),
+            Some(_) => self.cluster.send_mail(0, codec::encode(&own)),
+            None => {}
+        }
+        // No mail comes to the other ranks, but looking for it moves their sends on.
+        while !self.cluster.is_lone()
+            && let Some(mail) = self.cluster.receive_mail()
+        {
+            match codec::decode(&mail).expect("all ranks are of one build") {
+                Some(run) => self.keep(run),
+                None => self.working -= 1,
+            }
+        }
+        self.journal.as_mut().map_or(ControlFlow::Continue(()), Journal::sync_if_due)
+    }
+
+    fn keep(&mut self, run: Replication) {
+        self.journal.iter_mut().for_each(|journal| journal.record(&run));
+        self.runs.push(run);
+    }
+
+    /// Gives the root the runs of all ranks, in order, and any failure of the journal.
+    pub fn finish(mut self) -> (Vec<Replication>, Result<(), Failure>) {
+        if !self.cluster.is_root() {
+            self.cluster.send_mail(0, codec::encode(&None::<Replication>));
+        }
+        while self.cluster.is_root() && self.working > 0 {
+            let _ = self.collect(None);
+            self.cluster.rest(u32::MAX);
+        }
+        self.runs.sort_by_key(|run| run.number);
+        (self.runs, self.journal.map_or(Ok(()), Journal::close))
+    }
+}
