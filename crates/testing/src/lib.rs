@@ -1,4 +1,4 @@
-//! Time limits, process isolation and fuzzing for Rewarp's tests.
+//! Time limits, process isolation, injected faults and fuzzing for Rewarp's tests.
 #![forbid(unsafe_code)]
 
 mod fuzzing;
@@ -6,8 +6,8 @@ mod fuzzing;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::{self, Command, Output};
-use std::sync::Once;
 use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Once, OnceLock};
 use std::time::Duration;
 use std::{env, thread};
 
@@ -16,6 +16,7 @@ pub use fuzzing::mutations;
 /// Far more than any test needs on a loaded machine. It catches hangs, and measures nothing.
 pub const TIME_LIMIT: Duration = Duration::from_secs(180);
 
+const BINARY: &str = "REWARP_TEST_BINARY";
 const ISOLATED: &str = "REWARP_TEST_IS_ISOLATED";
 
 /// Ends the process, naming the test, unless the result is dropped within [`TIME_LIMIT`].
@@ -66,10 +67,30 @@ pub fn has_tool(tool: &str) -> bool {
     is_there
 }
 
+/// The `rewarp` binary to test: the one in `REWARP_TEST_BINARY`, with its C runtime beside it, or else Cargo's.
+pub fn binary(cargos: &'static str) -> &'static str {
+    static PATH: OnceLock<String> = OnceLock::new();
+    PATH.get_or_init(|| env::var(BINARY).unwrap_or(cargos.into()))
+}
+
+/// Builds the library for `LD_PRELOAD` that `faults.c` describes, and gives its path.
+pub fn build_faults(folder: &Path) -> PathBuf {
+    let (library, source) = (folder.join("faults.so"), concat!(env!("CARGO_MANIFEST_DIR"), "/src/faults.c"));
+    let status = Command::new("cc")
+        .args(["-std=gnu11", "-shared", "-fPIC", source, "-ldl", "-o"])
+        .arg(&library)
+        .status();
+    assert!(status.is_ok_and(|status| status.success()));
+    library
+}
+
 /// The `rewarp` command at this path, ready for `cc`. Tests and benchmarks come with no static library, so this builds it.
 pub fn with_c_runtime(rewarp: &str, has_mpi: bool) -> Command {
     static RUNTIME: Once = Once::new();
     RUNTIME.call_once(|| {
+        if env::var(BINARY).is_ok_and(|built| built == rewarp) {
+            return;
+        }
         let profile = Path::new(rewarp).parent().expect("it is in the folder of its profile");
         let mut cargo = Command::new(env!("CARGO"));
         cargo.args(["build", "--quiet", "--package", "rewarp-c", "--target-dir"]).args(profile.parent());

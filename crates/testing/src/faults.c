@@ -1,0 +1,44 @@
+/* Makes calls to the C library fail, in a process that has this in LD_PRELOAD. */
+#define _GNU_SOURCE
+#include <dlfcn.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#define REAL(name) ((int (*)())dlsym(RTLD_NEXT, name))
+
+/* The variable holds a part of the names of the files on which the call fails. */
+static int fails(const char *variable, int file)
+{
+    char link[32], path[4096] = {0};
+    const char *part = getenv(variable);
+    snprintf(link, sizeof link, "/proc/self/fd/%d", file);
+    return part && readlink(link, path, sizeof path - 1) > 0 && strstr(strrchr(path, '/') ?: "", part);
+}
+
+int close(int file)
+{
+    int is_doomed = (fcntl(file, F_GETFL) & O_ACCMODE) != O_RDONLY && fails("FAIL_CLOSE", file);
+    int status = REAL("close")(file);
+    return is_doomed ? errno = EDQUOT, -1 : status;
+}
+
+int fsync(int file)
+{
+    return fails("FAIL_SYNC", file) ? errno = EDQUOT, -1 : REAL("fsync")(file);
+}
+
+/* FAIL_THREADS is the number of threads that may start. Each refusal adds a line to the file "refusals". */
+int pthread_create(void *thread, void *attributes, void *start, void *argument)
+{
+    static _Atomic int started;
+    const char *most = getenv("FAIL_THREADS");
+    if (!most || started++ < atoi(most))
+        return REAL("pthread_create")(thread, attributes, start, argument);
+    FILE *log = fopen("refusals", "a");
+    fputs("refused\n", log), fclose(log);
+    return EAGAIN;
+}
