@@ -142,7 +142,8 @@ impl<M: Model> Driver for M {
             on_sample(time, Outcome::new(report));
         }
         Ok(report
-            .map(|mut report| Outcome { story: std::mem::take(&mut report.story), ..Outcome::new(&report) }))
+            .map(|report| (Outcome::new(&report), report.story))
+            .map(|(outcome, story)| Outcome { story, ..outcome }))
     }
 
     fn check(&self, settings: Settings) -> Result<Checked, Error> {
