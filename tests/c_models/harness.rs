@@ -23,7 +23,10 @@ const PARALLEL: [&str; 10] = [
 const CLUSTERS: &[(usize, usize)] = if cfg!(feature = "mpi") { &[(2, 1), (3, 2)] } else { &[] };
 
 pub fn rewarp() -> Command {
-    rewarp_testing::with_c_runtime(env!("CARGO_BIN_EXE_rewarp"), cfg!(feature = "mpi"))
+    rewarp_testing::with_c_runtime(
+        rewarp_testing::binary(env!("CARGO_BIN_EXE_rewarp")),
+        cfg!(feature = "mpi"),
+    )
 }
 
 pub fn source(path: &str) -> PathBuf {

@@ -27,9 +27,9 @@ fn version_3_orders_ties_stops_and_finishes() {
 
 #[test]
 fn signals_end_a_program_that_goes_on_after_its_run() {
-    for (signal, status) in [("SIGINT", Some(130)), ("SIGTERM", None)] {
+    for signal in ["SIGINT", "SIGTERM"] {
         let model = Model::build("version3.c", &[V3[0], &format!("-DAFTERWARDS={signal}")]);
-        assert_eq!(model.run("--snapshot saved").status, status);
+        assert_eq!(model.run("--snapshot saved").status, Some(130));
     }
 }
 

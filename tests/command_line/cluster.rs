@@ -11,8 +11,7 @@ use crate::{answer, json, signal, text};
 
 /// `REWARP` in the arguments stands for the binary.
 fn launch(arguments: &str) -> Child {
-    let arguments =
-        arguments.split(' ').map(|word| if word == "REWARP" { env!("CARGO_BIN_EXE_rewarp") } else { word });
+    let arguments = arguments.split(' ').map(|word| if word == "REWARP" { crate::binary() } else { word });
     mpirun().args(arguments).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
 }
 
@@ -101,7 +100,7 @@ fn a_ranks_memory_follows_its_share_of_the_lps() {
 fn ranks_that_differ_or_cannot_run_are_refused_in_one_message() {
     let folder = tempfile::tempdir().unwrap();
     let other = folder.path().join("other");
-    fs::copy(env!("CARGO_BIN_EXE_rewarp"), &other).unwrap();
+    fs::copy(crate::binary(), &other).unwrap();
     std::io::Write::write_all(&mut fs::File::options().append(true).open(&other).unwrap(), b"more").unwrap();
     for (second, expected) in [
         (&format!("{} run phold", other.display())[..], "rank 1 is another build"),
@@ -175,4 +174,20 @@ fn experiments_and_samples_are_the_same_on_ranks() {
     let output = job("-np 1 REWARP run pi : -np 1 REWARP run pi --replications 2");
     assert!(output.status.code() == Some(2) && text(&output.stderr).contains("the same command"));
     assert!(job("-np 1 REWARP --help").status.success());
+}
+
+#[test]
+fn the_runs_of_all_ranks_reach_the_journal_while_one_rank_still_works() {
+    let (_limit, folder) = (time_limit(), tempfile::tempdir().unwrap());
+    let journal = folder.path().join("journal");
+    let model = format!("pi --darts 1 --threads 1 --journal {}", journal.display());
+    let mut endless = launch(&format!("-np 2 REWARP run {model} --sweep end=1,2,3,inf"));
+    while fs::read_to_string(&journal).unwrap_or_default().matches('\n').count() < 4 {
+        std::thread::sleep(std::time::Duration::from_millis(5));
+    }
+    signal(ranks_of(&endless)[0], "KILL");
+    assert!(!endless.wait().unwrap().success());
+    let (report, whole) =
+        (json_on(3, &format!("{model} --sweep end=1,2,3,4,5")), json("pi --darts 1 --sweep end=1,2,3,4,5"));
+    assert_eq!((&report["results"], &report["events"]["resumed"]), (&whole["results"], &(64 * 6).into()));
 }

@@ -145,13 +145,7 @@ fn a_log_behind_a_standard_stream_is_added_to() {
         "echo first >log; for flag in csv samples; do $0 run pi --end 1 --$flag /dev/stderr 2>>log; done";
     let mut shell = std::process::Command::new("sh");
     assert!(
-        shell
-            .args(["-ec", script, env!("CARGO_BIN_EXE_rewarp")])
-            .current_dir(&folder)
-            .output()
-            .unwrap()
-            .status
-            .success()
+        shell.args(["-ec", script, crate::binary()]).current_dir(&folder).output().unwrap().status.success()
     );
     let log = fs::read_to_string(folder.path().join("log")).unwrap();
     assert!(log.starts_with("first\nmeasure,count,") && log.contains("\ntime,measure,value\n"), "{log}");

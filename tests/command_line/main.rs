@@ -4,20 +4,33 @@
 mod cluster;
 mod experiments;
 mod fuzzing;
+#[cfg(target_os = "linux")]
+mod journal;
 mod limits;
+mod numbers;
 mod page;
 mod parameter_file;
+#[cfg(target_os = "linux")]
+mod paths;
+#[cfg(target_os = "linux")]
+mod shell;
 mod snapshots;
 #[cfg(target_os = "linux")]
 mod soak;
+#[cfg(target_os = "linux")]
+mod system_faults;
 
 use std::process::{Child, Command, Output, Stdio};
 
 use rewarp_testing::time_limit;
 use serde_json::Value;
 
+fn binary() -> &'static str {
+    rewarp_testing::binary(env!("CARGO_BIN_EXE_rewarp"))
+}
+
 fn start(arguments: &str) -> Child {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_rewarp"));
+    let mut command = Command::new(binary());
     command.args(arguments.split_whitespace()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
 }
 
@@ -65,7 +78,7 @@ fn signal(process: u32, name: &str) {
 #[cfg(not(feature = "mpi"))]
 #[test]
 fn several_ranks_of_a_build_without_mpi_are_refused() {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_rewarp"));
+    let mut command = Command::new(binary());
     let output = command.args(["run", "phold"]).env("OMPI_COMM_WORLD_SIZE", "2").output().unwrap();
     assert!(output.status.code() == Some(2) && text(&output.stderr).contains("--features mpi"));
 }
@@ -198,8 +211,7 @@ fn a_failed_run_exits_with_1() {
 fn a_closed_pipe_is_an_error_and_not_a_panic() {
     let (_limit, (reader, writer)) = (time_limit(), std::io::pipe().unwrap());
     drop(reader);
-    let output =
-        Command::new(env!("CARGO_BIN_EXE_rewarp")).args(["run", "traffic"]).stdout(writer).output().unwrap();
+    let output = Command::new(binary()).args(["run", "traffic"]).stdout(writer).output().unwrap();
     assert_eq!(output.status.code(), Some(1));
     assert!(text(&output.stderr).starts_with("error: cannot write the output"));
 }
@@ -264,9 +276,10 @@ fn a_trace_that_cannot_be_written_is_an_error_and_harms_no_file() {
 
 #[cfg(target_os = "linux")]
 #[test]
-fn ctrl_c_stops_at_a_committed_point_and_reports() {
+fn ctrl_c_or_sigterm_stops_at_a_committed_point_and_reports() {
     let _limit = time_limit();
-    for mode in ["serial", "optimistic", "conservative", "auto"] {
+    let modes = ["serial", "optimistic", "conservative", "auto"];
+    for (mode, name) in modes.into_iter().flat_map(|mode| [(mode, "INT"), (mode, "TERM")]) {
         let child = start(&format!("run phold --lps 100 --lookahead 0.5 --end inf --json --mode {mode}"));
         // The handler's thread starts once the signal is caught.
         let tasks = format!("/proc/{}/task", child.id());
@@ -274,7 +287,7 @@ fn ctrl_c_stops_at_a_committed_point_and_reports() {
             std::thread::yield_now();
         }
         std::thread::sleep(std::time::Duration::from_millis(100));
-        signal(child.id(), "INT");
+        signal(child.id(), name);
         let output = child.wait_with_output().unwrap();
         let report: Value = serde_json::from_slice(&output.stdout).unwrap();
         assert_eq!((output.status.code(), &report["stop_reason"]), (Some(130), &"interrupted".into()));

@@ -123,7 +123,7 @@ fn users_text_stays_text() {
     let network = folder.path().join(name);
     fs::copy(concat!(env!("CARGO_MANIFEST_DIR"), "/crates/models/src/traffic/network.txt"), &network)
         .unwrap();
-    let mut command = Command::new(env!("CARGO_BIN_EXE_rewarp"));
+    let mut command = Command::new(crate::binary());
     command.current_dir(&folder).args([
         "run",
         "traffic",

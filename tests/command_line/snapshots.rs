@@ -195,10 +195,27 @@ fn a_full_disk_is_an_error_and_leaves_the_earlier_snapshot() {
     assert!(rewarp(&format!("{arguments} --end 5")).status.success());
     let earlier = fs::read(&path).unwrap();
     let script = format!("trap '' XFSZ; ulimit -f 20; exec \"$0\" {arguments} --end 9");
-    let output = Command::new("sh").args(["-c", &script, env!("CARGO_BIN_EXE_rewarp")]).output().unwrap();
+    let output = Command::new("sh").args(["-c", &script, crate::binary()]).output().unwrap();
     assert!(
         output.status.code() == Some(1)
             && text(&output.stderr).starts_with("error: cannot write the snapshot")
     );
     assert!(fs::read(&path).unwrap() == earlier && fs::read_dir(&folder).unwrap().count() == 1);
+}
+
+#[test]
+fn a_trace_on_standard_output_has_every_event_of_the_last_snapshot() {
+    let (_limit, folder) = (time_limit(), tempfile::tempdir().unwrap());
+    for nth in 0..5 {
+        let snapshot = folder.path().join(nth.to_string());
+        let file = snapshot.display();
+        let mut child =
+            start(&format!("run phold --lps 2 --end inf --trace - --snapshot {file} --snapshot-every 3"));
+        await_file(&snapshot);
+        child.kill().unwrap();
+        let lines = text(&child.wait_with_output().unwrap().stdout).lines().count() as u64;
+        let saved =
+            json(&format!("phold --resume {file} --end 10000"))["events"]["resumed"].as_u64().unwrap();
+        assert!((1..=lines).contains(&saved), "{lines} lines for {saved} events");
+    }
 }

@@ -33,7 +33,7 @@ const MODELS: [(&str, f64); 14] = [
 const MOST_RANKS: usize = if cfg!(feature = "mpi") { 3 } else { 1 };
 
 fn start_on(ranks: usize, arguments: &str) -> Child {
-    let rewarp = env!("CARGO_BIN_EXE_rewarp");
+    let rewarp = crate::binary();
     let mut command = if ranks > 1 { mpirun() } else { Command::new(rewarp) };
     if ranks > 1 {
         command.args(["-np", &ranks.to_string(), rewarp]);

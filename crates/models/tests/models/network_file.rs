@@ -53,6 +53,8 @@ fn a_file_gives_the_same_result_however_it_was_saved() {
             .replace("[ROUTES]", " [ Routes ] # two-way")
             .into(),
         NETWORK.replace('\n', ",,  \n  ").into(),
+        NETWORK.replace(", ", ",\t\t").into(),
+        NETWORK.replace(",\t", ", ").replace(", ", "\t\t").into(),
         NETWORK.replace("knot", &"knot".repeat(1000)).into(),
         NETWORK.replace("-1", "\u{2212}1").into(),
     ];
@@ -95,6 +97,12 @@ fn a_bad_record_is_refused_with_its_file_and_line() {
         ("0.5", "1.5", r#"roads.txt:3: bad number "1.5"; expected an exit probability"#),
         ("2.5", "2,5", "roads.txt:8: expected 4 fields (name, endpoint, endpoint, length in km), found 5"),
         ("knot, -1, -1", "knot, -1", "roads.txt:4: expected 3 fields"),
+        ("knot, -1, -1", "Exit 12,,0.5", "roads.txt:4: a field is empty"),
+        ("knot, -1, -1", "Exit 12, \t,0.5", "roads.txt:4: a field is empty"),
+        ("knot, -1, -1", ",knot,-1,-1", "roads.txt:4: a field is empty"),
+        ("knot, -1, -1", "Exit 12,0.5,", "roads.txt:4: a field is empty"),
+        ("knot, -1, -1", "Exit 12\t\t0.5", "roads.txt:4: a field is empty"),
+        ("knot, -1, -1", "Exit 12\t0.5\t", "roads.txt:4: a field is empty"),
         ("[ROUTES]", "[ROADS]", r#"roads.txt:7: unknown section "[ROADS]""#),
         ("[INTERSECTIONS]", "", r#"roads.txt:3: expected [INTERSECTIONS], found "Forlì""#),
         ("b, a, knot", "b, b, b", r#"roads.txt:9: route "b" has no endpoint but itself"#),
@@ -108,4 +116,18 @@ fn a_bad_record_is_refused_with_its_file_and_line() {
 fn a_file_that_is_not_text_is_refused() {
     assert_eq!(load([0; 64]).err().unwrap(), "roads.txt: this is not text in UTF-8, UTF-16 or Windows-1252");
     assert_eq!(load(b"\xef\xbb\xbf#\n\xff").err().unwrap(), "roads.txt: line 2 is not valid UTF-8");
+}
+
+#[test]
+fn a_junction_of_many_roads_gives_the_digests_of_the_first_release() {
+    let roads: String =
+        (0..60).map(|nth| format!("r{nth} r{} hub 1\ns{nth} hub hub 2\n", nth / 30)).collect();
+    let (_limit, file) = (time_limit(), tempfile::NamedTempFile::new().unwrap());
+    std::fs::write(&file, format!("[INTERSECTIONS]\nhub 5 0.1\n[ROUTES]\n{roads}")).unwrap();
+    for (lps, digest) in [(None, "8fdf143a6f8c7fec"), (Some(500), "04ed41893120a573")] {
+        let model =
+            Traffic::new(with(|p: &mut Parameters| (p.network, p.lps) = (Some(file.path().into()), lps)))
+                .unwrap();
+        assert_eq!(Simulation::new(&model).run().unwrap().digest.to_string(), digest);
+    }
 }

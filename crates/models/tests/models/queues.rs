@@ -122,3 +122,13 @@ fn a_warm_up_takes_its_own_counts_off_the_totals() {
     let utilisation = (whole.time_serving - start.time_serving) / (20.0 * 20.0 * 4.0);
     assert!(rest.totals.reneged > 0 && (rest.utilisation - utilisation).abs() < 1e-12, "{rest:?}");
 }
+
+#[test]
+fn missing_ratios_are_equal_and_read_back_from_json() {
+    let results = crate::everywhere(&Queues::new(Parameters::default()).unwrap(), 0.0).results;
+    let text = serde_json::to_string(&results).unwrap();
+    assert!(
+        results.mean_wait.is_nan() && results.utilisation.is_nan() && text.contains("\"mean_wait\":null")
+    );
+    assert!(results == serde_json::from_str(&text).unwrap() && results != Default::default());
+}

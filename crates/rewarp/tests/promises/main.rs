@@ -17,5 +17,6 @@ mod sharing;
 mod snapshots;
 mod spawning;
 mod speculation;
+mod statistics;
 mod stopping;
 mod synchronization;

@@ -1,5 +1,7 @@
 //! A strategy of the user's own is used, and every strategy gives the serial answer.
 
+use std::fs;
+use std::path::PathBuf;
 use std::sync::Mutex;
 
 use rewarp::recovery::{Costs, Recovery};
@@ -12,11 +14,13 @@ use crate::harness::{everywhere, script};
 struct Diary<const UNDOES: bool> {
     is_strict: bool,
     costs: Mutex<Vec<Costs>>,
+    /// A file to read at each event in place of printing, and each new thing that it has held.
+    watched: Option<(PathBuf, Mutex<Vec<Vec<u8>>>)>,
 }
 
 impl<const UNDOES: bool> Diary<UNDOES> {
     fn new(is_strict: bool) -> Self {
-        Self { is_strict, costs: Mutex::default() }
+        Self { is_strict, costs: Mutex::default(), watched: None }
     }
 }
 
@@ -71,7 +75,14 @@ impl<const UNDOES: bool> Model for Diary<UNDOES> {
     /// Each LP ticks at whole times, and hears from its neighbour half way between.
     fn handle(&self, times: &mut Vec<f64>, (): &(), cx: &mut Context<Self>) {
         times.push(cx.now());
-        writeln!(cx, "{} {}", cx.now(), cx.id());
+        match &self.watched {
+            Some((path, seen)) => {
+                let mut seen = seen.lock().unwrap();
+                seen.extend(fs::read(path));
+                seen.dedup();
+            }
+            None => writeln!(cx, "{} {}", cx.now(), cx.id()),
+        }
         assert!(!self.is_strict || cx.now() < 20.0 || times.len() as f64 == 2.0 * cx.now() - 1.0);
         if cx.sender() == cx.id() {
             cx.send(cx.id(), 1.0, ());
@@ -100,6 +111,28 @@ fn a_strategy_of_ones_own_can_undo_events() {
 fn a_speculative_panic_under_reverse_computation_leaves_no_trace() {
     let outcome = everywhere(&Diary::<true>::new(true), |simulation| simulation.end(50.0));
     assert_eq!(outcome.output.lines().count() as u64, outcome.report.unwrap().events.committed);
+}
+
+#[test]
+fn a_run_that_starts_again_does_not_replace_its_snapshot_with_an_earlier_one() {
+    let (_limit, folder, mut restarts) = (time_limit(), tempfile::tempdir().unwrap(), 0);
+    for seed in 0..5 {
+        let (path, quiet) = (folder.path().join(seed.to_string()), Diary::<true>::new(false));
+        let model = Diary::<true> { watched: Some((path.clone(), Mutex::default())), ..Diary::new(true) };
+        let simulation = Simulation::new(&model).mode(Mode::Optimistic).adversary(seed).end(50.0);
+        let report = simulation.snapshot(&path).snapshot_every_virtual(8.0).run().unwrap();
+        restarts += u32::from(report.events.replayed > 0);
+        // A resume prints what the snapshot has yet to run.
+        let left = |snapshot| {
+            let mut output = Vec::new();
+            fs::write(&path, snapshot).unwrap();
+            Simulation::new(&quiet).resume(&path).output(&mut output).run().unwrap();
+            output.len()
+        };
+        let left: Vec<_> = model.watched.unwrap().1.into_inner().unwrap().into_iter().map(left).collect();
+        assert!(left.len() > 3 && left.iter().rev().is_sorted(), "seed {seed}: {left:?}");
+    }
+    assert!(restarts > 0);
 }
 
 #[test]

@@ -106,3 +106,27 @@ fn a_service_that_was_not_asked_for_says_how_to_ask() {
     assert!(advice(|cx| _ = cx.spawn(())).ends_with("needs `const SPAWNS: bool = true;`"));
     assert!(advice(|cx| cx.remove_self()).ends_with("needs `const SPAWNS: bool = true;`"));
 }
+
+#[test]
+fn an_event_that_safe_sends_hold_back_does_not_outlive_its_retraction() {
+    // Each tick retracts the last one's far events to another rank, in such numbers that queues are swept.
+    let model = serviced::<Vec<rewarp::EventHandle>, bool>(
+        2,
+        |cx| (cx.send(cx.id(), 1.0, true), Vec::new()).1,
+        |sent, &is_tick, cx| {
+            assert!(is_tick, "a retracted event has run");
+            sent.drain(..).for_each(|handle| assert!(cx.retract(handle)));
+            if cx.now() < 20.0 {
+                sent.extend((0..1500).map(|_| cx.send_retractable(1 - cx.id(), 100.0, false)));
+                cx.send(cx.id(), 1.0, true);
+            }
+        },
+    );
+    let _limit = rewarp_testing::time_limit();
+    for seed in 0..20 {
+        let simulation =
+            rewarp::Simulation::new(&model).mode(rewarp::Mode::Optimistic).threads(1).adversary(seed);
+        let report = simulation.ranks(2).sends(rewarp::SendPolicy::Safe).run().unwrap();
+        assert_eq!((report.events.committed, report.events.pending), (40, 0), "seed {seed}");
+    }
+}

@@ -131,3 +131,22 @@ fn a_state_that_would_not_read_back_is_found_when_it_is_written() {
     let refusal = Simulation::new(&printer()).parameter("rate", 2).resume(&model).run().unwrap_err();
     assert!(refusal.to_string().ends_with("has rate 1, not 2"));
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn an_output_file_that_cannot_be_closed_fails_the_run() {
+    let (_limit, folder) = (time_limit(), tempfile::tempdir().unwrap());
+    if std::env::var_os("FAIL_CLOSE").is_some() {
+        let error = Simulation::new(&printer()).output_file(folder.path().join("doomed")).run().unwrap_err();
+        return assert!(
+            matches!(&error, Error::Output(cause) if cause.kind() == std::io::ErrorKind::QuotaExceeded)
+        );
+    }
+    let mut again = std::process::Command::new(std::env::current_exe().unwrap());
+    again.arg(std::thread::current().name().unwrap()).env("FAIL_CLOSE", "doomed");
+    let output = again.env("LD_PRELOAD", rewarp_testing::build_faults(folder.path())).output().unwrap();
+    assert!(
+        output.status.success() && String::from_utf8_lossy(&output.stdout).contains("1 passed"),
+        "{output:?}"
+    );
+}
