@@ -300,3 +300,20 @@ fn ctrl_c_or_sigterm_stops_at_a_committed_point_and_reports() {
         assert_eq!(report["digest"], json(&format!("phold --lps 100 --lookahead 0.5 --end {end}"))["digest"]);
     }
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_second_sigterm_ends_a_run_that_is_stuck_in_a_handler() {
+    let (_limit, folder) = (time_limit(), tempfile::tempdir().unwrap());
+    let file = folder.path().join("output");
+    let mut child =
+        start(&format!("run phold --lps 1 --grain 1e9 --busy 1 --mode serial --output {}", file.display()));
+    snapshots::await_file(&file);
+    for _ in 0..2 {
+        std::thread::sleep(std::time::Duration::from_millis(1500));
+        assert!(child.try_wait().unwrap().is_none());
+        signal(child.id(), "TERM");
+    }
+    let output = child.wait_with_output().unwrap();
+    assert_eq!((output.status.code(), output.stdout.len()), (Some(130), 0));
+}

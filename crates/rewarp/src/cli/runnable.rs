@@ -137,7 +137,8 @@ impl<M: Model> Driver for M {
         (simulation.settings, simulation.hooks.tapes) = (Settings { keeps_states: false, ..settings }, tapes);
         let report = simulation.run_in(cluster)?;
         if let Some(report) = report.as_ref().filter(|_| is_sampled)
-            && let Some(time) = final_sample(report)
+            && let Some(time) =
+                final_sample(&report.story, (report.events.committed > 0).then_some(report.final_time))
         {
             on_sample(time, Outcome::new(report));
         }
@@ -155,9 +156,9 @@ impl<M: Model> Driver for M {
 
 /// The time under which a series gets the final state, unless its last sample has that. A sample is from before the
 /// events at its time, so a run that stopped at one of those comes just after it.
-fn final_sample<M: Model>(Report { story, events, final_time, .. }: &Report<M>) -> Option<Time> {
+fn final_sample(story: &Story, last_event: Option<Time>) -> Option<Time> {
     match story.last_sample {
-        Some(last) if last >= story.now && (events.committed == 0 || *final_time < last) => None,
+        Some(last) if last >= story.now && last_event < Some(last) => None,
         Some(last) if last == story.now => Some(last.next_up()),
         _ => Some(story.now),
     }
@@ -227,7 +228,22 @@ fn to_json(data: &impl Data) -> Value {
 mod tests {
     use std::collections::HashMap;
 
-    use super::results;
+    use super::{Story, final_sample, results};
+
+    #[test]
+    fn a_final_state_comes_just_after_a_sample_of_an_earlier_state_at_its_time() {
+        let stopped_at = |now, last_event| {
+            final_sample(&Story { now, last_sample: Some(5.0), ..Story::default() }, last_event)
+        };
+        assert_eq!(
+            (stopped_at(5.0, Some(5.0)), stopped_at(6.0, Some(6.0))),
+            (Some(5_f64.next_up()), Some(6.0))
+        );
+        assert_eq!(
+            (stopped_at(4.0, Some(4.0)), stopped_at(5.0, Some(4.0)), stopped_at(0.0, None)),
+            (None, None, None)
+        );
+    }
 
     #[test]
     fn results_of_any_shape_are_shown_and_always_alike() {

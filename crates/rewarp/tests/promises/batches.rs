@@ -1,5 +1,8 @@
 //! A batch has the effect of its events one by one.
 
+use std::sync::atomic::{AtomicI64, Ordering::SeqCst};
+use std::time::Duration;
+
 use rewarp::{Batch, Context, Lookahead, LpId, Mode, Model, Simulation, StopReason};
 use rewarp_testing::time_limit;
 
@@ -80,4 +83,59 @@ fn a_run_stops_in_the_middle_of_what_would_be_a_batch() {
     let report = everywhere(&Funnel { lookahead: 1.0, quota: 100 }, |simulation| simulation).report.unwrap();
     let counts = report.states[..2].iter().map(|(_, times)| times.len());
     assert_eq!((report.stop_reason, counts.min()), (StopReason::AllDone, Some(100)));
+}
+
+/// LP 0's one event is far off, and shares a batch with LP 1's first. LP 2 is slow, and holds GVT back.
+#[derive(Default)]
+struct Gap {
+    /// The latest time of each LP.
+    times: [AtomicI64; 3],
+    /// How far LP 1 has ever been ahead of LP 2.
+    lead: AtomicI64,
+}
+
+impl Model for Gap {
+    type State = ();
+    type Event = ();
+    type Results = ();
+
+    const BATCHES: bool = true;
+
+    fn lps(&self) -> usize {
+        3
+    }
+
+    fn place(&self, lp: LpId, _: usize) -> Option<usize> {
+        Some(lp / 2)
+    }
+
+    fn lookahead(&self, _: LpId) -> Lookahead {
+        Lookahead::new(1e6)
+    }
+
+    fn calls_stop(&self) -> Option<bool> {
+        Some(true)
+    }
+
+    fn init(&self, cx: &mut Context<Self>) {
+        cx.send(cx.id(), if cx.id() == 0 { 3000.0 } else { 1.0 }, ());
+    }
+
+    fn handle(&self, (): &mut (), (): &(), cx: &mut Context<Self>) {
+        if cx.id() == 2 {
+            std::thread::sleep(Duration::from_micros(100));
+        }
+        self.times[cx.id()].store(cx.now() as i64, SeqCst);
+        self.lead.fetch_max(self.times[1].load(SeqCst) - self.times[2].load(SeqCst), SeqCst);
+        cx.send(cx.id(), 1.0, ());
+    }
+}
+
+/// Each of them stays in the history until GVT passes it, so their number is the memory that they take.
+#[test]
+fn events_behind_a_batch_that_ran_ahead_keep_to_the_window() {
+    let (_limit, model) = (time_limit(), Gap::default());
+    let simulation = Simulation::new(&model).mode(Mode::Conservative).threads(2).balance(false).end(3001.0);
+    assert_eq!(simulation.window(16).gvt_period(100_000).run().unwrap().events.committed, 6001);
+    assert!(model.lead.load(SeqCst) < 100, "{:?}", model.lead);
 }

@@ -2,10 +2,9 @@
 #![cfg(target_os = "linux")]
 
 use std::sync::LazyLock;
-use std::time::Duration;
 
-use rewarp::sharing::{Globals, Shared};
-use rewarp::{Context, Error, Lookahead, LpId, Mode, Model, Simulation, Strategy, Timer};
+use rewarp::sharing::{Globals, Shared, SharedArray};
+use rewarp::{Error, Lookahead, Mode, Model, Simulation, Strategy, Timer};
 use rewarp_testing::isolated;
 
 use crate::harness::{Script, script, serviced};
@@ -250,20 +249,26 @@ fn versions_reads_and_samples_do_not_pile_up_in_a_run_ten_times_as_long() {
 
 #[test]
 fn an_lp_does_not_keep_room_for_the_most_that_it_has_ever_read() {
-    // A token stays at each LP for eight events, of which the first reads much.
-    let model = sharing(script::<u64, ()>(
+    static TABLE: LazyLock<(Globals, SharedArray<u64>)> = LazyLock::new(|| {
+        let mut globals = Globals::new();
+        let table = globals.array("table", 10_000, 0);
+        (globals, table)
+    });
+    // A token stays at each LP for eight events, of which the first reads the whole table.
+    let mut model = script::<u64, ()>(
         200,
         |cx| if cx.id() == 0 { tick(cx) } else { 0 },
         |visits, (), cx| {
-            let reads = if *visits == 0 { 10_000 } else { 0 };
-            *visits += 1 + (0..reads).map(|nth| *cx.read(BOARD.slots.at(nth % 16))).sum::<u64>();
+            *visits +=
+                1 + TABLE.1.iter().take_while(|_| *visits == 0).map(|slot| *cx.read(slot)).sum::<u64>();
             cx.send((cx.now() as usize / 8).min(199), 1.0, ());
         },
-    ));
+    );
+    model.globals = Some(&TABLE.0);
     isolated(|| {
         let simulation = Simulation::new(&model).mode(Mode::Optimistic).threads(2).window(8).end(1600.0);
         assert_eq!(simulation.checkpoint_interval(2).run().unwrap().events.committed, 1599);
-        // Each LP would keep over half a megabyte.
+        // Each LP would keep about half a megabyte.
         assert!(peak_memory() < 40_000_000, "{} bytes", peak_memory());
     });
 }
@@ -281,52 +286,4 @@ fn versions_that_have_been_pruned_are_not_blamed_on_the_model() {
     });
     model.globals = Some(&PAGE.0);
     fits_optimistically(&model, 1000.0, 8_000_000, |simulation| simulation);
-}
-
-/// LP 0's one event is far off, and shares a batch with LP 1's first. LP 2 is slow, and holds GVT back.
-struct Gap;
-
-impl Model for Gap {
-    type State = ();
-    type Event = Vec<u8>;
-    type Results = ();
-
-    const BATCHES: bool = true;
-
-    fn lps(&self) -> usize {
-        3
-    }
-
-    fn place(&self, lp: LpId, _: usize) -> Option<usize> {
-        Some(lp / 2)
-    }
-
-    fn lookahead(&self, _: LpId) -> Lookahead {
-        Lookahead::new(1e6)
-    }
-
-    fn calls_stop(&self) -> Option<bool> {
-        Some(true)
-    }
-
-    fn init(&self, cx: &mut Context<Self>) {
-        cx.send(cx.id(), if cx.id() == 0 { 3000.0 } else { 1.0 }, Vec::new());
-    }
-
-    fn handle(&self, (): &mut (), _: &Vec<u8>, cx: &mut Context<Self>) {
-        if cx.id() == 2 {
-            std::thread::sleep(Duration::from_micros(100));
-        }
-        cx.send(cx.id(), 1.0, vec![1; 1 << 16]);
-    }
-}
-
-#[test]
-fn events_behind_a_batch_that_ran_ahead_keep_to_the_window() {
-    isolated(|| {
-        let simulation = Simulation::new(&Gap).mode(Mode::Conservative).threads(2).balance(false).window(16);
-        assert_eq!(simulation.end(3001.0).run().unwrap().events.committed, 6001);
-        // Each of LP 1's 3,000 events would stay in the history, with 64 KB.
-        assert!(peak_memory() < 40_000_000, "{} bytes", peak_memory());
-    });
 }

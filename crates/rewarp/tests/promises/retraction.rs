@@ -1,6 +1,10 @@
 //! A retracted event never runs, and timers can be cancelled and reset.
 
-use rewarp::{EventHandle, Lookahead, StopReason, Timer};
+use rewarp::{
+    Context, EventHandle, Lookahead, LpId, Mode, Model, SendPolicy, Simulation, StopReason, Synchronization,
+    Timer,
+};
+use rewarp_testing::time_limit;
 
 use crate::harness::{Serviced, failure, report, script, serviced};
 
@@ -107,26 +111,55 @@ fn a_service_that_was_not_asked_for_says_how_to_ask() {
     assert!(advice(|cx| cx.remove_self()).ends_with("needs `const SPAWNS: bool = true;`"));
 }
 
+/// At each tick, two LPs retract their last far event for each other, and send another. Every other tick waits until it is safe.
+struct Fickle;
+
+impl Model for Fickle {
+    type State = (u64, Option<EventHandle>);
+    type Event = bool;
+    type Results = ();
+
+    const RETRACTS: bool = true;
+
+    fn lps(&self) -> usize {
+        2
+    }
+
+    fn lookahead(&self, _: LpId) -> Lookahead {
+        Lookahead::new(1.5)
+    }
+
+    fn calls_stop(&self) -> Option<bool> {
+        Some(false)
+    }
+
+    fn synchronization(&self, _: LpId, (ticks, _): &Self::State) -> Option<Synchronization> {
+        (ticks % 2 == 1).then_some(Synchronization::Conservative)
+    }
+
+    fn init(&self, cx: &mut Context<Self>) -> Self::State {
+        cx.send(cx.id(), 1.0, true);
+        (0, None)
+    }
+
+    fn handle(&self, (ticks, sent): &mut Self::State, &is_tick: &bool, cx: &mut Context<Self>) {
+        assert!(is_tick, "a retracted event has run");
+        *ticks += 1;
+        sent.take().into_iter().for_each(|handle| assert!(cx.retract(handle)));
+        if *ticks < 1000 {
+            *sent = Some(cx.send_retractable(1 - cx.id(), 1e5, false));
+            cx.send(cx.id(), 1.0, true);
+        }
+    }
+}
+
+/// The retraction leaves at once and overtakes its event, which is held back. It must not be swept before that has come.
 #[test]
 fn an_event_that_safe_sends_hold_back_does_not_outlive_its_retraction() {
-    // Each tick retracts the last one's far events to another rank, in such numbers that queues are swept.
-    let model = serviced::<Vec<rewarp::EventHandle>, bool>(
-        2,
-        |cx| (cx.send(cx.id(), 1.0, true), Vec::new()).1,
-        |sent, &is_tick, cx| {
-            assert!(is_tick, "a retracted event has run");
-            sent.drain(..).for_each(|handle| assert!(cx.retract(handle)));
-            if cx.now() < 20.0 {
-                sent.extend((0..1500).map(|_| cx.send_retractable(1 - cx.id(), 100.0, false)));
-                cx.send(cx.id(), 1.0, true);
-            }
-        },
-    );
-    let _limit = rewarp_testing::time_limit();
-    for seed in 0..20 {
-        let simulation =
-            rewarp::Simulation::new(&model).mode(rewarp::Mode::Optimistic).threads(1).adversary(seed);
-        let report = simulation.ranks(2).sends(rewarp::SendPolicy::Safe).run().unwrap();
-        assert_eq!((report.events.committed, report.events.pending), (40, 0), "seed {seed}");
+    let _limit = time_limit();
+    for seed in 0..60 {
+        let simulation = Simulation::new(&Fickle).mode(Mode::Mixed).threads(1).adversary(seed);
+        let report = simulation.ranks(2).sends(SendPolicy::Safe).run().unwrap();
+        assert_eq!((report.events.committed, report.events.pending), (2000, 0), "seed {seed}");
     }
 }
