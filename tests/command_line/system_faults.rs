@@ -60,17 +60,24 @@ fn a_failed_write_names_its_first_cause_and_its_file() {
 fn auto_mode_and_experiments_go_on_with_the_threads_that_start() {
     let (shell, model) = (shell(), "phold --lps 4000 --end 1000 --threads 2");
     let (whole, all) = (shell.json(&format!("run {model}")), shell.json("run pi --end 2 --replications 5"));
-    // The first two threads watch for signals.
-    for threads in [0, 2, 3] {
-        let faulty = format!("rm -f refusals; touch refusals; {FAULTY} FAIL_THREADS={threads}");
+    let faulty = |threads: usize| format!("rm -f refusals; touch refusals; {FAULTY} FAIL_THREADS={threads}");
+    // The first two threads watch for signals, and the first worker needs none.
+    for threads in [0, 2] {
+        let faulty = faulty(threads);
         let report = shell.json(&format!("{faulty} {model}"));
         assert_eq!((&report["digest"], report["usage"].as_array().unwrap().len()), (&whole["digest"], 1));
         let trials = usize::from(std::thread::available_parallelism().unwrap().get() > 1);
-        assert_eq!(shell.read("refusals").lines().count(), trials + 2_usize.saturating_sub(threads));
+        assert_eq!(shell.read("refusals").lines().count(), trials + 2 - threads);
+    }
+    for faulty in [0, 2, 3].map(faulty) {
         assert_eq!(
             shell.json(&format!("{faulty} pi --end 2 --replications 5 --threads 3"))["results"],
             all["results"]
         );
-        shell.fails(&format!("{faulty} {model} --mode optimistic"), 1, &["cannot start a worker thread"]);
+        shell.fails(
+            &format!("{faulty} phold --mode optimistic --threads 3"),
+            1,
+            &["cannot start a worker thread"],
+        );
     }
 }

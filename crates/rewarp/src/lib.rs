@@ -45,46 +45,46 @@
 //!
 //! What this reference shows keeps working in later releases. What it hides is for Rewarp's own C front end.
 
-mod check;
-#[cfg(feature = "cli")]
-pub mod cli;
-mod cluster;
-mod codec;
-pub mod collections;
-mod control;
-mod engine;
-mod error;
-mod execution;
+// Each layer imports only those above it in this list, as `tests/layers.rs` checks.
+mod base;
+
 #[doc(hidden)]
 pub mod files;
 mod kernel;
-pub mod memory;
+mod tuning;
+
+mod gvt;
+mod services;
+
 mod model;
-mod number;
+mod net;
+mod snapshot;
+
+mod runtime;
+
+mod check;
+mod partition;
+
+mod simulation;
+
+#[cfg(feature = "cli")]
+pub mod cli;
 #[cfg(all(test, not(rewarp_loom)))]
 mod random_models;
-pub mod recovery;
-mod report;
-mod sabotage;
-mod settings;
-pub mod sharing;
-mod simulation;
-mod snapshot;
-mod story;
-mod system;
-mod transport;
 
-pub use check::{Checked, Mismatch};
-pub use error::{Error, Fault};
+pub use base::{
+    Commit, Data, Digest, Error, EventCounts, Fault, LpId, Mismatch, Mode, Placement, Progress, Rng,
+    SendPolicy, StopReason, Strategy, Synchronization, Time, Usage, collections, memory,
+};
+pub use check::Checked;
 pub use model::{
-    Batch, Context, Data, Direction, EventHandle, FinishContext, GroupId, Lookahead, LpId, Model, Rng,
-    Synchronization, Time, Timer, Topology,
+    Batch, Context, Direction, EventHandle, FinishContext, GroupId, Lookahead, Model, Timer, Topology,
+    recovery,
 };
 /// The version of `mpi` whose communicators [`Simulation::run_on`] takes.
 #[cfg(feature = "mpi")]
 pub use mpi;
 /// The version of `rand` whose traits [`Rng`] implements.
 pub use rand;
-pub use report::{Commit, Digest, EventCounts, Progress, Report, StopReason, Usage};
-pub use settings::{Mode, Placement, SendPolicy, Strategy};
-pub use simulation::Simulation;
+pub use services::sharing;
+pub use simulation::{Report, Simulation};

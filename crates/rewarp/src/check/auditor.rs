@@ -4,25 +4,24 @@ use std::collections::HashMap;
 use std::fmt::Debug;
 use std::time::{Duration, Instant};
 
-use super::{Mismatch, Problem, Scene};
-use crate::kernel::{Effects, Fingerprint, Stamp};
-use crate::{Error, LpId};
+use super::mismatch::{Problem, Scene, difference};
+use crate::base::{Effects, Error, Fingerprint, LpId, Mismatch, Stamp};
 
 /// By default a check covers so many events, or as many as its first run has had after so long.
 const EVENTS: u64 = 50_000;
-const PATIENCE: Duration = Duration::from_secs(3);
+const TIME_LIMIT: Duration = Duration::from_secs(3);
 
 pub(super) type Diagnosis = fn(&'static str) -> Problem;
 
-pub(crate) struct Auditor {
+pub(super) struct Auditor {
     /// The fingerprints of the first run: of each LP's initialisation, then of each event.
     reference: Vec<Fingerprint>,
     position: usize,
     /// How many events to check, and how many this run has had.
     limit: u64,
     events: u64,
-    /// Whether the limit is settled, and if not, when the first run's first event was.
-    is_settled: bool,
+    /// Whether the limit is fixed, and if not, when the first run's first event was.
+    is_limit_fixed: bool,
     started: Option<Instant>,
     /// Each LP's latest state in this run.
     states: HashMap<LpId, Box<dyn Debug + Send>>,
@@ -36,7 +35,7 @@ impl Auditor {
             reference: Vec::new(),
             position: 0,
             limit: limit.unwrap_or(EVENTS),
-            is_settled: limit.is_some(),
+            is_limit_fixed: limit.is_some(),
             started: None,
             events: 0,
             states: HashMap::new(),
@@ -46,21 +45,21 @@ impl Auditor {
 
     pub(super) fn begin(&mut self, problem: Diagnosis) {
         (self.position, self.events, self.problem) = (0, 0, problem);
-        self.is_settled |= !self.reference.is_empty();
+        self.is_limit_fixed |= !self.reference.is_empty();
         self.states.clear();
     }
 
     /// Compares an event with the first run's. Makes the last one to be checked stop the run.
-    pub fn audit<E: Debug>(&mut self, stamp: &Stamp, effects: &mut Effects<E>) -> Result<(), Error> {
+    pub fn audit(&mut self, stamp: &Stamp, effects: &mut Effects) -> Result<(), Error> {
         let Some(audit) = effects.audit.take() else { return Ok(()) };
         if self.position == self.reference.len() {
             self.reference.push(audit.fingerprint);
         }
-        let difference = audit.fingerprint.difference(&self.reference[self.position]);
-        let problem = difference.map(self.problem).or_else(|| effects.failure.clone().map(Problem::Fault));
+        let what = difference(&audit.fingerprint, &self.reference[self.position]);
+        let problem = what.map(self.problem).or_else(|| effects.failure.clone().map(Problem::Fault));
         if let Some(problem) = problem {
             let before = self.states.get(&effects.lp).map(|state| state as &dyn Debug);
-            let event = effects.event.as_ref().map(|event| event as &dyn Debug);
+            let event = effects.event().map(|event| event as &dyn Debug);
             let scene = Scene {
                 lp: effects.lp,
                 time: stamp.time(),
@@ -73,9 +72,9 @@ impl Auditor {
         }
         self.states.insert(effects.lp, audit.state);
         (self.position, self.events) = (self.position + 1, self.events + u64::from(effects.event.is_some()));
-        if !self.is_settled
+        if !self.is_limit_fixed
             && self.events > 0
-            && self.started.get_or_insert_with(Instant::now).elapsed() > PATIENCE
+            && self.started.get_or_insert_with(Instant::now).elapsed() > TIME_LIMIT
         {
             self.limit = self.events;
         }

@@ -1,9 +1,8 @@
 //! What a check reports.
 
-use std::fmt::{self, Debug, Display};
+use std::fmt::Debug;
 
-use crate::number::Number;
-use crate::{Error, LpId, Time};
+use crate::base::{Error, Fingerprint, LpId, Mismatch, Time};
 
 /// The most characters shown of a state or an event.
 const SHOWN: usize = 600;
@@ -14,29 +13,7 @@ const CLOCK: &str = "Take time from `cx.now()`, not from the wall clock, and cha
 const ORDER: &str =
     "Act on the order of a `BTreeMap` or `BTreeSet`, never on that of a `HashMap` or `HashSet`.";
 
-/// The first place at which a model fails its [check](crate::Simulation::check).
-#[derive(Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Mismatch {
-    /// The LP; `None` if only the results differ.
-    pub lp: Option<LpId>,
-    /// The time of the event; likewise.
-    pub time: Option<Time>,
-    /// The event's `Debug` form; `None` during initialisation.
-    pub event: Option<String>,
-    /// The LP's state before it, if it had one and that is known. A long state is cut to the part that differs.
-    pub before: Option<String>,
-    /// Its state afterwards.
-    pub after: Option<String>,
-    /// What is wrong.
-    pub problem: String,
-    /// How to mend the model.
-    pub advice: String,
-    /// Another state that should equal one of those, and how it came about.
-    instead: Option<(&'static str, String)>,
-}
-
-pub(crate) enum Problem {
+pub(super) enum Problem {
     Fault(String),
     WrongReverse,
     ReversePanics(String),
@@ -52,7 +29,7 @@ pub(crate) enum Problem {
 }
 
 /// An event, and the states around it.
-pub(crate) struct Scene<'a> {
+pub(super) struct Scene<'a> {
     pub lp: LpId,
     pub time: Time,
     pub event: Option<&'a dyn Debug>,
@@ -129,7 +106,7 @@ impl Problem {
 }
 
 impl Mismatch {
-    pub(crate) fn at(scene: Scene, problem: Problem) -> Error {
+    pub(super) fn at(scene: Scene, problem: Problem) -> Error {
         let text = |value: &dyn Debug| format!("{value:?}");
         let (before, after, instead) = (scene.before.map(text), text(scene.after), scene.instead.map(text));
         // Of the states that ought to be equal, or else of those that the event changed.
@@ -154,7 +131,7 @@ impl Mismatch {
         }))
     }
 
-    pub(crate) fn of_results() -> Error {
+    pub(super) fn of_results() -> Error {
         let problem = "all events agree, but `Model::finish` gives other results in another run".into();
         let advice = [OUTSIDE, CLOCK, ORDER].join("\n");
         Error::Mismatch(Box::new(Self {
@@ -183,32 +160,13 @@ fn excerpt(text: &str, focus: usize) -> String {
     )
 }
 
-impl Display for Mismatch {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match (self.lp, &self.event) {
-            (Some(lp), Some(event)) => write!(
-                f,
-                "LP {lp} fails the check at time {} on event {event}: ",
-                Number(self.time.unwrap_or_default())
-            )?,
-            (Some(lp), None) => write!(f, "LP {lp} fails the check in `Model::init`: ")?,
-            (None, _) => {}
-        }
-        writeln!(f, "{}", self.problem)?;
-        let states = [("before", &self.before), ("after", &self.after)];
-        let states = states.into_iter().filter_map(|(label, state)| Some((label, state.as_ref()?)));
-        for (label, state) in states.chain(self.instead.as_ref().map(|(label, state)| (*label, state))) {
-            writeln!(f, "  {label:10}  {state}")?;
-        }
-        f.write_str(&self.advice)
-    }
+/// Which part of two fingerprints differs, in words.
+pub(super) fn difference(one: &Fingerprint, other: &Fingerprint) -> Option<&'static str> {
+    let sends = "set of sends (events, posts, joins, retractions or created LPs) or of changes to globals or other LPs";
+    let parts = [
+        (one.sends != other.sends, sends),
+        (one.effects != other.effects, "output, stop, removal or fault"),
+        (one.state != other.state, "state or random draws"),
+    ];
+    parts.into_iter().find_map(|(differs, what)| differs.then_some(what))
 }
-
-/// The same as `Display`, so that `unwrap` in a test reads well.
-impl Debug for Mismatch {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        Display::fmt(self, f)
-    }
-}
-
-impl std::error::Error for Mismatch {}

@@ -6,8 +6,11 @@ use std::process::ExitCode;
 
 use clap::{Args, Command};
 
+use super::arguments::Invocation;
+use super::driver::Runnable;
 use super::entry::{Entry, Verb};
-use super::{Failure, Invocation, Job, Runnable, help, print, serve};
+use super::process::{Failure, Job, print};
+use super::{help, parse_and_act};
 
 /// Several models behind `program list` and `program run|check MODEL [FLAGS]`.
 #[must_use = "a catalog does nothing until its `main` is called"]
@@ -71,7 +74,7 @@ impl<'a> Catalog<'a> {
                 None => list(&self.entries),
             }
         };
-        serve(command.clone(), &arguments, Box::new(act)).into()
+        parse_and_act(command.clone(), &arguments, Box::new(act)).into()
     }
 
     fn whole_command(&self) -> Command {

@@ -4,11 +4,10 @@ use std::fmt::Display;
 
 use clap::{Args, Command, FromArgMatches};
 
-use super::arguments::innermost;
-use super::flags::RunFlags;
-use super::runnable::Driver;
-use super::{Failure, Invocation, Job, Runnable, conflicts, experiment, parameters, run};
-use crate::settings::Settings;
+use super::arguments::{Invocation, RunFlags, Study, conflicts, innermost};
+use super::driver::Runnable;
+use super::process::{Failure, Job};
+use super::{experiment, run};
 
 /// What to do with a model.
 #[derive(Clone, Copy)]
@@ -47,22 +46,6 @@ pub(super) struct Entry<'a> {
     pub launch: Launch<'a>,
 }
 
-/// All that is to be run.
-pub(super) struct Study<'a> {
-    pub title: &'a str,
-    pub command: &'a Command,
-    pub invocation: &'a Invocation,
-    /// Those of the first case. The others differ only in what is swept.
-    pub flags: RunFlags,
-    /// One for each of the invocation's points.
-    pub cases: Vec<Case<'a>>,
-}
-
-pub(super) struct Case<'a> {
-    pub model: &'a dyn Driver,
-    pub settings: Settings,
-}
-
 impl<'a> Entry<'a> {
     pub fn new<F: Args, M: Runnable, E: Display>(
         name: &'static str,
@@ -86,41 +69,22 @@ impl<'a> Entry<'a> {
                 }
             }
             let models: Vec<_> = models.iter().map(M::driver).collect();
-            Study::new(&title, &own, invocation, &models, all_flags, job).launch(verb, job)
+            dispatch(Study::new(&title, &own, invocation, &models, all_flags, job), verb, job)
         };
         Self { command, launch: Box::new(launch) }
     }
 }
 
-impl<'a> Study<'a> {
-    /// There are a model and flags for each point.
-    fn new(
-        title: &'a str,
-        command: &'a Command,
-        invocation: &'a Invocation,
-        models: &[&'a dyn Driver],
-        mut all_flags: Vec<RunFlags>,
-        job: &Job,
-    ) -> Self {
-        let cases = invocation.points.iter().zip(models).zip(&all_flags).map(|((point, &model), flags)| {
-            let is_compared = flags.has_snapshots() || flags.journal.is_some() || !job.cluster.is_lone();
-            let parameters = parameters::parameters(command, innermost(&point.matches), is_compared);
-            Case { model, settings: Settings { parameters, ..flags.settings(model.default_end()) } }
-        });
-        Self { title, command, invocation, cases: cases.collect(), flags: all_flags.swap_remove(0) }
-    }
-
-    fn launch(self, verb: Verb, job: &Job) -> Result<u8, Failure> {
-        match verb {
-            _ if self.flags.journal.is_some() && !self.flags.is_experiment() => {
-                Err(Failure::usage("--journal needs --replications or --sweep; for one run, use --snapshot"))
-            }
-            Verb::Check => run::check(self, job),
-            Verb::Run if self.flags.check_events.is_some() => {
-                Err(Failure::usage("--check-events is for `check`, not for a run"))
-            }
-            Verb::Run if self.flags.is_experiment() => experiment::run(self, job),
-            Verb::Run => run::run(self, job),
+fn dispatch(study: Study, verb: Verb, job: &Job) -> Result<u8, Failure> {
+    match verb {
+        _ if study.flags.journal.is_some() && !study.flags.is_experiment() => {
+            Err(Failure::usage("--journal needs --replications or --sweep; for one run, use --snapshot"))
         }
+        Verb::Check => run::check(study, job),
+        Verb::Run if study.flags.check_events.is_some() => {
+            Err(Failure::usage("--check-events is for `check`, not for a run"))
+        }
+        Verb::Run if study.flags.is_experiment() => experiment::run(study, job),
+        Verb::Run => run::run(study, job),
     }
 }

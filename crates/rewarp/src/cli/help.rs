@@ -3,7 +3,7 @@
 use clap::{Arg, ArgMatches, Command, value_parser};
 use clap_complete::Shell;
 
-use super::{Failure, print};
+use super::process::{Failure, print};
 
 pub(super) const COMPLETIONS: &str = "completions";
 

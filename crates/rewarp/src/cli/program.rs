@@ -6,8 +6,9 @@ use std::path::Path;
 
 use clap::Args;
 
+use super::driver::Runnable;
 use super::entry::{Entry, Verb};
-use super::{Runnable, help, serve};
+use super::{help, parse_and_act};
 
 /// Like [`main_with`](super::main_with), for a program that prepares the arguments itself, or goes on afterwards.
 #[must_use = "a program does nothing until it is run"]
@@ -40,7 +41,7 @@ impl Program {
         if first == help::COMPLETIONS {
             let completions = help::completions(&name).bin_name(format!("{name} {first}"));
             let whole = command.name(name).subcommand(completions.clone());
-            return serve(
+            return parse_and_act(
                 completions,
                 &arguments[1..],
                 Box::new(|asked, _| help::complete(asked.first(), whole)),
@@ -51,7 +52,7 @@ impl Program {
             arguments.remove(1);
         }
         let usage = format!("{name} [run|check] [OPTIONS]\n       {name} {} <SHELL>", help::COMPLETIONS);
-        serve(
+        parse_and_act(
             help::with_examples(command, &name, &format!("{name} check")).override_usage(usage),
             &arguments,
             Box::new(|invocation, job| {

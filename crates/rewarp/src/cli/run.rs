@@ -5,32 +5,31 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::entry::{Case, Study};
-use super::findings::{self, Findings, Point, Series, Timeline};
-use super::job::Errand;
-use super::outputs::{Line, Outputs, Stream, summary, tables};
-use super::progress::ProgressBar;
-use super::runnable::{Outcome, Outlets};
-use super::signals::{self, INTERRUPTED_STATUS, Signals};
-use super::{Failure, Job, print, tell};
+use super::analysis::{self, Analysis, Point, Series, Timeline, tables};
+use super::arguments::{Case, Study};
+use super::driver::{Line, Outcome, Sinks};
+use super::outputs::{Outputs, Stream, summary};
+use super::process::signals::{self, INTERRUPTED_STATUS, Signals};
+use super::process::{Failure, Intent, Job, ProgressBar, print, print_stderr};
+use crate::base::system;
 use crate::files::is_stdout;
-use crate::snapshot::{Reader, SAMPLE_PERIOD, Tape};
-use crate::{Error, StopReason, system};
+use crate::snapshot::{Reader, ResumableOutput, SAMPLE_PERIOD};
+use crate::{Error, StopReason};
 
 pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
     let resumed = complete(&mut study)?;
     let (flags, cluster, Case { model, settings }) = (&study.flags, &job.cluster, &study.cases[0]);
     let outputs = Outputs::new(&study, job)?;
-    job.meet(Ok(()), Errand::Run)?;
+    job.agree(Ok(()), Intent::Run)?;
 
-    let (bar, mut tapes, is_broken) =
+    let (bar, mut resumable_outputs, is_broken) =
         (ProgressBar::new(settings.end, cluster.is_root()), Vec::new(), AtomicBool::new(false));
     let mut destination = |name, path: &Option<PathBuf>| -> Option<Box<dyn Write + Send>> {
         Some(match path.as_ref().filter(|_| cluster.is_root())? {
-            // What a snapshot follows must have been written.
+            // Unbuffered, since all output from before a snapshot must have been written when it is taken.
             path if is_stdout(path) && settings.snapshot.is_some() => Box::new(bar.above(io::stdout())),
             path if is_stdout(path) => Box::new(io::BufWriter::new(bar.above(io::stdout()))),
-            path => Box::new(tapes.push_mut(Tape::new(name, path.clone())).clone()),
+            path => Box::new(resumable_outputs.push_mut(ResumableOutput::new(name, path.clone())).clone()),
         })
     };
     let output = match destination("output", &flags.output) {
@@ -47,12 +46,12 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
 
     let _signals = Signals::catch();
     let (mut series, mut timeline, has_trace) =
-        (Series::default(), Timeline::new(settings.keeps_story), trace.is_some());
+        (Series::default(), Timeline::new(settings.keeps_profile), trace.is_some());
     let mut header = (!has_header).then(|| tables::samples_header(&[]));
     let on_commit = &mut |line: Line| trace.iter_mut().for_each(|trace| trace.write(&line.text()));
-    let outlets = Outlets {
+    let sinks = Sinks {
         output,
-        tapes: tapes.clone(),
+        resumable_outputs: resumable_outputs.clone(),
         on_progress: &mut |progress| {
             bar.show(progress);
             timeline.note(progress);
@@ -61,20 +60,19 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
         },
         on_commit: has_trace.then_some(on_commit),
         on_sample: &mut |time, Outcome { results, statistics, .. }| {
-            let measures = findings::measures(&results, &statistics);
+            let measures = analysis::measures(results, statistics);
             if let Some(samples) = &mut samples {
                 samples.write(&(header.take().unwrap_or_default() + &tables::sample_csv(time, &measures)));
             }
             series.push((time, measures));
         },
     };
-    let outcome = model.run(settings.clone(), outlets, cluster);
+    let outcome = model.run(settings.clone(), sinks, cluster);
     // A run that was refused must leave the files as they are.
-    let streams =
-        [trace, samples].into_iter().flatten().filter(|_| !matches!(outcome, Err(Error::Invalid(_))));
+    let is_refused = matches!(outcome, Err(Error::Invalid(_)));
+    let streams = [trace, samples].into_iter().flatten().filter(|_| !is_refused);
     let streamed = streams.map(Stream::finish).fold(Ok(()), Result::and);
-    let closed =
-        if matches!(outcome, Err(Error::Invalid(_))) { Ok(()) } else { Tape::close_all(&tapes, Ok(())) };
+    let closed = if is_refused { Ok(()) } else { ResumableOutput::close_all(&resumable_outputs, Ok(())) };
     drop(bar);
 
     let outcome = outcome?;
@@ -82,13 +80,13 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
     let Some(outcome) = outcome else { return Ok(0) };
     streamed.and(closed.map_err(Failure::from))?;
     let written = outputs.has_files().then(|| {
-        let measures = findings::measures(&outcome.results, &outcome.statistics);
+        let measures = analysis::measures(&outcome.results, &outcome.statistics);
         let points = vec![Point::new(Vec::new(), &[measures], series)];
         let (overview, first) = (summary::rows(&outcome, peak_memory), Some((&outcome, &timeline)));
-        outputs.write_files(&study, &Findings { swept: &[], replications: 1, points, overview, first })
+        outputs.write_files(&study, &Analysis { swept: &[], replications: 1, points, overview, first })
     });
     outputs.report(|| summary::json(&outcome, peak_memory), || summary::text(&outcome, peak_memory))?;
-    outcome.story.note.into_iter().for_each(|note| tell(&format!("note: {note}\n")));
+    outcome.profile.note.into_iter().for_each(|note| print_stderr(&format!("note: {note}\n")));
     written.transpose()?;
     Ok(if outcome.stop_reason == StopReason::Interrupted { INTERRUPTED_STATUS } else { 0 })
 }
@@ -98,7 +96,7 @@ fn complete(Study { flags, cases, .. }: &mut Study) -> Result<Option<Reader>, Fa
     let (Case { model, settings }, mut period) = (&mut cases[0], None);
     let resumed = settings.resume.as_deref().map(Reader::open).transpose()?;
     if let Some(Reader { header, .. }) = &resumed {
-        settings.inherit(header);
+        header.complete(settings);
         period = header.subject.noted(SAMPLE_PERIOD);
     }
     settings.sampling = flags.sampling(*model, settings.end, period).map_err(Failure::usage)?;
@@ -111,7 +109,7 @@ pub(super) fn check(Study { flags, cases, .. }: Study, job: &Job) -> Result<u8, 
     if flags.has_files_of_one_run() {
         return Err(Failure::usage("a check takes no --output, --trace, --snapshot or --resume"));
     }
-    if flags.has_findings() {
+    if flags.has_analysis() {
         return Err(Failure::usage(
             "a check takes no --replications, --sweep, --csv, --samples, --sample-every or --report",
         ));
@@ -120,6 +118,6 @@ pub(super) fn check(Study { flags, cases, .. }: Study, job: &Job) -> Result<u8, 
         return Err(Failure::usage("a check runs in one process; with --ranks it makes ranks up"));
     }
     settings.for_check().check(model.lps(), "--")?;
-    print(&summary::checked(&model.check(settings.clone())?, flags.json))?;
+    print(&summary::checked(&model.check(settings)?, flags.json))?;
     Ok(0)
 }

@@ -7,7 +7,8 @@ use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::path::{Path, is_separator};
 
-pub use crate::system::close;
+pub use crate::base::system::close;
+pub(crate) use crate::base::system::{is_open_stream, is_stream};
 pub(crate) use input::Input;
 pub(crate) use replacement::{Replacement, partial_path, target};
 
@@ -30,19 +31,6 @@ pub(crate) fn identity(path: &Path) -> io::Result<Identity> {
 pub(crate) fn is_stdout(path: &Path) -> bool {
     path.as_os_str() == "-"
         || ["/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"].iter().any(|name| path == *name)
-}
-
-/// Whether a path stands for a stream that is open already. Any file behind it is not this program's to empty or replace.
-pub(crate) fn is_open_stream(path: &Path) -> bool {
-    path.as_os_str() == "-"
-        || ["/dev/stdin", "/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"]
-            .iter()
-            .any(|start| path.starts_with(start))
-}
-
-/// Whether a path stands for an open stream, a pipe or a device.
-pub(crate) fn is_stream(path: &Path) -> bool {
-    is_open_stream(path) || path.metadata().is_ok_and(|file| !file.is_file() && !file.is_dir())
 }
 
 /// Refuses a path that can only be a folder's.

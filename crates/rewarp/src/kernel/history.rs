@@ -5,25 +5,26 @@
 
 use std::collections::VecDeque;
 
-use super::{Envelope, Executor, Stamp};
-use crate::recovery::Kept;
+use super::executor::Executor;
+use super::saver::UndoRecord;
+use crate::base::{Envelope, Stamp, memory};
 
 /// An entry's number. Numbers are never reused, so a link to a collected entry just leads nowhere.
 pub(crate) type Position = u64;
 
 /// A position that never has an entry.
-pub(crate) const NOWHERE: Position = 0;
+pub(super) const NOWHERE: Position = 0;
 
-pub(crate) struct Entry<X: Executor> {
+pub(super) struct Entry<X: Executor> {
     /// Holds no event once the entry is undone.
     pub envelope: Envelope<X::Message>,
-    pub kept: Kept<X>,
+    pub undo: UndoRecord<X>,
     pub previous: Position,
     /// The number of the event's first send. Its sends end where the next entry's begin.
     first_send: u64,
 }
 
-pub(crate) struct History<X: Executor> {
+pub(super) struct History<X: Executor> {
     entries: VecDeque<Entry<X>>,
     front: Position,
     /// The stamp and destination of each send.
@@ -34,8 +35,7 @@ pub(crate) struct History<X: Executor> {
 impl<X: Executor> History<X> {
     pub fn new() -> Self {
         // They stay cold as they grow.
-        let (entries, sends) =
-            crate::memory::cold(|| (VecDeque::with_capacity(1), VecDeque::with_capacity(1)));
+        let (entries, sends) = memory::cold(|| (VecDeque::with_capacity(1), VecDeque::with_capacity(1)));
         Self { entries, front: NOWHERE + 1, sends, front_send: 0 }
     }
 
@@ -72,7 +72,7 @@ impl<X: Executor> History<X> {
     /// The checkpoint of the first such event, if it has one.
     pub fn checkpoint_at(&self, latest: Position, stamp: &Stamp) -> Option<&X::Lp> {
         let first = self.chain(latest).take_while(|entry| !entry.envelope.stamp.precedes(stamp)).last()?;
-        if let Kept::Checkpoint(lp) = &first.kept { Some(lp) } else { None }
+        if let UndoRecord::Checkpoint(lp) = &first.undo { Some(lp) } else { None }
     }
 
     /// Appends an event to the chain that ends at `latest`, and lends it back. `unrecorded` sends of
@@ -81,13 +81,13 @@ impl<X: Executor> History<X> {
     pub fn push(
         &mut self,
         envelope: Envelope<X::Message>,
-        kept: Kept<X>,
+        undo: UndoRecord<X>,
         latest: &mut Position,
         unrecorded: usize,
     ) -> &mut Entry<X> {
         let previous = std::mem::replace(latest, self.positions().end);
         let first_send = self.next_send() + unrecorded as u64;
-        self.entries.push_back_mut(Entry { envelope, kept, previous, first_send })
+        self.entries.push_back_mut(Entry { envelope, undo, previous, first_send })
     }
 
     /// For an entry that is undone, has sent nothing, and was known to nobody. Its number is used again.
@@ -154,4 +154,9 @@ impl<X: Executor> History<X> {
     fn send_offset(&self, position: Position) -> usize {
         (self.get(position).map_or(self.next_send(), |entry| entry.first_send) - self.front_send) as usize
     }
+}
+
+/// The size of an entry, less any heap data.
+pub(crate) const fn entry_bytes<X: Executor>() -> usize {
+    size_of::<Entry<X>>()
 }

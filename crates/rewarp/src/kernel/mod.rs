@@ -1,38 +1,28 @@
-//! Naming, routing, scheduling, rollback and commit. Nothing here reads a clock, starts a thread or
-//! does I/O, so the adversary can drive all of it from a seed.
+//! The micro-kernel: one worker's pending events, scheduling, state saving, rollback and commit.
+//!
+//! It knows a model only as an [`Executor`], and its services only as an [`Extension`]. It starts no thread and
+//! does no I/O, so the adversary can drive all of it from a seed.
 
-mod clearance;
-mod clocks;
-mod counts;
-mod directory;
-mod effects;
-mod event;
 mod executor;
-mod footprints;
-mod gvt;
+mod extension;
 mod history;
-mod neighbours;
+mod lbts;
+mod lps;
 mod outbox;
+mod pending;
 mod queue;
-mod rendezvous;
-mod residents;
+mod safe;
+mod saver;
 mod scheduler;
-mod sweep;
+mod speculation;
 
-pub(crate) use clearance::{Clearance, Stopping};
-pub(crate) use clocks::{Clock, Clocks, Wiring};
-pub(crate) use counts::Counts;
-pub(crate) use directory::{Directory, Share};
-pub(crate) use effects::{Audit, Effects, Fingerprint, Journal};
-pub(crate) use event::{Envelope, Stamp};
-pub(crate) use executor::{AnyEffects, Executor};
-pub(crate) use footprints::{Change, Footprints, Notice};
-pub(crate) use gvt::{Colours, Cut};
-pub(crate) use history::{Entry, History};
-pub(crate) use neighbours::{Around, Neighbours, Nobody};
+pub(crate) use executor::Executor;
+pub(crate) use extension::{Admission, Extension, Hold};
+pub(crate) use history::{Position, entry_bytes};
+pub(crate) use lbts::Stopping;
+pub(crate) use lps::{LocalLps, OtherLps, Slot};
 pub(crate) use outbox::Outbox;
-pub(crate) use queue::{Queue, unload};
-pub(crate) use rendezvous::Letter;
-pub(crate) use residents::{Resident, Residents};
-pub(crate) use scheduler::{Room, Scheduler};
-pub(crate) use sweep::Sweeper;
+pub(crate) use pending::{Pending, SWEEP_THRESHOLD};
+pub(crate) use queue::Queue;
+pub(crate) use saver::{SavingPolicy, Unrecoverable};
+pub(crate) use scheduler::{Contents, EpochTerms, GvtUpdate, Kernel, Limits};

@@ -1,6 +1,6 @@
 //! Sends that are not yet in a queue.
 
-use super::{Envelope, Stamp};
+use crate::base::{Envelope, Stamp};
 
 /// The most sends that wait in an outbox, unless one event makes more.
 const BATCH: usize = 128;
@@ -20,10 +20,15 @@ impl<E> Outbox<E> {
         Self { sends: Vec::new(), due: u64::MAX, tag: Stamp::FIRST_TAG }
     }
 
+    /// The `event` is made only when there is room. Otherwise it may be built on the stack, and copying it from there stalls.
     #[inline(always)]
-    pub fn post(&mut self, envelope: Envelope<E>) {
-        self.due = if self.is_full() { 0 } else { self.due.min(envelope.stamp.time_bits) };
-        self.sends.push(envelope);
+    pub fn post(&mut self, stamp: Stamp, to: u32, event: impl FnOnce() -> E) {
+        self.due = if self.is_full() { 0 } else { self.due.min(stamp.time_bits) };
+        if self.sends.len() == self.sends.capacity() {
+            self.sends.reserve(1);
+            assert!(self.sends.len() != self.sends.capacity());
+        }
+        self.sends.push(Envelope { stamp, to, event: Some(event()) });
     }
 
     #[inline(always)]
@@ -55,6 +60,7 @@ impl<E> Outbox<E> {
 
     pub fn discard_after(&mut self, kept: usize) {
         self.sends.truncate(kept);
+        self.due = if kept == 0 { u64::MAX } else { self.due };
     }
 
     /// Makes later sends differ from all earlier ones, even from one with the same place in the order.

@@ -1,8 +1,10 @@
 //! Several of one LP's events in one call.
 
-use super::{Context, Model, Rng, Synchronization};
-use crate::execution::{Call, Identity, Workspace, extend_trail};
-use crate::kernel::Stamp;
+use super::Model;
+use super::context::Context;
+use super::lp::{Call, Identity, extend_history_hash};
+use super::workspace::Workspace;
+use crate::base::{Rng, Stamp, Synchronization};
 
 /// One LP's next events, in order: see [`Model::handle_batch`].
 pub struct Batch<'a, M: Model> {
@@ -10,7 +12,7 @@ pub struct Batch<'a, M: Model> {
     pub(crate) who: Identity,
     pub(crate) rng: &'a mut Rng,
     pub(crate) sent: &'a mut u64,
-    pub(crate) trail: &'a mut u64,
+    pub(crate) history_hash: &'a mut u64,
     pub(crate) workspace: &'a mut Workspace<M>,
     /// The events on offer, by number.
     pub(crate) offer: &'a dyn Fn(usize) -> Option<Call<'a, M::Event>>,
@@ -34,7 +36,7 @@ impl<M: Model> Batch<'_, M> {
             self.earliest_send = self.earliest_send.min(self.workspace.earliest_since(start));
             self.is_over |= self.earliest_send < *call.stamp
                 || self.workspace.needs_attention()
-                || !self.workspace.desk.touches.is_empty()
+                || !self.workspace.sharing.buffer.accesses.is_empty()
                 || self.who.standing(self.model, state) != self.standing;
         }
         if self.is_over {
@@ -42,7 +44,7 @@ impl<M: Model> Batch<'_, M> {
         }
         self.starts.push(self.workspace.sends());
         self.workspace.expect(self.model, call.event);
-        *self.trail = extend_trail(*self.trail, call.stamp);
+        *self.history_hash = extend_history_hash(*self.history_hash, call.stamp);
         let (model, who, sender, cause) = (self.model, self.who, call.sender, call.stamp);
         let cx = Context {
             model,

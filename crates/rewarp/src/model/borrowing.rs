@@ -1,9 +1,44 @@
 //! Cross-state access: one LP's event reads and writes the states of others.
 
+use std::any::Any;
 use std::fmt;
 
-use super::{Context, LpId, Model};
-use crate::execution::{Absence, Away, Others, Workspace};
+use super::Model;
+use super::context::Context;
+use super::workspace::Workspace;
+use crate::base::LpId;
+
+/// Why a state cannot be had.
+pub(crate) enum Absence {
+    /// The event must be run again.
+    NotAtHand,
+    NoSuchLp,
+}
+
+/// An LP that is out of its place for the length of a visit.
+pub(crate) type Away<S> = Box<dyn Visited<S>>;
+
+pub(crate) trait Visited<S>: Any {
+    fn state(&mut self) -> &mut S;
+}
+
+/// `address` is always that of the kernel's LP which holds `id`.
+pub(crate) trait Others<S> {
+    fn state(&mut self, address: u32, id: LpId) -> Result<&S, Absence>;
+
+    fn state_mut(&mut self, address: u32, id: LpId) -> Result<&mut S, Absence>;
+
+    /// For an LP whose state has been had mutably.
+    fn take(&mut self, address: u32, id: LpId) -> Result<Away<S>, Absence>;
+
+    fn put_back(&mut self, address: u32, id: LpId, away: Away<S>);
+
+    fn need(&mut self, address: u32, part: Option<u64>);
+
+    fn may_give_way(&self) -> bool;
+
+    fn give_way(&mut self);
+}
 
 /// Cross-state access. These need [`Model::BORROWS`].
 ///
@@ -50,35 +85,35 @@ use crate::execution::{Absence, Away, Others, Workspace};
 impl<M: Model> Context<'_, M> {
     /// Another LP's state, to read.
     pub fn borrow(&mut self, lp: LpId) -> &M::State {
-        self.look(lp, None)
+        self.lent(lp, None)
     }
 
     /// Like [`borrow`](Self::borrow), but from another rank it may be an [excerpt](Model::excerpt) with only the parts that
     /// the event has asked for. What they are is the model's affair.
     #[doc(hidden)]
     pub fn borrow_part(&mut self, lp: LpId, part: u64) -> &M::State {
-        self.look(lp, Some(part))
+        self.lent(lp, Some(part))
     }
 
-    fn look(&mut self, lp: LpId, part: Option<u64>) -> &M::State {
-        let (address, others, workspace) = self.approach(lp, part);
+    fn lent(&mut self, lp: LpId, part: Option<u64>) -> &M::State {
+        let (address, others, workspace) = self.lenders_of(lp, part);
         others.state(address, lp).unwrap_or_else(|absence| give_up(workspace, lp, absence))
     }
 
     /// Another LP's state, to change.
     pub fn borrow_mut(&mut self, lp: LpId) -> &mut M::State {
-        self.touch(lp, None)
+        self.lent_mut(lp, None)
     }
 
     /// Like [`borrow_part`](Self::borrow_part), to change that part.
     #[doc(hidden)]
     pub fn borrow_part_mut(&mut self, lp: LpId, part: u64) -> &mut M::State {
-        self.touch(lp, Some(part))
+        self.lent_mut(lp, Some(part))
     }
 
-    fn touch(&mut self, lp: LpId, part: Option<u64>) -> &mut M::State {
+    fn lent_mut(&mut self, lp: LpId, part: Option<u64>) -> &mut M::State {
         let model = self.model;
-        let (address, others, workspace) = self.approach(lp, part);
+        let (address, others, workspace) = self.lenders_of(lp, part);
         let state = others.state_mut(address, lp).unwrap_or_else(|absence| give_up(workspace, lp, absence));
         if let Err(place) = workspace.borrowed.binary_search_by_key(&lp, |&(other, _)| other) {
             workspace.borrowed.insert(place, (lp, model.is_done(lp, state)));
@@ -90,14 +125,14 @@ impl<M: Model> Context<'_, M> {
     /// borrow more LPs. It is still this LP's context.
     pub fn visit<R>(&mut self, lp: LpId, act: impl FnOnce(&mut M::State, &mut Self) -> R) -> R {
         self.borrow_mut(lp);
-        let (address, others, workspace) = self.approach(lp, None);
+        let (address, others, workspace) = self.lenders_of(lp, None);
         let away = others.take(address, lp).unwrap_or_else(|absence| give_up(workspace, lp, absence));
         workspace.visited.push(lp);
         let mut visit = Visit { away: Some(away), address, lp, cx: self };
         act(visit.away.as_mut().expect("it stays until the visit ends").state(), visit.cx)
     }
 
-    fn approach(
+    fn lenders_of(
         &mut self,
         lp: LpId,
         part: Option<u64>,

@@ -4,10 +4,15 @@ use std::fmt;
 use std::io::Write;
 use std::sync::Arc;
 
-use super::{LpId, Map, Model, Rng, Time, WarmUp};
-use crate::execution::{Identity, Others, Target, Workspace};
-use crate::kernel::Stamp;
-use crate::sharing::FinalGlobals;
+use super::Model;
+use super::borrowing::Others;
+use super::lp::Identity;
+use super::painting::Map;
+use super::rules::Target;
+use super::warm_up::WarmUp;
+use super::workspace::Workspace;
+use crate::base::{LpId, Rng, Stamp, Time};
+use crate::services::sharing::FinalGlobals;
 
 /// What [`Model::init`] and [`Model::handle`] use to read the clock, draw numbers, send events and
 /// print. All of it rolls back with the event.

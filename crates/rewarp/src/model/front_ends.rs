@@ -2,7 +2,9 @@
 
 use std::fmt::Display;
 
-use super::{Context, FinishContext, LpId, Model};
+use super::Model;
+use super::context::{Context, FinishContext};
+use crate::base::LpId;
 
 /// For front ends, which run code that is not written against this API.
 impl<M: Model> Context<'_, M> {

@@ -1,7 +1,10 @@
 //! Multicast groups, which µsik calls reflectors.
 
-use super::{Context, Model, Time};
-use crate::execution::{Message, Target};
+use super::Model;
+use super::context::Context;
+use super::message::Message;
+use super::rules::Target;
+use crate::base::Time;
 
 /// The name of a multicast group. Any number names one, which is empty until an LP joins it.
 pub type GroupId = usize;
@@ -42,7 +45,7 @@ impl<M: Model> Context<'_, M> {
             && let Some(moment) = self.workspace.admit_time(self.cause, Target::Group(group), time)
         {
             let stamp = self.stamp(moment, priority);
-            self.workspace.post_message(stamp, self.workspace.rules.reflector(group), message);
+            self.workspace.post_message(stamp, self.workspace.rules.reflector(group), || message);
         }
     }
 }

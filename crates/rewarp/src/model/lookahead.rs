@@ -1,6 +1,6 @@
 //! What a model promises about its sends.
 
-use super::{LpId, Time};
+use crate::base::{LpId, Time};
 
 /// The least delay with which an LP sends events to other LPs: see
 /// [`Model::lookahead`](crate::Model::lookahead). What it sends itself is not bound by it.

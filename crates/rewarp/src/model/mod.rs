@@ -6,59 +6,38 @@ mod context;
 mod front_ends;
 mod groups;
 mod lookahead;
+mod lookaheads;
+mod lp;
+mod message;
 mod painting;
-mod random;
+pub mod recovery;
 mod retraction;
+mod rules;
 mod sharing;
 mod spawning;
 mod topology;
 mod warm_up;
+mod workspace;
 
-use std::fmt::Debug;
+use serde::Serialize;
 
-use serde::{Serialize, de::DeserializeOwned};
-
-use crate::recovery::{Auto, Recovery};
-use crate::sharing::Globals;
+use crate::base::{Data, LpId, Synchronization, Time};
+use crate::model::recovery::{Auto, Recovery};
+use crate::services::sharing::Globals;
 pub use batch::Batch;
+pub(crate) use borrowing::{Absence, Away, Others, Visited};
 pub use context::{Context, FinishContext};
 pub use groups::GroupId;
 pub use lookahead::Lookahead;
+pub(crate) use lookaheads::Lookaheads;
+pub(crate) use lp::{Call, Identity, Lp, extend_history_hash};
+pub(crate) use message::Message;
 pub(crate) use painting::Map;
-pub use random::Rng;
-pub(crate) use random::scramble;
 pub use retraction::{EventHandle, Timer};
+pub(crate) use rules::{HOSTS, Rules, hosts, uses_services};
 pub use topology::{Direction, Topology};
 pub(crate) use warm_up::WarmUp;
-
-/// The name of a logical process (LP). A model with `n` LPs starts with the ids `0..n`.
-pub type LpId = usize;
-
-/// Virtual time: finite and not negative. Whole numbers are exact up to 2^53.
-pub type Time = f64;
-
-/// What states and events are made of: `#[derive(Clone, Debug, Serialize, Deserialize)]` gives it.
-///
-/// A value may own heap data of any size. A clone must be independent of its original, so do not
-/// share mutable data through `Arc<Mutex<_>>` or the like: it would not roll back. The digest
-/// reads a state through `Serialize`. `Deserialize` is asked for so that any model can later leave
-/// its process, for a file or another machine, unchanged.
-pub trait Data: Clone + Debug + Send + Sync + Serialize + DeserializeOwned + 'static {}
-
-impl<T: Clone + Debug + Send + Sync + Serialize + DeserializeOwned + 'static> Data for T {}
-
-/// How an LP wants its events to be run: see [`Model::synchronization`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Synchronization {
-    /// In a mixed run, it waits until an event is safe.
-    Conservative,
-    /// In a mixed run, it runs ahead and rolls back.
-    Optimistic,
-    /// In every mode, it runs an event only when that is sure to commit. If an initial LP starts out
-    /// so, the run is never started again, and each such event runs only once.
-    NeverSpeculate,
-}
+pub(crate) use workspace::Workspace;
 
 /// A simulation model: read-only parameters, and what its LPs do with events.
 ///
@@ -93,7 +72,8 @@ pub trait Model: Sync + Sized {
     /// How many LPs there are at the start.
     fn lps(&self) -> usize;
 
-    /// Builds an LP's state and sends its first events. Runs at time 0, in LP order.
+    /// Builds an LP's state and sends its first events. Runs at time 0, as if in LP order: calls for
+    /// different LPs may run at once, unless the model has shared variables.
     fn init(&self, cx: &mut Context<Self>) -> Self::State;
 
     /// Runs one event on the state of the LP that it was sent to.

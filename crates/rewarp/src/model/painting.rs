@@ -1,7 +1,8 @@
 //! Maps of the final states.
 #![cfg_attr(not(feature = "cli"), allow(dead_code))]
 
-use super::{FinishContext, Topology};
+use super::context::FinishContext;
+use super::topology::Topology;
 
 const MOST_MAPS: usize = 16;
 

@@ -4,9 +4,11 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Context, LpId, Model, Time};
-use crate::execution::Message;
-use crate::kernel::Stamp;
+use super::Model;
+use super::context::Context;
+use super::message::Message;
+use crate::base::{LpId, Stamp, Time};
+use crate::services::retraction::retraction_of;
 
 /// Names an event so that its sender can [retract](Context::retract) it. Keep it in the sender's
 /// state, where it rolls back with the rest. Dropping it leaves the event to run.
@@ -74,12 +76,10 @@ impl<M: Model> Context<'_, M> {
         let is_in_time =
             handle.is_ahead(self) && self.workspace.admits_retraction(id, now, handle.to, handle.time());
         if is_in_time {
-            let stamp = Stamp { tag: self.workspace.fresh_tag(), ..handle.stamp() }.retraction();
-            self.workspace.post_message(
-                stamp,
-                self.workspace.rules.address(handle.to),
-                Message::Retraction { at: now },
-            );
+            let stamp = retraction_of(handle.stamp(), self.workspace.fresh_tag());
+            self.workspace.post_message(stamp, self.workspace.rules.address(handle.to), || {
+                Message::Retraction { at: now }
+            });
         }
         is_in_time
     }

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
-use super::{Context, Data, Model};
-use crate::number::Number;
-use crate::sharing::{Accumulator, Addend, Shared, content, content_mut};
+use super::Model;
+use super::context::Context;
+use crate::base::Data;
+use crate::base::number::Number;
+use crate::services::sharing::{Accumulator, Addend, Shared, content, content_mut};
 
 /// [Sharing](crate::sharing). These need [`Model::globals`].
 impl<M: Model> Context<'_, M> {
@@ -13,7 +15,7 @@ impl<M: Model> Context<'_, M> {
     #[track_caller]
     pub fn read<T: Data>(&mut self, variable: Shared<T>) -> &T {
         let variable = self.readable(variable);
-        content(self.workspace.desk.read(variable, self.cause))
+        content(self.workspace.sharing.buffer.read(variable, self.cause))
     }
 
     /// Sets a shared variable. The event does not depend on the old value, so no other write to the
@@ -21,10 +23,11 @@ impl<M: Model> Context<'_, M> {
     #[inline]
     #[track_caller]
     pub fn write<T: Data>(&mut self, variable: Shared<T>, value: T) {
-        let (variable, desk) = (self.workspace.rules.globals.index(variable.0), &mut self.workspace.desk);
-        match desk.slot(variable).and_then(content_mut) {
+        let (variable, buffer) =
+            (self.workspace.rules.globals.index(variable.0), &mut self.workspace.sharing.buffer);
+        match buffer.slot(variable).and_then(content_mut) {
             Some(slot) => *slot = value,
-            None => desk.write(variable, Arc::new(value)),
+            None => buffer.write(variable, Arc::new(value)),
         }
     }
 
@@ -34,7 +37,7 @@ impl<M: Model> Context<'_, M> {
     #[track_caller]
     pub fn update<T: Data, R>(&mut self, variable: Shared<T>, change: impl FnOnce(&mut T) -> R) -> R {
         let variable = self.readable(variable);
-        let value = self.workspace.desk.update(variable, self.cause);
+        let value = self.workspace.sharing.buffer.update(variable, self.cause);
         if let Some(content) = content_mut(value) {
             return change(content);
         }
@@ -52,7 +55,12 @@ impl<M: Model> Context<'_, M> {
             // What a level does in the warm-up counts as done at its end.
             let time = self.now().max(self.workspace.rules.warm_up.end);
             if time == self.now() || globals.is_level(accumulator) {
-                self.workspace.desk.addends.push(Addend { stamp: *self.cause, time, accumulator, value });
+                self.workspace.sharing.buffer.addends.push(Addend {
+                    stamp: *self.cause,
+                    time,
+                    accumulator,
+                    value,
+                });
             }
         } else {
             let (value, name) = (Number(value), globals.accumulator_name(accumulator));
@@ -66,7 +74,7 @@ impl<M: Model> Context<'_, M> {
     fn readable<T>(&mut self, variable: Shared<T>) -> u32 {
         let globals = &self.workspace.rules.globals;
         let variable = globals.index(variable.0);
-        if self.workspace.desk.is_blind {
+        if self.workspace.sharing.buffer.may_not_read {
             let name = globals.variable_name(variable);
             self.workspace.fail(format!(
                 "it read the shared variable {name:?}, but `Model::reads_shared` says that this event reads none"

@@ -1,7 +1,10 @@
 //! Creating and removing LPs.
 
-use super::{Context, LpId, Model};
-use crate::execution::{Message, Target};
+use super::Model;
+use super::context::Context;
+use super::message::Message;
+use super::rules::Target;
+use crate::base::LpId;
 
 /// Creating and removing LPs. These need [`Model::SPAWNS`].
 impl<M: Model> Context<'_, M> {
@@ -21,7 +24,7 @@ impl<M: Model> Context<'_, M> {
                 self.workspace.effects().spawned_undone += 1;
             }
             let (stamp, host) = (self.stamp(moment, i32::MIN), self.workspace.rules.address(id));
-            self.workspace.post_message(stamp, host, Message::Spawn { id, state: Box::new(state) });
+            self.workspace.post_message(stamp, host, || Message::Spawn { id, state: Box::new(state) });
         }
         id
     }

@@ -1,8 +1,9 @@
 //! Who neighbours whom.
 
+use Direction::{East, North, NorthEast, NorthWest, South, SouthEast, SouthWest, West};
+
 use super::painting::Outline;
-use super::{LpId, Rng};
-use crate::Error;
+use crate::base::{Error, LpId, Rng};
 
 /// A neighbour relation over the LPs `0..lps`. Keep it in the model, which is never checkpointed.
 ///
@@ -60,8 +61,6 @@ struct Link {
     /// The weight of this link and of those before it.
     cumulative: f64,
 }
-
-use Direction::{East, North, NorthEast, NorthWest, South, SouthEast, SouthWest, West};
 
 impl Topology {
     /// Hexagonal cells with up to six neighbours. Odd rows sit half a cell to the east.

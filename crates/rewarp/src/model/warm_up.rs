@@ -2,24 +2,26 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::{Context, FinishContext, Model, Time};
+use super::Model;
+use super::context::{Context, FinishContext};
+use crate::base::Time;
 
 pub(crate) struct WarmUp {
     pub end: Time,
     /// Whether the model has asked for it. If not, it has changed nothing but accumulators.
-    is_heeded: AtomicBool,
+    is_used: AtomicBool,
 }
 
 impl WarmUp {
     pub fn new(end: Time) -> Self {
-        Self { end, is_heeded: AtomicBool::new(false) }
+        Self { end, is_used: AtomicBool::new(false) }
     }
 
     /// What the user of a run that has ended at `now` should know.
     pub fn note(&self, now: Time, has_accumulators: bool) -> Option<&'static str> {
         if self.end == 0.0 {
             None
-        } else if !has_accumulators && !self.is_heeded.load(Relaxed) {
+        } else if !has_accumulators && !self.is_used.load(Relaxed) {
             Some(
                 "--warm-up changed nothing, since the model has no accumulators and never asks `cx.is_warm()`",
             )
@@ -29,9 +31,9 @@ impl WarmUp {
     }
 
     #[inline]
-    fn heed(&self) -> Time {
-        if self.end > 0.0 && !self.is_heeded.load(Relaxed) {
-            self.is_heeded.store(true, Relaxed);
+    fn mark_used(&self) -> Time {
+        if self.end > 0.0 && !self.is_used.load(Relaxed) {
+            self.is_used.store(true, Relaxed);
         }
         self.end
     }
@@ -42,7 +44,7 @@ impl<M: Model> Context<'_, M> {
     /// its states should count only from then on.
     #[inline]
     pub fn warm_up(&self) -> Time {
-        self.workspace.rules.warm_up.heed()
+        self.workspace.rules.warm_up.mark_used()
     }
 
     /// Whether the warm-up is over.
@@ -55,6 +57,6 @@ impl<M: Model> Context<'_, M> {
 impl FinishContext {
     /// When the [warm-up](crate::Simulation::warm_up) ends; 0 if there is none. It may be later than now.
     pub fn warm_up(&self) -> Time {
-        self.warm_up.heed()
+        self.warm_up.mark_used()
     }
 }

@@ -1,6 +1,6 @@
 //! The parameters of a random model.
 
-use crate::model::scramble;
+use crate::base::scramble;
 use crate::{Lookahead, LpId, Rng, Time};
 
 #[derive(Clone, Copy, Debug)]
@@ -18,28 +18,28 @@ pub enum Done {
     Never,
     After(u64),
     /// From this many events on, but with relapses.
-    Wavering(u64),
+    Intermittently(u64),
 }
 
 /// How lookahead is declared.
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Wiring {
+enum Links {
     Uniform,
     ByLp,
     /// Each LP has two links, and some may send to others too.
-    Links,
+    Explicit,
     /// A chain, so that the first LP waits for nobody.
     OneWay,
 }
 
 /// How LPs ask to be synchronized.
 #[derive(Clone, Copy, Debug)]
-pub enum Wishes {
+pub enum Choices {
     None,
     Fixed,
     Switching,
     /// Now and then an LP also refuses to speculate at all.
-    Fickle,
+    SometimesNever,
 }
 
 #[derive(Debug)]
@@ -58,9 +58,9 @@ pub struct Blueprint {
     pub fault_chance: f64,
     pub service_chance: f64,
     pub declares_stop: bool,
-    pub wishes: Wishes,
+    pub choices: Choices,
     has_unrepeatable: bool,
-    wiring: Wiring,
+    links: Links,
     /// The least lookahead.
     pub unit: Time,
     pub end: Time,
@@ -84,7 +84,7 @@ impl Blueprint {
         use Delays::*;
         let rng = &mut Rng::new(seed, u64::MAX);
         let (lps, population) = (pick(rng, &[1, 2, 3, 5, 8, 16, 33, 64, 100]), pick(rng, &[1, 2, 3, 10]));
-        let (events, patience) = (pick(rng, &[100, 500, 2000]), rng.range(0..8));
+        let (events, event_limit) = (pick(rng, &[100, 500, 2000]), rng.range(0..8));
         Self {
             lps,
             fuel: 2 + events / (lps as u32 * population),
@@ -93,18 +93,18 @@ impl Blueprint {
             fan_out: pick(rng, &[1, 1, 2, 5]),
             remote: pick(rng, &[0.1, 0.5, 1.0]),
             priorities: pick(rng, &[1, 1, 3]),
-            done: pick(rng, &[Done::Never, Done::Never, Done::After(patience), Done::Wavering(patience)]),
+            done: pick(
+                rng,
+                &[Done::Never, Done::Never, Done::After(event_limit), Done::Intermittently(event_limit)],
+            ),
             print_chance: pick(rng, &[0.0, 0.0, 0.02, 1.0]),
             stop_chance: pick(rng, &[0.0, 0.0, 0.0, 0.003]),
             fault_chance: pick(rng, &[0.0, 0.0, 0.0, 0.002]),
             service_chance: pick(rng, &[0.05, 0.3, 0.7]),
             declares_stop: rng.chance(0.5),
-            wishes: pick(rng, &[Wishes::None, Wishes::Fixed, Wishes::Switching, Wishes::Fickle]),
+            choices: pick(rng, &[Choices::None, Choices::Fixed, Choices::Switching, Choices::SometimesNever]),
             has_unrepeatable: rng.chance(0.15),
-            wiring: pick(
-                rng,
-                &[Wiring::Uniform, Wiring::Uniform, Wiring::ByLp, Wiring::Links, Wiring::OneWay],
-            ),
+            links: pick(rng, &[Links::Uniform, Links::Uniform, Links::ByLp, Links::Explicit, Links::OneWay]),
             unit: pick(rng, &[0.0, 0.05, 1.0, 1.0, 4.0]),
             end: pick(rng, &[Time::INFINITY, Time::INFINITY, 3.0, 12.5, 1e15 + 2.0]),
             salt: rng.range(0..=u64::MAX),
@@ -127,23 +127,23 @@ impl Blueprint {
 
     /// LP 0 has the least general lookahead, if any has one, and so created LPs have that too.
     fn general(&self, lp: LpId) -> Time {
-        match self.wiring {
-            Wiring::OneWay => Time::INFINITY,
+        match self.links {
+            Links::OneWay => Time::INFINITY,
             _ if lp == 0 || lp >= self.lps => self.unit,
-            Wiring::Uniform => self.unit,
-            Wiring::Links if !lp.is_multiple_of(5) => Time::INFINITY,
+            Links::Uniform => self.unit,
+            Links::Explicit if !lp.is_multiple_of(5) => Time::INFINITY,
             _ => self.unit * (1 + self.draw(lp, 2) % 3) as f64,
         }
     }
 
     fn links(&self, lp: LpId) -> Vec<(LpId, Time)> {
         let delay = |purpose| self.unit * (1 + self.draw(lp, purpose) % 4) as f64;
-        match self.wiring {
-            Wiring::Links if lp < self.lps => {
+        match self.links {
+            Links::Explicit if lp < self.lps => {
                 let (next, any) = ((lp + 1) % self.lps, self.draw(lp, 3) % self.lps);
                 [(next, delay(4))].into_iter().chain((any != next).then_some((any, delay(5) / 2.0))).collect()
             }
-            Wiring::OneWay if lp + 1 < self.lps => vec![(lp + 1, delay(4))],
+            Links::OneWay if lp + 1 < self.lps => vec![(lp + 1, delay(4))],
             _ => Vec::new(),
         }
     }

@@ -1,7 +1,7 @@
 //! What a random model does with the states of other LPs.
 
 use super::model::State;
-use crate::model::scramble;
+use crate::base::scramble;
 use crate::{Context, LpId, Model};
 
 /// Every other part of a state is in every excerpt.

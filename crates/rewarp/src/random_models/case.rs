@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::blueprint::{Blueprint, pick};
 use super::model::{Event, RandomModel, State, kind};
-use crate::settings::{Sampling, Settings};
+use crate::base::{Sampling, Settings};
 use crate::{
     Digest, EventCounts, LpId, Mode, Model, Placement, Rng, SendPolicy, Simulation, StopReason, Strategy,
     Time,
@@ -45,7 +45,7 @@ pub struct Case {
     /// A hook holds every event's effects back, so most cases go without.
     pub has_hook: bool,
     /// The run is interrupted after so many events.
-    pub patience: u64,
+    pub event_limit: u64,
     pub settings: Settings,
     pub output_file: Option<PathBuf>,
 }
@@ -61,13 +61,13 @@ impl Case {
             mode: Mode::Serial,
             seed,
             sampling,
-            keeps_story: rng.chance(0.2),
+            keeps_profile: rng.chance(0.2),
             ..Settings::new(end)
         };
         Self {
             kind: ((seed >> 2) % 5) as u8,
             has_hook: seed.is_multiple_of(4),
-            patience: u64::MAX,
+            event_limit: u64::MAX,
             settings,
             output_file: None,
         }
@@ -129,7 +129,7 @@ impl Case {
             (RandomModel::<KIND>::new(self.settings.seed), Vec::new(), Vec::new());
         let mut samples = Vec::new();
         let mut simulation = Simulation::new(&model).output(&mut output).on_progress(|progress| {
-            if progress.committed >= self.patience {
+            if progress.committed >= self.event_limit {
                 ControlFlow::Break(())
             } else {
                 ControlFlow::Continue(())
@@ -147,7 +147,7 @@ impl Case {
             ControlFlow::Continue(())
         }));
         simulation.settings = self.settings.clone();
-        let mut story = None;
+        let mut profile = None;
         let report = simulation.run().map_err(|error| error.to_string()).map(|report| {
             let EventCounts { committed, executed, rolled_back, pending, dropped, .. } = report.events;
             assert_eq!(executed - rolled_back, committed);
@@ -163,11 +163,11 @@ impl Case {
                 "an LP was run ahead"
             );
             assert!(self.settings.sends != SendPolicy::Safe || report.events.remote_anti_messages == 0);
-            story = Some((report.events, report.migrations));
+            profile = Some((report.events, report.migrations));
             Summary { digest, stop_reason, final_time, committed, pending, dropped, states, spawned, results }
         });
         assert!(!model.has_met_torn_state.into_inner());
         output.extend(self.output_file.iter().flat_map(|path| std::fs::read(path).unwrap()));
-        (Answer { report, output: String::from_utf8(output).unwrap(), commits, samples }, story)
+        (Answer { report, output: String::from_utf8(output).unwrap(), commits, samples }, profile)
     }
 }

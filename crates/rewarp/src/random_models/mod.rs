@@ -15,8 +15,8 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use rewarp_testing::time_limit;
 
-use crate::sabotage::{self, Sabotage};
-use crate::settings::{Period, Sampling};
+use crate::base::sabotage::{self, Sabotage};
+use crate::base::{Period, Sampling};
 use crate::{Mode, Model, StopReason};
 use blueprint::Blueprint;
 use case::{Answer, Case};
@@ -72,7 +72,7 @@ proptest! {
             (settings.is_end_set, case.output_file) = (true, Some(folder.path().join("output")));
             settings.snapshot_every = (period && whole.final_time() > 0.0).then(|| Period::Virtual(whole.final_time() / 3.0));
             match cut {
-                Some(cut) if cut % 2 == 0 => case.patience = cut.into(),
+                Some(cut) if cut % 2 == 0 => case.event_limit = cut.into(),
                 Some(cut) => settings.end = settings.end.min(reached + f64::from(cut) / 32.0).max(reached.next_up()),
                 None => {}
             }
@@ -114,9 +114,9 @@ proptest! {
     }
 
     #[test]
-    fn an_interrupted_run_is_a_prefix_of_the_serial_run(seed: u64, patience in 0..300_u64) {
+    fn an_interrupted_run_is_a_prefix_of_the_serial_run(seed: u64, event_limit in 0..300_u64) {
         let _limit = time_limit();
-        let part = Case { has_hook: true, patience, ..Case::under_adversary(seed) }.answer();
+        let part = Case { has_hook: true, event_limit, ..Case::under_adversary(seed) }.answer();
         let whole = Case { has_hook: true, ..Case::serial(seed) }.answer();
         prop_assert!(whole.commits.starts_with(&part.commits));
         match &part.report {
@@ -147,6 +147,20 @@ fn keeps_the_promised_order(seed: u64) -> bool {
 #[test]
 fn a_send_whose_lookahead_is_lost_to_rounding_keeps_its_place() {
     assert!(keeps_the_promised_order(8_766_399_368_144_184_652));
+}
+
+/// The file has a line for each seed, and must never be written again.
+#[test]
+fn the_random_models_keep_the_digests_of_the_first_release() {
+    let _limit = time_limit();
+    for (seed, released) in (0..).zip(include_str!("../../tests/random-models-0.1.0.txt").lines()) {
+        let report = Case::serial(seed).answer().report;
+        assert_eq!(
+            report.map_or("fault".into(), |report| format!("{} {}", report.digest, report.committed)),
+            released,
+            "seed {seed}"
+        );
+    }
 }
 
 #[test]
@@ -219,13 +233,13 @@ fn a_gvt_that_ignores_messages_in_transit_is_caught() {
 
 #[test]
 fn a_null_message_that_overtakes_an_event_is_caught() {
-    assert!(is_caught_among(Sabotage::ClocksIgnoreTransit, |mode, model| mode == Mode::Conservative
+    assert!(is_caught_among(Sabotage::NullMessagesIgnoreTransit, |mode, model| mode == Mode::Conservative
         && model.unit > 0.0));
 }
 
 #[test]
 fn a_reader_that_keeps_an_undone_write_is_caught() {
-    assert!(is_caught(Sabotage::UndoneWritesGoUnnoticed));
+    assert!(is_caught(Sabotage::UndoneWritesInvalidateNothing));
 }
 
 #[test]
@@ -234,8 +248,8 @@ fn a_borrower_that_keeps_a_stale_lease_is_caught() {
 }
 
 #[test]
-fn a_safe_event_that_relies_on_an_unsettled_read_is_caught() {
-    assert!(is_caught_among(Sabotage::SafeEventsPassUnsettledReads, |mode, model| {
+fn a_safe_event_that_relies_on_a_revocable_read_is_caught() {
+    assert!(is_caught_among(Sabotage::SafeEventsPassRevocableReads, |mode, model| {
         mode == Mode::Mixed && model.unit > 0.0 && model.variables > Some(0) && model.reading < 1.0
     }));
 }

@@ -4,11 +4,11 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use serde::{Deserialize, Serialize};
 
-use super::blueprint::{Blueprint, Delays, Done, Wishes};
+use super::blueprint::{Blueprint, Choices, Delays, Done};
 use super::borrowing;
 use super::sharing::Sharing;
+use crate::base::scramble;
 use crate::collections::Vector;
-use crate::model::scramble;
 use crate::recovery::{Recovery, Reverse, Reversible};
 use crate::sharing::Globals;
 use crate::{
@@ -56,7 +56,7 @@ pub struct State {
 pub struct Event {
     fuel: u32,
     /// Depends on the sender's state, so an event sent again after a rollback differs.
-    cargo: Vec<u64>,
+    payload: Vec<u64>,
     /// The sender's own count of its sends.
     pub serial: u64,
     introduces: Option<LpId>,
@@ -71,8 +71,8 @@ impl<const KIND: u8> RandomModel<KIND> {
 
     fn event(state: &mut State, fuel: u32) -> Event {
         state.sends += 1;
-        let cargo = vec![state.hash; 1 + (state.hash % 3) as usize];
-        Event { fuel, cargo, serial: state.sends, introduces: state.acquaintances.last().copied() }
+        let payload = vec![state.hash; 1 + (state.hash % 3) as usize];
+        Event { fuel, payload, serial: state.sends, introduces: state.acquaintances.last().copied() }
     }
 
     fn delay(&self, cx: &mut Context<Self>) -> Time {
@@ -182,7 +182,7 @@ impl<const KIND: u8> RandomModel<KIND> {
         self.unrepeatable_calls.fetch_add(plan.is_unrepeatable(cx.id()).into(), Ordering::Relaxed);
         let may_borrow =
             Self::BORROWS && self.synchronization(cx.id(), state) != Some(Synchronization::NeverSpeculate);
-        let seen = [cx.now().to_bits(), cx.sender() as u64].into_iter().chain(event.cargo.iter().copied());
+        let seen = [cx.now().to_bits(), cx.sender() as u64].into_iter().chain(event.payload.iter().copied());
         state.hash = seen.fold(state.hash, |hash, word| scramble(hash ^ word));
         state.events += 1;
         self.share(state, self.reads_shared(event), cx);
@@ -304,12 +304,12 @@ impl<const KIND: u8> Model for RandomModel<KIND> {
             Done::Never => false,
             _ if lp >= self.blueprint.lps => state.events > 0 || strikes(state, 5, 0.8),
             Done::After(events) => state.events >= events,
-            Done::Wavering(events) => state.events >= events && !strikes(state, 5, 0.2),
+            Done::Intermittently(events) => state.events >= events && !strikes(state, 5, 0.2),
         }
     }
 
     fn priority(&self, event: &Event) -> i32 {
-        (event.cargo[0] % self.blueprint.priorities) as i32 - 1
+        (event.payload[0] % self.blueprint.priorities) as i32 - 1
     }
 
     fn lookahead(&self, lp: LpId) -> Lookahead {
@@ -318,12 +318,14 @@ impl<const KIND: u8> Model for RandomModel<KIND> {
 
     fn synchronization(&self, lp: LpId, state: &State) -> Option<Synchronization> {
         let choices = [None, Some(Synchronization::Conservative), Some(Synchronization::Optimistic)];
-        match self.blueprint.wishes {
+        match self.blueprint.choices {
             _ if self.blueprint.is_unrepeatable(lp) => Some(Synchronization::NeverSpeculate),
-            Wishes::None => None,
-            Wishes::Fixed => choices[self.blueprint.draw(lp, 1) % 3],
-            Wishes::Fickle if state.events % 4 == 3 => Some(Synchronization::NeverSpeculate),
-            Wishes::Switching | Wishes::Fickle => choices[(state.events / 3 + lp as u64) as usize % 3],
+            Choices::None => None,
+            Choices::Fixed => choices[self.blueprint.draw(lp, 1) % 3],
+            Choices::SometimesNever if state.events % 4 == 3 => Some(Synchronization::NeverSpeculate),
+            Choices::Switching | Choices::SometimesNever => {
+                choices[(state.events / 3 + lp as u64) as usize % 3]
+            }
         }
     }
 
@@ -336,7 +338,7 @@ impl<const KIND: u8> Model for RandomModel<KIND> {
     }
 
     fn reads_shared(&self, event: &Event) -> bool {
-        (scramble(event.cargo[0]) as f64) < self.blueprint.reading * u64::MAX as f64
+        (scramble(event.payload[0]) as f64) < self.blueprint.reading * u64::MAX as f64
     }
 
     fn excerpt(state: &State, parts: &[u64]) -> State {

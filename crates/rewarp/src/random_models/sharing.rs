@@ -1,7 +1,7 @@
 //! What a random model does with shared variables and accumulators.
 
 use super::blueprint::Blueprint;
-use crate::model::scramble;
+use crate::base::scramble;
 use crate::sharing::{Accumulator, Globals, Histogram, Level, SharedArray, Summary};
 use crate::{Context, Model};
 

@@ -3,25 +3,22 @@
 //! Every type that a snapshot holds is part of that format, field by field. A change to one needs a new
 //! version and a way to read the old ones, of which the tests keep samples.
 
-mod checksum;
+mod output;
 mod reader;
 mod record;
 mod subject;
-mod tape;
+
 mod writer;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Time;
-use crate::control::Standing;
-use crate::engine::Wishes;
-use crate::kernel::Counts;
-use crate::sharing::Totals;
-pub(crate) use checksum::Checksum;
+use crate::base::{Counts, Settings, Time};
+use crate::services::sharing::Totals;
+use output::Mark;
+pub(crate) use output::ResumableOutput;
 pub(crate) use reader::Reader;
 pub(crate) use record::{Kind, put_record, take_record};
-pub(crate) use subject::{Parameter, Subject};
-pub(crate) use tape::{Mark, Tape};
+pub(crate) use subject::Subject;
 pub(crate) use writer::Writer;
 
 const MAGIC: [u8; 8] = *b"\x89REWARP\n";
@@ -42,11 +39,42 @@ pub(crate) struct Header {
     pub seed: u64,
     pub end: Time,
     pub counts: Counts,
-    pub standing: Standing,
-    pub wishes: Wishes,
+    pub stop_state: StopState,
+    pub requirements: Requirements,
     /// No message has a later tag.
     pub tag: u32,
     pub totals: Totals,
     /// How far the output files had come.
     pub marks: Vec<Mark>,
+}
+
+impl Header {
+    /// Fills in the settings that have not been set.
+    pub fn complete(&self, settings: &mut Settings) {
+        settings.seed = if settings.is_seed_set { settings.seed } else { self.seed };
+        settings.end = if settings.is_end_set { settings.end } else { self.end };
+        settings.warm_up = settings.warm_up.or(self.subject.noted(WARM_UP));
+        (settings.is_seed_set, settings.is_end_set) = (true, true);
+    }
+}
+
+/// How near the committed events have brought the run to a stop.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(crate) struct StopState {
+    pub not_done: i64,
+    pub stop_requested: bool,
+}
+
+/// How the initial LPs asked to be run, when they had just been built.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(crate) struct Requirements {
+    pub has_choices: bool,
+    pub has_unrepeatable: bool,
+}
+
+impl Requirements {
+    pub fn merge(self, other: Self) -> Self {
+        let has_unrepeatable = self.has_unrepeatable || other.has_unrepeatable;
+        Self { has_choices: self.has_choices || other.has_choices, has_unrepeatable }
+    }
 }

@@ -3,9 +3,10 @@
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use super::{Checksum, Header, Kind, MAGIC, VERSION, take_record};
+use super::record::{Kind, take_record};
+use super::{Header, MAGIC, VERSION};
+use crate::base::{Checksum, Error, codec};
 use crate::files::Input;
-use crate::{Error, codec};
 
 pub(crate) struct Reader {
     pub header: Header,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::codec;
+use crate::base::codec;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) enum Kind {

@@ -2,9 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Checksum;
-use crate::sharing::Globals;
-use crate::{Model, Time};
+use crate::base::{Parameter, Time};
 
 const BORROWS: &str = "rewarp.borrows";
 
@@ -19,24 +17,22 @@ pub(crate) struct Subject {
     globals: Vec<String>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Parameter {
-    pub name: String,
-    /// A byte that is not UTF-8 is written as a zero, which no argument holds, and two hexadecimal digits.
-    pub values: Vec<String>,
-    /// If it names files, their contents. They may have moved.
-    pub files: Vec<Checksum>,
-}
-
 impl Subject {
-    pub fn new<M: Model>(lps: u32, globals: &Globals, parameters: &[Parameter]) -> Self {
-        let path = std::any::type_name::<M>().split('<').next();
+    /// The flags say whether the model retracts, multicasts, spawns and borrows.
+    pub fn new(
+        type_name: &str,
+        lps: u32,
+        [services @ .., borrows]: [bool; 4],
+        globals: Vec<String>,
+        parameters: &[Parameter],
+    ) -> Self {
+        let path = type_name.split('<').next();
         Self {
             model: path.and_then(|path| path.rsplit("::").next()).unwrap_or_default().into(),
-            parameters: [parameters, &[Parameter::new(BORROWS, M::BORROWS.to_string())]].concat(),
+            parameters: [parameters, &[Parameter::new(BORROWS, borrows.to_string())]].concat(),
             lps,
-            services: [M::RETRACTS, M::MULTICASTS, M::SPAWNS],
-            globals: globals.outline(),
+            services,
+            globals,
         }
     }
 
@@ -67,37 +63,5 @@ impl Subject {
             (self.globals != other.globals)
                 .then(|| format!("has the globals {:?}, not {:?}", self.globals, other.globals))
         }
-    }
-}
-
-impl Parameter {
-    pub fn new(name: &str, value: String) -> Self {
-        Self { name: name.into(), values: vec![value], files: Vec::new() }
-    }
-
-    pub fn shown(&self) -> String {
-        if self.values.is_empty() { "unset".into() } else { self.values.join(" ").replace('\0', "\\x") }
-    }
-
-    /// What decides the answer: the contents of files, wherever they are, or else the values.
-    #[cfg(feature = "cli")]
-    pub fn essence(&self) -> impl Serialize {
-        (if self.files.len() == self.values.len() { &[][..] } else { &self.values }, &self.files)
-    }
-
-    fn difference(&self, other: &Self) -> Option<String> {
-        if !self.files.is_empty() && !other.files.is_empty() {
-            return (self.files != other.files)
-                .then(|| format!("has a file with other contents as {}", self.name));
-        }
-        // Whole numbers beyond 2^53 would be alike as floats.
-        let is_alike = |(ours, theirs): (&String, &String)| {
-            ours == theirs
-                || ours
-                    .parse::<f64>()
-                    .is_ok_and(|ours| ours.abs() < 2_f64.powi(53) && theirs.parse() == Ok(ours))
-        };
-        (self.values.len() != other.values.len() || !self.values.iter().zip(&other.values).all(is_alike))
-            .then(|| format!("has {} {}, not {}", self.name, self.shown(), other.shown()))
     }
 }

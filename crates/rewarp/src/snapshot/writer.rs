@@ -4,9 +4,10 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use super::{Checksum, Header, MAGIC, PARTIAL, VERSION};
-use crate::files::{self, Replacement};
-use crate::{Error, codec};
+use super::{Header, MAGIC, PARTIAL, VERSION};
+use crate::base::{Checksum, Error, codec};
+use crate::files;
+use crate::files::Replacement;
 
 pub(crate) struct Writer {
     path: PathBuf,

@@ -20,3 +20,4 @@ mod speculation;
 mod statistics;
 mod stopping;
 mod synchronization;
+mod workers;

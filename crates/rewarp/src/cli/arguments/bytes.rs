@@ -9,7 +9,7 @@ pub fn os_string(bytes: &[u8]) -> OsString {
     String::from_utf8_lossy(bytes).into_owned().into()
 }
 
-/// As a [`Parameter`](crate::snapshot::Parameter) holds it.
+/// Encodes bytes that are not UTF-8, so that a [`Parameter`](crate::base::Parameter) can hold them as text.
 pub fn escape(value: &OsStr) -> String {
     let mut text = String::new();
     for chunk in value.as_encoded_bytes().utf8_chunks() {

@@ -7,30 +7,30 @@ use std::path::Path;
 use clap::Arg;
 use toml::de::{DeTable, DeValue};
 
-use super::glance::{Glance, is_path, name, spell};
+use super::partial::{PartialParse, is_path, name, to_arguments};
+use super::read_text;
 use super::sweep::Sweep;
-use crate::cli::read_text;
+use crate::base::number::Number;
 use crate::files::is_stream;
-use crate::number::Number;
 
-/// What is wrong, and at which bytes.
-type Flaw = (Range<usize>, String);
+/// An error message, with the bytes of the file that it is about.
+type SpannedError = (Range<usize>, String);
 
 struct Reader<'a> {
     folder: &'a Path,
-    glance: &'a Glance,
-    /// Those of the command line come first.
+    parsed: &'a PartialParse,
+    /// The command line's sweeps, followed by the file's.
     sweeps: &'a mut Vec<Sweep>,
     /// The flags that the file has set so far.
     seen: Vec<String>,
     arguments: Vec<OsString>,
 }
 
-/// The arguments for all that the file sets, and the command line neither sets nor sweeps. Its sweeps join `sweeps`.
-pub fn read(path: &Path, glance: &Glance, sweeps: &mut Vec<Sweep>) -> Result<Vec<OsString>, String> {
+/// Gives the file's settings as arguments, and adds its sweeps to `sweeps`. The command line overrides both.
+pub fn read(path: &Path, parsed: &PartialParse, sweeps: &mut Vec<Sweep>) -> Result<Vec<OsString>, String> {
     let text = read_text(path).map_err(|error| format!("{}: {error}", path.display()))?;
     let folder = path.parent().filter(|_| !is_stream(path)).unwrap_or(Path::new(""));
-    let mut reader = Reader { folder, glance, sweeps, seen: Vec::new(), arguments: Vec::new() };
+    let mut reader = Reader { folder, parsed, sweeps, seen: Vec::new(), arguments: Vec::new() };
     DeTable::parse(&text)
         .map_err(|error| (error.span().unwrap_or_default(), error.message().to_owned()))
         .and_then(|table| reader.table(table.get_ref(), false))
@@ -42,19 +42,19 @@ pub fn read(path: &Path, glance: &Glance, sweeps: &mut Vec<Sweep>) -> Result<Vec
 }
 
 impl Reader<'_> {
-    fn table(&mut self, table: &DeTable, is_swept: bool) -> Result<(), Flaw> {
+    fn table(&mut self, table: &DeTable, is_swept: bool) -> Result<(), SpannedError> {
         let mut entries: Vec<_> = table.iter().collect();
         entries.sort_by_key(|(key, _)| key.span().start);
         for (key, value) in entries {
-            let flaw = |why| (key.span(), why);
-            match (self.glance.flag(key.get_ref()), value.get_ref()) {
+            let at_key = |why| (key.span(), why);
+            match (self.parsed.flag(key.get_ref()), value.get_ref()) {
                 (Ok(flag), DeValue::Table(table)) if flag.get_id() == "run.sweep" && !is_swept => {
                     self.table(table, true)?;
                 }
                 (_, DeValue::Table(_)) => {
-                    return Err(flaw("the only table is [sweep]; other keys come before it".into()));
+                    return Err(at_key("the only table is [sweep]; other keys come before it".into()));
                 }
-                (flag, value) => flag.and_then(|flag| self.entry(flag, value, is_swept)).map_err(flaw)?,
+                (flag, value) => flag.and_then(|flag| self.entry(flag, value, is_swept)).map_err(at_key)?,
             }
         }
         Ok(())
@@ -72,12 +72,12 @@ impl Reader<'_> {
             DeValue::Array(values) => values.iter().map(|value| self.word(flag, value.get_ref())).collect(),
             value => self.word(flag, value).map(|word| vec![word]),
         }?;
-        if self.glance.is_given(flag) || self.sweeps.iter().any(|sweep| sweep.name == name) {
+        if self.parsed.is_given(flag) || self.sweeps.iter().any(|sweep| sweep.name == name) {
             return Ok(());
         }
         match is_swept {
             true => self.sweeps.push(Sweep::new(flag, &values)?),
-            false => self.arguments.extend(spell(flag, &values)?),
+            false => self.arguments.extend(to_arguments(flag, &values)?),
         }
         Ok(())
     }
@@ -93,8 +93,8 @@ impl Reader<'_> {
                 i128::from_str_radix(whole.as_str(), whole.radix()).ok().map(|whole| whole.to_string())
             }
             DeValue::Float(float) => float.as_str().parse().ok().map(|float| Number(float).to_string()),
-            DeValue::Boolean(truth) => Some(truth.to_string()),
-            DeValue::Datetime(moment) => Some(moment.to_string()),
+            DeValue::Boolean(boolean) => Some(boolean.to_string()),
+            DeValue::Datetime(datetime) => Some(datetime.to_string()),
             DeValue::Array(_) | DeValue::Table(_) => None,
         };
         text.map(OsString::from)

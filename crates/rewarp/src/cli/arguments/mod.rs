@@ -1,24 +1,32 @@
-//! Turns the arguments, with the file and the sweeps that they name, into one plain command line for each point.
+//! What the user asks for: flags, parameter files and sweeps, expanded into one command line for each point.
 
 mod bytes;
+pub mod conflicts;
 mod file;
-mod glance;
+mod flags;
+mod parameters;
+mod partial;
 mod sweep;
+mod text;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{ArgMatches, Command};
 
-use super::{Failure, parameters};
-pub(super) use bytes::{escape, unescape};
-pub(super) use glance::{Glance, innermost, is_path};
+use super::driver::Driver;
+use super::process::{Failure, Job};
+use crate::base::Settings;
+pub use flags::RunFlags;
+use partial::PartialParse;
+pub use partial::innermost;
 use sweep::Sweep;
+pub use text::read_text;
 
 const MOST_POINTS: usize = 10_000;
 
 pub(super) struct Invocation {
-    /// As they were typed.
+    /// The arguments as they were typed.
     pub arguments: Vec<OsString>,
     /// The names of the flags that are swept.
     pub swept: Vec<String>,
@@ -28,7 +36,7 @@ pub(super) struct Invocation {
 
 pub(super) struct Point {
     pub values: Vec<String>,
-    /// The same, as flags.
+    /// The values as flags, for messages.
     pub label: String,
     pub matches: ArgMatches,
 }
@@ -66,20 +74,55 @@ impl Invocation {
     }
 }
 
-/// The arguments with those of the parameter file, and all sweeps.
+/// Adds the parameter file's arguments to the typed ones, and collects the sweeps of both.
 fn expand(command: &Command, typed: &[OsString]) -> Result<(Vec<OsString>, Vec<Sweep>), String> {
-    let Some(glance) = Glance::new(command, typed) else { return Ok((typed.to_vec(), Vec::new())) };
-    let mut sweeps = Sweep::all(&glance)?;
-    let more = match glance.matches.try_get_one::<PathBuf>("run.parameters") {
-        Ok(Some(path)) => file::read(path, &glance, &mut sweeps)?,
+    let Some(parsed) = PartialParse::new(command, typed) else { return Ok((typed.to_vec(), Vec::new())) };
+    let mut sweeps = Sweep::all(&parsed)?;
+    let more = match parsed.matches.try_get_one::<PathBuf>("run.parameters") {
+        Ok(Some(path)) => file::read(path, &parsed, &mut sweeps)?,
         _ => Vec::new(),
     };
     Ok((with(typed, more), sweeps))
 }
 
-/// After `--`, flags would be taken for operands.
+/// Inserts `more` before any `--`, after which flags would be taken for operands.
 fn with(arguments: &[OsString], more: impl IntoIterator<Item = OsString>) -> Vec<OsString> {
     let (flags, operands) =
         arguments.split_at(arguments.iter().position(|word| word == "--").unwrap_or(arguments.len()));
     flags.iter().cloned().chain(more).chain(operands.iter().cloned()).collect()
+}
+
+/// All runs that one command asks for.
+pub(super) struct Study<'a> {
+    pub title: &'a str,
+    pub command: &'a Command,
+    pub invocation: &'a Invocation,
+    /// The flags of the first case. The other cases differ only in what is swept.
+    pub flags: RunFlags,
+    /// One for each of the invocation's points.
+    pub cases: Vec<Case<'a>>,
+}
+
+pub(super) struct Case<'a> {
+    pub model: Driver<'a>,
+    pub settings: Settings,
+}
+
+impl<'a> Study<'a> {
+    /// `models` and `all_flags` have one item for each point.
+    pub fn new(
+        title: &'a str,
+        command: &'a Command,
+        invocation: &'a Invocation,
+        models: &[Driver<'a>],
+        mut all_flags: Vec<RunFlags>,
+        job: &Job,
+    ) -> Self {
+        let cases = invocation.points.iter().zip(models).zip(&all_flags).map(|((point, &model), flags)| {
+            let is_compared = flags.has_snapshots() || flags.journal.is_some() || !job.cluster.is_lone();
+            let parameters = parameters::parameters(command, innermost(&point.matches), is_compared);
+            Case { model, settings: Settings { parameters, ..flags.settings(model.default_end()) } }
+        });
+        Self { title, command, invocation, cases: cases.collect(), flags: all_flags.swap_remove(0) }
+    }
 }

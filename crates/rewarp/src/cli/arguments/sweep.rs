@@ -6,7 +6,7 @@ use std::path::Path;
 use clap::Arg;
 
 use super::bytes::os_string;
-use super::glance::{Glance, is_path, name, spell};
+use super::partial::{PartialParse, is_path, name, to_arguments};
 
 /// No path is longer than this many bytes.
 const LONGEST_PATH: usize = 4096;
@@ -18,11 +18,11 @@ pub struct Sweep {
 }
 
 impl Sweep {
-    pub fn all(glance: &Glance) -> Result<Vec<Self>, String> {
+    pub fn all(parsed: &PartialParse) -> Result<Vec<Self>, String> {
         let mut sweeps = Vec::<Self>::new();
-        for text in glance.matches.try_get_many::<OsString>("run.sweep").ok().flatten().into_iter().flatten()
+        for text in parsed.matches.try_get_many::<OsString>("run.sweep").ok().flatten().into_iter().flatten()
         {
-            let sweep = Self::parse(text.as_encoded_bytes(), glance)
+            let sweep = Self::parse(text.as_encoded_bytes(), parsed)
                 .map_err(|why| format!("--sweep {}: {why}", text.display()))?;
             if sweeps.iter().any(|earlier| earlier.name == sweep.name) {
                 return Err(format!("--sweep names {} twice", sweep.name));
@@ -32,12 +32,12 @@ impl Sweep {
         Ok(sweeps)
     }
 
-    fn parse(text: &[u8], glance: &Glance) -> Result<Self, String> {
+    fn parse(text: &[u8], parsed: &PartialParse) -> Result<Self, String> {
         let equals =
             text.iter().position(|&byte| byte == b'=').ok_or("expected NAME=V1,V2,..., such as end=10,20")?;
-        let flag = glance.flag(String::from_utf8_lossy(&text[..equals]).trim())?;
+        let flag = parsed.flag(String::from_utf8_lossy(&text[..equals]).trim())?;
         let sweep = Self::new(flag, &split(&text[equals + 1..], is_path(flag)))?;
-        if glance.is_given(flag) { Err(format!("--{} is given as well", sweep.name)) } else { Ok(sweep) }
+        if parsed.is_given(flag) { Err(format!("--{} is given as well", sweep.name)) } else { Ok(sweep) }
     }
 
     pub fn new(flag: &Arg, values: &[OsString]) -> Result<Self, String> {
@@ -51,7 +51,7 @@ impl Sweep {
             return Err("a value is missing".into());
         }
         let step = |value: &OsString| {
-            Ok((value.to_string_lossy().into(), spell(flag, std::slice::from_ref(value))?))
+            Ok((value.to_string_lossy().into(), to_arguments(flag, std::slice::from_ref(value))?))
         };
         Ok(Self { name: name(flag), steps: values.iter().map(step).collect::<Result<_, String>>()? })
     }

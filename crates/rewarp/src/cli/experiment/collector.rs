@@ -4,11 +4,11 @@ use std::ops::ControlFlow;
 
 use super::journal::Journal;
 use super::replication::Replication;
-use crate::cli::Failure;
-use crate::cluster::Cluster;
-use crate::codec;
+use crate::base::codec;
+use crate::cli::process::Failure;
+use crate::net::cluster::Cluster;
 
-/// It stays on the main thread, which is the only one that may call MPI.
+/// The collector stays on the main thread, the only one that may call MPI.
 pub struct Collector<'a> {
     cluster: &'a Cluster,
     journal: Option<Journal>,
@@ -29,7 +29,7 @@ impl<'a> Collector<'a> {
             Some(_) => self.cluster.send_mail(0, codec::encode(&own)),
             None => {}
         }
-        // No mail comes to the other ranks, but looking for it moves their sends on.
+        // Only the root receives anything, but polling lets MPI complete the other ranks' sends.
         while !self.cluster.is_lone()
             && let Some(mail) = self.cluster.receive_mail()
         {
@@ -53,7 +53,7 @@ impl<'a> Collector<'a> {
         }
         while self.cluster.is_root() && self.working > 0 {
             let _ = self.collect(None);
-            self.cluster.rest(u32::MAX);
+            self.cluster.idle(u32::MAX);
         }
         self.runs.sort_by_key(|run| run.number);
         (self.runs, self.journal.map_or(Ok(()), Journal::close))

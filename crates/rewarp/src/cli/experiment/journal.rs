@@ -10,15 +10,14 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::lanes::is_pictured;
+use super::pool::is_plotted;
 use super::replication::Replication;
-use crate::cli::Failure;
-use crate::cli::entry::{Case, Study};
-use crate::cli::findings::Series;
+use crate::base::number::Number;
+use crate::base::{Checksum, Sampling};
+use crate::cli::analysis::Series;
+use crate::cli::arguments::{Case, Study};
+use crate::cli::process::Failure;
 use crate::files;
-use crate::number::Number;
-use crate::settings::Sampling;
-use crate::snapshot::Checksum;
 
 /// How the header starts.
 const MAGIC: &str = r#"{"rewarp_journal":"#;
@@ -28,7 +27,7 @@ const SYNC_PERIOD: Duration = Duration::from_secs(1);
 pub struct Journal {
     path: PathBuf,
     file: File,
-    /// By case.
+    /// The point and the sampling of each case.
     points: Vec<(Value, Option<Sampling>)>,
     /// When the oldest line that is not on the disk was written.
     unsynced: Option<Instant>,
@@ -55,7 +54,7 @@ fn point(Case { settings, .. }: &Case) -> Value {
 }
 
 impl Journal {
-    /// Gives the runs that need not be made again too. A file that is refused stays as it is.
+    /// Opens the journal, and gives the runs that it already holds. A file that is refused stays as it is.
     pub fn open(
         path: &Path,
         study: &Study,
@@ -76,7 +75,7 @@ impl Journal {
             let mut journal = Self { path: path.into(), file, points, unsynced: None, outcome: Ok(()) };
             journal.read(study, replications).map(|runs| (journal, runs))
         };
-        open().map_err(|error| Failure::usage(trouble(path, &error)))
+        open().map_err(|error| Failure::usage(error_message(path, &error)))
     }
 
     fn read(&mut self, study: &Study, replications: usize) -> io::Result<Vec<Replication>> {
@@ -149,12 +148,12 @@ impl Journal {
     pub fn close(self) -> Result<(), Failure> {
         self.outcome
             .and(files::sync_and_close(self.file))
-            .map_err(|error| Failure::of_run(trouble(&self.path, &error)))
+            .map_err(|error| Failure::of_run(error_message(&self.path, &error)))
     }
 }
 
 impl Record {
-    /// As a case's `nth` run, if it has all that is wanted of that now.
+    /// This record as a case's `nth` run, unless it lacks something that is wanted now.
     fn reuse(&self, study: &Study, replications: usize, case: usize, nth: usize) -> Option<Replication> {
         let (number, wanted) = (case * replications + nth, study.cases[case].settings.sampling);
         // Samples that nobody asked for may have been thinned.
@@ -163,7 +162,7 @@ impl Record {
             .zip(wanted)
             .is_some_and(|(had, wanted)| had.period == wanted.period && had.is_wanted >= wanted.is_wanted);
         let (has_csv, has_series) =
-            (study.flags.samples.is_some(), wanted.is_some() && is_pictured(study, case, nth));
+            (study.flags.samples.is_some(), wanted.is_some() && is_plotted(study, case, nth));
         let samples = if has_csv { Some(self.samples.clone().filter(|_| is_alike)?) } else { None };
         let series = if has_series { Some(self.series.clone().filter(|_| is_alike)?) } else { None };
         let (seed, report, note) = (self.seed, Ok(self.report.to_string()), self.note.clone());
@@ -181,6 +180,6 @@ impl Record {
     }
 }
 
-fn trouble(path: &Path, error: &io::Error) -> String {
+fn error_message(path: &Path, error: &io::Error) -> String {
     format!("--journal {}: {error}", path.display())
 }

@@ -2,22 +2,20 @@
 
 mod collector;
 mod journal;
-mod lanes;
+mod pool;
 mod replication;
 mod summary;
 
 use std::time::Instant;
 
-use super::entry::Study;
-use super::findings::{self, Findings, Point, Series};
-use super::job::Errand;
-use super::outputs::{Document, Outputs, tables};
-use super::signals::{INTERRUPTED_STATUS, Signals};
-use super::{Failure, Job, tell};
-use crate::cluster::Cluster;
-use crate::control::hash;
-use crate::snapshot::Parameter;
-use crate::{Error, engine, system};
+use super::analysis::{self, Analysis, Point, Series, tables};
+use super::arguments::Study;
+use super::outputs::{Document, Outputs};
+use super::process::signals::{INTERRUPTED_STATUS, Signals};
+use super::process::{Failure, Intent, Job, print_stderr};
+use crate::base::{Parameter, hash, system};
+use crate::net::cluster::Cluster;
+use crate::{Error, runtime};
 use collector::Collector;
 use journal::Journal;
 use replication::Replication;
@@ -37,8 +35,8 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
     let journal = study.flags.journal.as_deref().filter(|_| cluster.is_root());
     let (journal, reused) =
         journal.map(|path| Journal::open(path, &study, replications)).transpose()?.unzip();
-    job.meet(Ok(()), Errand::Experiment)?;
-    engine::compare_builds(cluster)?;
+    job.agree(Ok(()), Intent::Experiment)?;
+    runtime::compare_builds(cluster)?;
     compare_ranks(&study, cluster)?;
 
     let (_signals, reused) = (Signals::catch(), reused.unwrap_or_default());
@@ -47,15 +45,15 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
         cluster.is_root().then(|| (0..study.cases.len() * replications).filter(is_left).collect()),
     );
     let mut collector = Collector::new(cluster, journal, reused);
-    let (lanes, first) = lanes::run(&study, replications, &left, cluster, &mut |run| collector.collect(run));
+    let (at_once, first) = pool::run(&study, replications, &left, cluster, &mut |run| collector.collect(run));
     let (mut runs, recorded) = collector.finish();
     let Some(peak_memory) = cluster.reduce(system::peak_memory(), Ord::max) else { return Ok(0) };
     let failure = runs.iter().find_map(|run| run.failure(&study));
-    // Which later ones have finished is a matter of timing.
+    // Drops the runs after a failure, since which of them have finished depends on timing.
     runs.truncate(runs.iter().take_while(|run| run.report.is_ok()).count());
 
-    let summary = Summary::new(&study, &runs, replications, lanes, started.elapsed(), peak_memory);
-    let findings = Findings {
+    let summary = Summary::new(&study, &runs, replications, at_once, started.elapsed(), peak_memory);
+    let analysis = Analysis {
         swept: &study.invocation.swept,
         replications,
         points: points(&study, &mut runs, &summary),
@@ -65,14 +63,14 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
     // What has been done is kept, even if a later run has failed.
     let written = (!runs.is_empty()).then(|| {
         let samples = samples.iter().try_for_each(|file| file.write(&samples_csv(&study, &runs)));
-        outputs.write_files(&study, &findings).and(samples)
+        outputs.write_files(&study, &analysis).and(samples)
     });
     failure.map_or(recorded, Err)?;
-    outputs.report(|| summary.json(&findings), || summary.text(&findings))?;
+    outputs.report(|| summary.json(&analysis), || summary.text(&analysis))?;
     runs.iter()
         .find_map(|run| run.note.as_ref())
         .into_iter()
-        .for_each(|note| tell(&format!("note: {note}\n")));
+        .for_each(|note| print_stderr(&format!("note: {note}\n")));
     written.transpose().map(|_| if summary.is_whole() { 0 } else { INTERRUPTED_STATUS })
 }
 
@@ -129,7 +127,7 @@ fn points(study: &Study, runs: &mut [Replication], summary: &Summary) -> Vec<Poi
         if measures.is_empty() {
             *series = run.series.take().unwrap_or_default();
         }
-        measures.push(findings::measures(&report["results"], &report["statistics"]));
+        measures.push(analysis::measures(&report["results"], &report["statistics"]));
     }
     let points = study.invocation.points.iter().zip(all);
     points.map(|(point, (measures, series))| Point::new(point.values.clone(), &measures, series)).collect()

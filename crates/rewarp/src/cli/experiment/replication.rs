@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::cli::Failure;
-use crate::cli::entry::Study;
-use crate::cli::findings::Series;
+use crate::cli::analysis::Series;
+use crate::cli::arguments::Study;
+use crate::cli::process::Failure;
 
 /// A run that was not interrupted, as it passes between ranks.
 #[derive(Serialize, Deserialize)]
@@ -12,12 +12,12 @@ pub struct Replication {
     pub number: usize,
     pub case: usize,
     pub seed: u64,
-    /// As JSON, or else the exit status and the reason.
+    /// The report as JSON, or else the exit status and the reason.
     pub report: Result<String, (u8, String)>,
     pub note: Option<String>,
     /// Its rows of CSV, if they were wanted, without the columns that tell runs apart.
     pub samples: Option<String>,
-    /// For the page, if that shows this run.
+    /// The sampled series, if the page plots this run.
     pub series: Option<Series>,
     /// Whether it comes from the journal.
     pub is_reused: bool,

@@ -6,21 +6,21 @@ use indicatif::HumanCount;
 use serde_json::{Map, Value, json};
 
 use super::replication::Replication;
-use crate::cli::entry::Study;
-use crate::cli::findings::{Findings, Point};
-use crate::cli::outputs::{summary, tables};
-use crate::control::hash;
-use crate::number::Bytes;
+use crate::base::hash;
+use crate::base::number::Bytes;
+use crate::cli::analysis::{Analysis, Point, tables};
+use crate::cli::arguments::Study;
+use crate::cli::outputs::summary;
 use crate::{Digest, StopReason};
 
 pub struct Summary {
-    /// Those of the runs that were completed, in order.
+    /// The reports of the completed runs, in order.
     pub reports: Vec<Value>,
     planned: usize,
     /// How many came from the journal.
     reused: usize,
     seeds: (u64, u64),
-    lanes: usize,
+    at_once: usize,
     wall_time: Duration,
     peak_memory: Option<u64>,
 }
@@ -30,7 +30,7 @@ impl Summary {
         study: &Study,
         runs: &[Replication],
         replications: usize,
-        lanes: usize,
+        at_once: usize,
         wall_time: Duration,
         peak_memory: Option<u64>,
     ) -> Self {
@@ -50,7 +50,7 @@ impl Summary {
             reused: runs.iter().filter(|run| run.is_reused).count(),
             planned: study.cases.len() * replications,
             seeds: (first, first.wrapping_add(replications as u64 - 1)),
-            lanes,
+            at_once,
             wall_time,
             peak_memory,
         }
@@ -69,10 +69,10 @@ impl Summary {
         self.reports.iter().filter_map(|report| report["events"][kind].as_u64()).sum()
     }
 
-    pub fn json(&self, findings: &Findings) -> Value {
+    pub fn json(&self, analysis: &Analysis) -> Value {
         let point = |Point { values, estimates, .. }: &Point| {
             let estimates: Value = estimates.iter().map(|(name, estimate)| (name, json!(estimate))).collect();
-            json!({ "parameters": parameters(findings.swept, values), "estimates": estimates })
+            json!({ "parameters": parameters(analysis.swept, values), "estimates": estimates })
         };
         let kinds = ["committed", "executed", "rolled_back", "pending", "dropped", "resumed"];
         json!({
@@ -81,8 +81,8 @@ impl Summary {
             "final_time": self.reports.iter().filter_map(|report| report["final_time"].as_f64()).fold(0.0, f64::max),
             "wall_seconds": self.wall_time.as_secs_f64(),
             "events": kinds.into_iter().map(|kind| (kind, self.events(kind))).collect::<Value>(),
-            "results": { "points": findings.points.iter().map(point).collect::<Value>() },
-            "replications": findings.replications,
+            "results": { "points": analysis.points.iter().map(point).collect::<Value>() },
+            "replications": analysis.replications,
             "runs": self.reports,
             "peak_memory_bytes": self.peak_memory,
         })
@@ -102,7 +102,7 @@ impl Summary {
         let reused =
             if self.reused > 0 { format!("; {} from the journal", self.reused) } else { String::new() };
         let mut rows = vec![
-            ("runs", format!("{runs}, with {seeds}; {} at a time in a process{reused}", self.lanes)),
+            ("runs", format!("{runs}, with {seeds}; {} at a time in a process{reused}", self.at_once)),
             ("events", format!("{} committed", HumanCount(committed))),
             ("speed", format!("{seconds:.3} s, {rate} events/s")),
         ];
@@ -111,16 +111,16 @@ impl Summary {
         rows
     }
 
-    pub fn text(&self, findings: &Findings) -> String {
-        let table = match findings.points.iter().all(|point| point.estimates.is_empty()) {
+    pub fn text(&self, analysis: &Analysis) -> String {
+        let table = match analysis.points.iter().all(|point| point.estimates.is_empty()) {
             true => "there are no numbers among the results\n".into(),
-            false => tables::estimates_text(findings),
+            false => tables::estimates_text(analysis),
         };
         format!("{}\n{table}", summary::aligned(self.rows()))
     }
 }
 
-/// A value that JSON can hold as a number or a truth is given as one.
+/// The swept flags as a JSON object, in which numbers and booleans keep their type.
 fn parameters(names: &[String], values: &[String]) -> Value {
     let typed = |text: &String| {
         let value =

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::cli::Failure;
+use crate::cli::process::Failure;
 use crate::files::{self, Replacement};
 
 pub struct Document {
@@ -17,7 +17,7 @@ impl Document {
     pub fn new(flag: &'static str, path: Option<&Path>) -> Result<Option<Self>, Failure> {
         let Some(path) = path else { return Ok(None) };
         let document = Self { flag, path: path.into() };
-        document.probe().map_err(|error| Failure::usage(document.trouble(&error)))?;
+        document.probe().map_err(|error| Failure::usage(document.error_message(&error)))?;
         Ok(Some(document))
     }
 
@@ -39,10 +39,10 @@ impl Document {
     pub fn write(&self, text: &str) -> Result<(), Failure> {
         let outcome =
             self.create().and_then(|mut file| file.write(text.as_bytes()).and_then(|()| file.commit()));
-        outcome.map_err(|error| Failure::of_run(self.trouble(&error)))
+        outcome.map_err(|error| Failure::of_run(self.error_message(&error)))
     }
 
-    fn trouble(&self, error: &io::Error) -> String {
+    fn error_message(&self, error: &io::Error) -> String {
         format!("--{} {}: {error}", self.flag, self.path.display())
     }
 }

@@ -3,20 +3,18 @@
 mod document;
 mod stream;
 pub mod summary;
-pub mod tables;
-mod trace;
 
 use serde_json::Value;
 
-use super::entry::Study;
-use super::findings::Findings;
-use super::{Failure, Job, page, print, tell};
+use super::analysis::{Analysis, tables};
+use super::arguments::Study;
+use super::page;
+use super::process::{Failure, Job, print, print_stderr};
 use crate::files::is_stdout;
 pub use document::Document;
 pub use stream::Stream;
-pub use trace::Line;
 
-/// Where the findings go. Only the root has files.
+/// The destinations of the report, the CSV and the page. Only the root has files.
 pub struct Outputs {
     csv: Option<Document>,
     page: Option<Document>,
@@ -54,16 +52,16 @@ impl Outputs {
         self.csv.is_some() || self.page.is_some()
     }
 
-    /// One that fails does not cost the other.
-    pub fn write_files(&self, study: &Study, findings: &Findings) -> Result<(), Failure> {
-        let csv = self.csv.iter().try_for_each(|file| file.write(&tables::estimates_csv(findings)));
-        self.page.iter().try_for_each(|file| file.write(&page::render(study, findings))).and(csv)
+    /// Writes both files, even if one of them fails.
+    pub fn write_files(&self, study: &Study, analysis: &Analysis) -> Result<(), Failure> {
+        let csv = self.csv.iter().try_for_each(|file| file.write(&tables::estimates_csv(analysis)));
+        self.page.iter().try_for_each(|file| file.write(&page::render(study, analysis))).and(csv)
     }
 
     pub fn report(&self, json: impl FnOnce() -> Value, text: impl FnOnce() -> String) -> Result<(), Failure> {
         match (self.is_json, self.reports_to_stderr) {
             (true, _) => print(&format!("{}\n", json()))?,
-            (false, true) => tell(&text()),
+            (false, true) => print_stderr(&text()),
             (false, false) => print(&text())?,
         }
         Ok(())

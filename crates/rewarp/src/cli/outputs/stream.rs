@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use crate::cli::Failure;
+use crate::cli::process::Failure;
 
 pub struct Stream<'a> {
     what: &'static str,
@@ -19,7 +19,7 @@ impl<'a> Stream<'a> {
         Self { what, file, outcome: Ok(()), is_broken }
     }
 
-    /// In one write, so that lines stay whole beside the model's output.
+    /// Uses one write, so that lines stay whole beside the model's output.
     pub fn write(&mut self, lines: &str) {
         if self.outcome.is_ok() {
             self.outcome = self.file.write_all(lines.as_bytes());

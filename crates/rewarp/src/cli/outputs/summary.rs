@@ -3,8 +3,8 @@
 use indicatif::HumanCount;
 use serde_json::{Value, json};
 
-use crate::cli::runnable::Outcome;
-use crate::number::{Bytes, Number};
+use crate::base::number::{Bytes, Number};
+use crate::cli::driver::Outcome;
 use crate::{Checked, Mode, Usage};
 
 pub fn json(report: &Outcome, peak_memory: Option<u64>) -> Value {
@@ -16,7 +16,7 @@ pub fn json(report: &Outcome, peak_memory: Option<u64>) -> Value {
         })
     };
     let mut events = json!(report.events);
-    events["resumed"] = report.story.resumed.committed.into();
+    events["resumed"] = report.profile.resumed.committed.into();
     json!({
         "digest": report.digest,
         "stop_reason": report.stop_reason,
@@ -55,7 +55,7 @@ pub fn rows(report: &Outcome, peak_memory: Option<u64>) -> Vec<(&'static str, St
     };
     let dropped =
         if events.dropped > 0 { format!(", {} dropped", HumanCount(events.dropped)) } else { String::new() };
-    let resumed = match report.story.resumed.committed {
+    let resumed = match report.profile.resumed.committed {
         0 => String::new(),
         count => format!(", not counting {} from the snapshot", HumanCount(count)),
     };

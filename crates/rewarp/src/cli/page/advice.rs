@@ -1,37 +1,38 @@
 //! What the figures on the page suggest. Each rule names the figure that set it off.
 
 use super::engine::{busy_share, worst_lps};
-use crate::cli::entry::Study;
-use crate::cli::findings::{Findings, Timeline};
-use crate::cli::runnable::Outcome;
-use crate::number::{Bytes, Figure};
-use crate::story::Shift;
-use crate::{Mode, system};
+use crate::Mode;
+use crate::base::number::{Bytes, Figure};
+use crate::base::system;
+use crate::cli::analysis::{Analysis, Timeline};
+use crate::cli::arguments::Study;
+use crate::cli::driver::Outcome;
+use crate::runtime::WorkerStatistics;
 
-/// A shorter run is mostly its start.
+/// A shorter run is mostly start-up, so its speed says nothing.
 const LEAST_SECONDS: f64 = 0.1;
 
 /// The margin, as a share of the mean, beyond which an interval counts as wide.
 const WIDE: f64 = 0.05;
 
-pub fn all(study: &Study, findings: &Findings) -> Vec<String> {
+pub fn all(study: &Study, analysis: &Analysis) -> Vec<String> {
     let note =
-        findings.first.and_then(|(outcome, _)| outcome.story.note).map(|note| format!("Note that {note}."));
-    let mut advice: Vec<_> = note.into_iter().chain(statistics(study, findings)).collect();
-    if let Some((outcome, timeline)) = findings.first {
-        let is_alone = findings.is_of_one_run();
+        analysis.first.and_then(|(outcome, _)| outcome.profile.note).map(|note| format!("Note that {note}."));
+    let mut advice: Vec<_> = note.into_iter().chain(statistics(study, analysis)).collect();
+    if let Some((outcome, timeline)) = analysis.first {
+        let is_alone = analysis.is_of_one_run();
         let run = Run { outcome, lps: study.cases[0].model.lps(), cores: system::cores(), is_alone };
         advice.extend(run.advice().into_iter().chain(growth(timeline)));
     }
     advice
 }
 
-fn statistics(study: &Study, findings: &Findings) -> Vec<String> {
-    let (measures, mut advice) = (findings.by_measure(), Vec::new());
+fn statistics(study: &Study, analysis: &Analysis) -> Vec<String> {
+    let (measures, mut advice) = (analysis.by_measure(), Vec::new());
     if measures.is_empty() {
         return advice;
     }
-    if findings.replications == 1 {
+    if analysis.replications == 1 {
         advice.push(
             "One seed gives no error bars. If the model draws random numbers, add --replications 10.".into(),
         );
@@ -45,12 +46,12 @@ fn statistics(study: &Study, findings: &Findings) -> Vec<String> {
         Some((name, width)) if width > WIDE => advice.push(format!(
             "The widest interval, that of {name}, is ±{} of its mean. About {} replications would bring it to ±5%.",
             percent(width),
-            Figure((findings.replications as f64 * (width / WIDE).powi(2)).ceil(), 2)
+            Figure((analysis.replications as f64 * (width / WIDE).powi(2)).ceil(), 2)
         )),
         Some((_, width)) => advice.push(format!("Every interval is within ±{}% of its mean.", Figure(100.0 * width, 2))),
         None => {}
     }
-    if findings.replications > 1 && study.cases[0].settings.warm_up.is_none() {
+    if analysis.replications > 1 && study.cases[0].settings.warm_up.is_none() {
         advice.push(
             "The results count from time 0, and an interval does not show that bias. For a steady state, set --warm-up \
              to where the series level off."
@@ -64,7 +65,7 @@ struct Run<'a> {
     outcome: &'a Outcome,
     lps: usize,
     cores: usize,
-    /// Whether it had the cores to itself.
+    /// Whether the run had the cores to itself.
     is_alone: bool,
 }
 
@@ -80,7 +81,7 @@ impl Run<'_> {
         let rules = match self.share_of(Mode::Serial) > 0.5 {
             true => vec![self.serial()],
             false => vec![
-                self.crowding(),
+                self.oversubscription(),
                 self.waste(),
                 self.hot_lps(),
                 self.imbalance(),
@@ -109,7 +110,7 @@ impl Run<'_> {
     }
 
     fn sampling(&self) -> Option<String> {
-        let share = self.outcome.story.sampling.div_duration_f64(self.outcome.wall_time);
+        let share = self.outcome.profile.sampling.div_duration_f64(self.outcome.wall_time);
         (share > 0.1).then(|| format!(
             "Samples took {} of the time, and workers start cold after each. To see the engine undisturbed, give a \
              --sample-every as long as the run.",
@@ -131,7 +132,7 @@ impl Run<'_> {
         })
     }
 
-    fn crowding(&self) -> Option<String> {
+    fn oversubscription(&self) -> Option<String> {
         let (threads, cores) = (self.outcome.threads, self.cores);
         (threads > cores).then(|| {
             format!("{threads} workers share {cores} cores, and wait for each other. Use --threads {cores}.")
@@ -148,7 +149,7 @@ impl Run<'_> {
     }
 
     fn hot_lps(&self) -> Option<String> {
-        let (&(lp, events), all) = (worst_lps(&self.outcome.story).first()?, self.outcome.own_events());
+        let (&(lp, events), all) = (worst_lps(&self.outcome.profile).first()?, self.outcome.own_events());
         let share = events as f64 / all.rolled_back as f64;
         (lp < self.lps && share > 0.2 && share * self.lps as f64 > 4.0 && 50 * all.rolled_back > all.executed).then(|| format!(
             "LP {lp} has {} of all rollbacks. If many report to it, give each worker one of its own, or use an accumulator.",
@@ -157,10 +158,11 @@ impl Run<'_> {
     }
 
     fn imbalance(&self) -> Option<String> {
-        let useful = |shift: &Shift| {
-            busy_share(shift) * shift.committed as f64 / (shift.committed + shift.rolled_back).max(1) as f64
+        let useful = |worker: &WorkerStatistics| {
+            busy_share(worker) * worker.committed as f64
+                / (worker.committed + worker.rolled_back).max(1) as f64
         };
-        let loads: Vec<_> = self.outcome.story.shifts.iter().map(useful).collect();
+        let loads: Vec<_> = self.outcome.profile.workers.iter().map(useful).collect();
         let (worker, most) = loads.iter().enumerate().max_by(|one, other| one.1.total_cmp(other.1))?;
         let excess = most * loads.len() as f64 / loads.iter().sum::<f64>();
         (excess > 1.35).then(|| format!(
@@ -170,8 +172,8 @@ impl Run<'_> {
     }
 
     fn waiting(&self) -> Option<String> {
-        let busiest = self.outcome.story.shifts.iter().map(busy_share).reduce(f64::max)?;
-        let cure = match self.share_of(Mode::Conservative) > 0.5 {
+        let busiest = self.outcome.profile.workers.iter().map(busy_share).reduce(f64::max)?;
+        let remedy = match self.share_of(Mode::Conservative) > 0.5 {
             true => {
                 "The lookahead leaves few events safe at once: declare a longer one, or try --mode optimistic."
             }
@@ -179,8 +181,9 @@ impl Run<'_> {
                 "The rest goes on mail, commits and waits: try --mode auto, which may use fewer threads."
             }
         };
-        (busiest < 0.5)
-            .then(|| format!("No worker spends more than {} of its time on events. {cure}", percent(busiest)))
+        (busiest < 0.5).then(|| {
+            format!("No worker spends more than {} of its time on events. {remedy}", percent(busiest))
+        })
     }
 
     fn replays(&self) -> Option<String> {
@@ -194,8 +197,8 @@ impl Run<'_> {
 }
 
 fn growth(timeline: &Timeline) -> Option<String> {
-    let last = timeline.moments.items.last()?;
-    let middle = timeline.moments.items.iter().find(|moment| moment.seconds >= last.seconds / 2.0)?;
+    let last = timeline.readings.items.last()?;
+    let middle = timeline.readings.items.iter().find(|reading| reading.seconds >= last.seconds / 2.0)?;
     let (then, now) = (middle.resident_bytes, last.resident_bytes);
     (now > then + (then / 2).max(20 << 20)).then(|| format!(
         "Memory grew from {} to {} in the second half of the run. Look for a state that keeps growing, or for more events \

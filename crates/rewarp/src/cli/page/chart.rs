@@ -4,9 +4,9 @@ use std::fmt::Write;
 
 use maud::{Markup, html};
 
-use crate::number::Figure;
+use crate::base::number::Figure;
 
-/// As many as the style has colours.
+/// The style sheet has this many colours.
 pub const MOST_LINES: usize = 8;
 
 const WIDTH: f64 = 360.0;
@@ -19,7 +19,7 @@ const BOTTOM: f64 = HEIGHT - 36.0;
 pub struct Chart<'a> {
     pub title: &'a str,
     pub x_name: &'a str,
-    /// If there are any, x is a place among them.
+    /// Names for the x axis. If there are any, x is an index into them.
     pub categories: &'a [&'a str],
     pub lines: Vec<Line>,
     /// Whether each point is marked, with its interval.
@@ -132,7 +132,7 @@ impl Axis {
         Self { low, high, step: step.unwrap_or(10.0 * power), ends }
     }
 
-    /// So that it ends on ticks.
+    /// Extends the axis to the nearest ticks.
     fn widened(self) -> Self {
         Self {
             low: (self.low / self.step).floor() * self.step,

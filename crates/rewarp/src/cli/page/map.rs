@@ -4,12 +4,12 @@ use std::fmt::Write;
 
 use maud::{Markup, html};
 
+use crate::base::number::Figure;
 use crate::model::Map;
-use crate::number::Figure;
 
 const SHADES: usize = 32;
 
-/// From the least value to the greatest. They grow lighter, so they keep their order in grey.
+/// Colours from the least value to the greatest. They grow lighter, so they keep their order in grey.
 const RAMP: [[f64; 3]; 4] =
     [[38.0, 30.0, 98.0], [32.0, 118.0, 150.0], [88.0, 192.0, 120.0], [250.0, 232.0, 80.0]];
 

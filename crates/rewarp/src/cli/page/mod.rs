@@ -8,18 +8,18 @@ mod results;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::entry::Study;
-use super::findings::Findings;
-use crate::number::Number;
+use super::analysis::Analysis;
+use super::arguments::Study;
+use crate::base::number::Number;
 
 pub use chart::MOST_LINES;
 
 const STYLE: &str = include_str!("style.css");
 
-pub fn render(study: &Study, findings: &Findings) -> String {
+pub fn render(study: &Study, analysis: &Analysis) -> String {
     let words: Vec<_> = study.invocation.arguments.iter().map(|word| word.to_string_lossy()).collect();
-    let maps = findings.first.map_or(&[][..], |(outcome, _)| &outcome.story.maps);
-    let first_only = html! { @if !findings.is_of_one_run() { p.note { "Of the first run." } } };
+    let maps = analysis.first.map_or(&[][..], |(outcome, _)| &outcome.profile.maps);
+    let first_only = html! { @if !analysis.is_of_one_run() { p.note { "Of the first run." } } };
     html! {
         (DOCTYPE)
         html lang="en" {
@@ -38,17 +38,17 @@ pub fn render(study: &Study, findings: &Findings) -> String {
                 }
                 .pair {
                     section #parameters { h2 { "Parameters" } (facts(parameters(study))) }
-                    section #overview { h2 { "Overview" } (facts(findings.overview.clone())) }
+                    section #overview { h2 { "Overview" } (facts(analysis.overview.clone())) }
                 }
-                section #results { h2 { "Results" } (results::estimates(findings)) }
-                section #series { h2 { "Over virtual time" } (results::series(study, findings)) }
+                section #results { h2 { "Results" } (results::estimates(analysis)) }
+                section #series { h2 { "Over virtual time" } (results::series(study, analysis)) }
                 @if !maps.is_empty() {
                     section #maps { h2 { "At the end" } (first_only) .figures { @for map in maps { (map::draw(map)) } } }
                 }
-                @if let Some((outcome, timeline)) = findings.first {
-                    section #engine { h2 { "The engine" } (first_only) (engine::story(study, outcome, timeline)) }
+                @if let Some((outcome, timeline)) = analysis.first {
+                    section #engine { h2 { "The engine" } (first_only) (engine::profile(study, outcome, timeline)) }
                 }
-                section #advice { h2 { "Advice" } ul { @for advice in advice::all(study, findings) { li { (advice) } } } }
+                section #advice { h2 { "Advice" } ul { @for advice in advice::all(study, analysis) { li { (advice) } } } }
             }
         }
     }
@@ -65,7 +65,7 @@ fn parameters<'a>(study: &'a Study) -> Vec<(&'a str, String)> {
     rows.extend(settings.warm_up.map(|time| ("warm-up", Number(time).to_string())));
     rows.extend(settings.resume.as_ref().map(|path| ("resume", path.display().to_string())));
     for (column, name) in study.invocation.swept.iter().enumerate() {
-        let values = super::findings::grouped(
+        let values = super::analysis::grouped(
             study.invocation.points.iter().map(|point| (&*point.values[column], ())),
         );
         let values = values.iter().map(|(value, _)| *value).collect::<Vec<_>>().join(", ");

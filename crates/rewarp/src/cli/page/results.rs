@@ -3,24 +3,23 @@
 use maud::{Markup, html};
 
 use super::chart::{Chart, Dot, Line, MOST_LINES};
-use crate::cli::entry::Study;
-use crate::cli::findings::{Estimate, Findings, Point, depth, grouped, leaves};
-use crate::cli::outputs::tables;
+use crate::cli::analysis::{Analysis, Estimate, Point, depth, grouped, leaves, tables};
+use crate::cli::arguments::Study;
 
 const MOST_CHARTS: usize = 12;
 const MOST_ROWS: usize = 1000;
 
-pub fn estimates(findings: &Findings) -> Markup {
-    let (rows, measures) = (tables::estimate_rows(findings), findings.by_measure());
+pub fn estimates(analysis: &Analysis) -> Markup {
+    let (rows, measures) = (tables::estimate_rows(analysis), analysis.by_measure());
     let moves = |estimates: &[(&Point, &Estimate)]| {
         estimates.iter().any(|(_, other)| other.mean != estimates[0].1.mean)
     };
     let curves = measures.iter().filter(|(_, estimates)| moves(estimates)).take(MOST_CHARTS);
-    let alone = findings.first.filter(|_| findings.is_of_one_run());
+    let alone = analysis.first.filter(|_| analysis.is_of_one_run());
     let leaves = alone.into_iter().flat_map(|(outcome, _)| leaves("", &outcome.results));
     let texts: Vec<_> = leaves.filter_map(|(path, leaf)| Some((path, leaf.as_str()?))).collect();
     html! {
-        .figures { @for (measure, estimates) in curves { (curve(findings.swept, measure, estimates)) } }
+        .figures { @for (measure, estimates) in curves { (curve(analysis.swept, measure, estimates)) } }
         @if rows.len() > 1 {
             .scroll { table {
                 thead { tr { @for cell in &rows[0] { th { (cell) } } } }
@@ -59,8 +58,8 @@ fn label(names: &[String], values: &[String]) -> String {
     names.iter().zip(values).map(|(name, value)| format!("{name} {value}")).collect::<Vec<_>>().join(", ")
 }
 
-pub fn series(study: &Study, findings: &Findings) -> Markup {
-    let points = &findings.points[..findings.points.len().min(MOST_LINES)];
+pub fn series(study: &Study, analysis: &Analysis) -> Markup {
+    let points = &analysis.points[..analysis.points.len().min(MOST_LINES)];
     let samples = points.iter().enumerate().flat_map(|(line, point)| {
         point.series.items.iter().flat_map(move |(time, measures)| {
             measures.iter().map(move |(name, value)| (name.as_str(), (line, *time, *value)))
@@ -73,7 +72,7 @@ pub fn series(study: &Study, findings: &Findings) -> Markup {
     let chart = |(measure, samples): &(&str, Vec<(usize, f64, f64)>)| {
         let line = |(line, point): (usize, &Point)| {
             let own = samples.iter().filter(|sample| sample.0 == line).map(|&(_, time, value)| (time, value));
-            Line::new(label(findings.swept, &point.values), own)
+            Line::new(label(analysis.swept, &point.values), own)
         };
         Chart::new(measure, "virtual time", points.iter().enumerate().map(line).collect()).draw()
     };
@@ -84,8 +83,8 @@ pub fn series(study: &Study, findings: &Findings) -> Markup {
             @else if measures.is_empty() { "No result changed from one sample to the next." }
             @else {
                 "The results that a run would give if it ended at each time"
-                @if findings.replications > 1 { ", for the first seed" } "."
-                @if measures.len() > MOST_CHARTS || points.len() < findings.points.len() { " These are the first; --samples writes all." }
+                @if analysis.replications > 1 { ", for the first seed" } "."
+                @if measures.len() > MOST_CHARTS || points.len() < analysis.points.len() { " These are the first; --samples writes all." }
             }
         }
         .figures { @for measure in measures.iter().take(MOST_CHARTS) { (chart(measure)) } }

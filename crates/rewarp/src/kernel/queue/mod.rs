@@ -7,8 +7,7 @@
 //! made for, so there is no width to tune and no resizing. An operation costs O(1) amortised, and
 //! O(log n) where times are equal or cluster beyond [`MAX_RUNGS`] levels.
 
-mod hand;
-mod pool;
+mod front;
 mod run;
 mod rung;
 #[cfg(test)]
@@ -18,9 +17,9 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
-use super::{Envelope, Stamp};
-use hand::Hand;
-use pool::{Bucket, Pool};
+use crate::base::Envelope;
+use crate::base::buckets::{Bucket, Pool, chunks};
+use front::Front;
 use run::Run;
 use rung::Rung;
 
@@ -124,8 +123,8 @@ impl<E> Queue<E> {
     /// Some of the earliest events: up to `most`, and with the bits of their times below `limit`. It has the
     /// very earliest, if that is such an event.
     #[inline(always)]
-    pub fn hand(&mut self, mut most: usize, mut limit: u64) -> Hand<'_, E> {
-        if let Some(first) = self.front()
+    pub fn front_within(&mut self, mut most: usize, mut limit: u64) -> Front<'_, E> {
+        if let Some(first) = self.first_slot()
             && let Some(Reverse(late)) = self.late.peek()
         {
             match late.stamp.time_bits {
@@ -133,18 +132,18 @@ impl<E> Queue<E> {
                 later => limit = limit.min(later),
             }
         }
-        Hand::new(&mut self.run, self.pool.slots_mut(), most, limit)
+        Front::new(&mut self.run, self.pool.slots_mut(), most, limit)
     }
 
     #[inline]
     pub fn pop(&mut self) -> Option<Envelope<E>> {
-        let slot = self.front().and_then(|_| self.run.pop())?;
+        let slot = self.first_slot().and_then(|_| self.run.pop())?;
         Some(self.pool[slot].take())
     }
 
     #[inline]
     pub fn peek(&mut self) -> Option<&Envelope<E>> {
-        self.front().map(|slot| &self.pool[slot])
+        self.first_slot().map(|slot| &self.pool[slot])
     }
 
     /// Goes through the events in order. `dead` is shown one and its successor, and says how many of
@@ -162,23 +161,37 @@ impl<E> Queue<E> {
         before - self.len()
     }
 
-    /// Removes each anti-message that has its event here, with that event. Returns how many pairs.
-    pub fn remove_cancelled(&mut self) -> usize {
-        self.sweep(|anti, next| if next.is_some_and(|next| anti.cancels(next)) { 2 } else { 0 }) / 2
+    /// All envelopes, in no order.
+    pub fn iter(&self) -> impl Iterator<Item = &Envelope<E>> {
+        let pooled = occupied_slots(&self.rungs, &self.run, self.pool.links()).map(|slot| &self.pool[slot]);
+        pooled.chain(self.late.iter().map(|late| &late.0))
     }
 
-    /// The stamps of the anti-messages, in no order.
-    pub fn anti_messages(&self) -> impl Iterator<Item = Stamp> {
-        let buckets = self.rungs.iter().flat_map(Rung::unopened_buckets);
-        let far = buckets.flat_map(|&bucket| self.pool.chunks(bucket)).flat_map(|(_, chunk)| chunk);
-        let near = self.run.slots().map(|slot| &self.pool[slot]).chain(self.late.iter().map(|late| &late.0));
-        far.chain(near).filter(|envelope| envelope.is_anti()).map(|anti| anti.stamp)
+    /// Offers each envelope to `take`, and queues again those that it gives back. Events stay in their buckets, so
+    /// this costs far less than a new queue.
+    pub fn extract(&mut self, mut take: impl FnMut(Envelope<E>) -> Option<Envelope<E>>) {
+        for bucket in self.rungs.iter_mut().flat_map(Rung::unopened_buckets_mut) {
+            let mut old = std::mem::take(bucket);
+            self.far -= old.len();
+            while let Some(envelope) = self.pool.pop(&mut old) {
+                take(envelope).into_iter().for_each(|kept| self.pool.push(bucket, kept));
+            }
+            self.far += bucket.len();
+        }
+        let mut near = self.take_near();
+        while let Some(envelope) = self.pool.pop(&mut near) {
+            take(envelope).into_iter().for_each(|kept| self.late.push(Reverse(kept)));
+        }
     }
 
-    /// All but the anti-messages, in no order. The queue's memory is given up on the way.
-    pub fn into_events(self) -> impl Iterator<Item = Envelope<E>> {
-        let late = unload(self.late.into_vec()).map(|Reverse(envelope)| envelope);
-        unload(self.pool.into_slots()).chain(late).filter(|envelope| envelope.event.is_some())
+    /// Empties the run and the heap into a bucket.
+    fn take_near(&mut self) -> Bucket {
+        let mut bucket = Bucket::default();
+        while let Some(envelope) = self.run.pop().map(|slot| self.pool[slot].take()) {
+            self.pool.push(&mut bucket, envelope);
+        }
+        self.late.drain().for_each(|Reverse(envelope)| self.pool.push(&mut bucket, envelope));
+        bucket
     }
 
     /// Moves to smaller storage, if this is mostly unused.
@@ -191,7 +204,7 @@ impl<E> Queue<E> {
 
     /// Brings the earliest event to the front of the run, and gives its slot.
     #[inline(always)]
-    fn front(&mut self) -> Option<u32> {
+    fn first_slot(&mut self) -> Option<u32> {
         if !self.late.is_empty() {
             self.consult_late();
         } else if self.run.len() == 0 {
@@ -216,14 +229,7 @@ impl<E> Queue<E> {
         if self.rungs.is_empty()
             || (self.late.len() > HANDFUL.max(self.run.len()) && self.rungs.len() < MAX_RUNGS)
         {
-            let mut bucket = Bucket::default();
-            while let Some(slot) = self.run.pop() {
-                let envelope = self.pool[slot].take();
-                self.pool.push(&mut bucket, envelope);
-            }
-            for Reverse(envelope) in self.late.drain() {
-                self.pool.push(&mut bucket, envelope);
-            }
+            let bucket = self.take_near();
             self.spread(bucket);
         }
     }
@@ -281,13 +287,11 @@ impl<E> Queue<E> {
     }
 }
 
-/// Empties a vector from the back, and gives its memory up on the way, so that what moves out of it
-/// is never held twice.
-pub(crate) fn unload<T>(mut items: Vec<T>) -> impl Iterator<Item = T> {
-    std::iter::from_fn(move || {
-        if items.len() < items.capacity() / 16 * 15 && items.capacity() * size_of::<T>() > 1 << 20 {
-            items.shrink_to_fit();
-        }
-        items.pop()
-    })
+fn occupied_slots<'q>(
+    rungs: &'q [Rung],
+    run: &'q Run,
+    links: &'q [u32],
+) -> Box<dyn Iterator<Item = u32> + 'q> {
+    let buckets = rungs.iter().flat_map(Rung::unopened_buckets);
+    Box::new(buckets.flat_map(|&bucket| chunks(links, bucket)).flatten().chain(run.slots()))
 }

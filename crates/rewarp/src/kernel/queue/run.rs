@@ -1,16 +1,16 @@
-//! The open bucket, in order. Only small tickets are sorted; the events stay where they lie.
+//! The open bucket, in order. Only small keys are sorted; the events stay where they lie.
 
-use super::pool::{Bucket, Pool};
-use crate::kernel::{Envelope, Stamp};
+use crate::base::buckets::{Bucket, Pool};
+use crate::base::{Envelope, Stamp};
 
-/// The most cells per ticket in the counting sort. More leave less to the insertion sort, and cost more to sum.
+/// The most cells per key in the counting sort. More leave less to the insertion sort, and cost more to sum.
 const CELLS: usize = 3;
 
-/// The most tickets that are moved to let a new event in.
+/// The most keys that are moved to let a new event in.
 const REACH: usize = 64;
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Ticket {
+pub(super) struct Key {
     pub time_bits: u64,
     pub slot: u32,
     pub to: u32,
@@ -19,10 +19,10 @@ pub(super) struct Ticket {
 #[derive(Default)]
 pub(super) struct Run {
     /// One for each slot of the bucket. The first `len` are pending, latest first. The others' slots are free.
-    tickets: Vec<Ticket>,
+    keys: Vec<Key>,
     len: usize,
     bucket: Bucket,
-    unsorted: Vec<Ticket>,
+    unsorted: Vec<Key>,
     cell_starts: Vec<u32>,
 }
 
@@ -32,13 +32,13 @@ impl Run {
     }
 
     pub fn slots(&self) -> impl Iterator<Item = u32> {
-        self.tickets[..self.len].iter().map(|ticket| ticket.slot)
+        self.keys[..self.len].iter().map(|key| key.slot)
     }
 
-    /// The ticket that is `nth` from the earliest.
+    /// The key that is `nth` from the earliest.
     #[inline(always)]
-    fn upcoming(&self, nth: usize) -> Option<&Ticket> {
-        self.tickets.get(self.len.wrapping_sub(nth + 1))
+    fn upcoming(&self, nth: usize) -> Option<&Key> {
+        self.keys.get(self.len.wrapping_sub(nth + 1))
     }
 
     /// The slot of the earliest event.
@@ -53,10 +53,10 @@ impl Run {
         self.peek().inspect(|_| self.len -= 1)
     }
 
-    /// The pending tickets, and their number, which the caller lowers to pop.
+    /// The pending keys, and their number, which the caller lowers to pop.
     #[inline(always)]
-    pub fn pending_mut(&mut self) -> (&[Ticket], &mut usize) {
-        (&self.tickets[..self.len], &mut self.len)
+    pub fn pending_mut(&mut self) -> (&[Key], &mut usize) {
+        (&self.keys[..self.len], &mut self.len)
     }
 
     /// Whether an event belongs near enough to the front to be inserted.
@@ -67,13 +67,13 @@ impl Run {
 
     #[inline(always)]
     pub fn insert<E>(&mut self, envelope: Envelope<E>, pool: &mut Pool<E>) {
-        if self.len == self.tickets.len() {
-            self.tickets.push(Ticket { slot: pool.claim(&mut self.bucket), ..Ticket::default() });
+        if self.len == self.keys.len() {
+            self.keys.push(Key { slot: pool.claim(&mut self.bucket), ..Key::default() });
         }
-        let slot = self.tickets[self.len].slot;
-        let ticket = Ticket { time_bits: envelope.stamp.time_bits, slot, to: envelope.to };
+        let slot = self.keys[self.len].slot;
+        let key = Key { time_bits: envelope.stamp.time_bits, slot, to: envelope.to };
         (pool[slot], self.len) = (envelope, self.len + 1);
-        sink(ticket, &mut self.tickets[..self.len], pool);
+        insert_sorted(key, &mut self.keys[..self.len], pool);
     }
 
     /// Replaces the run, which must be empty, with a bucket's events.
@@ -86,23 +86,28 @@ impl Run {
             self.unsorted.extend(chunk.iter().enumerate().map(|(offset, envelope)| {
                 let time_bits = envelope.stamp.time_bits;
                 (earliest, latest) = (earliest.min(time_bits), latest.max(time_bits));
-                Ticket { time_bits, slot: first + offset as u32, to: envelope.to }
+                Key { time_bits, slot: first + offset as u32, to: envelope.to }
             }));
         }
         if earliest == latest {
-            std::mem::swap(&mut self.tickets, &mut self.unsorted);
+            std::mem::swap(&mut self.keys, &mut self.unsorted);
         } else {
             self.distribute(earliest, latest);
-            if settle(&mut self.tickets, pool) {
+            if insertion_sort(&mut self.keys, pool) {
                 return;
             }
         }
-        self.tickets.sort_unstable_by(|a, b| {
-            b.time_bits.cmp(&a.time_bits).then_with(|| pool[b.slot].stamp.cmp(&pool[a.slot].stamp))
-        });
+        self.sort(&|slot| &pool[slot].stamp);
     }
 
-    /// A counting sort, which leaves the tickets nearly in order without a branch. Over the short span of a
+    /// For many equal times. It is not generic, since a sort is a lot of code.
+    fn sort<'p>(&mut self, stamp: &dyn Fn(u32) -> &'p Stamp) {
+        let mut stamped: Vec<_> = self.keys.iter().map(|key| (stamp(key.slot), *key)).collect();
+        stamped.sort_unstable_by(|(a, _), (b, _)| b.cmp(a));
+        self.keys.iter_mut().zip(stamped).for_each(|(key, (_, sorted))| *key = sorted);
+    }
+
+    /// A counting sort, which leaves the keys nearly in order without a branch. Over the short span of a
     /// bucket, the bits of a time rise as evenly as it does.
     fn distribute(&mut self, earliest: u64, latest: u64) {
         let shift = u64::BITS - ((latest - earliest) / (CELLS * self.len) as u64).leading_zeros();
@@ -110,49 +115,49 @@ impl Run {
         self.cell_starts.clear();
         self.cell_starts.resize(cell(earliest) + 1, 0);
         let starts = &mut self.cell_starts[..];
-        self.unsorted.iter().for_each(|ticket| starts[cell(ticket.time_bits)] += 1);
+        self.unsorted.iter().for_each(|key| starts[cell(key.time_bits)] += 1);
         let mut total = 0;
         for start in starts.iter_mut() {
             total += std::mem::replace(start, total);
         }
-        self.tickets.resize(self.len, Ticket::default());
-        let tickets = &mut self.tickets[..];
-        for ticket in &self.unsorted {
-            let start = &mut starts[cell(ticket.time_bits)];
-            tickets[*start as usize] = *ticket;
+        self.keys.resize(self.len, Key::default());
+        let keys = &mut self.keys[..];
+        for key in &self.unsorted {
+            let start = &mut starts[cell(key.time_bits)];
+            keys[*start as usize] = *key;
             *start += 1;
         }
     }
 }
 
-/// Puts a ticket in order among all but the last of `tickets`, which is overwritten. Returns how many it passed.
+/// Puts a key in order among all but the last of `keys`, which is overwritten. Returns how many it passed.
 #[inline(always)]
-fn sink<E>(ticket: Ticket, tickets: &mut [Ticket], pool: &Pool<E>) -> usize {
-    let mut at = tickets.len() - 1;
-    while at > 0 && tickets[at - 1].time_bits < ticket.time_bits {
-        tickets[at] = tickets[at - 1];
+fn insert_sorted<E>(key: Key, keys: &mut [Key], pool: &Pool<E>) -> usize {
+    let mut at = keys.len() - 1;
+    while at > 0 && keys[at - 1].time_bits < key.time_bits {
+        keys[at] = keys[at - 1];
         at -= 1;
     }
     while at > 0
-        && tickets[at - 1].time_bits == ticket.time_bits
-        && pool[tickets[at - 1].slot].stamp < pool[ticket.slot].stamp
+        && keys[at - 1].time_bits == key.time_bits
+        && pool[keys[at - 1].slot].stamp < pool[key.slot].stamp
     {
-        tickets[at] = tickets[at - 1];
+        keys[at] = keys[at - 1];
         at -= 1;
     }
-    tickets[at] = ticket;
-    tickets.len() - 1 - at
+    keys[at] = key;
+    keys.len() - 1 - at
 }
 
-/// An insertion sort. Gives up, returning false, if the tickets were not nearly in order.
-fn settle<E>(tickets: &mut [Ticket], pool: &Pool<E>) -> bool {
-    let (mut moves, mut settled) = (0, 1);
+/// An insertion sort. Gives up, returning false, if the keys were not nearly in order.
+fn insertion_sort<E>(keys: &mut [Key], pool: &Pool<E>) -> bool {
+    let (mut moves, mut sorted_len) = (0, 1);
     while let Some(in_order) =
-        tickets[settled - 1..].windows(2).position(|pair| pair[0].time_bits <= pair[1].time_bits)
+        keys[sorted_len - 1..].windows(2).position(|pair| pair[0].time_bits <= pair[1].time_bits)
     {
-        settled += in_order + 1;
-        moves += sink(tickets[settled - 1], &mut tickets[..settled], pool);
-        if moves > 2 * tickets.len() {
+        sorted_len += in_order + 1;
+        moves += insert_sorted(keys[sorted_len - 1], &mut keys[..sorted_len], pool);
+        if moves > 2 * keys.len() {
             return false;
         }
     }

@@ -1,8 +1,7 @@
 //! One level of the ladder: a row of buckets, each for a stretch of the event order.
 
-use super::pool::{Bucket, Pool};
-use crate::Time;
-use crate::kernel::{Envelope, Stamp};
+use crate::base::buckets::{Bucket, Pool};
+use crate::base::{Envelope, Stamp, Time, sorted};
 
 /// How many times are looked at to find the median.
 const SAMPLE: usize = 63;
@@ -36,16 +35,35 @@ impl Rung {
     /// An empty rung for the events of `bucket`, which must have some. Its width follows their median,
     /// which far-off timers do not move. Of several events, the earliest never falls in its last bucket.
     pub fn fitted<E>(pool: &Pool<E>, bucket: Bucket, bucket_size: usize) -> Self {
-        let count = bucket.len();
+        let mut origin = Time::INFINITY;
+        for (_, chunk) in pool.chunks(bucket) {
+            origin = chunk.iter().fold(origin, |earliest, envelope| earliest.min(envelope.stamp.time()));
+        }
+        let every = |step: usize| {
+            let (mut stamps, mut offset) = (Vec::with_capacity(bucket.len().div_ceil(step)), 0);
+            for (_, chunk) in pool.chunks(bucket) {
+                while let Some(envelope) = chunk.get(offset) {
+                    stamps.push(envelope.stamp);
+                    offset += step;
+                }
+                offset -= chunk.len();
+            }
+            stamps
+        };
+        Self::fitted_to(origin, bucket.len(), &every, bucket_size)
+    }
+
+    /// `every` gives the stamps of one in so many of the `count` events.
+    fn fitted_to(
+        origin: Time,
+        count: usize,
+        every: &dyn Fn(usize) -> Vec<Stamp>,
+        bucket_size: usize,
+    ) -> Self {
         // A small queue gets small buckets, so that few new events fall in the open one.
         let bucket_size = (count / 16).max(12).min(bucket_size);
         let busy = (count / 2 / bucket_size).clamp(2, MAX_BUSY_BUCKETS);
-        let sample = |size: usize| {
-            let mut stamps: Vec<_> = pool.stamps(bucket).step_by(count.div_ceil(size)).copied().collect();
-            stamps.sort_unstable();
-            stamps
-        };
-        let origin = pool.stamps(bucket).map(Stamp::time).fold(Time::INFINITY, Time::min);
+        let sample = |size: usize| sorted(every(count.div_ceil(size)));
         let times: Vec<_> = sample(SAMPLE).iter().map(Stamp::time).collect();
         let median = times[times.len() / 2..].iter().find(|&&time| time > origin).unwrap_or(&origin);
         let per_time = busy as f64 / (median - origin);
@@ -93,6 +111,10 @@ impl Rung {
 
     pub fn unopened_buckets(&self) -> &[Bucket] {
         &self.buckets[self.opened..]
+    }
+
+    pub fn unopened_buckets_mut(&mut self) -> &mut [Bucket] {
+        &mut self.buckets[self.opened..]
     }
 
     pub fn open_next(&mut self) -> Bucket {

@@ -3,7 +3,7 @@ use std::collections::BTreeSet;
 use rewarp_testing::time_limit;
 
 use super::*;
-use crate::kernel::Stamp;
+use crate::base::Stamp;
 use crate::{Rng, Time};
 
 fn envelope(time: Time, serial: u64) -> Envelope<Box<u64>> {
@@ -48,15 +48,15 @@ fn events_leave_in_order_whatever_their_times() {
                     queue.push_all(&mut batch);
                     continue;
                 }
-                let (mut hand, is_empty) = (queue.hand(count, u64::MAX), oracle.is_empty());
-                while let Some(next) = hand.pop(u64::MAX, |_| true, drop).map(Envelope::take) {
+                let (mut front, is_empty) = (queue.front_within(count, u64::MAX), oracle.is_empty());
+                while let Some(next) = front.pop(u64::MAX, |_| true, drop).map(Envelope::take) {
                     let expected = oracle.pop_first().map(|stamp| (stamp, stamp.serial));
                     assert_eq!(Some((next.stamp, *next.event.unwrap())), expected, "{name}");
                     now = next.stamp.time();
                 }
-                let popped = hand.popped();
+                let popped = front.popped();
                 assert!(popped <= count && (popped > 0 || is_empty), "{name}");
-                drop(hand);
+                drop(front);
                 for _ in popped..count {
                     let next = queue.pop();
                     let expected = oracle.pop_first().map(|stamp| (stamp, stamp.serial));
@@ -65,6 +65,17 @@ fn events_leave_in_order_whatever_their_times() {
                 }
                 assert_eq!(queue.peek().map(|next| next.stamp), oracle.first().copied(), "{name}");
             }
+            if rng.chance(0.3) {
+                queue.extract(|envelope| {
+                    Some(envelope)
+                        .filter(|envelope| envelope.stamp.serial % 3 > 0 || !oracle.remove(&envelope.stamp))
+                });
+            }
+            assert_eq!(
+                queue.iter().map(|envelope| envelope.stamp).collect::<BTreeSet<_>>(),
+                oracle,
+                "{name}"
+            );
             assert_eq!(queue.len(), oracle.len(), "{name}");
         }
     }
@@ -85,18 +96,4 @@ fn a_big_queue_stays_quick_and_compact_whatever_its_times() {
         assert!(queue.pool.capacity() < 3 * EVENTS as usize, "{name}: {} slots", queue.pool.capacity());
         assert!(queue.rungs.len() <= MAX_RUNGS, "{name}");
     }
-}
-
-#[test]
-fn a_sweep_removes_only_cancelled_pairs() {
-    let mut queue = Queue::new(256);
-    let anti = |serial| Envelope { stamp: envelope(1.0, serial).stamp.anti(), to: 0, event: None };
-    let mut replacement = envelope(1.0, 0);
-    (replacement.stamp.tag, replacement.event) = (3, Some(Box::new(99)));
-    queue.push_all(&mut vec![replacement, envelope(1.0, 0), anti(0), anti(5), envelope(2.0, 6)]);
-    assert_eq!(queue.remove_cancelled(), 1);
-    let left: Vec<_> =
-        std::iter::from_fn(|| queue.pop()).map(|next| next.event.map(|event| *event)).collect();
-    assert_eq!(left, [Some(99), None, Some(6)]);
-    assert_eq!(queue.remove_cancelled(), 0);
 }

@@ -1,0 +1,189 @@
+//! What the engine asks of the processor and the operating system.
+#![allow(unsafe_code)]
+
+/// Starts to load `items[index]` into the cache.
+#[inline(always)]
+pub(crate) fn prefetch<T>(items: &[T], index: usize) {
+    #[cfg(target_arch = "x86_64")]
+    {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        let first = items.as_ptr().wrapping_add(index).cast::<i8>();
+        // An item may straddle two cache lines.
+        for address in [first, first.wrapping_add(size_of::<T>().clamp(1, 64) - 1)] {
+            // SAFETY: every x86-64 processor has the instruction, and it faults on no address.
+            unsafe { _mm_prefetch::<_MM_HINT_T0>(address) };
+        }
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (items, index);
+}
+
+/// Asks for huge pages for what is still to be written of a large array. Events reach theirs in no order, and
+/// would each miss the processor's cache of small pages.
+pub(crate) fn prefer_huge_pages<T>(items: &Vec<T>) {
+    let (start, bytes) = (items.as_ptr().addr(), items.capacity() * size_of::<T>());
+    #[cfg(target_os = "linux")]
+    if bytes >= 4 << 20 {
+        const PAGE: usize = 4096;
+        // SAFETY: advice changes no contents. It covers whole pages, so that the mapping is not split, and can still grow in place.
+        unsafe {
+            libc::madvise(
+                std::ptr::without_provenance_mut(start - start % PAGE),
+                start % PAGE + bytes,
+                libc::MADV_HUGEPAGE,
+            )
+        };
+    }
+    #[cfg(not(target_os = "linux"))]
+    let _ = (start, bytes);
+}
+
+/// Zeroed addresses that stay for good, and take memory only once they are written. Linux only.
+pub(crate) fn reserve_huge_pages(bytes: usize) -> Option<std::ops::Range<usize>> {
+    #[cfg(target_os = "linux")]
+    {
+        const HUGE_PAGE: usize = 2 << 20;
+        let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
+        // SAFETY: a new mapping replaces none, and advice changes no contents. Without huge pages it still works.
+        let start = unsafe {
+            let start =
+                libc::mmap(std::ptr::null_mut(), bytes, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0);
+            libc::madvise(start, bytes, libc::MADV_HUGEPAGE);
+            start
+        };
+        (start != libc::MAP_FAILED)
+            .then(|| start.expose_provenance().next_multiple_of(HUGE_PAGE)..start.addr() + bytes)
+    }
+    #[cfg(not(target_os = "linux"))]
+    Some(0..bytes).filter(|_| false)
+}
+
+/// Stops the allocator from hoarding what threads free from now on. [`release_free_memory`] cannot
+/// reach the end of a thread's own heap, where glibc otherwise keeps up to 64 MB.
+pub(crate) fn stop_hoarding_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: glibc does not promise that `mallopt` is thread-safe, as other threads read its settings
+    // with no lock. This one is a word that says when to shrink a heap, and either value is valid.
+    unsafe {
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 128 << 10);
+    }
+}
+
+/// Hands freed memory back to the system, so that it no longer counts as resident.
+pub(crate) fn release_free_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: `malloc_trim` is thread-safe, and touches only memory that is free.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
+/// How often this thread has lost its core to another while it could run. Linux only.
+pub(crate) fn preemptions() -> Option<u64> {
+    #[cfg(target_os = "linux")]
+    {
+        let mut usage = std::mem::MaybeUninit::<libc::rusage>::zeroed();
+        // SAFETY: the call writes one `rusage`, and that is all integers, so it is valid when zeroed too.
+        let (status, usage) =
+            unsafe { (libc::getrusage(libc::RUSAGE_THREAD, usage.as_mut_ptr()), usage.assume_init()) };
+        (status == 0).then_some(usage.ru_nivcsw as u64)
+    }
+    #[cfg(not(target_os = "linux"))]
+    None
+}
+
+/// The process's resident memory in bytes, or 0 where the system does not say.
+pub(crate) fn resident_memory() -> u64 {
+    memory_stats::memory_stats().map_or(0, |stats| stats.physical_mem as u64)
+}
+
+/// The most memory that has been resident so far, in bytes. Linux only.
+#[cfg(feature = "cli")]
+pub(crate) fn peak_memory() -> Option<u64> {
+    field("/proc/self/status", "VmHWM:").map(|kibibytes| kibibytes * 1024)
+}
+
+/// One of so many processes' share of the machine's or the container's memory, or what `ulimit -v` allows if
+/// less, in bytes. Linux only.
+pub(crate) fn memory_share(processes: usize) -> Option<u64> {
+    let limit = |path| std::fs::read_to_string(path).ok()?.trim().parse().ok();
+    let container = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"].map(limit);
+    let machine = field("/proc/meminfo", "MemTotal:").map(|kibibytes| kibibytes * 1024);
+    let shares = container.into_iter().chain([machine]).flatten().map(|bytes| bytes / processes as u64);
+    // A growing vector reserves up to twice what it holds.
+    shares.chain(field("/proc/self/limits", "Max address space").map(|bytes| bytes / 2)).min()
+}
+
+fn field(path: &str, name: &str) -> Option<u64> {
+    let text = std::fs::read_to_string(path).ok()?;
+    let value = text.lines().find_map(|line| line.strip_prefix(name))?;
+    value.split_whitespace().next()?.parse().ok()
+}
+
+/// How many threads can run at once.
+pub(crate) fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// Closes a file, and gives the error that dropping it would ignore. Elsewhere than on Linux there is none.
+pub fn close(file: std::fs::File) -> std::io::Result<()> {
+    #[cfg(target_os = "linux")]
+    // SAFETY: the file has given its descriptor up, so nothing else uses or closes it.
+    if unsafe { libc::close(std::os::fd::IntoRawFd::into_raw_fd(file)) } != 0 {
+        // After a signal the descriptor is closed all the same.
+        return Some(std::io::Error::last_os_error())
+            .filter(|error| error.kind() != std::io::ErrorKind::Interrupted)
+            .map_or(Ok(()), Err);
+    }
+    #[cfg(not(target_os = "linux"))]
+    drop(file);
+    Ok(())
+}
+
+/// As much as a main thread usually has, so that a handler that fits serially fits on any thread.
+pub(crate) const STACK_BYTES: usize = 8 << 20;
+
+/// Pins this thread to the `nth` of its cores, until the result is dropped. Linux only.
+pub(crate) fn pin(nth: usize) -> Option<impl Sized> {
+    #[cfg(target_os = "linux")]
+    {
+        struct Pinned(libc::cpu_set_t);
+
+        fn set(cores: &libc::cpu_set_t) {
+            // SAFETY: the call reads one set of the given size.
+            unsafe { libc::sched_setaffinity(0, size_of_val(cores), cores) };
+        }
+
+        impl Drop for Pinned {
+            fn drop(&mut self) {
+                set(&self.0);
+            }
+        }
+
+        // SAFETY: a set is all integers, so it is valid when zeroed. The call writes one, and every index is within one.
+        unsafe {
+            let (mut allowed, mut one) = (std::mem::zeroed(), std::mem::zeroed());
+            libc::sched_getaffinity(0, size_of::<libc::cpu_set_t>(), &mut allowed);
+            let cores: Vec<_> =
+                (0..libc::CPU_SETSIZE as usize).filter(|&core| libc::CPU_ISSET(core, &allowed)).collect();
+            libc::CPU_SET(cores[nth.checked_rem(cores.len())?], &mut one);
+            set(&one);
+            Some(Pinned(allowed))
+        }
+    }
+    #[cfg(not(target_os = "linux"))]
+    Some(nth).filter(|_| false)
+}
+
+/// Whether a path stands for a stream that is open already. Any file behind it is not this program's to empty or replace.
+pub(crate) fn is_open_stream(path: &std::path::Path) -> bool {
+    path.as_os_str() == "-"
+        || ["/dev/stdin", "/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"]
+            .iter()
+            .any(|start| path.starts_with(start))
+}
+
+/// Whether a path stands for an open stream, a pipe or a device.
+pub(crate) fn is_stream(path: &std::path::Path) -> bool {
+    is_open_stream(path) || path.metadata().is_ok_and(|file| !file.is_file() && !file.is_dir())
+}

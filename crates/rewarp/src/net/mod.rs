@@ -1,0 +1,17 @@
+//! What steps the workers and carries their mail: real threads, or a seeded adversary. Both reach other ranks
+//! through a gateway.
+
+pub(crate) mod adversary;
+pub(crate) mod cluster;
+mod gateway;
+mod link;
+mod mail;
+mod mailbox;
+mod router;
+mod threads;
+
+pub(crate) use gateway::Gateway;
+pub(crate) use link::{Link, StateMachine, Step};
+pub(crate) use mail::{Control, Mail, Messages};
+pub(crate) use router::Router;
+pub(crate) use threads::Mailboxes;

@@ -1,0 +1,160 @@
+//! One worker's part of a model, between parallel epochs and in serial ones.
+
+use super::executor::{ModelExecutor, StateOf};
+use super::scheduler::ServiceMessage;
+use super::stepper::TypedStepper;
+use super::store::TypedStore;
+use crate::base::{
+    AnyEffects, Around, Envelope, LpId, LpMap, SendPolicy, Settings, Stamp, StampMap, Synchronization, Time,
+    release_spare, system,
+};
+use crate::kernel::{Contents, Kernel, Queue, Slot};
+use crate::model::Identity;
+use crate::net::{Mail, Messages, Router};
+use crate::runtime::{AnyState, Partition, Stepper, Store, Summary};
+use crate::services::profile::{Profiles, RollbacksPerLp};
+use crate::services::sharing::{Shares, Sharing};
+
+/// It is aligned so that two workers' partitions share no cache line.
+#[repr(align(128))]
+pub(super) struct TypedPartition<X: ModelExecutor> {
+    /// It holds the store's contents during a parallel epoch.
+    pub kernel: Kernel<X>,
+    pub store: TypedStore<X::Lp, X::Message>,
+    pub sends: SendPolicy,
+    /// Events for other ranks that wait here, where cancelling them takes no anti-message.
+    pub deferred: StampMap<Envelope<X::Message>>,
+    /// A final state on its way out.
+    moved: Option<StateOf<X>>,
+}
+
+impl<X: ModelExecutor> TypedPartition<X> {
+    pub fn new(mut executor: X, map: LpMap, settings: &Settings) -> Self {
+        *executor.rollbacks() = settings.keeps_profile.then(RollbacksPerLp::new);
+        let (kernel, store) =
+            (Kernel::new(executor, map.clone()), TypedStore::new(map, settings.bucket_size as usize));
+        Self { kernel, store, sends: settings.sends, deferred: StampMap::new(), moved: None }
+    }
+}
+
+impl<X: ModelExecutor> Partition for TypedPartition<X> {
+    fn store(&mut self) -> &mut dyn Store {
+        &mut self.store
+    }
+
+    fn sharing(&mut self) -> &mut Sharing {
+        self.kernel.lps.executor.sharing_mut()
+    }
+
+    fn tag(&mut self) -> &mut u32 {
+        &mut self.kernel.lps.executor.outbox().tag
+    }
+
+    fn mail(&self) -> Mail {
+        Mail::new(Messages::of::<Envelope<X::Message>>(), Messages::of::<ServiceMessage<X>>())
+    }
+
+    fn init(
+        &mut self,
+        address: u32,
+        router: Option<&mut Router>,
+    ) -> (Option<Option<Synchronization>>, AnyEffects) {
+        let (executor, store) = (&mut self.kernel.lps.executor, &mut self.store);
+        let (lp, effects) = executor.init(address);
+        let Some((lp, router)) = lp.zip(router) else {
+            executor.sharing_mut().buffer.addends.clear();
+            executor.sharing_mut().buffer.commit();
+            executor.discard(0);
+            return (None, effects);
+        };
+        commit_accesses(executor);
+        for sent in executor.outbox().sends().drain(..) {
+            match store.map.holds(sent.to) {
+                true => store.contents.pending.queue.push(sent),
+                false => router.post(store.map.directory.worker(sent.to), sent),
+            }
+        }
+        let member = X::member(&lp, address as LpId);
+        let choice =
+            member.and_then(|member| Identity::initial(address).choice(executor.model(), &member.state));
+        if store.contents.slots.is_empty() {
+            store.reserve(store.map.len());
+        }
+        store.contents.slots.push(Slot::new(lp));
+        (Some(choice), effects)
+    }
+
+    fn run_serially(&mut self, most: u64, end: Time) -> (u64, Stamp, AnyEffects) {
+        self.store.is_unchanged = false;
+        if self.kernel.lps.coasts() {
+            self.kernel.forget_checkpoints();
+        }
+        let (executor, Contents { slots, pending }) =
+            (&mut self.kernel.lps.executor, &mut self.store.contents);
+        let (mut events, mut last) = (0, Stamp::FIRST);
+        loop {
+            let (count, stamp, effects) = run_front(executor, slots, &mut pending.queue, most - events, end);
+            pending.queue.push_all(executor.outbox().sends());
+            (events, last) = if count > 0 { (events + count, stamp) } else { (events, last) };
+            executor.sweep(pending, last.time());
+            if events == most || effects.is_some() || (count == 0 && pending.next_time() >= end) {
+                return (events, last, effects);
+            }
+        }
+    }
+
+    fn stepper(&mut self) -> Box<dyn Stepper + '_> {
+        Box::new(TypedStepper::new(&mut self.kernel.lps.executor, &mut self.store.contents))
+    }
+
+    fn summary(&self) -> Summary {
+        self.kernel.lps.executor.summary(&self.store.contents, &self.store.map)
+    }
+
+    fn state(&mut self, index: usize, moves: bool) -> AnyState<'_> {
+        let slots = &mut self.store.contents.slots;
+        if !moves {
+            return AnyState::Borrowed(X::state(&slots[index].lp));
+        } else if index == 0 {
+            slots.reverse();
+        }
+        self.moved = slots.pop().map(|slot| X::into_state(slot.lp));
+        release_spare(slots);
+        AnyState::Owned(&mut self.moved)
+    }
+}
+
+/// Runs events from the front of the queue until a send is due, or an anti-message that an earlier epoch has left. It gives
+/// what [`Partition::run_serially`] does.
+#[inline(never)]
+fn run_front<X: ModelExecutor>(
+    executor: &mut X,
+    slots: &mut [Slot<X::Lp>],
+    queue: &mut Queue<X::Message>,
+    most: u64,
+    end: Time,
+) -> (u64, Stamp, AnyEffects) {
+    let (mut front, mut time) = (queue.front_within(most as usize, end.abs().to_bits()), 0.0);
+    while let Some(next) = front.pop(
+        executor.outbox().due(),
+        |next| !next.is_anti(),
+        |soon| system::prefetch(slots, soon as usize),
+    ) {
+        let (slot, mut others) = Around::split(slots, next.to as usize);
+        let effects = executor.execute_among(&mut slot.lp, next, &mut others);
+        (time, next.event) = (next.stamp.time(), None);
+        commit_accesses(executor);
+        if effects.is_some() {
+            let stamp = next.stamp;
+            return (front.popped() as u64, stamp, effects);
+        }
+    }
+    (front.popped() as u64, Stamp::at(time), None)
+}
+
+#[inline(always)]
+fn commit_accesses(executor: &mut impl Shares) {
+    if executor.shares() && !executor.sharing().buffer.is_empty() {
+        executor.sharing_mut().buffer.commit();
+    }
+}

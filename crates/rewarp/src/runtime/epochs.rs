@@ -1,0 +1,136 @@
+//! A run as a series of epochs: the root plans each, and all ranks run it.
+
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+
+use super::run::Run;
+use crate::base::{Directory, Error, Layout, Mode, StopReason, Time, Usage, system};
+use crate::kernel::{EpochTerms, Stopping};
+use crate::tuning::{ModeSelector, ModelTraits, Plan, Planner, RandomPlanner};
+
+/// Why an epoch ended.
+#[derive(Serialize, Deserialize)]
+pub(super) enum Halt {
+    /// The run is over; with no reason, no event before the epoch's end is left.
+    Over(Option<StopReason>),
+    /// The planner wants another epoch. It may have had the load measured, to move LPs by it.
+    Break(#[serde(skip)] Option<Directory>),
+    /// A snapshot is due by the wall clock.
+    Pause,
+    /// The run must go back past an event that cannot be undone, so it starts again with checkpoints. That
+    /// is a safe event beyond a stop, or one that panicked under reverse computation.
+    Restart,
+}
+
+impl Run<'_> {
+    /// Runs until the run is over, or must start again.
+    pub(super) fn run_epochs(&mut self, stopping: Stopping) -> Result<Halt, Error> {
+        let (mut planner, mut balanced, mut has_paused) = (self.planner(), None, false);
+        self.schedule_snapshot(self.totals.counts.final_time);
+        loop {
+            let end =
+                self.sampler.due().into_iter().fold(self.settings.end.min(self.snapshot_due), Time::min);
+            let mut plan = || if has_paused { planner.carry_on() } else { planner.plan(balanced.take()) };
+            let decide = || (plan(), end, self.sequencer.stop_reason());
+            let (plan, end, stop_reason) = self.cluster.broadcast(self.cluster.is_root().then(decide));
+            let (start, threads) = (Instant::now(), Layout::new(plan.workers, self.cluster.ranks).threads);
+            match self.cluster.agree(self.start_threads(threads)) {
+                Err(_) if self.settings.mode == Mode::Auto => {
+                    planner.forbid_threads(self.cluster.ranks);
+                    continue;
+                }
+                outcome => outcome?,
+            }
+            let halt = match stop_reason {
+                Some(reason) => Halt::Over(Some(reason)),
+                None => self.run_epoch(&plan, end, planner.as_mut(), stopping)?,
+            };
+            Usage::add(&mut self.totals.usage, plan.mode, threads, start.elapsed());
+            has_paused = !matches!(halt, Halt::Break(_));
+            let has_output = self.settings.snapshot.is_some() || self.sampler.due().is_some();
+            match halt {
+                Halt::Break(directory) => balanced = directory,
+                Halt::Restart => return Ok(halt),
+                Halt::Over(reason) if !has_output && (reason.is_some() || end == self.settings.end) => {
+                    return Ok(halt);
+                }
+                Halt::Over(_) | Halt::Pause => {
+                    if let Some(ending) = self.pause(halt)? {
+                        return Ok(ending);
+                    }
+                }
+            }
+        }
+    }
+
+    /// The adversary steps all workers on one.
+    pub(super) fn start_threads(&mut self, threads: usize) -> Result<(), Error> {
+        self.workers.start_threads(if self.settings.adversary.is_some() { 1 } else { threads })
+    }
+
+    /// Takes the samples and the snapshot that are due, and says whether the run is over.
+    fn pause(&mut self, halt: Halt) -> Result<Option<Halt>, Error> {
+        let (started, times) = (
+            Instant::now(),
+            self.workers.partitions.iter_mut().map(|partition| partition.store().next_time()),
+        );
+        let earliest =
+            self.cluster.broadcast(self.cluster.reduce(times.fold(Time::INFINITY, Time::min), Time::min));
+        let reason = match halt {
+            Halt::Over(Some(reason)) => Some(reason),
+            _ => self.sample(earliest, started)?,
+        };
+        let is_over = reason.is_some() || earliest >= self.settings.end;
+        if let Some(path) = &self.settings.snapshot
+            && (is_over
+                || matches!(halt, Halt::Pause)
+                || self.cluster.broadcast(self.is_snapshot_due(earliest)))
+        {
+            self.save(path)?;
+            self.schedule_snapshot(earliest);
+        }
+        Ok(is_over.then_some(Halt::Over(reason)))
+    }
+
+    fn planner(&self) -> Box<dyn Planner> {
+        let traits = ModelTraits {
+            addresses: self.addresses,
+            has_lookahead: self.rules.lookaheads.least > 0.0,
+            has_choices: self.requirements.has_choices,
+            has_batches: self.saving.shares_checkpoints,
+        };
+        match self.settings.adversary {
+            Some(seed) => Box::new(RandomPlanner::new(seed, self.settings, traits)),
+            None => Box::new(ModeSelector::new(self.settings, traits, system::cores(), self.started)),
+        }
+    }
+
+    /// Runs the events before `end`, unless something ends the epoch sooner.
+    fn run_epoch(
+        &mut self,
+        plan: &Plan,
+        end: Time,
+        planner: &mut dyn Planner,
+        stopping: Stopping,
+    ) -> Result<Halt, Error> {
+        let directory = plan.directory.clone().unwrap_or_else(|| self.first_placement(plan.workers));
+        self.migrate(directory)?;
+        let (cluster, mode, map, saving) = (self.cluster, plan.mode, self.map().clone(), self.saving);
+        if mode != Mode::Serial {
+            let halt = self.run_parallel(EpochTerms { map, mode, end, stopping, saving }, planner)?;
+            return Ok(cluster.broadcast(halt));
+        }
+        let halt = cluster
+            .agree(cluster.is_root().then(|| self.run_serial(plan.events, end, planner)).transpose())?;
+        if !cluster.is_lone() {
+            let encoded = cluster.broadcast(cluster.is_root().then(|| self.state.encode_values()));
+            let copied =
+                encoded.and_then(
+                    |encoded| if cluster.is_root() { Ok(()) } else { self.state.decode_values(&encoded) },
+                );
+            cluster.agree(copied.map_err(Error::Serialization))?;
+        }
+        Ok(cluster.broadcast(halt))
+    }
+}

@@ -1,0 +1,210 @@
+//! A parallel epoch: each partition gets a worker, and a transport steps them.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+
+use super::coordinator::Coordinator;
+use super::epochs::Halt;
+use super::partition::Partition;
+use super::profile::WorkerStatistics;
+use super::run::Run;
+use super::worker::{Role, Worker, WorkerResult, WorkerSetup};
+use crate::base::{Counts, Error, Mode, system};
+use crate::kernel::{EpochTerms, Unrecoverable};
+use crate::net::{Gateway, Mailboxes, adversary};
+use crate::services::sharing::{Totals, Versions};
+use crate::tuning::{AdaptiveThrottle, LpLoad, Planner, RandomThrottle, Throttle, balance};
+
+/// The sum of some workers' results for an epoch.
+#[derive(Default, Serialize, Deserialize)]
+struct EpochTotals {
+    counts: Counts,
+    loads: Vec<LpLoad>,
+    /// In order of worker.
+    workers: Vec<WorkerStatistics>,
+    rollbacks: Vec<(u32, u64)>,
+    /// Whether the run must go back past an event that cannot be undone.
+    must_restart: bool,
+}
+
+impl EpochTotals {
+    fn merge(mut self, mut other: Self) -> Self {
+        self.counts += other.counts;
+        self.loads.append(&mut other.loads);
+        self.workers.append(&mut other.workers);
+        self.rollbacks.append(&mut other.rollbacks);
+        Self { must_restart: self.must_restart || other.must_restart, ..self }
+    }
+}
+
+impl Run<'_> {
+    /// Only the root learns why the epoch ended.
+    pub(super) fn run_parallel(
+        &mut self,
+        terms: EpochTerms,
+        planner: &mut dyn Planner,
+    ) -> Result<Option<Halt>, Error> {
+        let (cluster, directory, started) = (self.cluster, terms.map.directory.clone(), Instant::now());
+        let lists: Arc<[_]> = self.state.values.drain(..).map(Versions::new).collect();
+        let mut ending = None;
+        let results = self.run_workers(terms, &lists, planner, &mut ending);
+        let (mut totals, mut routers, mut failure) = (EpochTotals::default(), Vec::new(), None);
+        let results = results.and_then(|results| {
+            for WorkerResult { counts, loads, busy, rollbacks, added, router, outcome } in results {
+                let Counts { committed, rolled_back, .. } = counts;
+                let workers =
+                    vec![WorkerStatistics { committed, rolled_back, busy, length: started.elapsed() }];
+                let (rollbacks, must_restart) = (rollbacks.into_iter().collect(), outcome.is_err());
+                totals = std::mem::take(&mut totals).merge(EpochTotals {
+                    counts,
+                    loads,
+                    workers,
+                    rollbacks,
+                    must_restart,
+                });
+                self.state.totals.merge(&added);
+                routers.push(router);
+                match outcome {
+                    Err(Unrecoverable::Fault(fault)) => _ = failure.get_or_insert(Error::Fault(*fault)),
+                    Err(Unrecoverable::Unserializable(why)) => {
+                        _ = failure.get_or_insert(Error::Serialization(why))
+                    }
+                    Err(Unrecoverable::Torn) | Ok(()) => {}
+                }
+            }
+            let halt = ending.transpose()?;
+            failure.map_or(Ok(halt), Err)
+        });
+        let halt = cluster.agree(results)?;
+        self.deliver(routers)?;
+        self.state.values = lists.iter().map(Versions::latest).collect();
+        let Some((mut halt, totals)) = halt.zip(cluster.reduce(totals, EpochTotals::merge)) else {
+            return Ok(None);
+        };
+        self.totals.counts += totals.counts;
+        self.totals.profile.add_epoch(&totals.workers, &totals.rollbacks);
+        if totals.must_restart {
+            halt = Halt::Restart;
+        }
+        if let Halt::Break(balanced) = &mut halt
+            && !totals.loads.is_empty()
+            && let Some((directory, moved)) = balance(&directory, &self.lps_by_affinity(), &totals.loads)
+        {
+            self.totals.migrations += moved;
+            *balanced = Some(directory);
+        }
+        Ok(Some(halt))
+    }
+
+    /// What each of this rank's workers starts from.
+    fn setups(&mut self, terms: &EpochTerms, lists: &Arc<[Versions]>) -> Vec<WorkerSetup> {
+        // Time Warp alone has no use for an LBTS, and would only be kept from undoing what is within it. A
+        // loan has no lookahead at all, so with those the LBTS is GVT itself.
+        let has_lbts = !self.description.borrows
+            && (terms.mode != Mode::Optimistic || self.requirements.has_unrepeatable);
+        let graph = has_lbts.then(|| self.rules.lookaheads.graph(&terms.map.directory));
+        let mut null_messages =
+            graph.into_iter().flat_map(|graph| graph.null_messages(terms.map.local_workers()));
+        let pending: Vec<_> =
+            self.workers.partitions.iter_mut().map(|partition| partition.store().pending_len()).collect();
+        let mean_pending = pending.iter().sum::<usize>() as f32 / pending.len() as f32;
+        let setup = |(partition, pending): (&mut Box<dyn Partition>, usize)| WorkerSetup {
+            terms: EpochTerms { map: partition.store().map().clone(), ..terms.clone() },
+            lists: lists.clone(),
+            added: Totals::new(&self.rules.globals),
+            null_messages: null_messages.next(),
+            sends: self.settings.sends,
+            share: (1 + pending) as f32 / (1.0 + mean_pending),
+        };
+        self.workers.partitions.iter_mut().zip(pending).map(setup).collect()
+    }
+
+    /// On the root, `ending` is set to why the epoch ended.
+    fn run_workers(
+        &mut self,
+        terms: EpochTerms,
+        lists: &Arc<[Versions]>,
+        planner: &mut dyn Planner,
+        ending: &mut Option<Result<Halt, Error>>,
+    ) -> Result<Vec<WorkerResult>, Error> {
+        let (setups, settings, layout) = (self.setups(&terms, lists), self.settings, terms.map.layout);
+        // Each epoch and each rank gets an adversary of its own.
+        let adversary = settings
+            .adversary
+            .map(|seed| seed.wrapping_add(self.totals.gvt_rounds + self.cluster.rank as u64));
+        let plan = (terms.mode, layout.workers());
+        let known = self
+            .throttles
+            .iter()
+            .position(|(other, _)| *other == plan)
+            .map(|place| self.throttles.swap_remove(place).1);
+        let throttle: Box<dyn Throttle> = match adversary {
+            Some(seed) => Box::new(RandomThrottle::new(seed, settings)),
+            None => known.unwrap_or_else(|| {
+                Box::new(AdaptiveThrottle::new(settings, plan.1, self.description.entry_bytes))
+            }),
+        };
+        let throttle = self.throttles.push_mut((plan, throttle)).1.as_mut();
+        throttle.begin();
+        let (earlier, monitor) = (self.totals.counts, &mut self.monitor);
+        let mut role = match self.cluster.is_root() {
+            true => Role::Coordinator(Box::new(Coordinator::new(
+                &mut self.sequencer,
+                monitor,
+                throttle,
+                planner,
+                earlier,
+                terms.end,
+            ))),
+            false => Role::Monitor(monitor),
+        };
+        let (kind, own) = (self.workers.partitions[0].mail(), terms.map.local_workers());
+        let mut gateway = Gateway::open(self.cluster, layout, &kind);
+        let (results, left) = if let Some(seed) = adversary {
+            let (mut role, partitions) = (Some(&mut role), self.workers.partitions.iter_mut());
+            let mut workers: Vec<_> = partitions
+                .zip(setups)
+                .map(|(partition, setup)| Worker::new(partition.as_mut(), setup, role.take()))
+                .collect();
+            let left = adversary::run(&mut workers, own.start, gateway, seed)?;
+            (workers.into_iter().map(Worker::finish).collect(), left)
+        } else {
+            let (mailboxes, pin) = (Arc::new(Mailboxes::new(&kind, own, gateway.as_ref())), settings.pin);
+            let first = |partition: &mut dyn Partition, setup| {
+                work(partition, setup, &mailboxes, pin, Some(&mut role), gateway.as_mut())
+            };
+            let shared = mailboxes.clone();
+            let results = self.workers.each_but_first(setups, first, move |partition, setup| {
+                work(partition, setup, &shared, pin, None, None)
+            });
+            (results, mailboxes.close(&kind, gateway)?)
+        };
+        for (partition, mail) in self.workers.partitions.iter_mut().zip(left) {
+            mail.into_iter().for_each(|mut mail| partition.store().receive(&mut mail.envelopes));
+        }
+        if let Role::Coordinator(coordinator) = role {
+            let (rounds, halt) = coordinator.into_ending();
+            (self.totals.gvt_rounds, *ending) = (self.totals.gvt_rounds + rounds, Some(halt));
+        }
+        Ok(results)
+    }
+}
+
+/// One thread's part in an epoch.
+fn work(
+    partition: &mut dyn Partition,
+    setup: WorkerSetup,
+    mailboxes: &Mailboxes,
+    pin: bool,
+    role: Option<&mut Role>,
+    gateway: Option<&mut Gateway>,
+) -> WorkerResult {
+    let worker = setup.terms.map.worker;
+    let (_pinned, mut link) =
+        (pin.then(|| system::pin(worker)), mailboxes.link(worker, partition.mail(), gateway));
+    let mut worker = Worker::new(partition, setup, role);
+    link.drive(&mut worker);
+    worker.finish()
+}

@@ -1,0 +1,64 @@
+//! Which worker holds each LP, as far as the settings and the model say.
+
+use std::sync::Arc;
+
+use super::run::Run;
+use crate::base::{Directory, Error, LpId, MAX_THREADS, Mode, Placement};
+
+impl Run<'_> {
+    /// Refuses a model that places an LP on none of the workers that were asked for.
+    pub(super) fn check_placement(&self) -> Result<(), Error> {
+        let settings = self.settings;
+        let is_parallel = match settings.mode {
+            Mode::Auto => settings.ranks > 1 || settings.threads.is_some_and(|threads| threads > 1),
+            mode => mode != Mode::Serial,
+        };
+        let (workers, lps) = (settings.workers(self.addresses), if is_parallel { self.rules.lps } else { 0 });
+        match (0..lps)
+            .find_map(|lp| Some((lp, self.preferred(lp, workers).filter(|&worker| worker >= workers)?)))
+        {
+            Some((lp, worker)) => Err(Error::Invalid(format!(
+                "the model places LP {lp} on worker {worker}, but the workers are 0 to {}",
+                workers - 1
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    fn preferred(&self, lp: u32, workers: usize) -> Option<usize> {
+        (self.settings.placement == Placement::Model)
+            .then(|| self.model.preferred_worker(lp as LpId, workers))?
+    }
+
+    /// The placement on so many workers before any balancing. It is worked out once.
+    pub(super) fn first_placement(&mut self, workers: usize) -> Arc<Directory> {
+        let known = self.directories.iter().find(|directory| directory.workers() == workers).cloned();
+        known.unwrap_or_else(|| {
+            let directory = Arc::new(self.place(workers));
+            self.directories.push_mut(directory).clone()
+        })
+    }
+
+    fn place(&self, workers: usize) -> Directory {
+        let (lps, is_round_robin) = (self.rules.lps, self.settings.placement == Placement::RoundRobin);
+        let blocks = Directory::blocks(lps, workers.min(lps as usize));
+        let are_blocks = self.addresses == lps && blocks.workers() == workers && !is_round_robin;
+        if workers == 1 || (are_blocks && (0..lps).all(|lp| self.preferred(lp, workers).is_none())) {
+            return Directory::blocks(self.addresses, workers);
+        }
+        let owner = |lp: u32| match lp >= lps || is_round_robin {
+            true => lp as usize,
+            false => self.preferred(lp, workers).unwrap_or_else(|| blocks.worker(lp)),
+        };
+        Directory::table((0..self.addresses).map(|lp| owner(lp) % workers), workers)
+    }
+
+    /// All LPs, with those that belong together next to each other. The model shows which those are by
+    /// where it would place them on many workers.
+    pub(super) fn lps_by_affinity(&self) -> Vec<u32> {
+        let finest = self.place(MAX_THREADS.min(self.rules.lps as usize));
+        let mut lps: Vec<_> = (0..self.addresses).collect();
+        lps[..self.rules.lps as usize].sort_by_key(|&lp| finest.worker(lp));
+        lps
+    }
+}

@@ -1,0 +1,104 @@
+//! Gives committed events their effects, in event order. Every mode prints, stops and fails here.
+
+use std::io::{BufWriter, Write};
+use std::time::{Duration, Instant};
+
+use super::partition::AnyModel;
+use super::run::{AuditHook, CommitHook};
+use crate::base::{Commit, Effects, Error, RecordedEvent, Stamp, StopReason};
+use crate::snapshot::StopState;
+
+const STALE: Duration = Duration::from_millis(50);
+
+pub(super) struct Sequencer<'a> {
+    model: &'a dyn AnyModel,
+    output: BufWriter<Box<dyn Write + Send + 'a>>,
+    flushed: Instant,
+    on_commit: Option<CommitHook<'a>>,
+
+    on_audit: Option<AuditHook<'a>>,
+    stop_state: StopState,
+    /// How many events have had their effects since the run last started, and how many ever have.
+    applied: u64,
+    shown: u64,
+}
+
+impl<'a> Sequencer<'a> {
+    pub fn new(
+        model: &'a dyn AnyModel,
+        output: Box<dyn Write + Send + 'a>,
+        on_commit: Option<CommitHook<'a>>,
+        on_audit: Option<AuditHook<'a>>,
+    ) -> Self {
+        let (output, flushed, stop_state) = (BufWriter::new(output), Instant::now(), StopState::default());
+        Self { model, output, flushed, on_commit, on_audit, stop_state, applied: 0, shown: 0 }
+    }
+
+    /// If the run starts again from here, what has been shown is not shown twice.
+    pub fn start(&mut self, stop_state: StopState) {
+        (self.stop_state, self.applied) = (stop_state, 0);
+    }
+
+    pub fn stop_state(&self) -> StopState {
+        self.stop_state
+    }
+
+    /// Whether the run is still short of what it has shown, and so must not be interrupted.
+    pub fn is_repeating(&self) -> bool {
+        self.applied < self.shown
+    }
+
+    /// Carries out one event's effects. A failed event keeps what it printed before it failed.
+    pub fn apply(&mut self, stamp: &Stamp, mut effects: Effects) -> Result<(), Error> {
+        if let Some(RecordedEvent::Bytes(bytes)) = &effects.event {
+            let event = self
+                .model
+                .decode_event(bytes)
+                .map_err(|why| Error::Serialization(format!("an event from another rank: {why}")))?;
+            effects.event = Some(RecordedEvent::Value(event));
+        }
+        let is_new = !self.is_repeating();
+        (self.applied, self.shown) = (self.applied + 1, self.shown + u64::from(is_new));
+        if is_new {
+            if let Some(on_audit) = &mut self.on_audit {
+                on_audit(stamp, &mut effects)?;
+            } else {
+                effects.notes.iter().for_each(|note| self.model.perform_note(note));
+            }
+            self.print(&effects.output)?;
+        }
+        if let Some(cause) = effects.failure.take() {
+            return Err(effects.fault(stamp.time(), cause).into());
+        }
+        if let (true, Some(hook), Some(event)) = (is_new, &mut self.on_commit, effects.event()) {
+            let (lp, sender) = (effects.lp, effects.sender);
+            hook(Commit { lp, time: stamp.time(), generation: stamp.generation, sender, event });
+        }
+        self.stop_state.not_done += i64::from(effects.spawned_undone) - i64::from(effects.done_change);
+        self.stop_state.stop_requested |= effects.stop;
+        Ok(())
+    }
+
+    /// Why the run ends here, if the effects so far end it.
+    pub fn stop_reason(&self) -> Option<StopReason> {
+        if self.stop_state.stop_requested {
+            Some(StopReason::Requested)
+        } else {
+            (self.stop_state.not_done == 0).then_some(StopReason::AllDone)
+        }
+    }
+
+    pub fn print(&mut self, text: &[u8]) -> Result<(), Error> {
+        self.output.write_all(text).map_err(Error::Output)
+    }
+
+    /// Keeps the output of a slow run from lingering in the buffer.
+    pub fn flush_if_stale(&mut self) -> Result<(), Error> {
+        if !self.output.buffer().is_empty() && self.flushed.elapsed() > STALE { self.flush() } else { Ok(()) }
+    }
+
+    pub fn flush(&mut self) -> Result<(), Error> {
+        self.flushed = Instant::now();
+        self.output.flush().map_err(Error::Output)
+    }
+}

@@ -1,0 +1,68 @@
+//! A serial epoch: take the earliest event, run it, repeat. It defines the answer.
+
+use std::time::Instant;
+
+use super::epochs::Halt;
+use super::run::Run;
+use crate::base::{Counts, Error, StopReason, Time};
+use crate::services::sharing::AccessBuffer;
+use crate::tuning::{Planner, Status};
+
+impl Run<'_> {
+    /// Runs at most `most` events before `end`.
+    pub(super) fn run_serial(
+        &mut self,
+        most: u64,
+        end: Time,
+        planner: &mut dyn Planner,
+    ) -> Result<Halt, Error> {
+        let Self { workers, sequencer, monitor, totals, .. } = self;
+        let (partition, mut committed, mut time) = (workers.partitions[0].as_mut(), 0, 0.0);
+        partition.sharing().buffer = AccessBuffer::serial(std::mem::take(&mut self.state), self.rules.audits);
+        monitor.reset_stride();
+        monitor.look_by(Instant::now());
+        let halt = loop {
+            if let Some(serial_loop) = self.serial_loop {
+                serial_loop(partition.stepper().as_mut(), end, self.saving.undoes, &mut |stamp, effects| {
+                    (committed, time) = (committed + 1, stamp.time());
+                    effects.map_or(Ok(()), |effects| sequencer.apply(&stamp, *effects))?;
+                    if monitor.tick(1) { monitor.require_fit() } else { Ok(()) }
+                        .map(|()| sequencer.stop_reason().is_none())
+                })?;
+                break Halt::Over(sequencer.stop_reason());
+            }
+            let (events, last, effects) =
+                partition.run_serially((most - committed).min(monitor.countdown().into()), end);
+            if events == 0 {
+                break Halt::Over(None);
+            }
+            (committed, time) = (committed + events, last.time());
+            if let Some(effects) = effects {
+                sequencer.apply(&last, *effects)?;
+                if let Some(reason) = sequencer.stop_reason() {
+                    break Halt::Over(Some(reason));
+                }
+            }
+            if committed == most {
+                break Halt::Break(None);
+            }
+            if monitor.tick(events as u32) {
+                let counts = Counts { committed, ..Counts::default() };
+                let status = Status::new(time, totals.counts, counts, partition.store().pending_len() as u64);
+                sequencer.flush_if_stale()?;
+                monitor.require_fit()?;
+                monitor.is_suspended = sequencer.is_repeating();
+                if monitor.is_interrupted(status.progress()) {
+                    break Halt::Over(Some(StopReason::Interrupted));
+                } else if monitor.is_pause_due() {
+                    break Halt::Pause;
+                } else if planner.advise(&status, monitor).is_none() {
+                    break Halt::Break(None);
+                }
+            }
+        };
+        totals.counts.add_serial(committed, time);
+        self.state = std::mem::take(&mut partition.sharing().buffer).state;
+        Ok(halt)
+    }
+}

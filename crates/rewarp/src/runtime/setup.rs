@@ -1,0 +1,139 @@
+//! Checks a run before it starts, and gathers what is fixed for all of it.
+
+use std::sync::Arc;
+
+use super::partition::{AnyModel, Description};
+use crate::base::number::Number;
+use crate::base::{Error, Mode, Settings, Strategy};
+use crate::kernel::SavingPolicy;
+use crate::model::{Rules, WarmUp};
+use crate::net::cluster::Cluster;
+use crate::services::sharing::Globals;
+use crate::snapshot::{Reader, Subject, WARM_UP, Writer};
+use crate::tuning::MemoryGuard;
+
+pub(super) struct Setup {
+    /// With what the cluster and the snapshot add to them.
+    pub settings: Settings,
+    pub rules: Rules,
+    pub saving: SavingPolicy,
+    /// How many LPs the kernel has: the model's, then any hosts.
+    pub addresses: u32,
+    pub subject: Subject,
+    pub memory: MemoryGuard,
+    pub snapshot: Option<Reader>,
+}
+
+impl Setup {
+    pub fn new(
+        model: &dyn AnyModel,
+        description: &Description,
+        settings: &Settings,
+        cluster: &Cluster,
+    ) -> Result<Self, Error> {
+        let lps = settings.check(description.lps, "the setting ")?;
+        let addresses = lps.checked_add(description.hosts).ok_or_else(|| {
+            let most = u32::MAX - description.hosts;
+            Error::Invalid(format!(
+                "a model that multicasts or spawns must have at most {most} LPs, not {lps}"
+            ))
+        })?;
+        if description.borrows && cfg!(panic = "abort") && settings.mode != Mode::Serial {
+            return Err(Error::Invalid(
+                "a model that borrows needs `panic = \"unwind\"`, or serial mode".into(),
+            ));
+        }
+        let globals = description.globals.map_or_else(Globals::new, Globals::duplicate);
+        globals.check()?;
+        let &Description { type_name, retracts, multicasts, spawns, borrows, .. } = description;
+        let subject = Subject::new(
+            type_name,
+            lps,
+            [retracts, multicasts, spawns, borrows],
+            globals.outline(),
+            &settings.parameters,
+        );
+        let mut settings = settings.clone();
+        let snapshot = resume(&mut settings, &subject)?;
+        settings.check(description.lps, "the setting ")?;
+        settings.ranks = cluster.ranks;
+        settings.snapshot.iter().filter(|_| cluster.is_root()).try_for_each(|path| Writer::check(path))?;
+
+        let memory = MemoryGuard::new(settings.memory_limit, cluster.on_machine);
+        let lp_bytes = (u64::from(lps) / cluster.ranks as u64).saturating_mul(description.lp_bytes as u64);
+        memory.require(lp_bytes.saturating_add(globals.bytes()))?;
+        let rules = Rules {
+            lps,
+            seed: settings.seed,
+            generation_limit: settings.generation_limit,
+            memory_limit: memory.limit,
+            lookaheads: Arc::new(model.lookaheads(lps)?),
+            globals: Arc::new(globals),
+            warm_up: Arc::new(WarmUp::new(settings.warm_up.unwrap_or(0.0))),
+            records_events: false,
+            audits: false,
+        };
+        Ok(Self {
+            saving: saving_policy(description, &settings)?,
+            settings,
+            rules,
+            addresses,
+            subject,
+            memory,
+            snapshot,
+        })
+    }
+}
+
+/// For periodic saving, where no interval is set.
+const INTERVAL: u32 = 16;
+
+/// The model's strategy, unless the settings force another.
+fn saving_policy(model: &Description, settings: &Settings) -> Result<SavingPolicy, Error> {
+    let (own, set) = (
+        SavingPolicy { is_timed: settings.adversary.is_none(), ..model.saving },
+        settings.checkpoint_interval,
+    );
+    let checkpoints = |interval, is_incremental| SavingPolicy {
+        undoes: false,
+        interval,
+        is_incremental,
+        is_models: false,
+        ..own
+    };
+    Ok(match settings.recovery {
+        // Such a copy costs less than an undo value does.
+        Strategy::Auto if set.is_none() && own.undoes && model.is_cheap_to_copy => {
+            checkpoints(Some(1), false)
+        }
+        Strategy::Auto if set.is_none() => own,
+        Strategy::Reverse if own.undoes => own,
+        Strategy::Reverse => {
+            let advice = "implement `Reversible`, and return `Reverse` from `Model::recovery`";
+            return Err(Error::Invalid(format!("the model has no reverse handler: {advice}")));
+        }
+        Strategy::Copy => checkpoints(Some(1), false),
+        Strategy::Periodic => checkpoints(set.or(Some(INTERVAL)), false),
+        Strategy::Adaptive => checkpoints(None, true),
+        Strategy::Auto | Strategy::Incremental => checkpoints(set.or(Some(1)), true),
+    })
+}
+
+/// Opens the snapshot to resume, if there is one. Its seed, warm-up and end stand where none is set.
+fn resume(settings: &mut Settings, subject: &Subject) -> Result<Option<Reader>, Error> {
+    let Some(snapshot) = settings.resume.as_deref().map(Reader::open).transpose()? else { return Ok(None) };
+    let header = &snapshot.header;
+    if let Some(difference) = header.subject.difference(subject) {
+        return Err(snapshot.refuse(&difference));
+    }
+    header.complete(settings);
+    if settings.seed != header.seed {
+        return Err(snapshot.refuse(&format!("has seed {}, not {}", header.seed, settings.seed)));
+    }
+    let warm_up = header.subject.noted(WARM_UP);
+    if let Some(time) = settings.warm_up.filter(|&time| time != warm_up.unwrap_or(0.0)) {
+        let (theirs, ours) = (Number(warm_up.unwrap_or(0.0)), Number(time));
+        return Err(snapshot.refuse(&format!("has warm-up {theirs}, not {ours}")));
+    }
+    Ok(Some(snapshot))
+}

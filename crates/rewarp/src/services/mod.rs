@@ -1,0 +1,8 @@
+//! The services. Each is an [`Extension`](crate::kernel::Extension) of the kernel, with a trait that says what it needs of
+//! an executor. None knows of another, or of a model's types.
+
+pub(crate) mod batches;
+pub(crate) mod cross_state;
+pub(crate) mod profile;
+pub(crate) mod retraction;
+pub mod sharing;

@@ -1,0 +1,283 @@
+//! Shared variables as an extension of the kernel.
+//!
+//! Each rank has all variables, and hears of every write and every undone write, so a read never leaves its rank. A
+//! worker tells the worker in its own place on each other rank, which applies the write as if it were its own.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::buffer::AccessBuffer;
+use super::log::{AccessLog, Invalidation, VariableWrite};
+use super::replay::ReplayLog;
+use super::totals::Totals;
+use super::value::{decode_variable, encode_variable};
+use super::versions::Versions;
+use crate::base::{Envelope, LpMap, Numbered, Sorter, Stamp};
+use crate::kernel::{Executor, Extension, GvtUpdate, Hold, Kernel, LocalLps, Position, Unrecoverable};
+
+/// Reads count as rare after so many events of the worker's that make none.
+const RARE: u32 = 8;
+
+pub(crate) trait Shares: Executor {
+    /// Whether the model has globals. For one that never has, it is known at compile time.
+    fn shares(&self) -> bool;
+
+    fn sharing(&self) -> &Sharing;
+
+    fn sharing_mut(&mut self) -> &mut Sharing;
+
+    /// Whether a message may read a shared variable.
+    fn may_read(&self, envelope: &Envelope<Self::Message>) -> bool;
+}
+
+/// One worker's part in the shared variables and accumulators.
+#[derive(Default)]
+pub(crate) struct Sharing {
+    pub buffer: AccessBuffer,
+    log: AccessLog,
+    replay: ReplayLog,
+    /// Events since the last that might read.
+    events_since_read: u32,
+    /// Invalidations from other workers, and the events that invalidations undo, as stamp and LP.
+    invalidations: Vec<Invalidation>,
+    invalid: Vec<(Stamp, u32)>,
+    /// How many writes have gone to other ranks.
+    writes_sent: u64,
+    /// An event's write, its undoing and its next write must stay in order. The senders are ranks.
+    remote_writes: Sorter<EncodedWrite>,
+}
+
+/// A variable, and its value unless the write is undone.
+type EncodedWrite = (u32, Option<Vec<u8>>);
+
+#[derive(Serialize, Deserialize)]
+pub(crate) enum SharingMessage {
+    Invalidation(Invalidation),
+    Write(Box<Numbered<EncodedWrite>>),
+}
+
+impl Sharing {
+    /// Gets ready for a parallel epoch, in which this rank's workers share `lists`.
+    pub fn begin(&mut self, lists: Arc<[Versions]>, totals: Totals, map: &LpMap, has_lbts: bool) {
+        let (place, replay) = (map.layout.place_of(map.worker), std::mem::take(&mut self.replay));
+        let mut log = AccessLog::new(lists.clone(), place, map.layout.threads, has_lbts);
+        log.writes = (map.layout.ranks > 1).then(Vec::new);
+        *self = Self { buffer: AccessBuffer::parallel(lists, place, totals), log, replay, ..Self::default() };
+    }
+
+    /// Gives what the epoch's events have added to the accumulators.
+    pub fn end(&mut self) -> Totals {
+        std::mem::take(&mut self.log).withdraw_remote();
+        std::mem::take(&mut self.buffer).state.totals
+    }
+
+    /// Logs the accesses of some events, and publishes the writes. Only the last, at `stamp`, can have accessed a variable.
+    /// If they are saved, `first` is where they start in the history, and `earlier` counts those before a stamp. Says whether
+    /// a saved event has read.
+    #[inline(always)]
+    fn record(
+        &mut self,
+        earlier: impl Fn(&Stamp) -> u64,
+        first: Option<Position>,
+        stamp: Stamp,
+        lp: u32,
+        index: usize,
+    ) -> bool {
+        let position = |stamp: &Stamp| Some(first? + earlier(stamp));
+        for addend in self.buffer.addends.drain(..) {
+            self.log.add(position(&addend.stamp), addend, &mut self.buffer.state.totals);
+        }
+        let (position, mut has_read) = (position(&stamp), false);
+        for access in self.buffer.accesses.drain(..) {
+            if let Some(value) = access.read.as_ref().filter(|_| first.is_some()) {
+                self.replay.keep(index, stamp, value);
+                has_read = true;
+            }
+            self.log.access(position, stamp, lp, access);
+        }
+        has_read
+    }
+
+    /// The earliest invalidation of a variable covers the others.
+    fn merge_invalidations(&mut self) {
+        self.invalidations.append(&mut self.log.own_invalidations);
+        self.invalidations.sort_unstable_by_key(|invalidation| (invalidation.variable, invalidation.stamp));
+        self.invalidations.dedup_by_key(|invalidation| invalidation.variable);
+    }
+
+    /// An event whose read no longer holds, with its LP.
+    fn next_invalid(&mut self) -> Option<(Stamp, u32)> {
+        while self.invalid.is_empty() {
+            let invalidation = self.log.own_invalidations.pop().or_else(|| self.invalidations.pop())?;
+            self.log.find_invalid(&invalidation, &mut self.invalid);
+        }
+        self.invalid.pop()
+    }
+
+    fn send(
+        &mut self,
+        map: &LpMap,
+        post: &mut dyn FnMut(usize, Stamp, SharingMessage),
+    ) -> Result<(), String> {
+        let (local, layout) = (map.local_workers(), map.layout);
+        for (place, invalidation) in self.log.invalidations.drain(..) {
+            post(local.start + place, invalidation.stamp, SharingMessage::Invalidation(invalidation));
+        }
+        for VariableWrite { variable, stamp, value } in
+            self.log.writes.iter_mut().flat_map(|writes| writes.drain(..))
+        {
+            let item = (variable, value.map(|value| encode_variable(variable, &value)).transpose()?);
+            let write =
+                Numbered { sender: layout.rank_of(map.worker), number: self.writes_sent, stamp, item };
+            self.writes_sent += 1;
+            let peers = (map.worker - local.start..layout.workers()).step_by(layout.threads);
+            for worker in peers.filter(|&worker| worker != map.worker) {
+                post(worker, stamp, SharingMessage::Write(Box::new(write.clone())));
+            }
+        }
+        Ok(())
+    }
+
+    fn receive(&mut self, message: SharingMessage) -> Result<(), String> {
+        match message {
+            SharingMessage::Invalidation(invalidation) => self.invalidations.push(invalidation),
+            SharingMessage::Write(write) => {
+                for Numbered { stamp, item: (variable, value), .. } in self.remote_writes.sort(*write) {
+                    let value = value
+                        .map(|bytes| decode_variable(variable, &self.log.latest(variable), &bytes))
+                        .transpose()?;
+                    self.log.apply_remote(VariableWrite { variable, stamp, value });
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// `None` in a model with no globals, so that the hooks then compile to nothing.
+#[inline(always)]
+fn in_use<X: Shares>(executor: &mut X) -> Option<&mut Sharing> {
+    executor.shares().then(|| executor.sharing_mut())
+}
+
+pub(crate) struct SharedVariables;
+
+impl<X: Shares> Extension<X> for SharedVariables {
+    type Message = SharingMessage;
+
+    const IS_USED: bool = true;
+
+    fn begin(lps: &mut LocalLps<X>, are_unchanged: bool) {
+        let coasting = if lps.coasts() { lps.len() } else { 0 };
+        if let Some(sharing) = in_use(&mut lps.executor).filter(|_| !are_unchanged) {
+            sharing.replay = ReplayLog::new(if sharing.log.has_variables() { coasting } else { 0 });
+        }
+    }
+
+    /// A write has no lookahead, so a read is safe only when all before it has run.
+    #[inline(always)]
+    fn has_lookahead(executor: &X, next: &Envelope<X::Message>) -> bool {
+        !executor.may_read(next)
+    }
+
+    /// An event that reads is far likelier to be undone than others. If such events are rare, each gets
+    /// a checkpoint, so that undoing it takes no coasting forward.
+    #[inline(always)]
+    fn wants_checkpoint(executor: &mut X, next: &Envelope<X::Message>) -> bool {
+        let may_read = executor.may_read(next);
+        in_use(executor).is_some_and(|Sharing { events_since_read: since, .. }| {
+            std::mem::replace(since, if may_read { 0 } else { since.saturating_add(1) }) >= RARE && may_read
+        })
+    }
+
+    #[inline(always)]
+    fn has_run(lps: &mut LocalLps<X>, events: &[Envelope<X::Message>], are_saved: bool) {
+        if lps.executor.shares() && !lps.executor.sharing().buffer.is_empty() {
+            record(lps, events, are_saved);
+        }
+    }
+
+    #[inline(always)]
+    fn between_steps(kernel: &mut Kernel<X>) {
+        let Some(sharing) = in_use(&mut kernel.lps.executor) else { return };
+        if !(sharing.invalidations.is_empty() && sharing.log.own_invalidations.is_empty()) {
+            sharing.merge_invalidations();
+            while let Some((stamp, lp)) = kernel.lps.executor.sharing_mut().next_invalid() {
+                kernel.roll_back(lp, &stamp);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn before_rollback(Kernel { lps, .. }: &mut Kernel<X>, lp: u32, stamp: &Stamp) {
+        let index = lps.map().index(lp);
+        in_use(&mut lps.executor).into_iter().for_each(|sharing| sharing.replay.drop_from(index, stamp));
+    }
+
+    #[inline(always)]
+    fn on_undo(executor: &mut X, _: u32, position: Position) {
+        in_use(executor).into_iter().for_each(|sharing| sharing.log.undo(position));
+    }
+
+    #[inline(always)]
+    fn before_replay(executor: &mut X, index: usize, stamp: &Stamp) {
+        if let Some(sharing) = in_use(executor) {
+            sharing.buffer.replayed_reads = sharing.replay.of_event(index, stamp);
+        }
+    }
+
+    #[inline(always)]
+    fn forget_before(executor: &mut X, index: usize, stamp: &Stamp) {
+        in_use(executor).into_iter().for_each(|sharing| sharing.replay.drop_before(index, stamp));
+    }
+
+    fn on_commit(kernel: &mut Kernel<X>, horizon: &Stamp) {
+        let front = kernel.lps.positions().start;
+        if let Some(sharing) = in_use(&mut kernel.lps.executor) {
+            sharing.log.commit(front, horizon, &mut sharing.buffer.state.totals);
+        }
+    }
+
+    fn on_gvt(kernel: &mut Kernel<X>, update: &GvtUpdate) {
+        if let Some(sharing) = in_use(&mut kernel.lps.executor).filter(|_| update.window == 0) {
+            sharing.log.shrink();
+        }
+    }
+
+    #[inline(always)]
+    fn earliest(executor: &X, hold: Hold) -> Stamp {
+        match hold {
+            Hold::InTransit if executor.shares() => executor.sharing().remote_writes.earliest_waiting(),
+            Hold::Revocable if executor.shares() => executor.sharing().log.earliest_revocable(),
+            _ => Stamp::NEVER,
+        }
+    }
+
+    #[inline(always)]
+    fn send(lps: &mut LocalLps<X>, post: &mut impl FnMut(usize, Stamp, SharingMessage)) {
+        let (executor, map) = lps.executor_and_map();
+        if let Some(Err(why)) = in_use(executor).map(|sharing| sharing.send(map, post)) {
+            lps.halt(Unrecoverable::Unserializable(why));
+        }
+    }
+
+    fn receive(kernel: &mut Kernel<X>, message: SharingMessage) {
+        if let Err(why) = kernel.lps.executor.sharing_mut().receive(message) {
+            kernel.lps.halt(Unrecoverable::Unserializable(why));
+        }
+    }
+}
+
+#[inline(never)]
+fn record<X: Shares>(lps: &mut LocalLps<X>, events: &[Envelope<X::Message>], are_saved: bool) {
+    let Envelope { stamp, to, .. } = events[events.len() - 1];
+    let (first, index) = (are_saved.then(|| lps.positions().end - events.len() as u64), lps.map().index(to));
+    let earlier = |stamp: &Stamp| events.partition_point(|event| event.stamp.precedes(stamp)) as u64;
+    if lps.executor.sharing_mut().record(earlier, first, stamp, to, index) && !lps.is_earliest(&stamp) {
+        let log = &mut lps.executor.sharing_mut().log;
+        log.mark_revocable(stamp);
+        let earliest = log.earliest_revocable();
+        lps.hold_lbts(earliest);
+    }
+}

@@ -1,0 +1,25 @@
+//! What adapts a run to its model and machine: the throttle on optimism, the choice of mode, load balancing and the memory
+//! limit. None of it can change the answer.
+
+mod balancer;
+mod candidates;
+mod gvt_interval;
+mod load;
+mod memory;
+mod meter;
+mod mode_selector;
+mod monitor;
+mod planner;
+mod random;
+mod throttle;
+mod window;
+
+pub(crate) use balancer::{Load, LpLoad, balance};
+pub(crate) use gvt_interval::{GvtInterval, Stopwatch};
+pub(crate) use load::LoadMeter;
+pub(crate) use memory::MemoryGuard;
+pub(crate) use mode_selector::ModeSelector;
+pub(crate) use monitor::{Monitor, ProgressHook, ResourceUsage};
+pub(crate) use planner::{Measurement, ModelTraits, Plan, Planner};
+pub(crate) use random::{RandomPlanner, RandomThrottle};
+pub(crate) use throttle::{AdaptiveThrottle, Status, Throttle, ThrottleParameters};

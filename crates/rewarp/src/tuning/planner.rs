@@ -1,0 +1,67 @@
+//! Who decides how each epoch of a run is run, and when it ends.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::monitor::Monitor;
+use super::throttle::Status;
+use crate::base::{Directory, Mode};
+
+/// How an epoch is run.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Plan {
+    /// Never [`Mode::Auto`].
+    pub mode: Mode,
+    pub workers: usize,
+    /// `None` leaves the placement to the settings.
+    pub directory: Option<Arc<Directory>>,
+    /// The most events of a serial epoch.
+    pub events: u64,
+}
+
+impl Plan {
+    pub fn new(mode: Mode, workers: usize) -> Self {
+        Self {
+            mode,
+            workers: if mode == Mode::Serial { 1 } else { workers },
+            directory: None,
+            events: u64::MAX,
+        }
+    }
+}
+
+/// What is known of a model before it runs.
+#[derive(Clone, Copy)]
+pub(crate) struct ModelTraits {
+    /// How many LPs the kernel has.
+    pub addresses: u32,
+    pub has_lookahead: bool,
+    /// Whether any LP starts with a choice of synchronization.
+    pub has_choices: bool,
+    pub has_batches: bool,
+}
+
+/// A period over which the workers measure their load.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Measurement {
+    pub number: u32,
+    /// Whether they time each event, so that LPs can be moved when the epoch ends.
+    pub is_detailed: bool,
+}
+
+pub(crate) trait Planner: Send {
+    /// The next epoch. `balanced` comes from a detailed measurement that the last one ended with.
+    fn plan(&mut self, balanced: Option<Directory>) -> Plan;
+
+    /// The next epoch, when the last has ended only for a sample or a snapshot.
+    fn carry_on(&mut self) -> Plan {
+        self.plan(None)
+    }
+
+    /// For auto mode, when no thread can start: plans only one worker for each of so many ranks from now on.
+    fn forbid_threads(&mut self, _ranks: usize) {}
+
+    /// The measurement to go on with, or `None` to end the epoch.
+    fn advise(&mut self, status: &Status, monitor: &mut Monitor) -> Option<Measurement>;
+}
