@@ -1,4 +1,4 @@
-/* The ways in which a model gives up. In a handler they end only the event, which may yet be rolled back. */
+/* exit, abort and assert. In a handler they end only the event, which may yet be rolled back. */
 #include <assert.h>
 #include <stdlib.h>
 #include <unistd.h>

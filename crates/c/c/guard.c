@@ -14,7 +14,7 @@
 
 #include "runtime.h"
 
-/* How a call can end, beside by a signal's number. See `ffi/guard.rs`. */
+/* How a call can end, beside by a signal's number. See `handler/guard.rs`. */
 enum { RETURNED = 0, ESCAPED = -1, OVERRAN = -2, OVERFLOWED = -3 };
 
 enum {
@@ -51,7 +51,7 @@ void rewarp_call_on_stack(void *data, void (*code)(void *), char *top);
 
 static atomic_uint longest;
 static struct sigaction earlier[NSIG];
-static pthread_key_t farewell;
+static pthread_key_t thread_exit_key;
 
 static void on_crash(int signal, siginfo_t *info, void *context)
 {
@@ -94,14 +94,14 @@ static void prepare_process(void)
         sigaction(CRASHES[i], &action, &earlier[CRASHES[i]]);
     action.sa_sigaction = on_tick;
     sigaction(SIGVTALRM, &action, NULL);
-    pthread_key_create(&farewell, leave_thread);
+    pthread_key_create(&thread_exit_key, leave_thread);
 }
 
 static void prepare_thread(void)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, prepare_process);
-    pthread_setspecific(farewell, &thread);
+    pthread_setspecific(thread_exit_key, &thread);
     thread.signal_stack = malloc(SIGNAL_STACK_BYTES);
     sigaltstack(&(stack_t){.ss_sp = thread.signal_stack, .ss_size = SIGNAL_STACK_BYTES}, NULL);
 

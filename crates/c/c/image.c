@@ -16,7 +16,7 @@ struct site {
 };
 extern struct site __start_rewarp_sites[] WEAK, __stop_rewarp_sites[] WEAK;
 
-/* See `ffi/image.rs`. */
+/* See `system/image.rs`. */
 struct image {
     char *whole[2], *text[2], *data[2], *bss[2];
     size_t sites;

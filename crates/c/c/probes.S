@@ -1,23 +1,23 @@
 /* What instrumented code calls before it touches the address in %r11. A probe keeps every other register. It knows
-   the accesses that need nothing, and passes the rest to the Rust half. See `sharing/sight.rs`. */
+   the accesses that need nothing, and passes the rest to the Rust half. See `system/image.rs`. */
 
 #define HEAP_BITS 45
 
-#define SIGHT(offset) %fs:rewarp_sight@tpoff + offset
-#define OWN SIGHT(0)
-#define LAST_READ SIGHT(4)
-#define LAST_WRITTEN SIGHT(8)
-#define LP_BITS SIGHT(12)
+#define CACHE(offset) %fs:probe_cache@tpoff + offset
+#define OWN CACHE(0)
+#define LAST_READ CACHE(4)
+#define LAST_WRITTEN CACHE(8)
+#define LP_BITS CACHE(12)
 #define WINDOWS 16
 #define WINDOW_BYTES 32
-#define START(window) SIGHT(WINDOWS + window * WINDOW_BYTES)
-#define LENGTH(window) SIGHT(WINDOWS + window * WINDOW_BYTES + 8)
-#define SHIFT(window) SIGHT(WINDOWS + window * WINDOW_BYTES + 16)
-#define PASSES(window) SIGHT(WINDOWS + window * WINDOW_BYTES + 24)
+#define START(window) CACHE(WINDOWS + window * WINDOW_BYTES)
+#define LENGTH(window) CACHE(WINDOWS + window * WINDOW_BYTES + 8)
+#define SHIFT(window) CACHE(WINDOWS + window * WINDOW_BYTES + 16)
+#define PASSES(window) CACHE(WINDOWS + window * WINDOW_BYTES + 24)
 
     .section .tbss, "awT", @nobits
     .balign 64
-rewarp_sight:
+probe_cache:
     .zero WINDOWS + 4 * WINDOW_BYTES
     .globl rewarp_frozen
 rewarp_frozen:
@@ -32,7 +32,7 @@ heaps:
     .globl rewarp_sight_of_thread
 rewarp_sight_of_thread:
     movq %fs:0, %rax
-    leaq rewarp_sight@tpoff(%rax), %rax
+    leaq probe_cache@tpoff(%rax), %rax
     ret
 
 .macro entry name

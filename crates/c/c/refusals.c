@@ -1,4 +1,4 @@
-/* The ways in which a parser refuses its flags. They must not exit, since MPI has to be ended, and one rank speaks for all. */
+/* argp's error functions. They must not exit, since MPI has to be ended, and one rank reports for all. */
 #include <argp.h>
 #include <setjmp.h>
 #include <string.h>
@@ -7,26 +7,26 @@
 
 static const char REFUSED[] = "the model has refused its flags";
 
-static _Thread_local jmp_buf *way_out;
+static _Thread_local jmp_buf *refusal_jump;
 static char reason[REWARP_SMALL];
 
 const char *rewarp_catch_refusal(bool (*parse)(int, char **), int count, char **arguments)
 {
     jmp_buf here;
     if (setjmp(here)) {
-        way_out = NULL;
+        refusal_jump = NULL;
         return *reason ? reason : REFUSED;
     }
-    way_out = &here;
+    refusal_jump = &here;
     bool is_accepted = parse(count, arguments);
-    way_out = NULL;
+    refusal_jump = NULL;
     return is_accepted ? NULL : REFUSED;
 }
 
 void rewarp_refuse_if_parsing(void)
 {
-    if (way_out)
-        longjmp(*way_out, 1);
+    if (refusal_jump)
+        longjmp(*refusal_jump, 1);
 }
 
 static void explain(int code, const char *format, va_list arguments)

@@ -14,7 +14,7 @@ static void schedule(unsigned receiver, double time, unsigned type, void *conten
 unsigned n_prc_tot;
 void (*ScheduleNewEvent)(unsigned, double, unsigned, void *, unsigned) = schedule;
 
-/* See `ffi/v2/options.rs`. */
+/* See `ffi/v2/main.rs`. */
 struct flag {
     const char *name, *value, *help;
     int key;

@@ -5,7 +5,7 @@ void ProcessEvent(void);
 __attribute__((weak)) void OnGVT(void);
 __attribute__((weak)) extern char model_argp[], topology_settings[], abm_settings[];
 
-/* See `ffi/v2/mod.rs`. */
+/* See `ffi/v2/main.rs`. */
 struct definitions {
     void (*process)(void), (*is_done)(void);
     void *options, *topology, *agents;

@@ -1,4 +1,4 @@
-/* What of version 3 is simpler in C. */
+/* The parts of version 3 that need C: a weak symbol and a variadic function. */
 #include "runtime.h"
 
 /* A model may define its own. */

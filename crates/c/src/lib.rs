@@ -4,27 +4,19 @@
 //! heap is then borrowed, and a global is a shared variable. `rewarp cc` links this library.
 #![cfg(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu"))]
 
-mod call;
-mod draws;
-mod engine;
-mod event;
+// Imports point left: system, random, heap, output, sharing, regions, handler, v2, v3, model, launch, ffi.
 mod ffi;
+mod handler;
 mod heap;
 mod launch;
 mod model;
-mod preamble;
+mod output;
+mod random;
+mod regions;
 mod sharing;
-mod streams;
-mod this_build;
+mod system;
 mod v2;
 mod v3;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
 #[global_allocator]
 static ALLOCATOR: rewarp::memory::CacheAware = rewarp::memory::CacheAware;
-
-/// A handler that unwinds leaves nothing half done under these locks.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}

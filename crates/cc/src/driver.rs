@@ -1,4 +1,4 @@
-//! Runs gcc, and comes between it and its assembler.
+//! Runs gcc, and instruments its assembly before that is assembled.
 
 use std::ffi::{OsStr, OsString};
 use std::fs;
@@ -116,9 +116,9 @@ fn step(tool: &OsStr, arguments: &[OsString]) -> Result<u8, String> {
     let compiles = Path::new(tool).ends_with("cc1") && !arguments.iter().any(|argument| argument == "-E");
     let output = arguments.iter().skip_while(|argument| *argument != "-o").nth(1).map(Path::new);
     if let Some(path) = output.filter(|path| compiles && status == 0 && path.is_file()) {
-        let trouble = |error| format!("cannot rewrite {}: {error}", path.display());
-        let assembly = instrument::instrument(&fs::read(path).map_err(trouble)?)?;
-        fs::write(path, assembly).map_err(trouble)?;
+        let describe = |error| format!("cannot rewrite {}: {error}", path.display());
+        let assembly = instrument::instrument(&fs::read(path).map_err(describe)?)?;
+        fs::write(path, assembly).map_err(describe)?;
     }
     Ok(status)
 }

@@ -6,12 +6,12 @@ use std::{fs, io};
 use crate::kit::Kit;
 
 pub fn run(prefix: &Path) -> Result<(), String> {
-    let (from, trouble) = (Kit::find()?, |error| format!("cannot install in {}: {error}", prefix.display()));
-    let prefix = fs::create_dir_all(prefix).and_then(|()| prefix.canonicalize()).map_err(trouble)?;
+    let (from, describe) = (Kit::find()?, |error| format!("cannot install in {}: {error}", prefix.display()));
+    let prefix = fs::create_dir_all(prefix).and_then(|()| prefix.canonicalize()).map_err(describe)?;
     let to = Kit::under(&prefix);
     for (from, to) in [(&from.folder, &to.folder), (&from.runtime, &to.runtime), (&from.program, &to.program)]
     {
-        copy(from, to).map_err(trouble)?;
+        copy(from, to).map_err(describe)?;
     }
     let mut compile = to.compile_flags();
     compile.push("-DROOTSIM_API=3".into());
@@ -20,7 +20,7 @@ pub fn run(prefix: &Path) -> Result<(), String> {
         ("lib/pkgconfig/rewarp.pc", pkg_config(&compile, &link)),
         ("lib/cmake/Rewarp/RewarpConfig.cmake", cmake(&compile, &link)),
     ] {
-        replace(&prefix.join(path), |path| fs::write(path, text)).map_err(trouble)?;
+        replace(&prefix.join(path), |path| fs::write(path, text)).map_err(describe)?;
     }
     eprintln!("installed {}", to.program.display());
     Ok(())

@@ -1,6 +1,6 @@
 //! What a line of gcc's x86-64 assembly does to memory.
 //!
-//! To take an access for longer than it is, or a read for a write, costs only speed. So doubts go that way.
+//! To overestimate an access, or to take a read for a write, costs only speed. So doubtful cases err that way.
 
 #[derive(Debug, PartialEq)]
 pub struct Access<'a> {
@@ -72,7 +72,7 @@ pub fn needs_flags<'a>(lines: impl Iterator<Item = &'a str>) -> bool {
         .unwrap_or(true)
 }
 
-/// At the commas outside parentheses.
+/// Splits operands at the commas outside parentheses.
 fn split(operands: &str) -> Vec<&str> {
     let mut depth = 0;
     let is_separator = |character| {

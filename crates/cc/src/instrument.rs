@@ -34,7 +34,7 @@ pub fn instrument(assembly: &[u8]) -> Result<Vec<u8>, String> {
         assembly.split(|&byte| byte == b'\n').filter_map(|line| line.strip_suffix(b":")).collect();
     let watched: Vec<_> =
         WATCHED.split_whitespace().filter(|name| !defined.contains(&name.as_bytes())).collect();
-    // Inline assembly and some prologues name it all the same.
+    // Inline assembly and some prologues use r11 although it is reserved, so probes must then save it.
     let keeps_register = assembly.windows(3).any(|text| text == b"r11");
     let lines: Vec<_> = assembly.split_inclusive(|&byte| byte == b'\n').collect();
     for (number, &bytes) in lines.iter().enumerate() {

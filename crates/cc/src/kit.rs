@@ -17,7 +17,7 @@ pub struct Kit {
 }
 
 impl Kit {
-    /// That of the running program: installed with it, or where it was built.
+    /// Finds the running program's kit: installed with it, or where it was built.
     pub fn find() -> Result<Self, String> {
         if cfg!(not(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu"))) {
             return Err("C models need x86-64 Linux with the GNU C library".into());

@@ -14,7 +14,7 @@ use std::process::ExitCode;
 /// Does what gcc would with these arguments, but for a model.
 #[doc(hidden)]
 pub fn cc(arguments: &[OsString]) -> ExitCode {
-    conclude(driver::run(arguments))
+    exit_code(driver::run(arguments))
 }
 
 /// Installs the running program and its kit for C under the prefix that the one argument names.
@@ -22,7 +22,7 @@ pub fn cc(arguments: &[OsString]) -> ExitCode {
 pub fn install(arguments: &[OsString]) -> ExitCode {
     match arguments {
         [prefix] if !prefix.as_encoded_bytes().starts_with(b"-") => {
-            conclude(install::run(prefix.as_ref()).map(|()| 0))
+            exit_code(install::run(prefix.as_ref()).map(|()| 0))
         }
         _ => {
             eprintln!("usage: rewarp install PREFIX, such as ~/.local");
@@ -31,7 +31,7 @@ pub fn install(arguments: &[OsString]) -> ExitCode {
     }
 }
 
-fn conclude(outcome: Result<u8, String>) -> ExitCode {
+fn exit_code(outcome: Result<u8, String>) -> ExitCode {
     ExitCode::from(outcome.unwrap_or_else(|message| {
         eprintln!("error: {message}");
         1

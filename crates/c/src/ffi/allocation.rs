@@ -3,14 +3,14 @@
 use std::ffi::c_void;
 
 use super::events::rewarp_see;
-use super::guard::serve;
-use crate::call::{Call, Outcome, Phase};
+use crate::handler::guard::with_call;
+use crate::handler::{Call, Phase};
 use crate::heap::{SPACE, arena, is_among_heaps};
-use crate::lock;
+use crate::system::{Outcome, lock};
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_aligned_alloc(alignment: usize, bytes: usize) -> usize {
-    let address = serve(|call| {
+    let address = with_call(|call| {
         Ok(match call {
             _ if !alignment.is_power_of_two() => None,
             Some(call) => call.allocate(bytes, alignment),
@@ -31,16 +31,16 @@ extern "C" fn rewarp_malloc(bytes: usize) -> usize {
 
 enum Block {
     Sized(usize),
-    /// In a heap whose map is gone. It has at most so many bytes.
+    /// The block's heap has no map any more, so only an upper bound on its size is known.
     Bounded(usize),
     OfTheLibrary,
 }
 
-/// It frees the block too if asked, unless that could not be undone.
-fn reach(call: Option<&mut Call>, address: usize, frees: bool) -> Outcome<Block> {
+/// Looks a block up, and frees it if asked, unless that could not be undone.
+fn access_block(call: Option<&mut Call>, address: usize, frees: bool) -> Outcome<Block> {
     match call {
         Some(call) if is_among_heaps(address) && call.phase != Phase::Finish => {
-            call.reach_block(address, frees).map(Block::Sized)
+            call.access_block(address, frees).map(Block::Sized)
         }
         _ if is_among_heaps(address) => {
             Ok(Block::Bounded(lock(&SPACE).and_then(|space| space.room_after(address)).unwrap_or(0)))
@@ -57,7 +57,9 @@ fn reach(call: Option<&mut Call>, address: usize, frees: bool) -> Outcome<Block>
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_free(block: *mut c_void) {
-    if !block.is_null() && matches!(serve(|call| reach(call, block.addr(), true)), Block::OfTheLibrary) {
+    if !block.is_null()
+        && matches!(with_call(|call| access_block(call, block.addr(), true)), Block::OfTheLibrary)
+    {
         // SAFETY: the model says that the C library has allocated it.
         unsafe { libc::free(block) };
     }
@@ -68,7 +70,7 @@ extern "C" fn rewarp_realloc(block: *mut c_void, bytes: usize) -> usize {
     if block.is_null() {
         return rewarp_malloc(bytes);
     }
-    let size = match serve(|call| reach(call, block.addr(), false)) {
+    let size = match with_call(|call| access_block(call, block.addr(), false)) {
         Block::Sized(size) if bytes <= size && bytes > size / 2 => return block.addr(),
         Block::Sized(size) | Block::Bounded(size) => size,
         // SAFETY: the model says that the C library has allocated it. If not, this faults as the model's own call would.

@@ -5,12 +5,12 @@ use std::sync::Mutex;
 
 use rewarp::rand::{Rng, RngExt};
 
-use super::events::rewarp_see;
-use super::guard::{Handlers, serve};
-use super::memory::{deliver, deliver_all};
-use crate::call::Outcome;
-use crate::v3::{self, Configuration, Network, Stream, topologies};
-use crate::{draws, lock};
+use super::events::{rewarp_see, store_result, store_results};
+use crate::handler::guard::{Handlers, with_call};
+use crate::launch::v3::{Configuration, run};
+use crate::random;
+use crate::system::{Outcome, lock};
+use crate::v3::{self, Network, Stream, topologies};
 
 const INVALID: u64 = u64::MAX;
 const SERIAL: u32 = 1;
@@ -41,11 +41,11 @@ unsafe extern "C" {
 extern "C" fn rewarp_v3_init(raw: Option<&RawConfiguration>) -> c_int {
     let raw =
         raw.filter(|raw| raw.lps > 0 && raw.handlers.process.is_some() && raw.handlers.is_done.is_some());
-    let configuration =
-        raw.map(|&RawConfiguration { lps, threads, end, checkpoint_interval, pins, handlers, .. }| {
-            let is_serial = raw.is_some_and(|raw| raw.is_serial || raw.synchronization == SERIAL);
-            Configuration { lps, threads, end, checkpoint_interval, pins, is_serial, handlers }
-        });
+    let configuration = raw.map(|raw| {
+        let &RawConfiguration { lps, threads, end, checkpoint_interval, pins, handlers, .. } = raw;
+        let is_serial = raw.is_serial || raw.synchronization == SERIAL;
+        Configuration { lps, threads, end, checkpoint_interval, pins, is_serial, handlers }
+    });
     *lock(&CONFIGURATION) = configuration;
     if raw.is_none() {
         eprintln!("error: RootsimInit needs at least one LP, a `dispatcher` and a `committed`");
@@ -57,7 +57,7 @@ extern "C" fn rewarp_v3_init(raw: Option<&RawConfiguration>) -> c_int {
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v3_run() -> c_int {
     let Some(configuration) = *lock(&CONFIGURATION) else { return -1 };
-    match v3::run(configuration) {
+    match run(configuration) {
         0 => 0,
         status => std::process::exit(status.into()),
     }
@@ -65,7 +65,7 @@ extern "C" fn rewarp_v3_run() -> c_int {
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v3_stop() {
-    serve(|call| {
+    with_call(|call| {
         match call {
             Some(call) => call.engine.stop(),
             // From a signal handler or another thread: as Ctrl-C does, it ends the run at a committed point.
@@ -78,7 +78,7 @@ extern "C" fn rewarp_v3_stop() {
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v3_seed(number: u32, stream: *mut Stream) {
-    deliver(stream, Stream::new(rewarp_v3_master_seed(), number));
+    store_result(stream, Stream::new(rewarp_v3_master_seed(), number));
 }
 
 #[inline]
@@ -86,7 +86,7 @@ fn draw<T>(place: *mut Stream, act: impl FnOnce(&mut Stream) -> Outcome<T>) -> T
     rewarp_see(place.cast(), size_of::<Stream>(), true);
     // SAFETY: the model has passed its stream. If the pointer is bad, this faults as its own code would.
     let mut stream = unsafe { place.read_volatile() };
-    let value = serve(|_| act(&mut stream));
+    let value = with_call(|_| act(&mut stream));
     // SAFETY: likewise.
     unsafe { place.write(stream) };
     value
@@ -104,51 +104,51 @@ extern "C" fn rewarp_v3_random(stream: *mut Stream) -> f64 {
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v3_normal(stream: *mut Stream) -> f64 {
-    draw(stream, |rng| Ok(draws::normal(rng)))
+    draw(stream, |rng| Ok(random::normal(rng)))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v3_range(stream: *mut Stream, min: i32, max: i32) -> i32 {
-    draw(stream, |rng| draws::range(rng, min, max))
+    draw(stream, |rng| random::range(rng, min, max))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v3_skewed_range(stream: *mut Stream, x: i32, min: i32, max: i32) -> i32 {
-    draw(stream, |rng| draws::skewed_range(rng, x, min, max))
+    draw(stream, |rng| random::skewed_range(rng, x, min, max))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v3_gamma(stream: *mut Stream, shape: u32) -> f64 {
-    draw(stream, |rng| Ok(draws::gamma(rng, shape)))
+    draw(stream, |rng| Ok(random::gamma(rng, shape)))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v3_unit_exponential(stream: *mut Stream) -> f64 {
-    draw(stream, |rng| draws::exponential(rng, 1.0))
+    draw(stream, |rng| random::exponential(rng, 1.0))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v3_zipf(stream: *mut Stream, skew: f64, limit: u32) -> u32 {
-    draw(stream, |rng| draws::zipf(rng, skew, limit))
+    draw(stream, |rng| random::zipf(rng, skew, limit))
 }
 
-fn look<T>(handle: usize, act: impl FnOnce(&Network) -> T) -> T {
-    serve(|_| topologies::look(handle, act))
+fn read<T>(handle: usize, act: impl FnOnce(&Network) -> T) -> T {
+    with_call(|_| topologies::read(handle, act))
 }
 
 fn change<T>(handle: usize, act: impl FnOnce(&mut Network) -> T) -> T {
-    serve(|call| topologies::change(call.map(|call| call.phase), handle, act))
+    with_call(|call| topologies::change(call.map(|call| call.phase), handle, act))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v3_new_topology(geometry: u32, count: c_int, first: u32, second: u32) -> usize {
     let network = || Network::new(geometry, [first, second].get(..usize::try_from(count).ok()?)?);
-    serve(|call| network().map_or(Ok(0), |network| topologies::add(call.map(|call| call.phase), network)))
+    with_call(|call| network().map_or(Ok(0), |network| topologies::add(call.map(|call| call.phase), network)))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v3_release(handle: usize) {
-    serve(|call| {
+    with_call(|call| {
         topologies::release(call.map(|call| call.phase), handle);
         Ok(())
     });
@@ -156,45 +156,45 @@ extern "C" fn rewarp_v3_release(handle: usize) {
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v3_regions(handle: usize) -> u64 {
-    look(handle, Network::regions)
+    read(handle, Network::regions)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v3_directions(handle: usize, from: u64) -> u64 {
-    look(handle, |network| network.count_neighbours(from))
+    read(handle, |network| network.receivers(from).len() as u64)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v3_receiver(handle: usize, from: u64, direction: u32) -> u64 {
-    serve(|call| {
+    with_call(|call| {
         let find = |rng: &mut _| {
-            topologies::look(handle, |network| network.receiver(from, direction, rng).unwrap_or(INVALID))
+            topologies::read(handle, |network| network.receiver(from, direction, rng).unwrap_or(INVALID))
         };
         match call {
             Some(call) => find(call.engine.rng()),
-            None => find(&mut lock(&v3::OUTSIDE)),
+            None => find(&mut lock(&v3::OUTSIDE_RNG)),
         }
     })
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v3_receivers(handle: usize, from: u64, receivers: *mut u64) {
-    deliver_all(receivers, look(handle, |network| network.receivers(from)));
+    store_results(receivers, read(handle, |network| network.receivers(from)));
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v3_is_neighbour(handle: usize, from: u64, to: u64) -> bool {
-    look(handle, |network| network.is_neighbour(from, to))
+    read(handle, |network| network.is_neighbour(from, to))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v3_count_sources(handle: usize, to: u64) -> u64 {
-    look(handle, |network| network.sources(to).len() as u64)
+    read(handle, |network| network.sources(to).len() as u64)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v3_sources(handle: usize, to: u64, sources: *mut u64) {
-    deliver_all(sources, look(handle, |network| network.sources(to)));
+    store_results(sources, read(handle, |network| network.sources(to)));
 }
 
 #[unsafe(no_mangle)]
@@ -214,5 +214,5 @@ extern "C" fn rewarp_v3_set_link_data(handle: usize, from: u64, to: u64, data: u
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v3_link_data(handle: usize, from: u64, to: u64) -> usize {
-    look(handle, |network| network.data(from, to).unwrap_or(0))
+    read(handle, |network| network.data(from, to).unwrap_or(0))
 }

@@ -4,8 +4,7 @@ use std::ops::Range;
 use std::sync::{LazyLock, Mutex};
 
 use super::map::{FIRST, Map};
-use crate::ffi::memory::Area;
-use crate::lock;
+use crate::system::{Area, lock};
 
 const BASE: usize = 0x1f00_0000_0000;
 const MOST_BITS: u32 = 38;

@@ -1,4 +1,4 @@
-//! A heap away from its address.
+//! A copy of a heap's contents, as a checkpoint or a message holds it.
 
 use std::fmt::{self, Debug};
 use std::ops::Range;
@@ -8,18 +8,18 @@ use serde::{Deserialize, Serialize};
 
 use super::map::{GRANULE, Map, PAGE};
 use super::space::Space;
-use crate::ffi::image::IMAGE;
+use crate::system::IMAGE;
 
 /// Where the system puts stacks, libraries and the C library's heap, anew in each process.
-const SHIFTING: Range<usize> = 0x5500_0000_0000..0x8000_0000_0000;
+const RANDOMIZED: Range<usize> = 0x5500_0000_0000..0x8000_0000_0000;
 
-/// A smaller heap is copied sooner than compared.
+/// Copying a smaller heap is faster than comparing it.
 const LARGE: usize = 16 * PAGE;
 
 #[derive(Serialize, Deserialize)]
 pub struct Image {
     pub map: Map,
-    /// The map's stretches, one after another, but for what the base has.
+    /// The map's spans, one after another, without the pages that the base has.
     #[serde(with = "serde_bytes")]
     bytes: Vec<u8>,
     #[serde(skip)]
@@ -29,7 +29,7 @@ pub struct Image {
 /// A whole image of the same heap, of which an incremental one shares the pages that have not changed.
 struct Base {
     image: Arc<Image>,
-    /// For each part of a stretch on one page, where it starts in that image's bytes, if it is the same there.
+    /// For each part of a span on one page, where it starts in that image's bytes, if it is the same there.
     places: Vec<Option<usize>>,
 }
 
@@ -40,9 +40,7 @@ impl Image {
 
     pub fn take(space: &Space, lp: u32, map: &Map) -> Self {
         let mut bytes = Vec::with_capacity(length(map));
-        map.stretches().for_each(|stretch| {
-            space.area.append(space.address(lp, stretch.start), stretch.len(), &mut bytes)
-        });
+        map.spans().for_each(|span| space.area.append(space.address(lp, span.start), span.len(), &mut bytes));
         Self { map: map.clone(), bytes, base: None }
     }
 
@@ -50,13 +48,12 @@ impl Image {
     /// since a library may have written to them unwatched.
     pub fn take_changes(space: &Space, lp: u32, map: &Map, base: Arc<Self>) -> Option<Self> {
         let (mut changed, mut places, mut room) = (Vec::new(), Vec::new(), length(map) / 2);
-        let (mut earlier, mut passed) = (base.map.stretches().peekable(), 0);
+        let (mut earlier, mut passed) = (base.map.spans().peekable(), 0);
         for part in pages(map) {
-            while let Some(stretch) = earlier.next_if(|stretch| stretch.end < part.end) {
-                passed += stretch.len();
+            while let Some(span) = earlier.next_if(|span| span.end < part.end) {
+                passed += span.len();
             }
-            let place =
-                earlier.peek().and_then(|stretch| Some(passed + part.start.checked_sub(stretch.start)?));
+            let place = earlier.peek().and_then(|span| Some(passed + part.start.checked_sub(span.start)?));
             let place = place
                 .filter(|&at| space.area.has(space.address(lp, part.start), &base.bytes[at..][..part.len()]));
             if place.is_none() {
@@ -82,7 +79,7 @@ impl Image {
         }
     }
 
-    /// The same with no base, as serializing needs it.
+    /// A copy with no base, as serializing needs.
     pub fn whole(self: Arc<Self>) -> Arc<Self> {
         if self.base.is_none() {
             return self;
@@ -91,13 +88,13 @@ impl Image {
         Arc::new(Self { map: self.map.clone(), bytes, base: None })
     }
 
-    /// For a heap that is not in place.
+    /// Copies the spans of `map` from this image, for a heap that is not resident.
     pub fn excerpt(&self, map: Map) -> Self {
         let (mut bytes, mut pieces) = (Vec::new(), self.pieces().peekable());
-        for stretch in map.stretches() {
-            while pieces.next_if(|(start, piece)| start + piece.len() <= stretch.start).is_some() {}
-            let (start, piece) = pieces.peek().expect("a piece holds each stretch of an excerpt");
-            bytes.extend(&piece[stretch.start - start..stretch.end - start]);
+        for span in map.spans() {
+            while pieces.next_if(|(start, piece)| start + piece.len() <= span.start).is_some() {}
+            let (start, piece) = pieces.peek().expect("a piece holds each span of an excerpt");
+            bytes.extend(&piece[span.start - start..span.end - start]);
         }
         drop(pieces);
         Self { map, bytes, base: None }
@@ -108,12 +105,12 @@ impl Image {
         self.map.clone()
     }
 
-    /// The stretches, or with a base their parts on each page, with their offsets.
+    /// The spans, or with a base their parts on each page, with their offsets.
     fn pieces(&self) -> impl Iterator<Item = (usize, &[u8])> {
         let (mut own, mut places) = (&self.bytes[..], self.base.iter().flat_map(|base| &base.places));
-        let (stretches, pages) =
-            (self.base.is_none().then(|| self.map.stretches()), self.base.as_ref().map(|_| pages(&self.map)));
-        stretches.into_iter().flatten().chain(pages.into_iter().flatten()).filter_map(move |piece| {
+        let (spans, pages) =
+            (self.base.is_none().then(|| self.map.spans()), self.base.as_ref().map(|_| pages(&self.map)));
+        spans.into_iter().flatten().chain(pages.into_iter().flatten()).filter_map(move |piece| {
             let bytes = match places.next().zip(self.base.as_ref()) {
                 Some((&Some(place), base)) => &base.image.bytes[place..][..piece.len()],
                 _ => own.split_off(..piece.len())?,
@@ -132,7 +129,7 @@ impl Image {
 
     /// Pointers that lead out of the heaps all count alike, since they differ between processes or builds.
     pub fn hash(&self) -> u64 {
-        let is_foreign = |word| IMAGE.whole.contains(&word) || SHIFTING.contains(&word);
+        let is_foreign = |word| IMAGE.whole.contains(&word) || RANDOMIZED.contains(&word);
         self.words().fold(0, |hash, (offset, word)| {
             let word = if is_foreign(word) { 1 } else { word as u64 };
             let product = u128::from(hash ^ word ^ 0xa076_1d64_78bd_642f)
@@ -150,7 +147,7 @@ impl Image {
         may_point && self.words().any(|(_, word)| whole.contains(&word))
     }
 
-    /// For one that has come from elsewhere.
+    /// Checks an image that has come from another rank or a snapshot.
     pub fn check(&self, space: &Space, lp: u32) -> Result<(), String> {
         if lp >= space.lps() || self.map.extent() > space.limit || length(&self.map) != self.bytes.len() {
             Err(format!("the heap of LP {lp} does not fit in this process"))
@@ -160,15 +157,15 @@ impl Image {
     }
 }
 
-/// The stretches, cut where pages end.
+/// The spans, cut where pages end.
 fn pages(map: &Map) -> impl Iterator<Item = Range<usize>> {
-    map.stretches().flat_map(|Range { start, end }| {
+    map.spans().flat_map(|Range { start, end }| {
         (start / PAGE..end.div_ceil(PAGE)).map(move |page| start.max(page * PAGE)..end.min((page + 1) * PAGE))
     })
 }
 
 fn length(map: &Map) -> usize {
-    map.stretches().map(|stretch| stretch.len()).sum()
+    map.spans().map(|span| span.len()).sum()
 }
 
 #[cfg(test)]

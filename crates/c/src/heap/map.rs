@@ -12,7 +12,7 @@ pub const GRANULE: usize = 16;
 /// The offset of the first block. No block spans a power of two, since each doubling lies elsewhere in memory.
 pub const FIRST: usize = 1024;
 
-/// What is leased to another rank at a time.
+/// The unit in which a heap is lent to another rank.
 pub const PAGE: usize = 4096;
 
 const BITS: usize = u64::BITS as usize;
@@ -23,7 +23,7 @@ struct Word {
     starts: u64,
 }
 
-/// All but its methods' arguments and results are in granules.
+/// The fields count granules. The public methods take and give bytes.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Map {
     words: Vec<Word>,
@@ -150,9 +150,9 @@ impl Map {
         Some(length * GRANULE)
     }
 
-    /// What a copy must have: every block, and no kilobyte that has none.
-    pub fn stretches(&self) -> impl Iterator<Item = Range<usize>> {
-        self.all_stretches().flat_map(|Range { start, end }| {
+    /// The spans that a copy must have: every block, and no kilobyte that has none.
+    pub fn spans(&self) -> impl Iterator<Item = Range<usize>> {
+        self.all_spans().flat_map(|Range { start, end }| {
             let pages = self
                 .pages
                 .iter()
@@ -163,11 +163,11 @@ impl Map {
                 .then_some(start..end)
                 .into_iter()
                 .chain(pages)
-                .filter(|stretch| !stretch.is_empty())
+                .filter(|span| !span.is_empty())
         })
     }
 
-    fn all_stretches(&self) -> impl Iterator<Item = Range<usize>> {
+    fn all_spans(&self) -> impl Iterator<Item = Range<usize>> {
         let mut index = 0;
         std::iter::from_fn(move || {
             let first = index + self.words.get(index..)?.iter().position(|word| word.used != 0)?;
@@ -207,7 +207,7 @@ mod tests {
             assert!(block.len() >= bytes && block.start.is_multiple_of(alignment));
             assert_eq!(block.start.ilog2(), (block.end - 1).ilog2());
             assert!(blocks.iter().all(|other| other.end <= block.start || block.end <= other.start));
-            assert!(map.stretches().any(|stretch| stretch.start <= block.start && block.end <= stretch.end));
+            assert!(map.spans().any(|span| span.start <= block.start && block.end <= span.end));
             blocks.push(block);
         }
         assert!(map.extent() < 3 * blocks.iter().map(Range::len).sum::<usize>());
@@ -218,7 +218,7 @@ mod tests {
         let mut map = Map::new();
         let [_, large, _] = [40, 1 << 20, 1 << 21].map(|bytes| map.allocate(bytes, 1, 1 << 30).unwrap());
         map.free(large.start);
-        assert_eq!(map.stretches().map(|stretch| stretch.len()).collect::<Vec<_>>(), [48, 1 << 21]);
+        assert_eq!(map.spans().map(|span| span.len()).collect::<Vec<_>>(), [48, 1 << 21]);
         assert_eq!(
             (map.allocate(usize::MAX, 1, 1 << 30), map.allocate((1 << 29) + 1, 1, 1 << 30)),
             (None, None)

@@ -1,6 +1,6 @@
 //! An LP's heap as a value, which the engine can clone, drop and serialize like any state.
 //!
-//! All copies of a heap have one address, so memory there is a cache for one of them, the *tenant*. A checkpoint is
+//! All copies of a heap have one address, so only one of them is *resident* there at a time. A checkpoint is
 //! an image. It goes back to its address only when code is to run on it.
 
 pub mod arena;
@@ -13,17 +13,16 @@ use std::sync::{Arc, Mutex, MutexGuard, TryLockError, Weak};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::lock;
-use crate::this_build::ThisBuild;
+use crate::system::{ThisBuild, lock, refuse};
 use image::Image;
 use map::Map;
 pub use map::PAGE;
 pub use space::{MOST_LPS, Space, is_among_heaps};
 
-/// That of the latest run, for heaps that arrive as bytes.
+/// The address space of the latest run, which deserializing a heap needs.
 pub static SPACE: Mutex<Option<&'static Space>> = Mutex::new(None);
 
-/// A heap that reaches no further than this is leased whole.
+/// A heap that reaches no further than this is lent whole.
 const SMALL: usize = 4 * PAGE;
 
 /// A clone is a copy. For the same heap, take an [`alias`](Self::alias).
@@ -32,7 +31,7 @@ pub struct Heap(Arc<Body>);
 struct Body {
     lp: u32,
     space: &'static Space,
-    /// Memory changes hands only under the lock of the tenant that leaves.
+    /// The resident copy is replaced only under this lock of its own.
     contents: Mutex<Contents>,
     /// Whether it may have an image while it is in place. It spares most events the lock.
     may_have_image: AtomicBool,
@@ -40,10 +39,10 @@ struct Body {
 
 enum Contents {
     Stored(Arc<Image>),
-    /// It is the tenant.
+    /// This copy is resident.
     InPlace {
         map: Map,
-        /// It still holds if the heap has only been read since it moved in.
+        /// The image stays valid while the heap has only been read since it became resident.
         image: Option<Arc<Image>>,
         /// For incremental images, as long as any checkpoint keeps it.
         base: Weak<Image>,
@@ -51,7 +50,7 @@ enum Contents {
 }
 
 /// Keeps a heap at its address.
-pub struct Tenancy(#[allow(dead_code)] MutexGuard<'static, Weak<Body>>);
+pub struct ResidencyLock(#[allow(dead_code)] MutexGuard<'static, Weak<Body>>);
 
 impl Body {
     fn image(&self, contents: &mut Contents) -> Arc<Image> {
@@ -83,8 +82,8 @@ impl Heap {
     }
 
     /// The copy that is in memory.
-    pub fn tenant(space: &'static Space, lp: u32) -> Option<Self> {
-        lock(space.tenants.get(lp as usize)?).upgrade().map(Self)
+    pub fn resident(space: &'static Space, lp: u32) -> Option<Self> {
+        lock(space.residents.get(lp as usize)?).upgrade().map(Self)
     }
 
     pub fn alias(&self) -> Self {
@@ -95,18 +94,18 @@ impl Heap {
         self.0.lp
     }
 
-    /// Puts it at its address. `None` if another thread is using that, unless it `waits`.
+    /// Puts this copy at its address. `None` if another thread is using that, unless `waits`.
     #[inline]
-    pub fn occupy(&self, may_write: bool, waits: bool) -> Option<Tenancy> {
+    pub fn make_resident(&self, may_write: bool, waits: bool) -> Option<ResidencyLock> {
         let Body { lp, space, contents, may_have_image } = &*self.0;
-        let place = &space.tenants[*lp as usize];
-        let mut tenant = match place.try_lock() {
-            Ok(tenant) => tenant,
+        let place = &space.residents[*lp as usize];
+        let mut resident = match place.try_lock() {
+            Ok(resident) => resident,
             Err(TryLockError::WouldBlock) if !waits => return None,
             Err(_) => lock(place),
         };
-        if tenant.as_ptr() != Arc::as_ptr(&self.0) {
-            self.move_in(&mut tenant);
+        if resident.as_ptr() != Arc::as_ptr(&self.0) {
+            self.swap_in(&mut resident);
         }
         if may_write
             && may_have_image.load(Relaxed)
@@ -115,14 +114,14 @@ impl Heap {
             *image = None;
             may_have_image.store(false, Relaxed);
         }
-        Some(Tenancy(tenant))
+        Some(ResidencyLock(resident))
     }
 
     #[cold]
-    fn move_in(&self, tenant: &mut Weak<Body>) {
-        if let Some(leaving) = std::mem::replace(tenant, Arc::downgrade(&self.0)).upgrade() {
-            let mut contents = lock(&leaving.contents);
-            *contents = Contents::Stored(leaving.image(&mut contents));
+    fn swap_in(&self, resident: &mut Weak<Body>) {
+        if let Some(evicted) = std::mem::replace(resident, Arc::downgrade(&self.0)).upgrade() {
+            let mut contents = lock(&evicted.contents);
+            *contents = Contents::Stored(evicted.image(&mut contents));
         }
         let mut contents = lock(&self.0.contents);
         let image = self.0.image(&mut contents);
@@ -133,7 +132,7 @@ impl Heap {
 
     fn with_map<T>(&self, act: impl FnOnce(&mut Map) -> T) -> T {
         let Contents::InPlace { map, .. } = &mut *lock(&self.0.contents) else {
-            unreachable!("code runs only on the tenant")
+            unreachable!("code runs only on the resident copy")
         };
         act(map)
     }
@@ -181,13 +180,13 @@ impl Heap {
 
     /// Takes the pages of an excerpt, and forgets the blocks that have been freed in it.
     pub fn absorb(&mut self, excerpt: &Self) {
-        let (image, _tenancy) = (excerpt.image(), self.occupy(true, true));
+        let (image, _residency) = (excerpt.image(), self.make_resident(true, true));
         let mut map = image.install(self.0.space, self.0.lp);
         map.pages = None;
         self.with_map(|own| *own = map);
     }
 
-    /// For one that is in place.
+    /// The heap must be resident.
     pub fn is_excerpt(&self) -> bool {
         self.with_map(|map| map.pages.is_some())
     }
@@ -220,7 +219,7 @@ impl<'de> Deserialize<'de> for Heap {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let (lp, _, image): (u32, Option<ThisBuild>, Image) = Deserialize::deserialize(deserializer)?;
         let space = lock(&SPACE).expect("a run has its space");
-        image.check(space, lp).map_err(crate::launch::refuse)?;
+        image.check(space, lp).map_err(refuse)?;
         Ok(Self::stored(space, lp, Arc::new(image)))
     }
 }
@@ -236,7 +235,7 @@ mod tests {
     fn a_checkpoint_of_a_large_heap_holds_only_the_pages_that_changed_and_restores_all() {
         let (space, mut rng, mut checkpoints) = (&*TWO_HEAPS, rewarp::Rng::new(1, 0), Vec::new());
         let heap = Heap::new(space, 0);
-        heap.occupy(true, true);
+        heap.make_resident(true, true);
         let (large, mut blocks) = (heap.allocate(1 << 20, 1).unwrap(), Vec::new());
         let contents = |heap: &Heap| heap.with_map(|map| Image::take(space, 0, map)).hash();
         for step in 1..200 {
@@ -251,7 +250,7 @@ mod tests {
         assert!(checkpoints[1].0.image().own_bytes() <= 5 * PAGE);
         for (checkpoint, hash) in checkpoints {
             assert_eq!([checkpoint.hash(), checkpoint.image().whole().hash()], [hash; 2]);
-            checkpoint.occupy(true, true);
+            checkpoint.make_resident(true, true);
             assert_eq!(contents(&checkpoint), hash);
         }
     }
@@ -260,7 +259,7 @@ mod tests {
     fn an_excerpt_has_only_its_pages_and_gives_back_what_was_done_to_them() {
         let space = &*TWO_HEAPS;
         let mut heap = Heap::new(space, 1);
-        heap.occupy(true, true);
+        heap.make_resident(true, true);
         let [small, large] = [100, 1 << 20].map(|bytes| heap.allocate(bytes, 1).unwrap());
         [large, large + 9 * PAGE].into_iter().for_each(|address| space.area.store(address, 7));
         let page = (space.locate(large).unwrap().1 / PAGE) as u64;
@@ -269,7 +268,7 @@ mod tests {
         }
 
         let excerpt = heap.excerpt(&[page]);
-        excerpt.occupy(true, true);
+        excerpt.make_resident(true, true);
         space.area.store(large, 8);
         assert_eq!(excerpt.free(space.locate(small).unwrap().1), Some(112));
         heap.absorb(&excerpt);

@@ -8,7 +8,7 @@ use std::sync::{Mutex, Weak};
 
 use super::Body;
 use super::map::FIRST;
-use crate::ffi::memory::Area;
+use crate::system::Area;
 
 /// Also in `probes.S`.
 const HEAPS: usize = 0x2000_0000_0000;
@@ -26,7 +26,7 @@ pub struct Space {
     pub limit: usize,
     pub area: Area,
     /// For each LP, which of the copies of its heap is in memory.
-    pub(super) tenants: Box<[Mutex<Weak<Body>>]>,
+    pub(super) residents: Box<[Mutex<Weak<Body>>]>,
 }
 
 impl Space {
@@ -39,7 +39,7 @@ impl Space {
             .find_map(|limit| Some((limit, Area::reserve(start..HEAPS + (limit << lp_bits), &RESERVED)?)))
             .ok_or(format!("cannot reserve the addresses from {HEAPS:#x} on for the heaps of {lps} LPs"))?;
         area.prefer_huge_pages(start..HEAPS + (PACKED.min(limit) << lp_bits));
-        Ok(Self { lp_bits, limit, area, tenants: (0..lps).map(|_| Mutex::default()).collect() })
+        Ok(Self { lp_bits, limit, area, residents: (0..lps).map(|_| Mutex::default()).collect() })
     }
 
     /// What the probes make of an address in an LP's heap.
@@ -67,7 +67,7 @@ impl Space {
     }
 
     pub fn lps(&self) -> u32 {
-        self.tenants.len() as u32
+        self.residents.len() as u32
     }
 }
 

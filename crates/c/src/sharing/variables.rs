@@ -3,44 +3,44 @@
 use rewarp::sharing::{FinalGlobals, Globals, Shared, SharedArray};
 use rewarp::{Context, Model};
 
-use super::Memory;
-use super::memory::MOST_BLOCKS;
-use crate::this_build::ThisBuild;
+use super::GlobalMemory;
+use super::globals::MOST_BLOCKS;
+use crate::system::ThisBuild;
 
 /// Cells whose numbers differ by this share a variable, so that a large array costs only what is written of it.
 const MOST_VARIABLES: u32 = 1 << 16;
 
-/// Their number seldom changes with the build, so that a snapshot with none written still fits.
+/// A minimum keeps the count alike across builds, so that a snapshot with no written global still fits.
 const LEAST_VARIABLES: u32 = 256;
 
 pub struct Variables {
     pub globals: Globals,
-    /// A bit for each block. Once any is set, the cells mean something.
-    thawed: Shared<(Vec<u64>, Option<ThisBuild>)>,
+    /// A bit for each block that an event has written. From the first on, a snapshot fits only this build.
+    written: Shared<(Vec<u64>, Option<ThisBuild>)>,
     /// Cells and their values, in order.
     cells: SharedArray<Vec<(u32, u32)>>,
 }
 
 impl Variables {
-    pub fn new(memory: &Memory) -> Self {
-        // A serial run does without them, and must have the same digest.
+    pub fn new(memory: &GlobalMemory) -> Self {
+        // A serial run does without these variables, and must have the same digest.
         let mut globals = Globals::new().undigested();
-        let thawed =
+        let written =
             globals.variable("thawed blocks", (vec![0; MOST_BLOCKS * memory.segments.len() / 64], None));
         let cells = globals.array(
             "cells",
             memory.cells().min(MOST_VARIABLES).next_power_of_two().max(LEAST_VARIABLES) as usize,
             Vec::new(),
         );
-        Self { globals, thawed, cells }
+        Self { globals, written, cells }
     }
 
-    pub fn thawed<'c>(&self, cx: &'c mut Context<impl Model>) -> &'c [u64] {
-        &cx.read(self.thawed).0
+    pub fn written<'c>(&self, cx: &'c mut Context<impl Model>) -> &'c [u64] {
+        &cx.read(self.written).0
     }
 
-    pub fn thaw(&self, block: u32, cx: &mut Context<impl Model>) {
-        cx.update(self.thawed, |(bits, build)| {
+    pub fn mark_written(&self, block: u32, cx: &mut Context<impl Model>) {
+        cx.update(self.written, |(bits, build)| {
             bits[block as usize / 64] |= 1 << (block % 64);
             *build = Some(ThisBuild);
         });

@@ -1,93 +1,16 @@
 //! Agents, which move from region to region with their data.
 
-use std::collections::BTreeMap;
-
 use rewarp::Time;
-use serde::{Deserialize, Serialize};
 
 use super::INIT;
-use crate::call::{Call, Exit, Outcome};
-use crate::event::Event;
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Residents {
-    agents: Vec<Agent>,
-    /// Where each is in `agents`.
-    places: BTreeMap<u64, usize>,
-    spawned: u64,
-    /// How far the model has come through them.
-    cursor: usize,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Agent {
-    id: u64,
-    /// The address and size of its data, in the heap of the region that it is in.
-    pub data: usize,
-    pub size: u32,
-    leave_time: Time,
-    pub plan: Vec<Visit>,
-    /// Oldest first.
-    pub history: Vec<(Visit, Time)>,
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Visit {
-    pub region: u32,
-    pub kind: u32,
-}
-
-/// An agent between two regions.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Traveller {
-    /// The type of event that it causes where it arrives.
-    pub kind: u32,
-    agent: Agent,
-    #[serde(with = "serde_bytes")]
-    data: Vec<u8>,
-}
-
-impl Traveller {
-    pub fn id(&self) -> u64 {
-        self.agent.id
-    }
-}
+use crate::handler::{Call, Event, Exit};
+use crate::regions::{Agent, MovingAgent, Visit};
+use crate::system::Outcome;
 
 impl Visit {
     pub fn new(call: &Call, region: u32, kind: u32) -> Outcome<Self> {
-        call.terrain()?.require_region(region)?;
+        call.topology()?.require_region(region)?;
         if kind == INIT { Err("it planned a visit of type INIT".into()) } else { Ok(Self { region, kind }) }
-    }
-}
-
-impl Residents {
-    pub fn len(&self) -> usize {
-        self.agents.len()
-    }
-
-    pub fn get(&mut self, id: u64) -> Outcome<&mut Agent> {
-        let place =
-            self.places.get(&id).ok_or_else(|| format!("it named agent {id}, which is not in its region"))?;
-        Ok(&mut self.agents[*place])
-    }
-
-    pub fn rewind(&mut self) {
-        self.cursor = 0;
-    }
-
-    /// After the last it starts again.
-    pub fn next(&mut self) -> Option<u64> {
-        let agent = self.agents.get(self.cursor);
-        self.cursor = agent.map_or(0, |_| self.cursor + 1);
-        agent.map(|agent| agent.id)
-    }
-
-    fn remove(&mut self, id: u64) -> Outcome<Agent> {
-        self.get(id)?;
-        let place = self.places.remove(&id).expect("it is here");
-        let agent = self.agents.swap_remove(place);
-        self.places.extend(self.agents.get(place).map(|moved| (moved.id, place)));
-        Ok(agent)
     }
 }
 
@@ -105,10 +28,10 @@ fn admit(call: &mut Call, mut agent: Agent, kind: u32) -> Outcome<usize> {
 }
 
 pub fn spawn(call: &mut Call, size: u32) -> Outcome<u64> {
-    let (terrain, own) = (call.terrain()?, call.lp());
-    terrain.require_region(own)?;
+    let (topology, own) = (call.topology()?, call.lp());
+    topology.require_region(own)?;
     let spawned = &mut call.region()?.residents.spawned;
-    let id = u64::from(own) + *spawned * u64::from(terrain.geometry.regions);
+    let id = u64::from(own) + *spawned * u64::from(topology.geometry.regions);
     *spawned += 1;
     admit(call, Agent { id, data: 0, size, leave_time: 0.0, plan: Vec::new(), history: Vec::new() }, INIT)?;
     Ok(id)
@@ -116,7 +39,7 @@ pub fn spawn(call: &mut Call, size: u32) -> Outcome<u64> {
 
 pub fn kill(call: &mut Call, id: u64) -> Outcome<Agent> {
     let agent = call.region()?.residents.remove(id)?;
-    call.reach_block(agent.data, true)?;
+    call.access_block(agent.data, true)?;
     Ok(agent)
 }
 
@@ -143,8 +66,8 @@ pub fn leave(call: &mut Call, kind: u32, id: u64) -> Result<(), Exit> {
     }
     let (own, view) = (call.lp(), call.view()?);
     let next = match call.region()?.residents.get(id)?.plan.last().map(|visit| visit.region) {
-        _ if call.terrain()?.has_probabilities() => view.random_receiver(own, call.engine.rng())?,
-        Some(goal) => view.tour(own, goal)?.map(|(path, _)| path.first().copied().unwrap_or(own)),
+        _ if call.topology()?.has_probabilities() => view.random_receiver(own, call.engine.rng())?,
+        Some(goal) => view.shortest_path(own, goal)?.map(|(path, _)| path.first().copied().unwrap_or(own)),
         None => None,
     };
     let Some(next) = next else { return Ok(()) };
@@ -159,13 +82,13 @@ pub fn leave(call: &mut Call, kind: u32, id: u64) -> Result<(), Exit> {
         return call.process(kind, &id.to_ne_bytes());
     }
     let agent = kill(call, id)?;
-    let data = call.program.space.area.read(agent.data, agent.size as usize);
-    call.engine.send(next as usize, call.now, Event::Arrival(Box::new(Traveller { kind, agent, data })));
+    let data = call.program.memory.space.area.read(agent.data, agent.size as usize);
+    call.engine.send(next as usize, call.now, Event::Arrival(Box::new(MovingAgent { kind, agent, data })));
     Ok(())
 }
 
-pub fn arrive(call: &mut Call, Traveller { kind, agent, data }: &Traveller) -> Result<(), Exit> {
+pub fn arrive(call: &mut Call, MovingAgent { kind, agent, data }: &MovingAgent) -> Result<(), Exit> {
     let address = admit(call, agent.clone(), *kind)?;
-    call.program.space.area.write(address, data);
+    call.program.memory.space.area.write(address, data);
     call.process(*kind, &agent.id.to_ne_bytes())
 }

@@ -1,19 +1,7 @@
 //! Data that a region shows to its neighbours.
 
-use serde::{Deserialize, Serialize};
-
-use crate::call::{Call, Outcome};
-use crate::event::Event;
-use crate::ffi::memory::Probed;
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Neighbours {
-    /// The region's own, and what was last sent of it.
-    tracked: Option<Probed>,
-    sent: Box<[u8]>,
-    /// The address of the copies of the neighbours' data, by direction, once there are any.
-    copies: Option<usize>,
-}
+use crate::handler::{Call, Event};
+use crate::system::{Outcome, Probed};
 
 pub fn track(call: &mut Call, data: Probed) -> Outcome {
     call.region()?.neighbours.tracked = Some(data);
@@ -26,14 +14,14 @@ pub fn publish(call: &mut Call) -> Outcome {
     let Some(tracked) = call.state.region.as_ref().and_then(|region| region.neighbours.tracked) else {
         return Ok(());
     };
-    let (data, own) = (tracked.read(call)?, call.lp());
+    let (data, own) = (call.read(tracked)?, call.lp());
     let sent = &mut call.region()?.neighbours.sent;
     if data == *sent || (sent.is_empty() && data.iter().all(|&byte| byte == 0)) {
         return Ok(());
     }
     sent.clone_from(&data);
-    let geometry = &call.terrain()?.geometry;
-    // On a ring, the one that looks this way is not the one that this leads to.
+    let geometry = &call.topology()?.geometry;
+    // On a one-way ring, the region that reads this one's data is the one behind it.
     let behind = (geometry.directions() == 1).then(|| (own + geometry.regions - 1) % geometry.regions);
     let mut others: Vec<_> = geometry.neighbours(own).map(|(_, to)| to).chain(behind).collect();
     others.sort_unstable();
@@ -43,16 +31,16 @@ pub fn publish(call: &mut Call) -> Outcome {
 }
 
 pub fn receive(call: &mut Call, sender: u32, data: &[u8]) -> Outcome {
-    for (direction, _) in call.terrain()?.geometry.neighbours(call.lp()).filter(|&(_, to)| to == sender) {
+    for (direction, _) in call.topology()?.geometry.neighbours(call.lp()).filter(|&(_, to)| to == sender) {
         let address = copy(call, direction)?;
-        call.program.space.area.write(address, data);
+        call.program.memory.space.area.write(address, data);
     }
     Ok(())
 }
 
 /// The neighbour in a direction and the address of its data, if there is one.
 pub fn neighbour_data(call: &mut Call, direction: u32) -> Outcome<Option<(u32, usize)>> {
-    let geometry = &call.terrain()?.geometry;
+    let geometry = &call.topology()?.geometry;
     if direction >= geometry.directions().max(geometry.exits(call.lp())) {
         return Err(format!(
             "it asked for the neighbour in direction {direction}, which the topology does not have"
@@ -66,7 +54,7 @@ fn copy(call: &mut Call, direction: u32) -> Outcome<usize> {
     let start = match call.region()?.neighbours.copies {
         Some(start) => start,
         None => {
-            let bytes = stride * call.terrain()?.geometry.exits(call.lp()) as usize;
+            let bytes = stride * call.topology()?.geometry.exits(call.lp()) as usize;
             let start = call.allocate(bytes, 1).ok_or("its heap has no room for its neighbours' data")?;
             *call.region()?.neighbours.copies.insert(start)
         }

@@ -52,10 +52,6 @@ impl Network {
         }
     }
 
-    pub fn count_neighbours(&self, from: u64) -> u64 {
-        self.receivers(from).len() as u64
-    }
-
     pub fn is_neighbour(&self, from: u64, to: u64) -> bool {
         match self {
             Self::Regular(topology) => {
@@ -76,7 +72,7 @@ impl Network {
             }
             (Self::Graph(rows), None) => {
                 let links = &rows[from as usize];
-                crate::draws::weighted(rng, links.iter().map(|link| link.probability))
+                crate::random::weighted(rng, links.iter().map(|link| link.probability))
                     .map(|place| links[place].to)
             }
             (Self::Graph(_), Some(_)) => None,

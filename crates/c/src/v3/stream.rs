@@ -10,7 +10,7 @@ use rewarp::rand::{Rng as _, TryRng};
 pub struct Stream([u64; 4]);
 
 impl Stream {
-    /// The run's seed counts too.
+    /// Seeds a stream from the model's master seed and the run's seed.
     pub fn new(master_seed: u64, number: u32) -> Self {
         let mut seeder = Rng::new(Rng::new(super::seed(), master_seed).next_u64(), number.into());
         Self(std::array::from_fn(|_| seeder.next_u64()))

@@ -5,9 +5,10 @@ use std::sync::{LazyLock, PoisonError};
 use crossbeam_utils::sync::ShardedLock;
 
 use super::Network;
-use crate::call::{Outcome, Phase};
+use crate::handler::Phase;
+use crate::system::Outcome;
 
-/// No memory is here, and it looks like a pointer.
+/// Handles look like pointers, but no memory is mapped there.
 const FIRST_HANDLE: usize = 0x1e00_0000_0000;
 
 #[derive(Default)]
@@ -40,8 +41,8 @@ pub fn begin_run() {
     write(|topologies| topologies.earlier = topologies.all.len());
 }
 
-/// Forgets those that LPs have built, as they are about to again.
-pub fn start_afresh() {
+/// Forgets the topologies that LPs have built, since they are about to build them again.
+pub fn reset() {
     write(|topologies| topologies.all.truncate(topologies.earlier));
 }
 
@@ -53,14 +54,14 @@ pub fn add(phase: Option<Phase>, network: Network) -> Outcome<usize> {
     }))
 }
 
-/// In a handler it stays, since that may run again.
+/// Frees a topology, except in a handler, which may be run again.
 pub fn release(phase: Option<Phase>, handle: usize) {
     if phase.is_none() {
         write(|topologies| topologies.all.get_mut(handle.wrapping_sub(FIRST_HANDLE)).map(Option::take));
     }
 }
 
-pub fn look<T>(handle: usize, act: impl FnOnce(&Network) -> T) -> Outcome<T> {
+pub fn read<T>(handle: usize, act: impl FnOnce(&Network) -> T) -> Outcome<T> {
     let topologies = TOPOLOGIES.read().unwrap_or_else(PoisonError::into_inner);
     topologies
         .all

@@ -1,8 +1,6 @@
 //! The functions of version 2: see `v2.h`.
 
 mod agents;
-mod definitions;
+mod main;
 mod random;
 mod topology;
-
-pub use definitions::Definitions;

@@ -3,9 +3,9 @@
 use rand_distr::{Distribution, Open01};
 use rewarp::Rng;
 
-use crate::call::Outcome;
-use crate::draws;
-use crate::ffi::guard::in_handler;
+use crate::handler::guard::in_handler;
+use crate::random;
+use crate::system::Outcome;
 
 #[inline(always)]
 fn draw<T>(act: impl FnOnce(&mut Rng) -> Outcome<T>) -> T {
@@ -19,17 +19,17 @@ extern "C" fn rewarp_v2_random() -> f64 {
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v2_range(min: i32, max: i32) -> i32 {
-    draw(|rng| draws::range(rng, min, max))
+    draw(|rng| random::range(rng, min, max))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v2_skewed_range(x: i32, min: i32, max: i32) -> i32 {
-    draw(|rng| draws::skewed_range(rng, x, min, max))
+    draw(|rng| random::skewed_range(rng, x, min, max))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v2_exponential(mean: f64) -> f64 {
-    draw(|rng| draws::exponential(rng, mean))
+    draw(|rng| random::exponential(rng, mean))
 }
 
 #[unsafe(no_mangle)]
@@ -39,15 +39,15 @@ extern "C" fn rewarp_v2_unit_exponential() -> f64 {
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v2_normal() -> f64 {
-    draw(|rng| Ok(draws::normal(rng)))
+    draw(|rng| Ok(random::normal(rng)))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v2_gamma(shape: i32) -> f64 {
-    draw(|rng| Ok(draws::gamma(rng, shape.max(1) as u32)))
+    draw(|rng| Ok(random::gamma(rng, shape.max(1) as u32)))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v2_zipf(skew: f64, limit: i32) -> i32 {
-    draw(|rng| draws::zipf(rng, skew, limit.max(0) as u32)) as i32
+    draw(|rng| random::zipf(rng, skew, limit.max(0) as u32)) as i32
 }

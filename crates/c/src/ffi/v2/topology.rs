@@ -1,30 +1,31 @@
 //! The topology.
 
-use crate::call::{Call, Outcome};
-use crate::ffi::guard::in_handler;
-use crate::ffi::memory::deliver_all;
+use crate::ffi::events::store_results;
+use crate::handler::Call;
+use crate::handler::guard::in_handler;
+use crate::system::Outcome;
 use crate::v2;
 
 const INVALID: u32 = u32::MAX;
 
-fn ask<T>(act: impl FnOnce(&mut Call) -> Outcome<T>) -> T {
+fn in_event<T>(act: impl FnOnce(&mut Call) -> Outcome<T>) -> T {
     in_handler("for the topology", act)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v2_regions() -> u32 {
-    ask(|call| Ok(call.terrain()?.geometry.regions))
+    in_event(|call| Ok(call.topology()?.geometry.regions))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v2_directions() -> u32 {
-    ask(|call| Ok(call.terrain()?.geometry.directions()))
+    in_event(|call| Ok(call.topology()?.geometry.directions()))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v2_neighbours(region: u32) -> u32 {
-    ask(|call| {
-        let geometry = &call.terrain()?.geometry;
+    in_event(|call| {
+        let geometry = &call.topology()?.geometry;
         Ok((0..geometry.directions()).filter_map(|direction| geometry.neighbour(region, direction)).count()
             as u32)
     })
@@ -32,41 +33,43 @@ extern "C" fn rewarp_v2_neighbours(region: u32) -> u32 {
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v2_receiver(from: u32, direction: u32, must_be_reachable: bool) -> u32 {
-    ask(|call| match must_be_reachable {
+    in_event(|call| match must_be_reachable {
         true => Ok(call.view()?.reachable(call.lp(), from, direction)),
-        false => Ok(call.terrain()?.geometry.neighbour(from, direction)),
+        false => Ok(call.topology()?.geometry.neighbour(from, direction)),
     })
     .unwrap_or(INVALID)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v2_random_receiver() -> u32 {
-    ask(|call| call.view()?.random_receiver(call.lp(), call.engine.rng())).unwrap_or(INVALID)
+    in_event(|call| call.view()?.random_receiver(call.lp(), call.engine.rng())).unwrap_or(INVALID)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v2_receiver_toward(to: u32) -> u32 {
-    ask(|call| Ok(call.view()?.tour(call.lp(), to)?.and_then(|(path, _)| path.first().copied())))
-        .unwrap_or(INVALID)
+    in_event(|call| {
+        Ok(call.view()?.shortest_path(call.lp(), to)?.and_then(|(path, _)| path.first().copied()))
+    })
+    .unwrap_or(INVALID)
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v2_tour(from: u32, to: u32, result: *mut u32) -> f64 {
-    let tour = ask(|call| match from == to {
+    let shortest_path = in_event(|call| match from == to {
         true => Err(format!("it sought a path from region {from} to itself")),
-        false => call.view()?.tour(from, to),
+        false => call.view()?.shortest_path(from, to),
     });
-    let (path, cost) = tour.unwrap_or((Vec::new(), -1.0));
-    deliver_all(result, path);
+    let (path, cost) = shortest_path.unwrap_or((Vec::new(), -1.0));
+    store_results(result, path);
     cost
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v2_value(from: u32, index: u32) -> f64 {
-    ask(|call| call.view()?.value(call.lp(), from, index))
+    in_event(|call| call.view()?.value(call.lp(), from, index))
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v2_set_value(from: u32, index: u32, value: f64) {
-    ask(|call| v2::set_value(call, from, index, value));
+    in_event(|call| v2::set_value(call, from, index, value));
 }

@@ -1,9 +1,9 @@
-//! The distributions that both versions have.
+//! The random distributions that both versions have.
 
 use rand_distr::{Distribution, Exp1, Gamma, StandardNormal, Zipf};
 use rewarp::rand::{Rng, RngExt};
 
-use crate::call::Outcome;
+use crate::system::Outcome;
 
 pub fn range(rng: &mut impl Rng, min: i32, max: i32) -> Outcome<i32> {
     if min > max {
@@ -43,7 +43,7 @@ pub fn zipf(rng: &mut impl Rng, skew: f64, limit: u32) -> Outcome<u32> {
     Ok((zipf.sample(rng) as u32).min(limit))
 }
 
-/// The place of one of the weights. `None` if all are zero.
+/// Draws an index in proportion to its weight. `None` if all weights are zero.
 pub fn weighted(rng: &mut impl Rng, weights: impl Iterator<Item = f64> + Clone) -> Option<usize> {
     let (mut point, mut chosen) = (rng.random::<f64>() * weights.clone().sum::<f64>(), None);
     for (place, weight) in weights.enumerate().filter(|&(_, weight)| weight > 0.0) {

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::sync::Mutex;
 
-use crate::lock;
+use crate::system::lock;
 
 static PREAMBLE: Mutex<Option<Vec<u8>>> = Mutex::new(None);
 
@@ -13,12 +13,12 @@ pub fn gather<T, E>(act: impl FnOnce() -> Result<T, E>) -> Result<(T, Vec<u8>), 
     Ok((result, lock(&PREAMBLE).take().unwrap_or_default()))
 }
 
-/// Says whether one is being gathered.
+/// Adds to the preamble, and says whether one is being gathered.
 pub fn add(bytes: &[u8]) -> bool {
     lock(&PREAMBLE).as_mut().map(|preamble| preamble.extend(bytes)).is_some()
 }
 
-/// For when there will be no run.
+/// Prints the preamble at once, when there will be no run.
 pub fn release() {
     let _ = io::stdout()
         .write_all(&lock(&PREAMBLE).take().unwrap_or_default())

@@ -1,16 +1,18 @@
-//! What a model defines: see `v2_main.c` and `v2.c`.
+//! The entry point of a version 2 model, and what the model defines: see `v2_main.c` and `v2.c`.
 
 use std::ffi::{CStr, CString, OsStr, OsString, c_char, c_int, c_void};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::ptr;
 
-use crate::call::Outcome;
-use crate::ffi::guard::Handlers;
-use crate::v2::{self, AgentSettings, Flag, TerrainSettings};
+use crate::handler::guard::Handlers;
+use crate::launch::v2_options::{DECLARED, Flag, Options, Termination};
+use crate::launch::{self, ModelSpec, v2_flags};
+use crate::regions::{AgentSettings, Setting, Topology, TopologySettings};
+use crate::system::Outcome;
 
 #[repr(C)]
-pub struct Definitions {
-    pub handlers: Handlers,
+struct Definitions {
+    handlers: Handlers,
     parser: *const c_void,
     topology: Option<&'static RawTopology>,
     agents: Option<&'static AgentSettings>,
@@ -51,7 +53,7 @@ unsafe extern "C" {
     ) -> *const c_char;
 }
 
-/// For a string of the model's that lasts, or null.
+/// Reads a static string of the model's. `None` for a null pointer.
 fn text(start: *const c_char) -> Option<&'static OsStr> {
     // SAFETY: the model has defined it as a string.
     (!start.is_null()).then(|| OsStr::from_bytes(unsafe { CStr::from_ptr(start) }.to_bytes()))
@@ -65,8 +67,8 @@ extern "C" fn take_flag(raw: &RawFlag, list: &mut Vec<Flag>) {
 }
 
 impl Definitions {
-    /// With whether it takes operands.
-    pub fn flags(&self) -> (Vec<Flag>, bool) {
+    /// The model's own flags, and whether it takes operands.
+    fn flags(&self) -> (Vec<Flag>, bool) {
         let mut list = Vec::new();
         // SAFETY: it is the model's `struct argp`.
         let takes_operands = !self.parser.is_null()
@@ -78,7 +80,7 @@ impl Definitions {
     }
 
     /// Tells the model how many LPs there are, and runs its parser.
-    pub fn configure(&self, lps: u32, arguments: Vec<OsString>) -> Outcome {
+    fn configure(&self, lps: u32, arguments: Vec<OsString>) -> Outcome {
         let arguments = std::env::args_os().take(1).chain(arguments);
         // The model may keep them.
         let mut arguments: Vec<_> = arguments
@@ -91,13 +93,9 @@ impl Definitions {
         text(refusal).map_or(Ok(()), |why| Err(why.to_string_lossy().into()))
     }
 
-    pub fn terrain(&self) -> Option<TerrainSettings> {
+    fn topology(&self) -> Option<TopologySettings> {
         let &RawTopology { path, kind, geometry, outsiders, is_writable } = self.topology?;
-        Some(TerrainSettings { path: text(path).map(Into::into), kind, geometry, outsiders, is_writable })
-    }
-
-    pub fn agents(&self) -> Option<AgentSettings> {
-        self.agents.copied()
+        Some(TopologySettings { path: text(path).map(Into::into), kind, geometry, outsiders, is_writable })
     }
 }
 
@@ -110,6 +108,27 @@ extern "C" fn rewarp_v2_main(
 ) -> c_int {
     // SAFETY: they are the arguments of `main`.
     let arguments = unsafe { std::slice::from_raw_parts(arguments, count as usize) };
-    v2::main(arguments.iter().filter_map(|&argument| Some(text(argument)?.into())).collect(), definitions)
-        .into()
+    run(arguments.iter().filter_map(|&argument| Some(text(argument)?.into())).collect(), definitions).into()
+}
+
+/// Gives the exit status.
+fn run(arguments: Vec<OsString>, definitions: &'static Definitions) -> u8 {
+    let own = DECLARED.get_or_init(|| definitions.flags());
+    let is_models = |name: &str| own.0.iter().any(|flag| flag.name.as_deref() == Some(name));
+    let arguments = match v2_flags::translate(arguments, is_models) {
+        Ok(arguments) => arguments,
+        Err(why) => return launch::refuse_arguments(why),
+    };
+    launch::launch(arguments, |Options { lps, termination, arguments }| {
+        definitions.configure(lps, arguments)?;
+        let topology = definitions.topology().map(|settings| Topology::new(settings, lps)).transpose()?;
+        let agents = definitions.agents.copied();
+        if agents.is_some() && topology.is_none() {
+            return Err("the model defines `abm_settings`, so it needs `topology_settings` too".into());
+        }
+        let mut handlers = definitions.handlers;
+        handlers.is_done.take_if(|_| termination == Termination::Never);
+        let stays_done = termination == Termination::Incremental;
+        Ok(ModelSpec { lps, handlers, v2: Some(Setting { topology, agents }), stays_done })
+    })
 }

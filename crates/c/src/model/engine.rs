@@ -1,47 +1,11 @@
-//! What a call of C code needs of the engine, whichever kind of context it has.
+//! Adapts the engine's contexts to the traits that a call of C code uses.
 
 use rewarp::{Context, FinishContext, LpId, Rng, Time};
 
-use crate::event::Event;
+use super::CModel;
+use crate::handler::{Engine, Event};
 use crate::heap::Heap;
-use crate::model::CModel;
-use crate::sharing::Variables;
-
-/// The defaults are for after the run, when nothing more can happen.
-pub trait Engine {
-    fn rng(&mut self) -> &mut Rng;
-
-    fn print(&mut self, bytes: &[u8]);
-
-    fn defer(&mut self, note: Vec<u8>);
-
-    fn send(&mut self, _to: LpId, _time: Time, _event: Event) {}
-
-    fn stop(&mut self) {}
-
-    fn give_way(&mut self) {}
-
-    /// `None` where all LPs' memory is simply in place.
-    fn shared(&mut self) -> Option<&mut dyn Shared> {
-        None
-    }
-}
-
-/// Each of these may unwind.
-pub trait Shared {
-    /// From another rank it may be an excerpt, with the pages that the event has asked for.
-    fn borrow(&mut self, lp: u32, page: usize, may_write: bool) -> Heap;
-
-    /// A bit for each block.
-    fn thawed(&mut self) -> &[u64];
-
-    fn thaw(&mut self, block: u32);
-
-    /// What an event has last written to a cell, if any has.
-    fn cell(&mut self, cell: u32) -> Option<u32>;
-
-    fn set_cell(&mut self, cell: u32, value: u32);
-}
+use crate::sharing::{Shared, Variables};
 
 pub struct Running<'r, 'a, const SHARES: bool> {
     pub cx: &'r mut Context<'a, CModel<SHARES>>,
@@ -94,12 +58,12 @@ impl<const SHARES: bool> Shared for Running<'_, '_, SHARES> {
         }
     }
 
-    fn thawed(&mut self) -> &[u64] {
-        self.variables().thawed(self.cx)
+    fn written_blocks(&mut self) -> &[u64] {
+        self.variables().written(self.cx)
     }
 
-    fn thaw(&mut self, block: u32) {
-        self.variables().thaw(block, self.cx);
+    fn mark_written(&mut self, block: u32) {
+        self.variables().mark_written(block, self.cx);
     }
 
     fn cell(&mut self, cell: u32) -> Option<u32> {
@@ -126,6 +90,6 @@ impl Engine for Finishing<'_> {
     }
 
     fn defer(&mut self, note: Vec<u8>) {
-        crate::streams::perform(&note);
+        crate::output::perform(&note);
     }
 }

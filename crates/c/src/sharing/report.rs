@@ -1,4 +1,4 @@
-//! What a check finds that a model shares.
+//! The report of `check` on what a model shares.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Mutex;
@@ -7,11 +7,11 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use object::{Object, ObjectSymbol};
 
 use crate::heap::arena;
-use crate::lock;
+use crate::system::lock;
 
 const MOST_NAMED: usize = 12;
 
-pub struct Survey {
+pub struct SharingReport {
     /// How many runs have started. Only the first of a check counts, as the others speculate.
     runs: AtomicU32,
     written: Mutex<BTreeSet<usize>>,
@@ -19,7 +19,7 @@ pub struct Survey {
     reached: Mutex<BTreeMap<u32, (u32, bool)>>,
 }
 
-impl Survey {
+impl SharingReport {
     pub fn new(is_check: bool) -> Self {
         Self {
             runs: AtomicU32::new(if is_check { 0 } else { 2 }),
@@ -46,7 +46,7 @@ impl Survey {
         }
     }
 
-    pub fn findings(&self, is_watched: bool) -> String {
+    pub fn text(&self, is_watched: bool) -> String {
         let describe = |(to, (from, is_write)): (&u32, &(u32, bool))| {
             format!("LP {from} {} LP {to}", if *is_write { "writes" } else { "reads" })
         };
@@ -82,7 +82,8 @@ fn names(cells: &BTreeSet<usize>) -> Vec<String> {
     let mut names = BTreeSet::new();
     for symbol in file.iter().flat_map(|file| file.symbols()).filter(|symbol| symbol.size() > 0) {
         let start = symbol.address() as usize;
-        if cells.range(start - start % super::memory::CELL..start + symbol.size() as usize).next().is_some() {
+        if cells.range(start - start % super::globals::CELL..start + symbol.size() as usize).next().is_some()
+        {
             // A function's static has a number after its name.
             names.extend(
                 symbol.name().ok().and_then(|name| name.split('.').next()).map(|name| format!("`{name}`")),

@@ -2,13 +2,16 @@
 //!
 //! A long jump leaves the model's code for good. It passes only C's frames, and Rust's that have nothing to drop.
 
+#![allow(unsafe_code)]
+
 use std::cell::{Cell, RefCell};
 use std::ffi::{c_int, c_void};
 use std::panic::{self, AssertUnwindSafe};
 use std::ptr;
 use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
 
-use crate::call::{Call, Exit, Outcome, Phase, SEGMENTATION_FAULT};
+use super::{Call, Exit, Phase};
+use crate::system::{Outcome, SEGMENTATION_FAULT};
 
 /// A handler that reads beyond its content finds zeros at least this far.
 const MARGIN: usize = 256;
@@ -22,7 +25,7 @@ const OVERFLOWED: c_int = -3;
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct Handlers {
-    pub(super) process: Option<unsafe extern "C" fn(u64, f64, u32, *mut c_void, u32, usize)>,
+    pub process: Option<unsafe extern "C" fn(u64, f64, u32, *mut c_void, u32, usize)>,
     pub is_done: Option<unsafe extern "C" fn(u64, usize) -> u8>,
 }
 
@@ -113,7 +116,7 @@ pub fn is_done(call: &mut Call) -> Result<bool, Exit> {
 /// Runs a function of the runtime for the model, with the running event if there is one. If it fails, so does the
 /// event, and outside any the process. The caller must hold nothing that needs dropping.
 #[inline(always)]
-pub(super) fn serve<T>(act: impl FnOnce(Option<&mut Call>) -> Outcome<T>) -> T {
+pub fn with_call<T>(act: impl FnOnce(Option<&mut Call>) -> Outcome<T>) -> T {
     let current = CURRENT.get();
     if current.is_null() {
         return act(None).unwrap_or_else(|cause| fail_outside(&cause));
@@ -135,15 +138,15 @@ pub(super) fn serve<T>(act: impl FnOnce(Option<&mut Call>) -> Outcome<T>) -> T {
     }
 }
 
-/// The same for a function that needs an event.
+/// Like [`with_call`], for a function that may be called only in a handler.
 #[inline(always)]
-pub(super) fn in_handler<T>(name: &str, act: impl FnOnce(&mut Call) -> Outcome<T>) -> T {
-    serve(|call| call.map_or_else(|| Err(format!("it called {name}")), act))
+pub fn in_handler<T>(name: &str, act: impl FnOnce(&mut Call) -> Outcome<T>) -> T {
+    with_call(|call| call.map_or_else(|| Err(format!("it called {name}")), act))
 }
 
 #[cold]
 fn fail_outside(cause: &str) -> ! {
-    crate::preamble::release();
+    crate::output::preamble::release();
     eprintln!("error: the model failed outside its handlers: {cause}");
     std::process::exit(1)
 }

@@ -9,12 +9,11 @@ use rewarp::Rng;
 use serde::{Deserialize, Serialize};
 
 use super::geometry::{Geometry, NAMES};
-use super::terrain_file;
-use crate::call::{Call, Outcome};
-use crate::draws;
-use crate::event::Event;
+use super::topology_file;
+use crate::random;
+use crate::system::Outcome;
 
-/// Of `enum _topology_geometry_t`.
+/// The first value of `enum _topology_geometry_t`.
 const FIRST_GEOMETRY: u32 = 1000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
@@ -26,7 +25,7 @@ pub enum Kind {
 }
 
 /// As in `struct _topology_settings_t`.
-pub struct TerrainSettings {
+pub struct TopologySettings {
     pub path: Option<PathBuf>,
     pub kind: u32,
     pub geometry: u32,
@@ -34,12 +33,12 @@ pub struct TerrainSettings {
     pub is_writable: bool,
 }
 
-pub struct Terrain {
+pub struct Topology {
     pub geometry: Geometry,
-    kind: Kind,
-    /// By region. It is empty without a file.
+    pub kind: Kind,
+    /// The values of each region. Empty without a file.
     rows: Vec<Vec<f64>>,
-    is_writable: bool,
+    pub is_writable: bool,
 }
 
 /// The values that have been set, by region and index, as far as one LP has heard.
@@ -47,7 +46,7 @@ pub struct Terrain {
 pub struct Changes(Option<Arc<BTreeMap<(u32, u32), f64>>>);
 
 pub struct View {
-    terrain: &'static Terrain,
+    topology: &'static Topology,
     changes: Changes,
 }
 
@@ -68,9 +67,9 @@ impl Kind {
     }
 }
 
-impl Terrain {
+impl Topology {
     pub fn new(
-        TerrainSettings { path, kind, geometry, outsiders, is_writable }: TerrainSettings,
+        TopologySettings { path, kind, geometry, outsiders, is_writable }: TopologySettings,
         lps: u32,
     ) -> Outcome<Self> {
         let regions = lps.checked_sub(outsiders).filter(|&regions| regions > 0);
@@ -80,7 +79,7 @@ impl Terrain {
             .get(kind as usize)
             .ok_or("`topology_settings` has an unknown type")?;
         let (geometry, rows) = match path {
-            Some(path) => terrain_file::read(&path, kind, regions)
+            Some(path) => topology_file::read(&path, kind, regions)
                 .map_err(|why| format!("{}: {why}", path.display()))?,
             None => {
                 let name = NAMES.get(geometry.wrapping_sub(FIRST_GEOMETRY) as usize);
@@ -105,7 +104,7 @@ impl Terrain {
         self.kind == Kind::Probabilities
     }
 
-    fn index(&self, from: u32, index: u32) -> Outcome<u32> {
+    pub fn index(&self, from: u32, index: u32) -> Outcome<u32> {
         self.require_region(from)?;
         match self.kind {
             Kind::Obstacles => Ok(0),
@@ -116,12 +115,12 @@ impl Terrain {
 }
 
 impl View {
-    pub fn new(terrain: &'static Terrain, changes: Option<&Changes>) -> Self {
-        Self { terrain, changes: changes.cloned().unwrap_or_default() }
+    pub fn new(topology: &'static Topology, changes: Option<&Changes>) -> Self {
+        Self { topology, changes: changes.cloned().unwrap_or_default() }
     }
 
-    fn at(&self, from: u32, index: u32) -> f64 {
-        let Terrain { geometry, kind, rows, .. } = self.terrain;
+    pub fn at(&self, from: u32, index: u32) -> f64 {
+        let Topology { geometry, kind, rows, .. } = self.topology;
         let changed = self.changes.0.as_ref().and_then(|changes| changes.get(&(from, index)));
         changed.or_else(|| rows.get(from as usize)?.get(index as usize)).copied().unwrap_or(match kind {
             Kind::Obstacles => 0.0,
@@ -131,23 +130,23 @@ impl View {
     }
 
     fn is_blocked(&self, region: u32) -> bool {
-        self.terrain.kind == Kind::Obstacles && self.at(region, 0) > 0.0
+        self.topology.kind == Kind::Obstacles && self.at(region, 0) > 0.0
     }
 
     fn is_uniform(&self) -> bool {
-        self.terrain.rows.is_empty() && self.changes.0.is_none()
+        self.topology.rows.is_empty() && self.changes.0.is_none()
     }
 
     pub fn value(&self, caller: u32, from: u32, index: u32) -> Outcome<f64> {
-        if self.terrain.has_probabilities() && from != caller {
+        if self.topology.has_probabilities() && from != caller {
             return Err(format!("it read the probabilities of region {from}, which only that region may"));
         }
-        Ok(self.at(from, self.terrain.index(from, index)?))
+        Ok(self.at(from, self.topology.index(from, index)?))
     }
 
     /// The neighbour, if a path leads there from `caller`.
     pub fn reachable(&self, caller: u32, from: u32, direction: u32) -> Option<u32> {
-        let Terrain { geometry, kind, .. } = self.terrain;
+        let Topology { geometry, kind, .. } = self.topology;
         geometry.neighbour(from, direction).filter(|&to| match kind {
             Kind::Probabilities => self.at(from, direction + u32::from(!geometry.is_graph())) > 0.0,
             _ => {
@@ -159,8 +158,8 @@ impl View {
     }
 
     pub fn random_receiver(&self, from: u32, rng: &mut Rng) -> Outcome<Option<u32>> {
-        let Terrain { geometry, kind, .. } = self.terrain;
-        self.terrain.require_region(from)?;
+        let Topology { geometry, kind, .. } = self.topology;
+        self.topology.require_region(from)?;
         Ok(match kind {
             Kind::Costs => {
                 return Err("it called FindReceiver, which a topology of costs does not have".into());
@@ -183,24 +182,24 @@ impl View {
                 };
                 let weights = (0..kind.width(geometry, from))
                     .map(|index| to(index).map_or(0.0, |_| self.at(from, index)));
-                draws::weighted(rng, weights).and_then(|index| to(index as u32))
+                random::weighted(rng, weights).and_then(|index| to(index as u32))
             }
         })
     }
 
     /// A cheapest path without its start, and its cost.
-    pub fn tour(&self, from: u32, to: u32) -> Outcome<Option<(Vec<u32>, f64)>> {
-        if self.terrain.has_probabilities() {
+    pub fn shortest_path(&self, from: u32, to: u32) -> Outcome<Option<(Vec<u32>, f64)>> {
+        if self.topology.has_probabilities() {
             return Err("it sought a path, which a topology of probabilities does not have".into());
         }
-        [from, to].into_iter().try_for_each(|region| self.terrain.require_region(region))?;
+        [from, to].into_iter().try_for_each(|region| self.topology.require_region(region))?;
         Ok(self.cheapest(from, to))
     }
 
     /// Dijkstra's algorithm. Costs are not negative, so their bits order as they do.
     fn cheapest(&self, from: u32, to: u32) -> Option<(Vec<u32>, f64)> {
         let (mut previous, mut frontier) = (BTreeMap::new(), BinaryHeap::from([Reverse((0, from, from))]));
-        if self.terrain.geometry.is_graph() && self.is_uniform() && from != to {
+        if self.topology.geometry.is_graph() && self.is_uniform() && from != to {
             return Some((vec![to], 1.0));
         }
         while let Some(Reverse((cost, region, before))) = frontier.pop().filter(|_| !self.is_blocked(from)) {
@@ -215,8 +214,8 @@ impl View {
                 path.reverse();
                 return Some((path, f64::from_bits(cost)));
             }
-            for (direction, next) in self.terrain.geometry.neighbours(region) {
-                let step = if self.terrain.kind == Kind::Costs { self.at(region, direction) } else { 1.0 };
+            for (direction, next) in self.topology.geometry.neighbours(region) {
+                let step = if self.topology.kind == Kind::Costs { self.at(region, direction) } else { 1.0 };
                 if step >= 0.0 && !self.is_blocked(next) && !previous.contains_key(&next) {
                     frontier.push(Reverse(((f64::from_bits(cost) + step).to_bits(), next, region)));
                 }
@@ -224,24 +223,4 @@ impl View {
         }
         None
     }
-}
-
-/// The other LPs hear of it in the next generation.
-pub fn set_value(call: &mut Call, from: u32, index: u32, value: f64) -> Outcome {
-    let terrain = call.terrain()?;
-    if !terrain.is_writable {
-        return Err("it changed the topology, which needs `write_enabled`".into());
-    } else if value.is_nan() || value < 0.0 {
-        return Err(format!("it set a value of the topology to {value}, which must be 0 or more"));
-    }
-    let (index, own) = (terrain.index(from, index)?, call.lp());
-    let value = if terrain.kind == Kind::Obstacles { f64::from(value > 0.0) } else { value };
-    if call.view()?.at(from, index) != value {
-        call.state.region.get_or_insert_default().changes.set(from, index, value);
-        let hearers = if terrain.has_probabilities() { from..from + 1 } else { 0..call.program.space.lps() };
-        for lp in hearers.filter(|&lp| lp != own) {
-            call.engine.send(lp as usize, call.now, Event::Value { from, index, value });
-        }
-    }
-    Ok(())
 }

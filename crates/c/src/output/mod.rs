@@ -3,6 +3,8 @@
 //! A note may be performed on another rank, so it names its file by a *token*, a hash of the path. A handler that opens a
 //! file to write gets that as its `FILE *`, which it can therefore keep in its state.
 
+pub mod preamble;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsStr;
 use std::fs::{File, OpenOptions};
@@ -13,8 +15,8 @@ use std::sync::Mutex;
 
 use rewarp::files;
 
-use crate::ffi::output::{self, Stream};
-use crate::lock;
+use crate::system::lock;
+use crate::system::stdio::{self, Stream};
 
 /// Files beyond this many are closed, and opened again when they are next written.
 const MOST_OPEN: usize = 256;
@@ -29,7 +31,7 @@ static FILES: Mutex<Files> = Mutex::new(Files {
     real: BTreeMap::new(),
     open: BTreeMap::new(),
     written: BTreeSet::new(),
-    trouble: None,
+    first_error: None,
 });
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -37,18 +39,18 @@ pub struct Token(pub usize);
 
 struct Files {
     paths: BTreeMap<Token, PathBuf>,
-    /// Those that the model has opened outside its handlers.
+    /// The streams that the model has opened outside its handlers.
     real: BTreeMap<Stream, Token>,
     open: BTreeMap<Token, BufWriter<File>>,
-    /// They are synced once, when the run is over, since a model may open and close a file for each line.
+    /// These files are synced once, when the run is over, since a model may open and close one for each line.
     written: BTreeSet<Token>,
-    trouble: Option<String>,
+    first_error: Option<String>,
 }
 
 #[derive(Clone, Copy)]
-pub enum Deed {
+pub enum Operation {
     Append,
-    /// These two have the path.
+    /// The notes of both kinds of open carry the path.
     Open,
     OpenEmpty,
 }
@@ -60,7 +62,7 @@ impl Token {
     }
 
     pub fn within(stream: Stream) -> Option<Self> {
-        (stream.address() >> 48 == TOKEN_MARK >> 48).then_some(Self(stream.address()))
+        (stream.0 >> 48 == TOKEN_MARK >> 48).then_some(Self(stream.0))
     }
 
     fn name(path: &[u8]) -> Self {
@@ -76,20 +78,17 @@ impl Token {
     pub fn open(bytes: &[u8]) -> Option<Self> {
         let path = Path::new(OsStr::from_bytes(bytes));
         let folder = Path::new(".").join(path.parent()?).join(".");
-        let may_write = if path.exists() {
-            !path.is_dir() && output::may_write(path)
-        } else {
-            output::may_write(&folder)
-        };
+        let may_write =
+            if path.exists() { !path.is_dir() && stdio::may_write(path) } else { stdio::may_write(&folder) };
         may_write.then(|| Self::name(bytes))
     }
 
-    pub fn note(self, deed: Deed, bytes: &[u8]) -> Vec<u8> {
-        [&self.0.to_le_bytes()[..], &[deed as u8], bytes].concat()
+    pub fn note(self, operation: Operation, bytes: &[u8]) -> Vec<u8> {
+        [&self.0.to_le_bytes()[..], &[operation as u8], bytes].concat()
     }
 }
 
-/// For a file that the model has opened outside its handlers.
+/// Gives a token to a file that the model has opened outside its handlers.
 pub fn register(stream: Stream, path: &[u8]) {
     let token = Token::name(path);
     lock(&FILES).real.insert(stream, token);
@@ -100,14 +99,14 @@ pub fn forget(stream: Stream) {
 }
 
 pub fn perform(note: &[u8]) {
-    let Some((token, [deed, bytes @ ..])) = note.split_first_chunk() else { return };
+    let Some((token, [operation, bytes @ ..])) = note.split_first_chunk() else { return };
     let token = Token(usize::from_le_bytes(*token));
     if token == STANDARD_ERROR {
         let _ = io::stderr().write_all(bytes);
-    } else if *deed == Deed::Append as u8 {
+    } else if *operation == Operation::Append as u8 {
         lock(&FILES).attempt(token, |files| files.append(token, bytes));
     } else if Token::name(bytes) == token {
-        let empties = *deed == Deed::OpenEmpty as u8;
+        let empties = *operation == Operation::OpenEmpty as u8;
         lock(&FILES)
             .attempt(token, |files| if empties { files.empty(token) } else { files.file(token).map(drop) });
     }
@@ -128,7 +127,7 @@ impl Files {
 
     fn append(&mut self, token: Token, bytes: &[u8]) -> io::Result<()> {
         match self.real.iter().find(|(_, other)| **other == token) {
-            Some((stream, _)) => output::write(*stream, bytes),
+            Some((stream, _)) => stdio::write(*stream, bytes),
             None => self.file(token)?.write_all(bytes),
         }
     }
@@ -149,7 +148,7 @@ impl Files {
         self.real
             .iter()
             .filter(|(_, other)| **other == token)
-            .try_for_each(|(stream, _)| output::flush(*stream))?;
+            .try_for_each(|(stream, _)| stdio::flush(*stream))?;
         // The model may have moved the file since.
         let file =
             self.paths.get(&token).filter(|path| path.is_file()).and_then(|path| File::open(path).ok());
@@ -160,7 +159,7 @@ impl Files {
         self.written.insert(token);
         if let Err(error) = act(self) {
             let path = self.paths.get(&token).map_or(Path::new("a file"), PathBuf::as_path);
-            self.trouble.get_or_insert(format!("cannot write {}: {error}", path.display()));
+            self.first_error.get_or_insert(format!("cannot write {}: {error}", path.display()));
         }
     }
 }
@@ -179,5 +178,5 @@ pub fn close() -> Result<(), String> {
     let _ = io::stdout().flush();
     let mut files = lock(&FILES);
     files.close();
-    files.trouble.take().map_or(Ok(()), Err)
+    files.first_error.take().map_or(Ok(()), Err)
 }

@@ -7,13 +7,12 @@ use std::sync::atomic::{AtomicBool, AtomicU32};
 
 use crossbeam_utils::sync::{ShardedLock, ShardedLockReadGuard};
 
-use crate::ffi::image::IMAGE;
-use crate::ffi::memory::Area;
 use crate::heap::arena;
+use crate::system::{Area, IMAGE};
 
 pub const CELL: usize = 4;
 
-/// Smaller blocks keep more globals frozen, but each that thaws costs a rollback.
+/// Smaller blocks keep more globals read-only, but the first write to each costs a rollback.
 pub const MOST_BLOCKS: usize = 512;
 const LEAST_BLOCK: usize = 8;
 
@@ -33,31 +32,25 @@ pub struct Segment {
 }
 
 /// A block whose memory has held other values than those after initialisation.
-pub struct Hot {
+pub struct Tracked {
     first_cell: u32,
-    address: usize,
+    pub address: usize,
     /// Each cell's value after initialisation, and its lock.
     cells: Box<[(u32, AtomicU32)]>,
 }
 
-/// While an event holds it, no block turns hot.
-pub type Gate = ShardedLockReadGuard<'static, Heat>;
+/// While an event holds this guard, no block becomes tracked.
+pub type TableGuard = ShardedLockReadGuard<'static, BlockTable>;
 
-pub struct Heat {
-    blocks: Vec<Option<Hot>>,
-    /// It rises whenever they change.
+pub struct BlockTable {
+    pub blocks: Vec<Option<Tracked>>,
+    /// Counts the changes to `blocks`.
     pub changes: u64,
 }
 
-impl Heat {
-    pub fn hot(&self, block: u32) -> Option<&Hot> {
-        self.blocks[block as usize].as_ref()
-    }
-}
-
-pub struct Memory {
+pub struct GlobalMemory {
     pub segments: [Segment; 3],
-    heat: ShardedLock<Heat>,
+    table: ShardedLock<BlockTable>,
     has_run: AtomicBool,
 }
 
@@ -84,7 +77,7 @@ impl Segment {
     }
 }
 
-impl Memory {
+impl GlobalMemory {
     pub fn new() -> Result<Self, String> {
         let areas = [IMAGE.data, IMAGE.bss, arena::used().unwrap_or(Area::EMPTY)];
         if areas.iter().map(|area| area.len() / CELL).sum::<usize>() > u32::MAX as usize {
@@ -105,8 +98,9 @@ impl Memory {
                 pristine: Segment::pages(area).collect(),
             }
         });
-        let heat = ShardedLock::new(Heat { blocks: (0..blocks.end).map(|_| None).collect(), changes: 0 });
-        Ok(Self { segments, heat, has_run: AtomicBool::new(false) })
+        let table =
+            ShardedLock::new(BlockTable { blocks: (0..blocks.end).map(|_| None).collect(), changes: 0 });
+        Ok(Self { segments, table, has_run: AtomicBool::new(false) })
     }
 
     pub fn cells(&self) -> u32 {
@@ -119,7 +113,7 @@ impl Memory {
     }
 
     /// Takes the globals back to before any LP was built.
-    pub fn start_afresh(&self) {
+    pub fn reset(&self) {
         if self.has_run.swap(true, Relaxed) {
             self.change(|blocks| blocks.fill_with(|| None));
             for Segment { area, pristine, .. } in &self.segments {
@@ -130,10 +124,13 @@ impl Memory {
     }
 
     /// Gives the globals their final values, from the cells that events have written.
-    pub fn settle(&self, written: impl Iterator<Item = (u32, u32)>) {
-        let heat = self.heat.read().unwrap_or_else(PoisonError::into_inner);
-        let initial =
-            heat.blocks.iter().flatten().flat_map(|hot| hot.cells().map(|cell| (cell, hot.initial(cell))));
+    pub fn write_finals(&self, written: impl Iterator<Item = (u32, u32)>) {
+        let table = self.table.read().unwrap_or_else(PoisonError::into_inner);
+        let initial = table
+            .blocks
+            .iter()
+            .flatten()
+            .flat_map(|tracked| tracked.cells().map(|cell| (cell, tracked.initial(cell))));
         for (cell, value) in initial.chain(written) {
             let segment =
                 self.segments.iter().rfind(|segment| segment.first_cell <= cell).expect("the first is 0");
@@ -141,40 +138,40 @@ impl Memory {
         }
     }
 
-    pub fn enter(&'static self, waits: bool) -> Option<Gate> {
+    pub fn lock_table(&'static self, waits: bool) -> Option<TableGuard> {
         if waits {
-            Some(self.heat.read().unwrap_or_else(PoisonError::into_inner))
+            Some(self.table.read().unwrap_or_else(PoisonError::into_inner))
         } else {
-            self.heat.try_read().ok()
+            self.table.try_read().ok()
         }
     }
 
-    /// It waits for the events that may be reading with no claim.
-    fn change(&self, act: impl FnOnce(&mut [Option<Hot>])) {
-        let mut heat = self.heat.write().unwrap_or_else(PoisonError::into_inner);
-        heat.changes += 1;
-        act(&mut heat.blocks);
+    /// Changes the block table, after waiting for the events that may be reading with no lock.
+    fn change(&self, act: impl FnOnce(&mut [Option<Tracked>])) {
+        let mut table = self.table.write().unwrap_or_else(PoisonError::into_inner);
+        table.changes += 1;
+        act(&mut table.blocks);
     }
 
-    /// The caller must hold nothing.
-    pub fn heat(&self, segment: &Segment, block: u32) {
-        let heat = || {
+    /// Starts to track a block. The caller must hold no lock.
+    pub fn track(&self, segment: &Segment, block: u32) {
+        let track = || {
             let addresses = segment.addresses(block);
             let cells = addresses
                 .clone()
                 .step_by(CELL)
                 .map(|address| (segment.area.load(address), AtomicU32::new(0)));
-            Hot {
+            Tracked {
                 first_cell: segment.cell(addresses.start),
                 address: addresses.start,
                 cells: cells.collect(),
             }
         };
-        self.change(|blocks| _ = blocks[block as usize].get_or_insert_with(heat));
+        self.change(|blocks| _ = blocks[block as usize].get_or_insert_with(track));
     }
 }
 
-impl Hot {
+impl Tracked {
     pub fn cells(&self) -> Range<u32> {
         self.first_cell..self.first_cell + self.cells.len() as u32
     }
@@ -192,7 +189,7 @@ impl Hot {
     }
 
     /// Locks a cell with `value` in it, unless that takes waiting. Readers that want one value share it.
-    pub fn try_hold(&self, area: Area, cell: u32, value: u32, is_exclusive: bool) -> bool {
+    pub fn try_lock(&self, area: Area, cell: u32, value: u32, is_exclusive: bool) -> bool {
         let (lock, address) = (self.lock(cell), self.address(cell));
         if lock.compare_exchange(0, EXCLUSIVE, Acquire, Relaxed).is_ok() {
             area.store(address, value);
@@ -205,17 +202,17 @@ impl Hot {
         }
         let agrees = area.load(address) == value;
         if !agrees {
-            self.let_go(cell, false);
+            self.unlock(cell, false);
         }
         agrees
     }
 
-    /// For a cell that is held for reading.
-    pub fn try_hold_alone(&self, cell: u32) -> bool {
+    /// Makes a read lock exclusive, unless there are other readers.
+    pub fn try_upgrade(&self, cell: u32) -> bool {
         self.lock(cell).compare_exchange(1, EXCLUSIVE, Acquire, Relaxed).is_ok()
     }
 
-    pub fn let_go(&self, cell: u32, is_exclusive: bool) {
+    pub fn unlock(&self, cell: u32, is_exclusive: bool) {
         self.lock(cell).fetch_sub(if is_exclusive { EXCLUSIVE } else { 1 }, Release);
     }
 }

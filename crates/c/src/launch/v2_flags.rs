@@ -2,8 +2,8 @@
 
 use std::ffi::OsString;
 
-use crate::call::Outcome;
-use crate::launch;
+use crate::system::Outcome;
+use crate::system::arguments::flag;
 
 pub const HELP: &str = "\
 ROOT-Sim's flags:
@@ -15,7 +15,7 @@ ROOT-Sim's flags:
       --no-sharing                Do not watch memory accesses
 Those for GVT, statistics, logs, the seed file, core binding, the scheduler and the kind of checkpoint are accepted, and do nothing.";
 
-/// With whether each takes a value.
+/// ROOT-Sim's flags, and whether each takes a value.
 const FLAGS: [(&str, bool); 19] = [
     ("wt", true),
     ("serial", false),
@@ -40,7 +40,7 @@ const FLAGS: [(&str, bool); 19] = [
 
 pub fn translate(arguments: Vec<OsString>, is_models: impl Fn(&str) -> bool) -> Outcome<Vec<OsString>> {
     let modes = [if is_models("mode") { "--rewarp-mode" } else { "--mode" }, "--serial", "--sequential"];
-    let has_mode = modes.iter().any(|name| launch::flag(&arguments, name).is_some());
+    let has_mode = modes.iter().any(|name| flag(&arguments, name).is_some());
     // The model's flag wins a name, and Rewarp's moves.
     let own =
         |name: &str, value: &str| format!("--{}{name}={value}", if is_models(name) { "rewarp-" } else { "" });

@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::ptr;
 use std::sync::Mutex;
 
-use crate::lock;
+use super::{Outcome, lock};
 
-/// Addresses that stay mapped. Callers keep other threads away from what they touch, by a tenancy or a claim.
+/// Addresses that stay mapped. Callers keep other threads away from what they touch, by a heap's or cell's lock.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct Area {
@@ -128,9 +128,9 @@ pub struct Probed {
 }
 
 impl Probed {
-    /// It must be called outside [`serve`](super::guard::serve).
+    /// Call it outside `guard::with_call`, so that a bad pointer is the model's fault.
     #[inline]
-    pub(super) fn new(start: *const u8, bytes: usize) -> Self {
+    pub fn new(start: *const u8, bytes: usize) -> Self {
         for offset in (0..bytes).step_by(4096).chain(bytes.checked_sub(1)) {
             // SAFETY: if the model's pointer is bad, this faults as its own code would.
             unsafe { start.wrapping_add(offset).read_volatile() };
@@ -138,29 +138,13 @@ impl Probed {
         Self { address: start.expose_provenance(), bytes }
     }
 
-    /// A copy of it, as the event should see it.
+    /// Copies the bytes, once `prepare` has had their address and length.
     #[inline]
-    pub fn read(self, call: &mut crate::call::Call) -> crate::call::Outcome<Box<[u8]>> {
+    pub fn read(self, prepare: impl FnOnce(usize, usize) -> Outcome) -> Outcome<Box<[u8]>> {
         if self.bytes == 0 {
             return Ok(Box::default());
         }
-        call.see(self.address, self.bytes, false)?;
+        prepare(self.address, self.bytes)?;
         Ok(Area { start: self.address, end: self.address + self.bytes }.read(self.address, self.bytes).into())
     }
-}
-
-/// Stores a result where the model has asked for it, if it has. It must be called outside `serve`.
-pub(super) fn deliver<T>(to: *mut T, value: T) {
-    if !to.is_null() {
-        super::events::rewarp_see(to.cast(), size_of::<T>(), true);
-        // SAFETY: the model has given the pointer for this. If it is bad, this faults as its own code would.
-        unsafe { to.write_unaligned(value) };
-    }
-}
-
-/// The same for a list, which leaks if the event does not go on.
-pub(super) fn deliver_all<T: Copy>(to: *mut T, values: Vec<T>) {
-    let values = std::mem::ManuallyDrop::new(values);
-    values.iter().enumerate().for_each(|(place, &value)| deliver(to.wrapping_add(place), value));
-    std::mem::ManuallyDrop::into_inner(values);
 }

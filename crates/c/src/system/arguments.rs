@@ -1,7 +1,7 @@
-//! Splits `REWARP_FLAGS` into arguments.
+//! Arguments, as they are read before the command line parses them.
 
-use std::ffi::OsString;
-use std::os::unix::ffi::OsStringExt;
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 
 /// Splits at white space, with a shell's quotes and backslashes, and expands nothing. `None` if a quote is left open.
 pub fn split(text: &[u8]) -> Option<Vec<OsString>> {
@@ -22,4 +22,14 @@ pub fn split(text: &[u8]) -> Option<Vec<OsString>> {
         }
     }
     quote.is_none().then(|| words.into_iter().chain(word).map(OsString::from_vec).collect())
+}
+
+/// The value of a flag, which is empty if it has none.
+pub fn flag<'a>(arguments: &'a [OsString], name: &str) -> Option<&'a OsStr> {
+    arguments.iter().enumerate().find_map(|(place, argument)| {
+        match argument.as_bytes().strip_prefix(name.as_bytes())? {
+            [] => Some(arguments.get(place + 1).map_or(OsStr::new(""), OsString::as_os_str)),
+            rest => rest.strip_prefix(b"=").map(OsStr::from_bytes),
+        }
+    })
 }

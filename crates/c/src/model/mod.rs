@@ -1,50 +1,20 @@
-//! A C program as a model.
+//! A C program as a model. Snapshots store the name `CModel`, so the type must not be renamed.
+
+mod engine;
 
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
 use rewarp::sharing::Globals;
 use rewarp::{Context, FinishContext, LpId, Model, Rng};
 use serde::Serialize;
 
-use crate::call::{Call, Exit, Phase};
-use crate::engine::{Finishing, Running};
-use crate::event::{Event, State};
-use crate::ffi::guard::Handlers;
-use crate::heap::{Heap, Space};
-use crate::sharing::{Claims, Memory, Survey, Variables};
-use crate::{lock, streams, v2, v3};
-
-/// All that is fixed for a run.
-pub struct Program {
-    pub handlers: Handlers,
-    /// `None` for version 3.
-    pub v2: Option<v2::Setting>,
-    /// Whether an LP that has been done stays so.
-    pub stays_done: bool,
-    /// Whether it is instrumented, and allowed to share.
-    pub may_share: bool,
-    /// Whether no event is ever run again.
-    pub is_in_order: bool,
-    /// Whether this process has the final states. On a cluster only one does.
-    pub has_finished: AtomicBool,
-    pub space: &'static Space,
-    pub memory: Memory,
-    pub survey: Survey,
-    /// What it printed while it read its flags.
-    pub preamble: Vec<u8>,
-}
-
-impl Program {
-    pub fn is_v3(&self) -> bool {
-        self.v2.is_none()
-    }
-
-    /// The most that a block at this address can have, if it is in a heap or among the globals.
-    pub fn room_after(&self, address: usize) -> Option<usize> {
-        self.space.room_after(address).or_else(|| Some(self.memory.segment(address)?.area.end() - address))
-    }
-}
+use crate::handler::{Call, Event, Exit, Phase, Program, State};
+use crate::heap::Heap;
+use crate::sharing::{Locks, Variables};
+use crate::system::lock;
+use crate::{output, v2, v3};
+use engine::{Finishing, Running};
 
 /// Unless it `SHARES`, code simply runs on memory as it is. That is right for a model that shares nothing, and for any
 /// in a serial run.
@@ -52,15 +22,15 @@ pub struct CModel<const SHARES: bool> {
     program: &'static Program,
     variables: Option<Variables>,
     /// The heaps so far, while LPs are being built, since later ones may reach into them.
-    nursery: Mutex<Vec<Heap>>,
+    built_heaps: Mutex<Vec<Heap>>,
     /// What each LP has given to `SetState`, while LPs are being finished.
     roots: Mutex<Vec<usize>>,
 }
 
 impl<const SHARES: bool> CModel<SHARES> {
     pub fn new(program: &'static Program) -> Self {
-        let variables = SHARES.then(|| Variables::new(&program.memory));
-        Self { program, variables, nursery: Mutex::default(), roots: Mutex::default() }
+        let variables = SHARES.then(|| Variables::new(&program.memory.globals));
+        Self { program, variables, built_heaps: Mutex::default(), roots: Mutex::default() }
     }
 
     #[inline]
@@ -74,20 +44,11 @@ impl<const SHARES: bool> CModel<SHARES> {
         let (program, now, may_overrun) = (self.program, cx.now(), SHARES && cx.may_give_way());
         let variables = self.variables.as_ref().filter(|_| SHARES && phase == Phase::Event);
         let engine = &mut Running { cx, variables };
-        let outcome = Claims::with(program, state, variables.is_some(), |state, claims| {
-            let mut call = Call {
-                program,
-                engine,
-                state,
-                claims,
-                now,
-                phase,
-                may_overrun,
-                exit: None,
-                opened: Default::default(),
-            };
-            act(&mut call).and_then(|()| call.ask_whether_done())?;
-            call.engine.shared().into_iter().for_each(|engine| call.claims.publish(program, engine));
+        let outcome = Locks::with(&program.memory, state, variables.is_some(), |state, locks| {
+            let (exit, opened) = Default::default();
+            let mut call = Call { program, engine, state, locks, now, phase, may_overrun, exit, opened };
+            act(&mut call).and_then(|()| call.update_is_done())?;
+            call.engine.shared().into_iter().for_each(|engine| call.locks.publish(&program.memory, engine));
             Ok(())
         });
         match outcome {
@@ -102,22 +63,16 @@ impl<const SHARES: bool> CModel<SHARES> {
     fn finalise(&self, cx: &mut FinishContext) {
         let program = self.program;
         program.has_finished.store(true, Relaxed);
-        self.variables.iter().for_each(|variables| program.memory.settle(variables.finals(cx.globals())));
+        self.variables
+            .iter()
+            .for_each(|variables| program.memory.globals.write_finals(variables.finals(cx.globals())));
         for (lp, root) in (0..).zip(std::mem::take(&mut *lock(&self.roots))) {
-            let (state, claims) = (&mut self.blank(lp), &mut Claims::default());
+            let (state, locks) = (&mut self.blank(lp), &mut Locks::default());
             let engine = &mut Finishing { cx, rng: Rng::new(0, lp.into()) };
             state.root = root;
-            let mut call = Call {
-                program,
-                engine,
-                state,
-                claims,
-                now: 0.0,
-                phase: Phase::Finish,
-                may_overrun: false,
-                exit: None,
-                opened: Default::default(),
-            };
+            let (now, phase, exit, opened) = (0.0, Phase::Finish, None, Default::default());
+            let mut call =
+                Call { program, engine, state, locks, now, phase, may_overrun: false, exit, opened };
             match call.process(v3::LP_FINI, &[]) {
                 Ok(()) | Err(Exit::Overrun) => {}
                 Err(Exit::Fault(cause)) => return cx.fail(lp as LpId, cause),
@@ -127,7 +82,7 @@ impl<const SHARES: bool> CModel<SHARES> {
     }
 
     fn blank(&self, lp: u32) -> State {
-        State { heap: Heap::new(self.program.space, lp), root: 0, is_done: false, region: None }
+        State { heap: Heap::new(self.program.memory.space, lp), root: 0, is_done: false, region: None }
     }
 }
 
@@ -139,25 +94,25 @@ impl<const SHARES: bool> Model for CModel<SHARES> {
     const BORROWS: bool = SHARES;
 
     fn lps(&self) -> usize {
-        self.program.space.lps() as usize
+        self.program.memory.space.lps() as usize
     }
 
     fn init(&self, cx: &mut Context<Self>) -> State {
         let mut state = self.blank(cx.id() as u32);
         if cx.id() == 0 {
-            self.program.memory.start_afresh();
-            self.program.survey.start_run();
-            v3::start_afresh();
+            self.program.memory.globals.reset();
+            self.program.memory.report.start_run();
+            v3::reset();
             cx.write_bytes(&self.program.preamble);
         }
         self.run(&mut state, Phase::Init, cx, |call| match call.program.is_v3() {
             true => call.process(v3::LP_INIT, &[]),
             false => v2::init(call),
         });
-        let mut nursery = lock(&self.nursery);
-        nursery.push(state.heap.alias());
+        let mut built_heaps = lock(&self.built_heaps);
+        built_heaps.push(state.heap.alias());
         if cx.id() + 1 == cx.lps() {
-            *nursery = Vec::new();
+            *built_heaps = Vec::new();
         }
         state
     }
@@ -171,8 +126,8 @@ impl<const SHARES: bool> Model for CModel<SHARES> {
     }
 
     fn finish(&self, state: &State, (): &mut (), cx: &mut FinishContext) {
-        // Memory stays as its last tenant left it.
-        state.heap.occupy(true, true);
+        // The final state stays in memory, for `LP_FINI` and the rest of `main`.
+        state.heap.make_resident(true, true);
         lock(&self.roots).extend(self.program.is_v3().then_some(state.root));
         if cx.id() + 1 == self.lps() {
             self.finalise(cx);
@@ -218,6 +173,6 @@ impl<const SHARES: bool> Model for CModel<SHARES> {
     }
 
     fn perform(&self, note: &[u8]) {
-        streams::perform(note);
+        output::perform(note);
     }
 }

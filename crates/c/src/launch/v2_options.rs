@@ -96,7 +96,7 @@ impl Args for Options {
         let lps = Arg::new("lp").long("lp").value_name("N").required(true).help("How many LPs there are");
         let termination =
             Arg::new("cktrm-mode").long("cktrm-mode").value_name("WHEN").help("When an LP counts as done");
-        let command = command.after_help(super::flags::HELP).infer_long_args(true).args([
+        let command = command.after_help(super::v2_flags::HELP).infer_long_args(true).args([
             lps.value_parser(value_parser!(u32).range(1..=i64::from(MOST_LPS))),
             termination.value_parser(value_parser!(Termination)).default_value("normal"),
         ]);

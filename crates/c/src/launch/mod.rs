@@ -1,42 +1,31 @@
-//! Runs a C program through Rewarp's command line.
+//! Runs a C program through Rewarp's command line, with the flags of either version.
 
-use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
-use std::sync::Mutex;
+pub mod v2_flags;
+pub mod v2_options;
+pub mod v3;
+
+use std::ffi::OsString;
 use std::sync::atomic::Ordering::Relaxed;
 
 use rewarp::Mode;
 use rewarp::cli::clap::{self, ArgMatches, Args, Command, FromArgMatches};
 use rewarp::cli::{self, Either};
 
-use crate::call::Outcome;
-use crate::ffi::guard::Handlers;
-use crate::ffi::image::{self, IMAGE};
-use crate::ffi::output;
+use crate::handler::Program;
+use crate::handler::guard::Handlers;
 use crate::heap::{SPACE, Space};
-use crate::model::{CModel, Program};
-use crate::sharing::{Memory, Survey};
-use crate::{lock, preamble, streams, v2};
+use crate::model::CModel;
+use crate::output::{self, preamble};
+use crate::regions::Setting;
+use crate::sharing::{GlobalMemory, Memory, SharingReport};
+use crate::system::{IMAGE, Outcome, REFUSAL, enable_probes, lock, stdio};
 
-/// A serializer cannot pass a reason on.
-static REFUSAL: Mutex<Option<String>> = Mutex::new(None);
-
-/// What a program comes to, once it has read its flags.
-pub struct Blueprint {
+/// What a program has declared, once it has read its flags.
+pub struct ModelSpec {
     pub lps: u32,
     pub handlers: Handlers,
-    pub v2: Option<v2::Setting>,
+    pub v2: Option<Setting>,
     pub stays_done: bool,
-}
-
-/// The value of a flag, which is empty if it has none.
-pub fn flag<'a>(arguments: &'a [OsString], name: &str) -> Option<&'a OsStr> {
-    arguments.iter().enumerate().find_map(|(place, argument)| {
-        match argument.as_bytes().strip_prefix(name.as_bytes())? {
-            [] => Some(arguments.get(place + 1).map_or(OsStr::new(""), OsString::as_os_str)),
-            rest => rest.strip_prefix(b"=").map(OsStr::from_bytes),
-        }
-    })
 }
 
 /// A model's flags, and what its launch must know of Rewarp's, wherever they were given.
@@ -73,7 +62,7 @@ impl<F: Args> FromArgMatches for Flags<F> {
 }
 
 /// Gives the exit status.
-pub fn launch<F: Args>(mut arguments: Vec<OsString>, describe: impl FnOnce(F) -> Outcome<Blueprint>) -> u8 {
+pub fn launch<F: Args>(mut arguments: Vec<OsString>, describe: impl FnOnce(F) -> Outcome<ModelSpec>) -> u8 {
     let may_share =
         arguments.extract_if(1.., |argument| argument == "--no-sharing").count() == 0 && IMAGE.sites > 0;
     let is_check = arguments.get(1).is_some_and(|verb| verb == "check");
@@ -84,10 +73,10 @@ pub fn launch<F: Args>(mut arguments: Vec<OsString>, describe: impl FnOnce(F) ->
         let is_in_order = flags.is_serial && !(is_check || flags.has_snapshots);
         is_json = flags.is_json;
         let describe = describe.take().ok_or("a process can hold only one run of a C model")?;
-        let (Blueprint { lps, handlers, v2, stays_done }, preamble) =
+        let (ModelSpec { lps, handlers, v2, stays_done }, preamble) =
             preamble::gather(|| describe(flags.own))?;
         let space = *lock(&SPACE).insert(Box::leak(Box::new(Space::reserve(lps)?)));
-        let (memory, survey) = (Memory::new()?, Survey::new(is_check));
+        let memory = Memory { space, globals: GlobalMemory::new()?, report: SharingReport::new(is_check) };
         let program = Program {
             handlers,
             v2,
@@ -95,16 +84,14 @@ pub fn launch<F: Args>(mut arguments: Vec<OsString>, describe: impl FnOnce(F) ->
             may_share,
             is_in_order,
             has_finished: false.into(),
-            space,
             memory,
-            survey,
             preamble,
         };
         let program: &Program = launched.insert(&*Box::leak(Box::new(program)));
         let shares = may_share && !is_in_order;
-        image::enable_probes(shares);
+        enable_probes(shares);
         // What the program has printed by itself comes first.
-        output::flush_all();
+        stdio::flush_all();
         Ok::<_, String>(if shares {
             Either::Left(CModel::<true>::new(program))
         } else {
@@ -112,15 +99,15 @@ pub fn launch<F: Args>(mut arguments: Vec<OsString>, describe: impl FnOnce(F) ->
         })
     });
     if let Some(program) = launched.filter(|_| is_check && status != 2) {
-        let findings = program.survey.findings(may_share);
-        if is_json { eprint!("{findings}") } else { print!("{findings}") }
+        let text = program.memory.report.text(may_share);
+        if is_json { eprint!("{text}") } else { print!("{text}") }
     }
     // On the other ranks, whatever the program goes on to print would be of stale memory.
     if status == 0 && launched.is_some_and(|program| !program.has_finished.load(Relaxed)) {
-        output::silence();
+        stdio::silence();
     }
     lock(&REFUSAL).take().into_iter().for_each(|why| eprintln!("note: {why}"));
-    match streams::finish() {
+    match output::finish() {
         Err(why) => {
             eprintln!("error: {why}");
             status.max(1)
@@ -129,13 +116,9 @@ pub fn launch<F: Args>(mut arguments: Vec<OsString>, describe: impl FnOnce(F) ->
     }
 }
 
-/// Gives the exit status. On a cluster all ranks meet first, and only one speaks.
+/// Gives the exit status. On a cluster all ranks agree first, and only the root prints.
 pub fn refuse_arguments(why: String) -> u8 {
     #[derive(Args)]
     struct NoFlags {}
     launch(std::env::args_os().take(1).collect(), |NoFlags {}| Err(why))
-}
-
-pub fn refuse<E: serde::de::Error>(why: String) -> E {
-    E::custom(lock(&REFUSAL).insert(why))
 }

@@ -7,8 +7,8 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::geometry::Geometry;
-use super::terrain::Kind;
-use crate::call::Outcome;
+use super::topology::Kind;
+use crate::system::Outcome;
 
 #[derive(Deserialize)]
 struct Contents {

@@ -3,9 +3,9 @@
 use rewarp::Direction::{self, East, North, NorthEast, NorthWest, South, SouthEast, SouthWest, West};
 use rewarp::{LpId, Topology};
 
-use crate::call::Outcome;
+use crate::system::Outcome;
 
-/// Their names in a file, in the order of `enum _topology_geometry_t`.
+/// The geometries' names in a file, in the order of `enum _topology_geometry_t`.
 pub const NAMES: [&str; 7] = ["hexagons", "squares", "ring", "bidring", "torus", "star", "graph"];
 
 pub struct Geometry {
@@ -49,7 +49,7 @@ impl Geometry {
         matches!(self.shape, Shape::Graph)
     }
 
-    /// As a model is told.
+    /// The number of directions that `DirectionsCount` reports.
     pub fn directions(&self) -> u32 {
         match self.shape {
             Shape::Grid(_, directions) => directions.len() as u32,
@@ -58,7 +58,7 @@ impl Geometry {
         }
     }
 
-    /// No direction from here on leads anywhere.
+    /// One more than the last direction that may lead anywhere from a region.
     pub fn exits(&self, from: u32) -> u32 {
         match self.shape {
             Shape::Grid(..) => self.directions(),
@@ -79,7 +79,7 @@ impl Geometry {
         }
     }
 
-    /// Each with its direction.
+    /// A region's neighbours, each after its direction.
     pub fn neighbours(&self, from: u32) -> impl Iterator<Item = (u32, u32)> + Clone {
         (0..self.exits(from)).filter_map(move |direction| Some((direction, self.neighbour(from, direction)?)))
     }

@@ -1,35 +1,35 @@
-//! Which blocks of the globals an event can read with no claim. It seldom differs from one event to the next.
+//! Which blocks of the globals an event can read with no lock. It seldom differs from one event to the next.
 
 use std::ops::Range;
 
-use super::Memory;
-use super::memory::Gate;
+use super::GlobalMemory;
+use super::globals::TableGuard;
 
 /// The most that a probe's access reaches beyond its first byte.
 const REACH: usize = 15;
 
 #[derive(Default)]
-pub struct Frost {
-    /// What the rest follows from: the thawed blocks, and how often any has turned hot or cold.
-    thawed: Vec<u64>,
+pub struct ReadOnlyMap {
+    /// What the map was computed from: the written blocks, and the block table's count of changes.
+    written: Vec<u64>,
     changes: Option<u64>,
-    /// By block: whether it and what follows it within reach are frozen, and in memory as they were.
+    /// By block: whether it and the bytes within reach after it are read-only, and have their initial values.
     pub passes: Vec<u8>,
-    /// The longest stretch of named globals that all pass. A table that is read in a loop is most likely there.
+    /// The longest range of named globals that all pass. A table that is read in a loop is most likely there.
     pub widest: Range<usize>,
 }
 
-impl Frost {
-    pub fn is_thawed(&self, block: u32) -> bool {
-        self.thawed[block as usize / 64] >> (block % 64) & 1 == 1
+impl ReadOnlyMap {
+    pub fn was_written(&self, block: u32) -> bool {
+        self.written[block as usize / 64] >> (block % 64) & 1 == 1
     }
 
-    pub fn follow(&mut self, memory: &Memory, thawed: &[u64], gate: &Gate) {
-        if self.changes == Some(gate.changes) && self.thawed == thawed {
+    pub fn update(&mut self, memory: &GlobalMemory, written: &[u64], table: &TableGuard) {
+        if self.changes == Some(table.changes) && self.written == written {
             return;
         }
-        (self.thawed, self.changes) = (thawed.into(), Some(gate.changes));
-        let is_free = |block: u32| !self.is_thawed(block) && gate.hot(block).is_none();
+        (self.written, self.changes) = (written.into(), Some(table.changes));
+        let is_free = |block: u32| !self.was_written(block) && table.blocks[block as usize].is_none();
         let passes = memory.segments.iter().flat_map(|segment| {
             let within_reach = 1 + REACH.div_ceil(1 << segment.shift) as u32;
             segment.blocks.clone().map(move |block| {
