@@ -1,11 +1,13 @@
-/* Makes calls to the C library fail, in a process that has this in LD_PRELOAD. */
+/* Makes calls to the C library fail, or its clock a made-up one, in a process that has this in LD_PRELOAD. */
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 #include <unistd.h>
 
 #define REAL(name) ((int (*)())dlsym(RTLD_NEXT, name))
@@ -41,4 +43,24 @@ int pthread_create(void *thread, void *attributes, void *start, void *argument)
     FILE *log = fopen("refusals", "a");
     fputs("refused\n", log), fclose(log);
     return EAGAIN;
+}
+
+/* With FAKE_CLOCK, each reading is a microsecond after the thread's last, so that nothing adapts to the machine. */
+int clock_gettime(clockid_t clock, struct timespec *time)
+{
+    static _Thread_local int (*real)();
+    static _Thread_local long readings;
+    if (!real && !readings && !getenv("FAKE_CLOCK"))
+        real = REAL("clock_gettime");
+    if (real)
+        return real(clock, time);
+    readings++;
+    *time = (struct timespec){readings / 1000000, readings % 1000000 * 1000};
+    return 0;
+}
+
+/* No timer follows that clock. */
+int timer_create(clockid_t clock, struct sigevent *event, timer_t *timer)
+{
+    return getenv("FAKE_CLOCK") ? errno = ENOTSUP, -1 : REAL("timer_create")(clock, event, timer);
 }
