@@ -35,6 +35,24 @@ impl Effects {
         self.failure.get_or_insert(cause);
     }
 
+    /// Whether all that these effects of an `init` say is that its LP is done.
+    pub fn only_counts(&self) -> bool {
+        let Self {
+            output,
+            notes,
+            spawned_undone: 0,
+            stop: false,
+            failure: None,
+            event: None,
+            audit: None,
+            ..
+        } = self
+        else {
+            return false;
+        };
+        output.is_empty() && notes.is_empty()
+    }
+
     pub fn event(&self) -> Option<&dyn AnyData> {
         if let Some(RecordedEvent::Value(event)) = &self.event { Some(event.as_ref()) } else { None }
     }

@@ -143,7 +143,7 @@ pub fn close(file: std::fs::File) -> std::io::Result<()> {
 /// As much as a main thread usually has, so that a handler that fits serially fits on any thread.
 pub(crate) const STACK_BYTES: usize = 8 << 20;
 
-/// Pins this thread to the `nth` of its cores, until the result is dropped. Linux only.
+/// Pins this thread to the `nth` of its cores, and on Linux only until the result is dropped.
 pub(crate) fn pin(nth: usize) -> Option<impl Sized> {
     #[cfg(target_os = "linux")]
     {
@@ -172,7 +172,11 @@ pub(crate) fn pin(nth: usize) -> Option<impl Sized> {
         }
     }
     #[cfg(not(target_os = "linux"))]
-    Some(nth).filter(|_| false)
+    {
+        // A thread's earlier cores cannot be given back here, so the caller's is left alone.
+        let cores = core_affinity::get_core_ids().filter(|_| nth > 0)?;
+        Some(core_affinity::set_for_current(cores[nth.checked_rem(cores.len())?]))
+    }
 }
 
 /// Whether a path stands for a stream that is open already. Any file behind it is not this program's to empty or replace.

@@ -5,7 +5,7 @@ use crate::base::{Envelope, Stamp};
 /// The most sends that wait in an outbox, unless one event makes more.
 const BATCH: usize = 128;
 
-/// Sends wait here until one of them may be the next event. Queueing them in batches keeps the
+/// Sends wait here until one of them may be the next event. Queueing many at once keeps the
 /// processor from stalling, in every event, on the chain from a random delay to its bucket.
 pub(crate) struct Outbox<E> {
     sends: Vec<Envelope<E>>,

@@ -1,7 +1,6 @@
 //! Steps each worker on a thread of its own.
 
 use std::ops::Range;
-use std::thread;
 use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
@@ -43,7 +42,15 @@ impl Mailboxes {
         gateway: Option<&'a mut Gateway<'c>>,
     ) -> ThreadLink<'a, 'c> {
         let (place, backoff) = (worker - self.first, Backoff::new(self.has_own_cores));
-        ThreadLink { mailboxes: self, place, kind, gateway, backoff, start: Instant::now() }
+        ThreadLink {
+            mailboxes: self,
+            place,
+            kind,
+            gateway,
+            backoff,
+            start: Instant::now(),
+            has_finished: false,
+        }
     }
 
     /// For when all workers have finished. Gives the mail that is left for each.
@@ -65,6 +72,7 @@ pub(crate) struct ThreadLink<'a, 'c> {
     gateway: Option<&'a mut Gateway<'c>>,
     backoff: Backoff,
     start: Instant,
+    has_finished: bool,
 }
 
 impl ThreadLink<'_, '_> {
@@ -79,6 +87,7 @@ impl ThreadLink<'_, '_> {
         }
         // The last GVT result must not wait for the other threads to finish.
         self.exchange();
+        self.has_finished = true;
     }
 
     /// Says whether any mail has come from other ranks, or gone to them.
@@ -128,7 +137,7 @@ impl Stopwatch for ThreadLink<'_, '_> {
 impl Drop for ThreadLink<'_, '_> {
     /// A panic outside a handler, as in a hook or a `Clone`, must not leave the others waiting.
     fn drop(&mut self) {
-        if thread::panicking() {
+        if !self.has_finished {
             self.mailboxes.boxes.iter().for_each(|mailbox| mailbox.post(&mut self.kind.abort()));
         }
     }

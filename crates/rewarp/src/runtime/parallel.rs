@@ -201,7 +201,9 @@ fn work(
     role: Option<&mut Role>,
     gateway: Option<&mut Gateway>,
 ) -> WorkerResult {
-    let worker = setup.terms.map.worker;
+    // The thread that calls MPI is the launcher's to place.
+    let (worker, pin) = (setup.terms.map.worker, pin && gateway.is_none());
+
     let (_pinned, mut link) =
         (pin.then(|| system::pin(worker)), mailboxes.link(worker, partition.mail(), gateway));
     let mut worker = Worker::new(partition, setup, role);

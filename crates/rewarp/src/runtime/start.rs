@@ -1,5 +1,8 @@
 //! The partitions at the start of a run: freshly initialised, or from a snapshot.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
 use super::partition::{Partition, Summary};
 use super::profile::Resumed;
 use super::run::Run;
@@ -18,7 +21,8 @@ struct Builder {
     requirements: Requirements,
     #[expect(clippy::vec_box, reason = "they come in boxes")]
     effects: Vec<Box<Effects>>,
-    outcome: Result<(), Error>,
+    /// The LP after which memory was over the limit.
+    outcome: Result<(), (u32, Error)>,
 }
 
 impl Builder {
@@ -32,11 +36,18 @@ impl Builder {
     fn build(&mut self, partition: &mut dyn Partition, address: u32) -> bool {
         let (choice, effects) = partition.init(address, Some(&mut self.router));
         let has_failed = effects.as_ref().is_some_and(|effects| effects.failure.is_some());
-        self.effects.extend(effects);
+        match (effects, self.effects.last_mut()) {
+            // Every LP may start out done, and a record for each would outweigh small states.
+            (Some(effects), Some(earlier)) if effects.only_counts() && earlier.done_change < i32::MAX => {
+                earlier.done_change += effects.done_change;
+            }
+            (effects, _) => self.effects.extend(effects),
+        }
+
         self.requirements.has_choices |= choice.flatten().is_some();
         self.requirements.has_unrepeatable |= choice.flatten() == Some(Synchronization::NeverSpeculate);
         if self.monitor.tick(1) {
-            self.outcome = self.monitor.require_fit();
+            self.outcome = self.monitor.require_fit().map_err(|error| (address, error));
         }
         choice.is_some() && !has_failed && self.outcome.is_ok()
     }
@@ -70,18 +81,22 @@ impl Run<'_> {
         } else {
             self.build_in_parallel()
         };
-        let (mut routers, mut all_effects, mut requirements, mut outcome) =
-            (Vec::new(), Vec::new(), Requirements::default(), Ok(()));
+        let (mut routers, mut all_effects, mut requirements, mut errors) =
+            (Vec::new(), Vec::new(), Requirements::default(), Vec::new());
         for mut builder in builders {
             routers.push(builder.router);
             all_effects.append(&mut builder.effects);
-            (requirements, outcome) =
-                (requirements.merge(builder.requirements), outcome.and(builder.outcome));
+            errors.extend(builder.outcome.err());
+            requirements = requirements.merge(builder.requirements);
         }
-        cluster.agree(outcome)?;
+        // What the LPs up to an error have printed is kept, and a fault among them comes first.
+        let (last, error) = errors.into_iter().min_by_key(|(address, _)| *address).unzip();
+        let last = cluster.broadcast(cluster.reduce(last.unwrap_or(u32::MAX), u32::min));
+        all_effects.retain(|effects| effects.lp <= last as LpId);
         let mut all_effects: Vec<_> = cluster.gather(all_effects).into_iter().flatten().flatten().collect();
-        all_effects.sort_by_key(|effects| effects.lp);
+        all_effects.sort_by_cached_key(|effects| effects.lp);
         cluster.agree(all_effects.into_iter().try_for_each(|effects| self.apply_initial(*effects)))?;
+        cluster.agree(error.map_or(Ok(()), Err))?;
         self.requirements = cluster.broadcast(cluster.reduce(requirements, Requirements::merge));
         self.deliver(routers)
     }
@@ -119,12 +134,17 @@ impl Run<'_> {
         Ok(builders)
     }
 
-    /// Each worker builds its own LPs, so their memory is first touched where it is used.
+    /// Each worker builds its own LPs, so their memory is first touched where it is used. None goes past an LP that has failed.
     fn build_in_parallel(&mut self) -> Vec<Builder> {
-        let built = self.workers.each(std::iter::repeat(self.rules.clone()), |partition, rules| {
+        let shared = (self.rules.clone(), Arc::new(AtomicU32::new(u32::MAX)));
+        let built = self.workers.each(std::iter::repeat(shared), |partition, (rules, failed)| {
             partition.sharing().buffer = AccessBuffer::serial(GlobalState::new(&rules.globals), rules.audits);
             let (mut builder, map) = (Builder::new(partition, &rules), partition.store().map().clone());
-            _ = (0..map.len()).all(|index| builder.build(partition, map.address(index)));
+            let addresses = (0..map.len()).map(|index| map.address(index));
+            let last = addresses
+                .take_while(|&address| address < failed.load(Relaxed))
+                .find(|&address| !builder.build(partition, address));
+            failed.fetch_min(last.unwrap_or(u32::MAX), Relaxed);
             (builder, std::mem::take(&mut partition.sharing().buffer).state.totals)
         });
         built.iter().for_each(|(_, added)| self.state.totals.merge(added));

@@ -52,7 +52,7 @@ impl<'a, M: Model> Simulation<'a, M> {
         }
     }
 
-    /// Runs the model until it stops.
+    /// Runs the model until it stops. The calling thread is the first worker, and the others have stacks of 8 MiB.
     ///
     /// # Errors
     /// If a setting is out of range, the model fails or does not fit, or its output cannot be written.

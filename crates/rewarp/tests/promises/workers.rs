@@ -5,8 +5,8 @@ use std::ops::ControlFlow::Continue;
 use std::sync::LazyLock;
 
 use rewarp::sharing::{Globals, Shared};
-use rewarp::{Mode, Simulation};
-use rewarp_testing::time_limit;
+use rewarp::{Error, Mode, Simulation};
+use rewarp_testing::{isolated, time_limit};
 
 use crate::harness::{Script, report, script};
 
@@ -54,6 +54,69 @@ fn initialisation_is_in_order_where_a_shared_variable_can_tell() {
         },
         |_, (), _| {},
     );
-    (model.globals, model.place) = (Some(&GLOBALS.0), |lp| Some(lp * 7 % 3));
+    model.globals = Some(&GLOBALS.0);
     assert_eq!(report(&model, 1.0).states, Vec::from_iter(0..40));
+}
+
+#[test]
+fn a_fault_in_init_stops_the_other_workers() {
+    let model: Script<u64, ()> = script(
+        100_000,
+        |cx| {
+            assert!(cx.id() != 0, "a bad parameter");
+            // All of these together would take far longer than the time limit.
+            std::thread::sleep(std::time::Duration::from_millis(50));
+            0
+        },
+        |_, (), _| {},
+    );
+    let (_limit, simulation) = (time_limit(), Simulation::new(&model).mode(Mode::Optimistic).threads(3));
+    let error = simulation.run().unwrap_err().to_string();
+    assert!(error.contains("LP 0") && error.contains("a bad parameter"), "{error}");
+}
+
+#[test]
+fn what_init_prints_is_kept_when_memory_runs_out() {
+    isolated(|| {
+        let model: Script<Vec<u64>, ()> = script(
+            100_000,
+            |cx| {
+                writeln!(cx, "{}", cx.id());
+                vec![1; 1 << 14]
+            },
+            |_, (), _| {},
+        );
+        let mut output = Vec::new();
+        let simulation = Simulation::new(&model).mode(Mode::Optimistic).threads(2).memory_limit(50_000_000);
+        assert!(matches!(simulation.output(&mut output).run(), Err(Error::OutOfMemory { .. })));
+        let printed: Vec<usize> =
+            String::from_utf8(output).unwrap().lines().map(|line| line.parse().unwrap()).collect();
+        assert!(!printed.is_empty() && printed.iter().copied().eq(0..printed.len()), "{printed:?}");
+    });
+}
+
+#[test]
+fn a_run_is_whole_while_its_caller_unwinds() {
+    struct RunsWhenDropped<'a>(&'a mut u64);
+    impl Drop for RunsWhenDropped<'_> {
+        fn drop(&mut self) {
+            let model: Script<u64, ()> = script(
+                6,
+                |cx| {
+                    cx.send(cx.id(), 1.0, ());
+                    0
+                },
+                |_, (), cx| cx.send((cx.id() + 1) % 6, 1.0, ()),
+            );
+            let simulation = Simulation::new(&model).mode(Mode::Optimistic).threads(3).end(200.5);
+            *self.0 = simulation.on_sample(1.0, |_, _| Continue(())).run().unwrap().events.committed;
+        }
+    }
+    let (_limit, mut committed) = (time_limit(), 0);
+    let unwind = std::panic::AssertUnwindSafe(|| {
+        let _runs = RunsWhenDropped(&mut committed);
+        std::panic::resume_unwind(Box::new(()));
+    });
+    assert!(std::panic::catch_unwind(unwind).is_err());
+    assert_eq!(committed, 1200);
 }
