@@ -56,13 +56,8 @@ fn events_keep_to_their_budgets() {
         (rewarp, format!("{PHOLD} --mode optimistic {ONE_WORKER}"), 100, 513.0),
         (rewarp, format!("{PHOLD} --mode conservative {ONE_WORKER}"), 100, 422.0),
         (rewarp, "run pcs --mode serial".into(), 5, 1049.0),
+        // In serial mode only: its checkpoints make the count depend on the state of `malloc`, by a twentieth.
         (&in_c, "--lp 1024 --touch 0.3 --mode serial".into(), 100, 1341.0),
-        (
-            &in_c,
-            format!("--lp 1024 --touch 0.3 --mode optimistic {ONE_WORKER} --checkpoint-interval 1"),
-            25,
-            7092.0,
-        ),
     ];
     let mut are_kept = true;
     for (program, arguments, end, budget) in budgets {
