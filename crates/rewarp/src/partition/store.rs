@@ -55,7 +55,13 @@ impl<L: Send + Portable + 'static, M: Send + Portable + 'static> Store for Typed
         for (worker, size) in sizes.into_iter().enumerate() {
             let mut other = (size > 0 && worker != map.worker)
                 .then(|| Box::new(Self::new(map.clone(), self.bucket_size)));
-            other.iter_mut().for_each(|other| other.reserve(size));
+            if let Some(other) = &mut other {
+                other.reserve(size);
+                // For a small share, the buckets would outweigh the events.
+                if size >= self.contents.slots.len() / 8 {
+                    other.contents.pending.queue = self.contents.pending.queue.empty_copy();
+                }
+            }
             others.push(other);
         }
         let Contents { slots, pending } = &mut self.contents;

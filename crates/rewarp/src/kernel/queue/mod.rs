@@ -62,6 +62,11 @@ impl<E> Queue<E> {
         }
     }
 
+    /// An empty queue with the same buckets. Events that move there from this one need not be spread again.
+    pub fn empty_copy(&self) -> Self {
+        Self { rungs: self.rungs.iter().map(Rung::empty_copy).collect(), ..Self::new(self.bucket_size) }
+    }
+
     pub fn len(&self) -> usize {
         self.far + self.run.len() + self.late.len()
     }

@@ -19,6 +19,7 @@ pub(super) struct Rung {
     opened: usize,
 }
 
+#[derive(Clone)]
 enum Scale {
     /// Equal spans of time.
     Spans { origin: Time, per_time: f64 },
@@ -30,6 +31,10 @@ impl Rung {
     /// One bucket for everything, until there are events to fit a rung to.
     pub fn undivided() -> Self {
         Self::new(Scale::Splitters(Vec::new()), 1)
+    }
+
+    pub fn empty_copy(&self) -> Self {
+        Self { opened: self.opened, ..Self::new(self.scale.clone(), self.buckets.len()) }
     }
 
     /// An empty rung for the events of `bucket`, which must have some. Its width follows their median,

@@ -71,6 +71,14 @@ fn events_leave_in_order_whatever_their_times() {
                         .filter(|envelope| envelope.stamp.serial % 3 > 0 || !oracle.remove(&envelope.stamp))
                 });
             }
+            if rng.chance(0.2) {
+                let mut copy = queue.empty_copy();
+                queue.extract(|envelope| {
+                    copy.push(envelope);
+                    None
+                });
+                queue = copy;
+            }
             assert_eq!(
                 queue.iter().map(|envelope| envelope.stamp).collect::<BTreeSet<_>>(),
                 oracle,
