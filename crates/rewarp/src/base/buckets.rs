@@ -48,9 +48,9 @@ impl<E> Pool<E> {
     }
 
     #[inline(always)]
-    pub fn push(&mut self, bucket: &mut Bucket, envelope: Envelope<E>) {
+    pub fn push(&mut self, bucket: &mut Bucket, mut envelope: Envelope<E>) {
         let slot = self.claim(bucket);
-        self[slot] = envelope;
+        self[slot].take_from(&mut envelope);
     }
 
     pub fn pop(&mut self, bucket: &mut Bucket) -> Option<Envelope<E>> {

@@ -101,6 +101,13 @@ impl<E> Envelope<E> {
         Self { stamp: self.stamp, to: self.to, event: self.event.take() }
     }
 
+    /// Like `*self = other.take()`, which may go through the stack in pieces, and stall as it is read back whole.
+    #[inline(always)]
+    pub fn take_from(&mut self, other: &mut Self) {
+        (self.stamp, self.to) = (other.stamp, other.to);
+        self.event = other.event.take();
+    }
+
     #[inline]
     pub fn is_anti(&self) -> bool {
         self.event.is_none()

@@ -113,7 +113,7 @@ impl<E> Queue<E> {
             for (nth, &index) in self.indexes.iter().enumerate() {
                 if let Some(bucket) = rung.unopened(index) {
                     let slot = self.pool.claim(bucket);
-                    self.pool[slot] = batch[nth].take();
+                    self.pool[slot].take_from(&mut batch[nth]);
                 } else {
                     batch.swap(left, nth);
                     left += 1;
