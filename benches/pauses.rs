@@ -1,4 +1,4 @@
-//! How long a sample or a change of mode keeps a million LPs from running events: `cargo bench --bench pauses`.
+//! How long a sample or a change of mode keeps a million LPs from running events: `cargo bench -- pauses`.
 //!
 //! The model is PHOLD, whose handler notes the wall time now and then. A pause is the gap in those notes.
 
@@ -75,13 +75,20 @@ fn gap(pair: &[Note]) -> Duration {
 }
 
 fn show(what: &str, mut pauses: Vec<Duration>) {
+    if pauses.is_empty() {
+        return;
+    }
     pauses.sort();
-    let milliseconds = |nth: usize| pauses.get(nth).map_or(f64::NAN, |pause| 1e3 * pause.as_secs_f64());
-    let [least, median, most] = [0, pauses.len() / 2, pauses.len().wrapping_sub(1)].map(milliseconds);
+    let milliseconds = |nth: usize| 1e3 * pauses[nth].as_secs_f64();
+    let [least, median, most] = [0, pauses.len() / 2, pauses.len() - 1].map(milliseconds);
     println!("| {what} | {} | {median:.0} | {least:.0} to {most:.0} |", pauses.len());
 }
 
 fn main() {
+    let sections: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    if !sections.is_empty() && !sections.contains(&"pauses".into()) {
+        return;
+    }
     println!("| Pause | Count | Median, ms | Range, ms |\n|---|---|---|---|");
     for mode in [Mode::Serial, Mode::Optimistic] {
         let notes = notes(|run| run.mode(mode).end(9.5).on_sample(1.0, |_, _| ControlFlow::Continue(())));
@@ -107,5 +114,6 @@ fn main() {
         );
     }
     show("From serial to 2 threads", to_threads);
+    // Only a run whose threads lose their trial has these.
     show("From 2 threads to serial", to_serial);
 }
