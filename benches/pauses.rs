@@ -1,4 +1,4 @@
-//! How long a sample or a change of mode keeps a million LPs from running events: `cargo bench -- pauses`.
+//! How long a sample or a change of mode keeps a million LPs from running events: `cargo bench --bench pauses`.
 //!
 //! The model is PHOLD, whose handler notes the wall time now and then. A pause is the gap in those notes.
 
