@@ -33,3 +33,18 @@ fn a_full_disk_fails_the_run_and_names_the_file() {
         );
     }
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_allocator_gives_the_serial_answer_in_a_small_address_space() {
+    let (_limit, model) = (rewarp_testing::time_limit(), "pcs --cells 16 --end 200");
+    let serial = crate::json(&format!("{model} --mode serial"));
+    for (kibibytes, share) in [(400_000, "off"), (400_000, "0"), (400_000, "auto"), (1_500_000, "auto")] {
+        let flags = format!("--mode optimistic --threads 2 --cold-share {share} --json");
+        let script = format!("ulimit -v {kibibytes} && exec \"$0\" run {model} {flags}");
+        let output =
+            std::process::Command::new("sh").args(["-c", &script, crate::binary()]).output().unwrap();
+        assert!(output.status.success(), "{share}: {}", text(&output.stderr));
+        assert_eq!(crate::answer(&serde_json::from_slice(&output.stdout).unwrap()), crate::answer(&serial));
+    }
+}

@@ -163,6 +163,8 @@ fn bad_usage_exits_with_2_and_names_the_flag() {
         ("run phold --ranks 2", "real ones come from `mpirun -np`"),
         ("run phold --window 0", "--window must be at least 1"),
         ("run phold --memory-limit lots", "such as 500MB"),
+        ("run phold --cold-share 1", "--cold-share must be 0 or more and below 1, not 1"),
+        ("run phold --cold-share on", "expected auto, off, or a share"),
         ("run phold --mode quick", "optimistic"),
         ("run phold --output /no/such/folder/file", "--output /no/such/folder/file"),
         ("run pcs --arrival 0", "--arrival must be from 1e-9 to 1e12"),

@@ -47,7 +47,7 @@ pub(crate) use pending_effects::PendingEffects;
 pub use random::Rng;
 pub(crate) use random::scramble;
 pub use report::{Commit, Digest, EventCounts, Progress, StopReason, Usage};
-pub(crate) use settings::{MAX_THREADS, Period, Sampling, Settings};
+pub(crate) use settings::{ColdShare, MAX_THREADS, Period, Sampling, Settings};
 pub use settings::{Mode, Placement, SendPolicy, Strategy};
 pub(crate) use storage::{Around, StampMap, release_spare};
 pub(crate) use types::AnyData;

@@ -104,6 +104,16 @@ pub(crate) enum Period {
     Virtual(Time),
 }
 
+/// Where small blocks come from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum ColdShare {
+    /// The system's allocator.
+    Off,
+    Auto,
+    /// With 0 the pools are not coloured.
+    Fixed(f64),
+}
+
 /// When the whole run is looked at.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Sampling {
@@ -122,7 +132,7 @@ pub(crate) struct Settings {
     pub warm_up: Option<Time>,
     pub sampling: Option<Sampling>,
     pub memory_limit: Option<u64>,
-    pub cold_share: Option<f64>,
+    pub cold_share: ColdShare,
     pub placement: Placement,
     pub balance: bool,
     pub pin: bool,
@@ -160,7 +170,7 @@ impl Settings {
             warm_up: None,
             sampling: None,
             memory_limit: None,
-            cold_share: None,
+            cold_share: ColdShare::Off,
             placement: Placement::default(),
             balance: true,
             pin: false,
@@ -245,8 +255,10 @@ impl Settings {
         if let Some(threads) = self.threads.filter(|threads| !(1..=MAX_THREADS).contains(threads)) {
             return refuse("threads", &format!("must be from 1 to {MAX_THREADS}, not {threads}"));
         }
-        if let Some(share) = self.cold_share.filter(|&share| !(share > 0.0 && share < 1.0)) {
-            return refuse("cold-share", &format!("must be above 0 and below 1, not {}", Number(share)));
+        if let ColdShare::Fixed(share) = self.cold_share
+            && !(0.0..1.0).contains(&share)
+        {
+            return refuse("cold-share", &format!("must be 0 or more and below 1, not {}", Number(share)));
         }
         if self.adversary.is_some() && self.mode == Mode::Serial {
             return refuse("adversary", "steps workers, and serial mode has none");

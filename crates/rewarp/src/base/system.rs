@@ -38,24 +38,25 @@ pub(crate) fn prefer_huge_pages<T>(items: &Vec<T>) {
     let _ = (start, bytes);
 }
 
-/// Zeroed addresses that stay for good, and take memory only once they are written. Linux only.
-pub(crate) fn reserve_huge_pages(bytes: usize) -> Option<std::ops::Range<usize>> {
+/// The start of so many bytes, a power of two, aligned to their size. They stay for good, and take memory only once
+/// they are written. Linux only.
+pub(crate) fn map_huge_pages(bytes: usize) -> Option<usize> {
     #[cfg(target_os = "linux")]
-    {
-        const HUGE_PAGE: usize = 2 << 20;
-        let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
-        // SAFETY: a new mapping replaces none, and advice changes no contents. Without huge pages it still works.
-        let start = unsafe {
-            let start =
-                libc::mmap(std::ptr::null_mut(), bytes, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0);
-            libc::madvise(start, bytes, libc::MADV_HUGEPAGE);
-            start
-        };
-        (start != libc::MAP_FAILED)
-            .then(|| start.expose_provenance().next_multiple_of(HUGE_PAGE)..start.addr() + bytes)
+    // SAFETY: a new mapping replaces none, only its own ends are unmapped, and advice changes no contents.
+    // Without huge pages it still works.
+    unsafe {
+        let (access, flags) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
+        let mapping = libc::mmap(std::ptr::null_mut(), 2 * bytes, access, flags, -1, 0);
+        (mapping != libc::MAP_FAILED).then(|| {
+            let skipped = mapping.addr().wrapping_neg() % bytes;
+            libc::munmap(mapping, skipped);
+            libc::munmap(mapping.add(skipped + bytes), bytes - skipped);
+            libc::madvise(mapping.add(skipped), bytes, libc::MADV_HUGEPAGE);
+            mapping.expose_provenance() + skipped
+        })
     }
     #[cfg(not(target_os = "linux"))]
-    Some(0..bytes).filter(|_| false)
+    Some(bytes).filter(|_| false)
 }
 
 /// Stops the allocator from hoarding what threads free from now on. [`release_free_memory`] cannot
@@ -112,6 +113,12 @@ pub(crate) fn memory_share(processes: usize) -> Option<u64> {
     let shares = container.into_iter().chain([machine]).flatten().map(|bytes| bytes / processes as u64);
     // A growing vector reserves up to twice what it holds.
     shares.chain(field("/proc/self/limits", "Max address space").map(|bytes| bytes / 2)).min()
+}
+
+/// The bytes that `ulimit -v` still allows, if it is set. Linux only.
+pub(crate) fn free_address_space() -> Option<u64> {
+    let limit = field("/proc/self/limits", "Max address space")?;
+    Some(limit.saturating_sub(field("/proc/self/status", "VmSize:")? * 1024))
 }
 
 fn field(path: &str, name: &str) -> Option<u64> {

@@ -17,12 +17,14 @@ use super::{help, parse_and_act};
 pub struct Program {
     arguments: Vec<OsString>,
     reports_to_stderr: bool,
+    cold_share: &'static str,
 }
 
 impl Program {
     /// The first argument is the program's name.
     pub fn new(arguments: impl IntoIterator<Item: Into<OsString>>) -> Self {
-        Self { arguments: arguments.into_iter().map(Into::into).collect(), reports_to_stderr: false }
+        let arguments = arguments.into_iter().map(Into::into).collect();
+        Self { arguments, reports_to_stderr: false, cold_share: "off" }
     }
 
     /// Leaves standard output to the model, unless `--json` is given.
@@ -30,13 +32,19 @@ impl Program {
         Self { reports_to_stderr: true, ..self }
     }
 
+    /// Makes `auto` the default of `--cold-share`.
+    pub fn auto_cold_share(self) -> Self {
+        Self { cold_share: "auto", ..self }
+    }
+
     /// Does what the arguments say, and gives the exit status.
     pub fn run<F: Args, M: Runnable, E: Display>(self, build: impl FnMut(F) -> Result<M, E>) -> u8 {
-        let Self { mut arguments, reports_to_stderr } = self;
+        let Self { mut arguments, reports_to_stderr, cold_share } = self;
         let name = arguments.first().and_then(|path| Path::new(path).file_name()).unwrap_or_default();
         let name = name.to_string_lossy().into_owned();
         // Snapshots know the model by the command's name, which must not change with the file's.
         let Entry { command, launch } = Entry::new("run", name.clone(), build);
+        let command = command.mut_arg("run.cold-share", |flag| flag.default_value(cold_share));
         let first = arguments.get(1).and_then(|first| first.to_str()).unwrap_or_default();
         if first == help::COMPLETIONS {
             let completions = help::completions(&name).bin_name(format!("{name} {first}"));

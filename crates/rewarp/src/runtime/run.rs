@@ -15,10 +15,10 @@ use super::sample::Sampler;
 use super::sequencer::Sequencer;
 use super::setup::Setup;
 use super::workers::Workers;
-use crate::base::memory::Colouring;
+use crate::base::memory::Pooling;
 use crate::base::{
-    AnyData, AnyEffects, Commit, Counts, Directory, Effects, Error, Mode, Settings, Stamp, Time, Usage,
-    system,
+    AnyData, AnyEffects, ColdShare, Commit, Counts, Directory, Effects, Error, Mode, Settings, Stamp, Time,
+    Usage, system,
 };
 use crate::kernel::{SavingPolicy, Stopping};
 use crate::model::Rules;
@@ -92,7 +92,13 @@ fn run_rank(
     compare_builds(cluster)?;
     let Setup { mut settings, mut rules, saving, addresses, subject, memory, mut snapshot } =
         cluster.agree(Setup::new(model, &description, settings, cluster))?;
-    let _colouring = cluster.agree(settings.cold_share.map(Colouring::begin).transpose())?;
+    let pooling = cluster.agree(match settings.cold_share {
+        ColdShare::Fixed(share) => Pooling::with_share(share).map(Some),
+        ColdShare::Auto if !matches!(settings.mode, Mode::Serial | Mode::Auto) => {
+            Ok(Pooling::auto(memory.limit))
+        }
+        _ => Ok(None),
+    })?;
     if !cluster.is_lone() {
         let first_lp =
             if description.init_has_side_effects { 0 } else { hash_first_lp(model, &rules, &settings) };
@@ -138,6 +144,7 @@ fn run_rank(
             monitor: Monitor::new(memory, hooks.on_progress.map(|hook| hook as _)),
             serial_loop: hooks.serial_loop,
             totals: RunTotals::default(),
+            pooling,
         };
         let outcome = run.complete(snapshot.as_mut());
         // What was printed before a failure is kept. A run that is refused must not touch its output.
@@ -175,6 +182,7 @@ pub(super) struct Run<'a> {
     pub monitor: Monitor<'a>,
     pub serial_loop: Option<SerialLoop>,
     pub totals: RunTotals,
+    pooling: Option<Pooling>,
 }
 
 /// What the epochs so far add up to.
@@ -190,6 +198,13 @@ pub(super) struct RunTotals {
 }
 
 impl Run<'_> {
+    /// Precedes each parallel epoch, so that a run in auto mode that stays serial pays nothing for the pools.
+    pub fn begin_pooling(&mut self) {
+        if self.settings.cold_share == ColdShare::Auto && self.pooling.is_none() {
+            self.pooling = Pooling::auto(self.rules.memory_limit);
+        }
+    }
+
     fn complete(&mut self, mut snapshot: Option<&mut Reader>) -> Result<Option<Outcome>, Error> {
         self.cluster.agree(self.check_placement())?;
         let marks = snapshot.as_ref().map(|snapshot| snapshot.header.marks.clone());

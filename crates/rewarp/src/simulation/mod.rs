@@ -10,8 +10,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::base::{
-    Commit, Error, Mode, Parameter, Period, Placement, Progress, Sampling, SendPolicy, Settings, Strategy,
-    Time,
+    ColdShare, Commit, Error, Mode, Parameter, Period, Placement, Progress, Sampling, SendPolicy, Settings,
+    Strategy, Time,
 };
 use crate::check::{Checked, check};
 use crate::model::Model;
@@ -141,8 +141,15 @@ impl<'a, M: Model> Simulation<'a, M> {
     }
 
     /// Keeps checkpoints to this share of the cache's sets, and live states to the rest: see [`memory`](crate::memory).
+    /// A share of 0 uses the same allocator with no split.
     pub fn cold_share(mut self, share: f64) -> Self {
-        self.settings.cold_share = Some(share);
+        self.settings.cold_share = ColdShare::Fixed(share);
+        self
+    }
+
+    /// Leaves the [cold share](Self::cold_share) to the engine, which uses the system's allocator where it has no other.
+    pub fn auto_cold_share(mut self) -> Self {
+        self.settings.cold_share = ColdShare::Auto;
         self
     }
 

@@ -2,25 +2,52 @@
 #![allow(unsafe_code)]
 
 use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::RefCell;
+use std::cell::Cell;
 use std::ops::Range;
-use std::ptr;
+use std::ptr::{self, NonNull};
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
 
-use super::stock::{STOCK, Stock};
-use super::{IS_COLD, is_coloured};
+use super::stock::Pool;
+use super::{IS_COLD, SOURCE, SYSTEM, UNCOLOURED, lock, take_stretch};
 
-const CLASSES: usize = 64;
 const LEAST: usize = 16;
+const LINE: usize = 64;
+const LARGEST: usize = 32 << 10;
+const CLASSES: usize = 34;
 
-/// A free list that has more bytes than this, and more than one block, goes to the depot.
-const LIST_BYTES: usize = 64 << 10;
+/// The class and size for each multiple of [`LEAST`]: powers of two up to a line, whole lines up to four, and then four
+/// sizes to each doubling. Computing them would take longer than the rest of an allocation.
+static SIZES: [(u16, u16); LARGEST / LEAST] = {
+    let (mut sizes, mut index, mut class, mut size) = ([(0, 0); LARGEST / LEAST], 0, 0, LEAST);
+    while index < sizes.len() {
+        if index * LEAST == size {
+            size += if size < LINE {
+                size
+            } else if size < 4 * LINE {
+                LINE
+            } else {
+                1 << (size.ilog2() - 2)
+            };
+            class += 1;
+        }
+        sizes[index] = (class, size as u16);
+        index += 1;
+    }
+    sizes
+};
+
+/// Once a thread has freed so many more bytes of a class than it has allocated, they go to the depot. A thread that
+/// frees only its own blocks keeps them all, and takes no lock.
+const SURPLUS: isize = 64 << 10;
+
+/// A thread whose blocks others have freed would otherwise keep as many of theirs later.
+const MOST_ROOM: isize = 8 << 20;
 
 /// The system's allocator, except during a run with a [cold share](crate::Simulation::cold_share).
 ///
-/// A block then starts on a cache line, or lies within one. One of more than half a span comes from the system after all.
-/// What it has once taken it keeps, for later runs too.
+/// A block of up to 32 KiB then comes from a free list of its thread, and starts on a cache line or lies within one.
+/// The memory of such blocks is kept, for later runs too.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct CacheAware;
 
@@ -41,24 +68,20 @@ impl Free {
         unsafe { ptr::with_exposed_provenance_mut::<usize>(self.0).add(index).write(word) };
     }
 
-    fn next(self) -> Option<Self> {
-        Some(Self(self.word(0))).filter(|next| next.0 != 0)
+    fn some(self) -> Option<Self> {
+        Some(self).filter(|free| free.0 != 0)
     }
 }
 
-/// For one temperature.
+/// What threads have passed on of one pool.
 struct Depot {
     /// For each class a stack of whole lists, linked by their second words.
     lists: [Free; CLASSES],
-    /// Parts of spans. The second word of each is its end.
+    /// Spans and parts of spans. The second word of each is its end.
     spans: Free,
 }
 
-static DEPOTS: [Mutex<Depot>; 2] = [const { Mutex::new(Depot { lists: [NONE; CLASSES], spans: NONE }) }; 2];
-
-fn with_depot<T>(is_cold: bool, act: impl FnOnce(&mut Depot) -> T) -> T {
-    act(&mut DEPOTS[usize::from(is_cold)].lock().unwrap_or_else(PoisonError::into_inner))
-}
+static DEPOTS: [Mutex<Depot>; 3] = [const { Mutex::new(Depot { lists: [NONE; CLASSES], spans: NONE }) }; 3];
 
 impl Depot {
     fn put_list(&mut self, class: usize, first: Free) {
@@ -66,7 +89,7 @@ impl Depot {
     }
 
     fn take_list(&mut self, class: usize) -> Option<Free> {
-        let first = Some(self.lists[class]).filter(|first| first.0 != 0)?;
+        let first = self.lists[class].some()?;
         self.lists[class] = Free(first.word(1));
         Some(first)
     }
@@ -79,139 +102,183 @@ impl Depot {
     }
 
     fn take_span(&mut self) -> Option<Range<usize>> {
-        let first = Some(self.spans).filter(|first| first.0 != 0)?;
+        let first = self.spans.some()?;
         self.spans = Free(first.word(0));
         Some(first.0..first.word(1))
     }
 }
 
-/// One thread's memory of one temperature.
-struct Shelf {
-    is_cold: bool,
-    /// For each class its first free block, and how many bytes it has freed of them.
-    lists: [(Free, usize); CLASSES],
-    /// What is left of its span. It is `0..0` at first.
-    span: Range<usize>,
+/// One thread's free blocks of one class.
+struct List {
+    first: Cell<Free>,
+    /// The bytes that it can take before it passes some on. It is 0 before and after the life of the thread's [`Exit`].
+    room: Cell<isize>,
 }
 
+/// One thread's memory of one pool.
+struct Shelf {
+    lists: [List; CLASSES],
+    /// The start and end of what is left of its span. Both are 0 at first.
+    span: Cell<(usize, usize)>,
+}
+
+/// Passes a thread's memory on when it ends. If the shelves had this destructor, each access would check their state.
+struct Exit;
+
 thread_local! {
-    static SHELVES: RefCell<[Shelf; 2]> = const { RefCell::new([Shelf::new(false), Shelf::new(true)]) };
+    static SHELVES: [Shelf; 3] = const { [const { Shelf::new() }; 3] };
+    static EXIT: Exit = const { Exit };
+}
+
+fn is_thread_alive() -> bool {
+    EXIT.try_with(|_| ()).is_ok()
+}
+
+impl List {
+    #[inline]
+    fn push(&self, block: Free) {
+        block.set_word(0, self.first.replace(block).0);
+    }
+
+    #[inline]
+    fn pop(&self, size: usize) -> Option<NonNull<u8>> {
+        let first = self.first.get().some()?;
+        self.first.set(Free(first.word(0)));
+        self.room.set(self.room.get() + size as isize);
+        NonNull::new(ptr::with_exposed_provenance_mut(first.0))
+    }
+
+    /// The list must not be empty.
+    #[cold]
+    fn pass_on_surplus(&self, pool: Pool, class: usize, size: usize) {
+        let first = self.first.get();
+        let blocks = std::iter::successors(Some(first), |block| Free(block.word(0)).some());
+        let last = blocks.take(SURPLUS as usize / size + 1).last().unwrap_or(first);
+        self.first.set(Free(last.word(0)));
+        last.set_word(0, 0);
+        lock(&DEPOTS[pool as usize]).put_list(class, first);
+        self.room.set(if is_thread_alive() { SURPLUS } else { 0 });
+    }
 }
 
 impl Shelf {
-    const fn new(is_cold: bool) -> Self {
-        Self { is_cold, lists: [(NONE, 0); CLASSES], span: 0..0 }
+    const fn new() -> Self {
+        let lists = [const { List { first: Cell::new(NONE), room: Cell::new(0) } }; CLASSES];
+        Self { lists, span: Cell::new((0, 0)) }
     }
 
-    #[inline]
-    fn take(&mut self, stock: &Stock, class: usize, size: usize) -> Option<usize> {
-        if self.lists[class].0.0 == 0 {
-            self.refill(stock, class, size)?;
-        }
-        let (first, bytes) = self.lists[class];
-        self.lists[class] = (first.next().unwrap_or(NONE), bytes.saturating_sub(size));
-        Some(first.0)
-    }
-
-    #[inline]
-    fn put(&mut self, block: Free, class: usize, size: usize) {
-        let (first, bytes) = &mut self.lists[class];
-        if *bytes > LIST_BYTES {
-            *bytes = 0;
-            with_depot(self.is_cold, |depot| depot.put_list(class, std::mem::replace(first, NONE)));
-        }
-        block.set_word(0, std::mem::replace(first, block).0);
-        *bytes += size;
-    }
-
+    /// Fills an empty list, and takes a block from it.
     #[cold]
-    fn refill(&mut self, stock: &Stock, class: usize, size: usize) -> Option<()> {
-        if let Some(list) = with_depot(self.is_cold, |depot| depot.take_list(class)) {
-            self.lists[class] = (list, 0);
-            return Some(());
+    fn refill(&self, pool: Pool, class: usize, size: usize) -> Option<NonNull<u8>> {
+        if size > pool.span().0.len() || !is_thread_alive() {
+            return None;
         }
-        let bytes = size.max(stock.line);
-        while self.span.len() < bytes {
-            self.span = with_depot(self.is_cold, Depot::take_span).or_else(|| self.new_span(stock))?;
+        let (list, depot) = (&self.lists[class], &DEPOTS[pool as usize]);
+        list.room.set(list.room.get().clamp(SURPLUS, MOST_ROOM));
+        list.first.set(lock(depot).take_list(class).unwrap_or(NONE));
+        if list.first.get().0 == 0 {
+            let mut span = self.span.get().0..self.span.get().1;
+            while span.len() < size {
+                let passed_on = lock(depot).take_span();
+                span = passed_on.or_else(|| new_span(pool, span.end == 0))?;
+            }
+            let bytes = span.len().min(size.max(4096)) / size * size;
+            self.span.set((span.start + bytes, span.end));
+            (span.start..span.start + bytes).step_by(size).rev().for_each(|block| list.push(Free(block)));
         }
-        let start = self.span.start;
-        self.span.start += bytes;
-        (start..self.span.start).step_by(size).for_each(|block| self.put(Free(block), class, size));
-        Some(())
-    }
-
-    /// Threads that share a cache would otherwise all begin in the same sets.
-    fn new_span(&self, stock: &Stock) -> Option<Range<usize>> {
-        static THREADS: AtomicUsize = AtomicUsize::new(0);
-        let span = stock.take_span(self.is_cold)?;
-        let sixteenths = if self.span.end == 0 { THREADS.fetch_add(7, Relaxed) % 16 } else { 0 };
-        let start = span.start + span.len() * sixteenths / 16 / stock.line * stock.line;
-        with_depot(self.is_cold, |depot| depot.put_span(span.start..start));
-        Some(start..span.end)
+        list.pop(size)
     }
 }
 
-impl Drop for Shelf {
+/// Cuts a span from a new stretch, and leaves the rest of that in the depots.
+fn new_span(pool: Pool, is_threads_first: bool) -> Option<Range<usize>> {
+    static THREADS: AtomicUsize = AtomicUsize::new(0);
+    let (stretch, (span, length)) = (take_stretch(pool)?, pool.span());
+    // Threads that share a cache would otherwise all begin in the same sets.
+    let sixteenths = if is_threads_first { THREADS.fetch_add(7, Relaxed) % 16 } else { 0 };
+    let start = span.start + span.len() * sixteenths / 16 / LINE * LINE;
+    for (pool, rest) in
+        [(Pool::Hot, 0..span.start), (pool, span.start..start), (Pool::Cold, span.end..length)]
+    {
+        lock(&DEPOTS[pool as usize]).put_span(stretch + rest.start..stretch + rest.end);
+    }
+    Some(stretch + start..stretch + span.end)
+}
+
+impl Drop for Exit {
     fn drop(&mut self) {
-        with_depot(self.is_cold, |depot| {
-            let lists = self.lists.iter().enumerate().filter(|(_, (first, _))| first.0 != 0);
-            lists.for_each(|(class, (first, _))| depot.put_list(class, *first));
-            depot.put_span(self.span.clone());
+        SHELVES.with(|shelves| {
+            for (shelf, depot) in shelves.iter().zip(&DEPOTS) {
+                let (mut depot, (start, end)) = (lock(depot), shelf.span.take());
+                depot.put_span(start..end);
+                for (class, list) in shelf.lists.iter().enumerate() {
+                    list.room.set(0);
+                    list.first
+                        .replace(NONE)
+                        .some()
+                        .into_iter()
+                        .for_each(|first| depot.put_list(class, first));
+                }
+            }
         });
     }
 }
 
-/// A class and its size: powers of two up to four lines, and then four sizes to each doubling.
+/// The class and size of a block of at most [`LARGEST`] bytes.
 #[inline]
-fn classify(layout: Layout, line: usize) -> (usize, usize) {
-    let size = layout.size().max(layout.align()).max(LEAST);
-    let power = (size - 1).ilog2() as usize;
-    let step = if size <= 4 * line { 1 << power } else { 1 << (power - 2) };
-    let size = size.next_multiple_of(step);
-    (4 * (power - 3) + ((size - 1) >> (power - 2)) % 4, size)
+fn classify(layout: Layout) -> (usize, usize) {
+    let (class, size) = SIZES[(layout.size().max(layout.align()) - 1) % LARGEST / LEAST];
+    (usize::from(class), usize::from(size))
 }
 
-#[inline]
-fn stock_of(block: *mut u8) -> Option<&'static Stock> {
-    STOCK.get()?.as_ref().filter(|stock| stock.holds(block.addr()))
+/// `None` leaves the block to the system.
+#[inline(always)]
+fn allocate(layout: Layout, is_cold: impl FnOnce() -> bool) -> Option<*mut u8> {
+    let pool = match SOURCE.load(Relaxed) {
+        SYSTEM => return None,
+        _ if layout.size() > LARGEST || layout.align() > LINE => return None,
+        UNCOLOURED => Pool::Uncoloured,
+        _ if is_cold() => Pool::Cold,
+        _ => Pool::Hot,
+    };
+    take(pool, layout).map(NonNull::as_ptr)
 }
 
 #[inline(never)]
-fn allocate(layout: Layout, is_cold: bool) -> Option<*mut u8> {
-    let stock = STOCK.get()?.as_ref()?;
-    let (class, size) = classify(layout, stock.line);
-    if class >= CLASSES || 2 * size > stock.span_length(is_cold) || layout.align() > stock.line {
-        return None;
-    }
-    let block =
-        SHELVES.try_with(|shelves| shelves.borrow_mut()[usize::from(is_cold)].take(stock, class, size));
-    block.ok()?.map(ptr::with_exposed_provenance_mut)
+fn take(pool: Pool, layout: Layout) -> Option<NonNull<u8>> {
+    let (class, size) = classify(layout);
+    SHELVES.with(|shelves| {
+        let shelf = &shelves[pool as usize];
+        shelf.lists[class].pop(size).or_else(|| shelf.refill(pool, class, size))
+    })
 }
 
 #[inline(never)]
-fn release(stock: &Stock, block: *mut u8, layout: Layout) {
-    let ((class, size), is_cold) = (classify(layout, stock.line), stock.is_cold(block.addr()));
-    let block = Free(block.expose_provenance());
-    if SHELVES.try_with(|shelves| shelves.borrow_mut()[usize::from(is_cold)].put(block, class, size)).is_err()
-    {
-        block.set_word(0, 0);
-        with_depot(is_cold, |depot| depot.put_list(class, block));
-    }
+fn release(pool: Pool, block: *mut u8, layout: Layout) {
+    let (class, size) = classify(layout);
+    SHELVES.with(|shelves| {
+        let list = &shelves[pool as usize].lists[class];
+        list.push(Free(block.expose_provenance()));
+        list.room.set(list.room.get() - size as isize);
+        if list.room.get() < 0 {
+            list.pass_on_surplus(pool, class, size);
+        }
+    });
 }
 
-// SAFETY: a block of the stock is in one free list or has one owner, and has at least its layout's size and alignment.
+// SAFETY: a block of a pool is in one free list or has one owner, and has at least its layout's size and alignment.
 // Its address tells it from the system's blocks, which go back to the system. Nothing here allocates or unwinds.
 unsafe impl GlobalAlloc for CacheAware {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        let block = if is_coloured() { allocate(layout, IS_COLD.get()) } else { None };
+        let block = allocate(layout, || IS_COLD.get());
         // SAFETY: the caller's promises hold for the system's too.
         block.unwrap_or_else(|| unsafe { System.alloc(layout) })
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        let block = if is_coloured() { allocate(layout, IS_COLD.get()) } else { None };
+        let block = allocate(layout, || IS_COLD.get());
         // SAFETY: the block has so many bytes, and the caller's promises hold for the system's too.
         unsafe {
             block
@@ -222,24 +289,27 @@ unsafe impl GlobalAlloc for CacheAware {
 
     #[inline]
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        match stock_of(block) {
-            Some(stock) => release(stock, block, layout),
+        match Pool::of(block.addr()) {
+            Some(pool) => release(pool, block, layout),
             // SAFETY: it has come from there.
             None => unsafe { System.dealloc(block, layout) },
         }
     }
 
-    /// A block keeps its temperature.
+    /// A cold block stays cold while it fits. A block of the system's stays there, where a large one can grow in place.
     #[inline]
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         // SAFETY: the caller promises a valid size, and a block with this layout. The new one has room for what is copied.
         unsafe {
-            let Some(stock) = stock_of(block) else { return System.realloc(block, layout, size) };
+            let Some(pool) = Pool::of(block.addr()) else { return System.realloc(block, layout, size) };
             let resized = Layout::from_size_align_unchecked(size, layout.align());
-            let new = allocate(resized, stock.is_cold(block.addr())).unwrap_or_else(|| System.alloc(resized));
+            if size <= LARGEST && classify(resized) == classify(layout) {
+                return block;
+            }
+            let new = allocate(resized, || pool == Pool::Cold).unwrap_or_else(|| System.alloc(resized));
             if !new.is_null() {
                 new.copy_from_nonoverlapping(block, size.min(layout.size()));
-                release(stock, block, layout);
+                release(pool, block, layout);
             }
             new
         }
@@ -253,8 +323,8 @@ mod tests {
     #[test]
     fn each_class_has_one_size_which_fits_and_keeps_to_cache_lines() {
         let mut sizes = [None; CLASSES];
-        for bytes in 1..100_000 {
-            let (class, size) = classify(Layout::from_size_align(bytes, 8).unwrap(), 64);
+        for bytes in 1..=LARGEST {
+            let (class, size) = classify(Layout::from_size_align(bytes, 8).unwrap());
             assert_eq!(*sizes[class].get_or_insert(size), size);
             assert!((bytes..2 * bytes.max(LEAST)).contains(&size) && (size % 64 == 0 || 64 % size == 0));
         }

@@ -28,6 +28,7 @@ impl Geometry {
             let (line, sets) = (number("coherency_line_size")?, number("number_of_sets")?);
             let is_usable = number("level")? == 2
                 && line.is_power_of_two()
+                && line >= 64
                 && sets.is_power_of_two()
                 && line * sets >= 16 << 10;
             is_usable.then_some(Self {

@@ -1,5 +1,5 @@
-//! The addresses that coloured blocks come from. Each stretch as long as a way of the cache has a hot span and then a
-//! cold one. In a huge page, physical addresses fall in the sets just as these do.
+//! The addresses that blocks come from. They are mapped in segments as they are needed, since one large reservation
+//! would count against `ulimit -v`.
 
 use std::ops::Range;
 use std::sync::OnceLock;
@@ -8,50 +8,95 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use super::Geometry;
 use crate::base::system;
 
-const MOST_BITS: u32 = 38;
-const LEAST_BITS: u32 = 26;
+/// A segment's size and alignment.
+pub(super) const SEGMENT: usize = 32 << 20;
 
-pub(super) static STOCK: OnceLock<Option<Stock>> = OnceLock::new();
+/// What a thread takes at a time of an uncoloured segment.
+const UNCOLOURED_SPAN: usize = 128 << 10;
+
+/// The last address of each segment, or one less if it is coloured, at the segment's number modulo the length.
+static SEGMENTS: [AtomicUsize; 1 << 15] = [const { AtomicUsize::new(0) }; 1 << 15];
+
+/// It is set before any block is coloured, and free blocks keep their colours from one run to the next.
+pub(super) static SPLIT: OnceLock<Split> = OnceLock::new();
+
+/// A kind of memory, with spans and free lists of its own.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Pool {
+    Uncoloured,
+    Hot,
+    Cold,
+}
+
+impl Pool {
+    /// `None` for a block of the system's.
+    #[inline]
+    pub fn of(address: usize) -> Option<Self> {
+        match entry(address).load(Relaxed) ^ (address | (SEGMENT - 1)) {
+            0 => Some(Self::Uncoloured),
+            1 => SPLIT.get().map(|split| if split.is_cold(address) { Self::Cold } else { Self::Hot }),
+            _ => None,
+        }
+    }
+
+    /// Where its span lies in a stretch, and the stretch's length.
+    pub fn span(self) -> (Range<usize>, usize) {
+        match (self, SPLIT.get()) {
+            (Self::Hot, Some(split)) => (0..split.hot_bytes, split.way),
+            (Self::Cold, Some(split)) => (split.hot_bytes..split.way, split.way),
+            _ => (0..UNCOLOURED_SPAN, UNCOLOURED_SPAN),
+        }
+    }
+}
+
+#[inline]
+fn entry(address: usize) -> &'static AtomicUsize {
+    &SEGMENTS[address / SEGMENT % SEGMENTS.len()]
+}
+
+/// Each stretch of a coloured segment is as long as a way of the cache, and has a hot span and then a cold one. In a
+/// huge page, physical addresses fall in the sets just as these do.
+pub(super) struct Split {
+    pub cold_share: f64,
+    way: usize,
+    hot_bytes: usize,
+}
+
+impl Split {
+    pub fn new(Geometry { line, way, .. }: Geometry, cold_share: f64) -> Self {
+        let hot_bytes = ((1.0 - cold_share) * way as f64) as usize / line * line;
+        Self { cold_share, way, hot_bytes: hot_bytes.clamp(way / 32, way - way / 32) }
+    }
+
+    #[inline]
+    fn is_cold(&self, address: usize) -> bool {
+        address & (self.way - 1) >= self.hot_bytes
+    }
+}
 
 pub(super) struct Stock {
-    pub cold_share: f64,
-    pub line: usize,
-    addresses: Range<usize>,
-    way: usize,
-    /// Where in a way the cold span begins.
-    split: usize,
-    /// How many hot spans have been given out, and how many cold.
-    taken: [AtomicUsize; 2],
+    /// What is left of the latest uncoloured segment, and of the latest coloured one.
+    rests: [Range<usize>; 2],
+    mapped_bytes: u64,
+    pub most_bytes: u64,
 }
 
 impl Stock {
-    pub fn reserve(Geometry { line, way, .. }: Geometry, cold_share: f64) -> Option<Self> {
-        let addresses =
-            (LEAST_BITS..=MOST_BITS).rev().find_map(|bits| system::reserve_huge_pages(1 << bits))?;
-        let addresses = addresses.start.next_multiple_of(way)..addresses.end / way * way;
-        let split =
-            (((1.0 - cold_share) * way as f64) as usize / line * line).clamp(way / 32, way - way / 32);
-        Some(Self { cold_share, line, addresses, way, split, taken: Default::default() })
-    }
+    pub const EMPTY: Self = Self { rests: [0..0, 0..0], mapped_bytes: 0, most_bytes: 0 };
 
-    #[inline]
-    pub fn holds(&self, address: usize) -> bool {
-        self.addresses.contains(&address)
-    }
-
-    #[inline]
-    pub fn is_cold(&self, address: usize) -> bool {
-        address & (self.way - 1) >= self.split
-    }
-
-    #[inline]
-    pub fn span_length(&self, is_cold: bool) -> usize {
-        if is_cold { self.way - self.split } else { self.split }
-    }
-
-    pub fn take_span(&self, is_cold: bool) -> Option<Range<usize>> {
-        let way = self.addresses.start + self.way * self.taken[usize::from(is_cold)].fetch_add(1, Relaxed);
-        let start = way + if is_cold { self.split } else { 0 };
-        self.holds(way).then(|| start..start + self.span_length(is_cold))
+    /// The start of a new stretch.
+    pub fn take(&mut self, pool: Pool) -> Option<usize> {
+        let is_coloured = usize::from(pool != Pool::Uncoloured);
+        let rest = &mut self.rests[is_coloured];
+        if rest.start == rest.end {
+            let is_allowed = self.mapped_bytes + SEGMENT as u64 <= self.most_bytes;
+            let start = is_allowed.then(|| system::map_huge_pages(SEGMENT))??;
+            self.mapped_bytes += SEGMENT as u64;
+            entry(start).compare_exchange(0, start + SEGMENT - 1 - is_coloured, Relaxed, Relaxed).ok()?;
+            *rest = start..start + SEGMENT;
+        }
+        let start = rest.start;
+        rest.start += pool.span().1;
+        Some(start)
     }
 }

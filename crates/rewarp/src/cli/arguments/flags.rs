@@ -7,7 +7,7 @@ use std::time::Duration;
 use bytesize::ByteSize;
 use clap::{Arg, Args, Command};
 
-use crate::base::{Period, Sampling, Settings};
+use crate::base::{ColdShare, Period, Sampling, Settings};
 use crate::cli::driver::Driver;
 use crate::{Mode, Placement, SendPolicy, Strategy, Time};
 
@@ -122,9 +122,10 @@ pub struct RunFlags {
     #[arg(id = "run.no-balance", long = "no-balance", help_heading = "Engine")]
     no_balance: bool,
 
-    /// Keep checkpoints to this share of the cache's sets, such as 0.25 [default: the system's allocator]
+    /// Keep checkpoints to this share of the cache's sets; 0 for no split, auto, or off for the system's allocator
     #[arg(id = "run.cold-share", long = "cold-share", value_name = "SHARE", help_heading = "Engine")]
-    cold_share: Option<f64>,
+    #[arg(value_parser = cold_share, default_value = "off")]
+    cold_share: ColdShare,
 
     /// Pin each worker to a core
     #[arg(id = "run.pin", long = "pin", help_heading = "Engine")]
@@ -258,6 +259,14 @@ impl RunFlags {
 fn size(text: &str) -> Result<u64, &'static str> {
     let bytes = text.parse().ok().map(|ByteSize(bytes)| bytes);
     bytes.filter(|&bytes| bytes > 0).ok_or("expected a size from 1 byte to 18 EB, such as 500MB or 2GiB")
+}
+
+fn cold_share(text: &str) -> Result<ColdShare, &'static str> {
+    match text {
+        "off" => Ok(ColdShare::Off),
+        "auto" => Ok(ColdShare::Auto),
+        _ => text.parse().map(ColdShare::Fixed).or(Err("expected auto, off, or a share such as 0 or 0.5")),
+    }
 }
 
 fn period(text: &str) -> Result<Period, &'static str> {
