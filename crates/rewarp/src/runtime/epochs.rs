@@ -118,6 +118,7 @@ impl Run<'_> {
         self.migrate(directory)?;
         let (cluster, mode, map, saving) = (self.cluster, plan.mode, self.map().clone(), self.saving);
         if mode != Mode::Serial {
+            self.begin_pooling();
             let halt = self.run_parallel(EpochTerms { map, mode, end, stopping, saving }, planner)?;
             return Ok(cluster.broadcast(halt));
         }
