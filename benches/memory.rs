@@ -1,4 +1,4 @@
-//! The memory benchmark of `docs/memory.md`: `cargo bench --bench memory [-- time|misses]`.
+//! The memory benchmark of `docs/memory.md`: `cargo bench --bench memory [-- blocks|time|misses]`.
 //!
 //! It is Vitali, Pellegrini and Cerasuolo's: PHOLD, with states that are lists of small buffers, of which each event
 //! writes some. A process has one cold share, so each run is this program again.
@@ -6,6 +6,7 @@
 
 use std::process::Command;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Instant;
 
 use rewarp::memory::{CacheAware, Geometry};
 use rewarp::{Context, Mode, Model, Simulation, Strategy};
@@ -14,7 +15,7 @@ use serde::{Deserialize, Serialize};
 #[global_allocator]
 static ALLOCATOR: CacheAware = CacheAware;
 
-const TURNS: usize = 5;
+const TURNS: usize = 11;
 const LPS_PER_WORKER: usize = 32;
 const LISTS: usize = 8;
 const WINDOW: u32 = 32;
@@ -28,8 +29,8 @@ const CASES: [(&str, f64, f64, f64); 4] = [
     ("B, local", 3.0, 0.25, 0.95),
 ];
 
-/// The system's allocator, the same with copies that bypass the cache, and cold shares.
-const LAYOUTS: [&str; 6] = ["plain", "streaming", "0.125", "0.25", "0.5", "0.75"];
+/// The system's allocator, the same with copies that bypass the cache, the uncoloured pools, and cold shares.
+const LAYOUTS: [&str; 7] = ["off", "streaming", "0", "0.125", "0.25", "0.5", "0.75"];
 
 static STREAMS: AtomicBool = AtomicBool::new(false);
 
@@ -114,6 +115,33 @@ impl Model for Benchmark {
     }
 }
 
+/// Allocates blocks of one size and frees them in batches, as checkpoints and fossil collection do.
+struct Blocks(usize);
+
+impl Model for Blocks {
+    type State = ();
+    type Event = ();
+    type Results = ();
+
+    fn lps(&self) -> usize {
+        1
+    }
+
+    /// Prints the nanoseconds for each block.
+    fn init(&self, _: &mut Context<Self>) {
+        const BATCH: usize = 256;
+        const BATCHES: usize = 1000;
+        let (mut blocks, start) = (Vec::with_capacity(BATCH), Instant::now());
+        for _ in 0..BATCHES {
+            blocks.extend((0..BATCH).map(|_| Box::<[u8]>::new_uninit_slice(self.0)));
+            std::hint::black_box(&mut blocks).clear();
+        }
+        println!("{}", start.elapsed().as_secs_f64() * 1e9 / (BATCH * BATCHES) as f64);
+    }
+
+    fn handle(&self, (): &mut (), (): &(), _: &mut Context<Self>) {}
+}
+
 /// Prints its seconds and its digest.
 fn run(cache: Geometry, [case, saving, layout, threads, end]: [&str; 5]) {
     let (_, size, span, kept) = CASES.into_iter().find(|(name, ..)| *name == case).expect("it is a case");
@@ -134,31 +162,44 @@ fn run(cache: Geometry, [case, saving, layout, threads, end]: [&str; 5]) {
     println!("{} {}", report.wall_time.as_secs_f64(), report.digest);
 }
 
-fn again(launcher: &[&str], arguments: [&str; 5]) -> (String, String) {
+fn again(launcher: &[&str], arguments: &[&str]) -> (String, String) {
     let program = std::env::current_exe().expect("the benchmark has a path");
     let mut command = Command::new(launcher.first().map_or(program.as_os_str(), |first| first.as_ref()));
     command.args(launcher.iter().skip(1)).args((!launcher.is_empty()).then_some(&program));
-    let output = command.arg("run").args(arguments).output().expect("it starts");
+    let output = command.args(arguments).output().expect("it starts");
     let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
     assert!(output.status.success(), "{err}");
     (out, err)
 }
 
-/// Each layout's time on two threads over the plain one's.
+/// Each layout's time on two threads over that of the system's allocator.
 fn times(case: &str, saving: &str) -> [f64; LAYOUTS.len()] {
     let turn = |_| {
         let runs = LAYOUTS.map(|layout| {
-            again(&[], [case, saving, layout, "2", if saving == "copy" { "400" } else { "1200" }]).0
+            again(&[], &["run", case, saving, layout, "2", if saving == "copy" { "400" } else { "1200" }]).0
         });
         let runs = runs.each_ref().map(|run| run.split_once(' ').expect("it has printed both"));
         assert!(runs.iter().all(|(_, digest)| *digest == runs[0].1));
         let seconds = runs.map(|(seconds, _)| seconds.parse::<f64>().expect("a number"));
         seconds.map(|own| own / seconds[0])
     };
+    medians(turn)
+}
+
+fn medians<const N: usize>(turn: impl FnMut(usize) -> [f64; N]) -> [f64; N] {
     let mut turns: Vec<_> = (0..TURNS).map(turn).collect();
-    std::array::from_fn(|layout| {
-        turns.select_nth_unstable_by(TURNS / 2, |a, b| a[layout].total_cmp(&b[layout])).1[layout]
+    std::array::from_fn(|column| {
+        turns.select_nth_unstable_by(TURNS / 2, |a, b| a[column].total_cmp(&b[column])).1[column]
     })
+}
+
+fn blocks() {
+    println!("\n## blocks\n\n| Bytes | off | 0 | 0.5 |\n|---|---|---|---|");
+    for bytes in ["50", "1024", "7168"] {
+        let nanoseconds = |layout| again(&[], &["block", bytes, layout]).0.trim().parse().expect("a number");
+        let [off, uncoloured, coloured] = medians(|_| ["off", "0", "0.5"].map(nanoseconds));
+        println!("| {bytes} | {off:.1} | {uncoloured:.1} | {coloured:.1} |");
+    }
 }
 
 /// The same for one worker's misses in cachegrind's model of the cache.
@@ -167,7 +208,7 @@ fn misses(cache: Geometry, case: &str, saving: &str) -> [f64; LAYOUTS.len()] {
     let cachegrind =
         ["valgrind", "--tool=cachegrind", "--cache-sim=yes", "--cachegrind-out-file=/dev/null", &shape];
     let misses = LAYOUTS.map(|layout| {
-        let report = again(&cachegrind, [case, saving, layout, "1", "100"]).1;
+        let report = again(&cachegrind, &["run", case, saving, layout, "1", "100"]).1;
         let count = report.split("LLd misses:").nth(1).and_then(|rest| rest.split_whitespace().next());
         count.and_then(|count| count.replace(',', "").parse::<f64>().ok()).expect("cachegrind counts misses")
     });
@@ -181,11 +222,21 @@ fn main() {
     if let ["run", case, saving, layout, threads, end] = arguments[..] {
         return run(cache, [case, saving, layout, threads, end]);
     }
+    if let ["block", bytes, layout] = arguments[..] {
+        let model = Blocks(bytes.parse().expect("a number"));
+        let simulation = Simulation::new(&model).mode(Mode::Serial).end(1.0);
+        return drop(
+            layout.parse().into_iter().fold(simulation, Simulation::cold_share).run().expect("it runs"),
+        );
+    }
+    if arguments.is_empty() || arguments.contains(&"blocks") {
+        blocks();
+    }
     for section in
         ["time", "misses"].into_iter().filter(|section| arguments.is_empty() || arguments.contains(section))
     {
         println!(
-            "\n## {section}\n\n| Case | Saving | {} |\n|---|---|---|---|---|---|---|",
+            "\n## {section}\n\n| Case | Saving | {} |\n|---|---|---|---|---|---|---|---|",
             LAYOUTS[1..].join(" | ")
         );
         for (case, saving) in CASES.into_iter().flat_map(|(case, ..)| [(case, "copy"), (case, "periodic")]) {

@@ -11,6 +11,8 @@ mod modes;
 mod recovery;
 mod sharing;
 
+use std::process::Command;
+
 use measure::{Run, Yardstick, in_turns, median, rewarp};
 
 const SERIAL: &str = "--mode serial";
@@ -144,11 +146,22 @@ fn models() {
 }
 
 fn colouring() {
-    println!("| Model | Time with `--cold-share 0.25` over that without |\n|---|---|");
+    println!("| Model | auto | 0.25 | 0.5 | Peak MB, off | Peak MB, auto |\n|---|---|---|---|---|---|");
+    let row = |name: &str, run: &dyn Fn(&str) -> Run| {
+        let [auto, quarter, half, off_peak, auto_peak] = median(&in_turns(|| {
+            let run = |share: &str| run(&format!("{OPTIMISTIC} --cold-share {share}"));
+            let [off, auto, quarter, half] = compare(run, ["off", "auto", "0.25", "0.5"]);
+            let time = |run: &Run| run.seconds / off.seconds;
+            [time(&auto), time(&quarter), time(&half), off.peak_bytes / 1e6, auto.peak_bytes / 1e6]
+        }));
+        println!("| {name} | {auto:.2} | {quarter:.2} | {half:.2} | {off_peak:.1} | {auto_peak:.1} |");
+    };
     for model in ["phold", "pcs", "traffic --lps 1024 --end 20000", "tcar --sweeps 2", "queues", "ledger"] {
-        let run = |flags: &str| rewarp(&format!("{model} {OPTIMISTIC}{flags}"));
-        println!("| `{model}` | {:.2} |", time_ratio(run, [" --cold-share 0.25", ""]));
+        row(&format!("`{model}`"), &|flags| rewarp(&format!("{model} {flags}")));
     }
+    let (program, size) = (c_models::build_phold(), "--lp 8192 --end 200");
+    let run = |flags: &str| measure::measure(&mut Command::new(&program), &format!("{size} {flags}"));
+    row(&format!("PHOLD in C, `{size}`"), &run);
 }
 
 fn memory() {
