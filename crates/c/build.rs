@@ -12,6 +12,8 @@ fn main() {
         sources.sort();
         let mut build = cc::Build::new();
         build.files(sources).opt_level(2).flag("-ftls-model=initial-exec").flag("-U_FORTIFY_SOURCE");
+        // The runtime changes pointers of any type through one, and a quick probe may call nothing.
+        build.flag("-fno-strict-aliasing").flag("-fno-stack-protector");
         build.define("_GNU_SOURCE", None).compile("rewarp_shims");
     }
 }

@@ -7,7 +7,7 @@
 
 char *rewarp_strndup(const char *text, size_t most)
 {
-    size_t length = rewarp_see_string(text, most);
+    size_t length = SOME_TEXT(text, most);
     char *copy = rewarp_malloc(length + 1);
     return copy ? memcpy(copy, text, length) : NULL;
 }
@@ -33,7 +33,7 @@ int rewarp_posix_memalign(void **block, size_t alignment, size_t bytes)
 {
     if (alignment < sizeof(void *) || alignment & (alignment - 1))
         return EINVAL;
-    rewarp_see(block, sizeof *block, true);
+    SETS(block);
     return (*block = rewarp_aligned_alloc(alignment, bytes)) ? 0 : ENOMEM;
 }
 
@@ -43,7 +43,7 @@ int rewarp_vasprintf(char **result, const char *format, va_list arguments)
     int length;
     char *text = rewarp_format(small, &length, format, arguments);
     char *copy = length < 0 ? NULL : rewarp_malloc((size_t)length + 1);
-    rewarp_see(result, sizeof *result, true);
+    SETS(result);
     *result = copy ? memcpy(copy, text, (size_t)length) : NULL;
     if (text != small)
         free(text);
@@ -61,8 +61,8 @@ ssize_t rewarp_getdelim(char **line, size_t *room, int delimiter, FILE *stream)
     rewarp_require_own_stream(stream);
     ssize_t length = getdelim(&own, &(size_t){0}, delimiter, stream);
     size_t needed = (size_t)length + 1;
-    rewarp_see(line, sizeof *line, true);
-    rewarp_see(room, sizeof *room, true);
+    SETS(line);
+    SETS(room);
     if (length >= 0 && (!*line || *room < needed)) {
         char *larger = rewarp_realloc(*line, 2 * needed);
         if (larger)
@@ -70,10 +70,8 @@ ssize_t rewarp_getdelim(char **line, size_t *room, int delimiter, FILE *stream)
         else
             length = -1;
     }
-    if (length >= 0) {
-        rewarp_see(*line, needed, true);
-        memcpy(*line, own, needed);
-    }
+    if (length >= 0)
+        memcpy(rewarp_see(*line, needed, true), own, needed);
     free(own);
     return length;
 }

@@ -2,7 +2,6 @@
 
    The code has a stack of its own, between pages that fault. So no overrun of an array there reaches the engine. */
 #include <pthread.h>
-#include <setjmp.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
@@ -12,10 +11,10 @@
 #include <ucontext.h>
 #include <unistd.h>
 
-#include "runtime.h"
+#include "probes.h"
 
 /* How a call can end, beside by a signal's number. See `handler/guard.rs`. */
-enum { RETURNED = 0, ESCAPED = -1, OVERRAN = -2, OVERFLOWED = -3 };
+enum { ESCAPED = -1, OVERRAN = -2, OVERFLOWED = -3 };
 
 enum {
     FENCE_BYTES = 1 << 20,
@@ -23,6 +22,7 @@ enum {
     MOST_STACK_BYTES = 1 << 30,
     /* Zeros above the first frame, for code that reads beyond its arguments. */
     TOP_MARGIN = 16 << 10,
+    LEAST_CONTENT_BYTES = 64 << 10,
     SIGNAL_STACK_BYTES = 128 << 10,
     /* What the runtime may need of the stack. A fault this near its end is an overflow. */
     STACK_RESERVE = 128 << 10,
@@ -34,10 +34,18 @@ enum {
 
 static const int CRASHES[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL};
 
-static __thread struct {
-    sigjmp_buf exit;
+/* `handler/guard.rs` has the fields up to `readiness`, and `stack.S` the first two. */
+__thread struct guard {
+    char *exit_stack, *stack_top;
+    /* A function of the runtime calls `rewarp_check_in` if the stack has grown beyond this. */
+    volatile uintptr_t limit;
+    /* Null unless the model's code is running. */
+    void *volatile call;
+    /* Zeros, but for the running event's content. */
+    char *content;
+    size_t content_bytes;
     volatile unsigned ticks;
-    volatile bool may_overrun;
+    enum __attribute__((packed)) { UNREADY, HAS_STACK, HAS_TIMER } readiness;
     char *stack;
     size_t stack_bytes;
     uintptr_t stack_floor;
@@ -45,35 +53,52 @@ static __thread struct {
     void *signal_stack;
     bool has_timer;
     timer_t timer;
-} thread;
+} rewarp_guard;
+#define thread rewarp_guard
 
-void rewarp_call_on_stack(void *data, void (*code)(void *), char *top);
+_Noreturn void rewarp_leave(int ending);
+bool rewarp_may_give_way(void *call);
 
 static atomic_uint longest;
 static struct sigaction earlier[NSIG];
 static pthread_key_t thread_exit_key;
 
+_Noreturn void rewarp_end_call(int ending)
+{
+    /* The call may have been in the middle of arithmetic on long doubles. */
+    __asm__ volatile("fninit; fldcw %0" : : "m"(thread.x87_control));
+    rewarp_leave(ending);
+}
+
+static bool has_overrun(void)
+{
+    return thread.ticks > LEAST_TICKS && thread.ticks > SLACK * longest;
+}
+
 static void on_crash(int signal, siginfo_t *info, void *context)
 {
     (void)context;
-    if (!rewarp_is_model_running()) {
+    if (!thread.call) {
         /* The instruction faults again, and meets whoever had the signal before. */
         sigaction(signal, &earlier[signal], NULL);
         return;
     }
     bool has_overflowed = signal == SIGSEGV && thread.stack_floor - (uintptr_t)info->si_addr < STACK_RESERVE + FENCE_BYTES;
-    siglongjmp(thread.exit, has_overflowed ? OVERFLOWED : signal);
+    rewarp_end_call(has_overflowed ? OVERFLOWED : signal);
 }
 
-/* Anywhere but in the model's own code a lock may be held, so it tries again at the next tick. */
+/* Anywhere but in the model's own code a lock may be held, so the call then ends when it next enters the runtime. */
 static void on_tick(int signal, siginfo_t *info, void *context)
 {
     (void)signal, (void)info;
-    unsigned ticks = ++thread.ticks;
     char *place = (char *)((ucontext_t *)context)->uc_mcontext.gregs[REG_RIP];
-    if (thread.may_overrun && ticks > LEAST_TICKS && ticks > SLACK * longest && rewarp_is_model_running() &&
-        place >= rewarp_text_start && place < rewarp_text_end)
-        siglongjmp(thread.exit, OVERRAN);
+    thread.ticks++;
+    if (!has_overrun())
+        return;
+    bool is_in_model = is_instrumented((uintptr_t)place) || (place >= rewarp_text_start && place < rewarp_text_end);
+    if (thread.call && is_in_model && rewarp_may_give_way(thread.call))
+        rewarp_end_call(OVERRAN);
+    thread.limit = UINTPTR_MAX;
 }
 
 static void leave_thread(void *unused)
@@ -83,6 +108,7 @@ static void leave_thread(void *unused)
         timer_delete(thread.timer);
     sigaltstack(&(stack_t){.ss_flags = SS_DISABLE}, NULL);
     free(thread.signal_stack);
+    free(thread.content);
     munmap(thread.stack - FENCE_BYTES, thread.stack_bytes + 2 * FENCE_BYTES);
 }
 
@@ -115,7 +141,8 @@ static void prepare_thread(void)
         perror("error: cannot make a stack for the model");
         _exit(1);
     }
-    thread.stack_floor = (uintptr_t)thread.stack + STACK_RESERVE;
+    thread.stack_top = thread.stack + thread.stack_bytes - TOP_MARGIN;
+    thread.limit = thread.stack_floor = (uintptr_t)thread.stack + STACK_RESERVE;
     __asm__("fnstcw %0" : "=m"(thread.x87_control));
 }
 
@@ -128,36 +155,36 @@ static void start_timer(void)
         timer_settime(thread.timer, 0, &(struct itimerspec){period, period}, NULL);
 }
 
-/* `enter` must tell the Rust half that the model is running, and that it no longer is when it returns. */
-int rewarp_guard(void (*enter)(void *), void *data, bool may_overrun)
+/* Gives the thread a stack, room for so much content, and a timer if the call is watched. */
+void rewarp_prepare_call(size_t content_bytes, bool is_watched)
 {
-    if (!thread.stack_floor)
-        prepare_thread();
-    if (may_overrun && !thread.has_timer)
-        start_timer();
-    thread.ticks = 0, thread.may_overrun = may_overrun;
-    int outcome = sigsetjmp(thread.exit, 0);
-    if (outcome != RETURNED) {
-        /* The call may have been in the middle of arithmetic on long doubles. */
-        __asm__ volatile("fninit; fldcw %0" : : "m"(thread.x87_control));
-        return outcome;
+    if (thread.readiness == UNREADY)
+        prepare_thread(), thread.readiness = HAS_STACK;
+    if (is_watched && thread.readiness == HAS_STACK)
+        start_timer(), thread.readiness = HAS_TIMER;
+    if (content_bytes > thread.content_bytes) {
+        free(thread.content);
+        thread.content_bytes = content_bytes > LEAST_CONTENT_BYTES ? content_bytes : LEAST_CONTENT_BYTES;
+        if (!(thread.content = calloc(1, thread.content_bytes))) {
+            perror("error: cannot make room for an event's content");
+            _exit(1);
+        }
     }
-    rewarp_call_on_stack(data, enter, thread.stack + thread.stack_bytes - TOP_MARGIN);
+}
+
+/* Follows a call that has returned after some ticks. */
+void rewarp_note_ticks(void)
+{
     if (thread.ticks > longest)
         longest = thread.ticks;
-    return RETURNED;
 }
 
 /* Leaves the call at once if the runtime might not fit on the stack, or if it has overrun. */
 void rewarp_check_in(void)
 {
+    thread.limit = thread.stack_floor;
     if ((uintptr_t)__builtin_frame_address(0) < thread.stack_floor)
-        siglongjmp(thread.exit, OVERFLOWED);
-    if (thread.ticks > LEAST_TICKS && thread.may_overrun && thread.ticks > SLACK * longest)
-        siglongjmp(thread.exit, OVERRAN);
-}
-
-_Noreturn void rewarp_escape(void)
-{
-    siglongjmp(thread.exit, ESCAPED);
+        rewarp_end_call(OVERFLOWED);
+    if (has_overrun() && rewarp_may_give_way(thread.call))
+        rewarp_end_call(OVERRAN);
 }

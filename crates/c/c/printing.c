@@ -8,10 +8,10 @@
 
 enum { MOST_ARGUMENTS = 128 };
 
-void rewarp_see_format(const char *format, va_list arguments)
+/* Points the arguments to what the event must see. */
+static void see_arguments(const char *format, va_list arguments)
 {
     int types[MOST_ARGUMENTS];
-    rewarp_see_string(format, SIZE_MAX);
     if (!strpbrk(format, "sn"))
         return;
     size_t count = parse_printf_format(format, MOST_ARGUMENTS, types);
@@ -23,11 +23,11 @@ void rewarp_see_format(const char *format, va_list arguments)
         } else if ((types[i] & ~PA_FLAG_MASK) == PA_DOUBLE) {
             (void)va_arg(rest, double);
         } else {
-            char *word = va_arg(rest, char *);
+            char **word = take_word(rest);
             if (types[i] & PA_FLAG_PTR)
-                rewarp_see(word, sizeof(long), true);
-            else if (types[i] == PA_STRING && word)
-                rewarp_see_string(word, SIZE_MAX);
+                WRITES(*word, sizeof(long));
+            else if (types[i] == PA_STRING && *word)
+                TEXT(*word);
         }
     }
     va_end(rest);
@@ -38,7 +38,8 @@ char *rewarp_format(char small[REWARP_SMALL], int *length, const char *format, v
     char *text = small;
     va_list again;
     va_copy(again, arguments);
-    rewarp_see_format(format, arguments);
+    TEXT(format);
+    see_arguments(format, arguments);
     *length = vsnprintf(small, REWARP_SMALL, format, arguments);
     if (*length >= REWARP_SMALL && (*length = vasprintf(&text, format, again)) < 0)
         text = small;
@@ -80,13 +81,13 @@ int rewarp_printf(const char *format, ...)
 
 size_t rewarp_fwrite(const void *items, size_t size, size_t count, FILE *stream)
 {
-    rewarp_see(items, size * count, false);
+    READS(items, size * count);
     return size > 0 ? emit(stream, items, size * count) / size : 0;
 }
 
 int rewarp_fputs(const char *text, FILE *stream)
 {
-    size_t length = rewarp_see_string(text, SIZE_MAX);
+    size_t length = TEXT(text);
     return emit(stream, text, length) == length ? 1 : EOF;
 }
 
@@ -113,7 +114,7 @@ int rewarp_puts(const char *text)
 void rewarp_perror(const char *text)
 {
     const char *cause = strerror(errno);
-    bool has_text = text && rewarp_see_string(text, SIZE_MAX) > 0;
+    bool has_text = text && TEXT(text) > 0;
     rewarp_fprintf(stderr, "%s%s%s\n", has_text ? text : "", has_text ? ": " : "", cause);
 }
 

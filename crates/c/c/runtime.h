@@ -7,20 +7,29 @@
 #include <stdint.h>
 #include <stdio.h>
 
-/* Whether the thread is in a handler, and not in the runtime. */
-bool rewarp_is_model_running(void);
-
-/* Makes memory what the running event should see there, before it is read or written. */
-void rewarp_see(const void *start, size_t bytes, bool is_write);
+/* Gives the address at which the running event must read or write memory. It may be that of a copy. */
+void *rewarp_see(const void *start, size_t bytes, bool is_write);
 
 /* The same for a write that may well be shorter. */
-void rewarp_see_at_most(void *start, size_t bytes);
+void *rewarp_see_at_most(const void *start, size_t bytes);
 
-/* The same for a string of at most `most` bytes, whose length it gives. */
-size_t rewarp_see_string(const char *text, size_t most);
+/* The same for a string of at most `most` bytes. It changes the pointer, and gives the length. */
+size_t rewarp_see_string(const char **text, size_t most);
 
-/* The same for what a format of the printf family reads. */
-void rewarp_see_format(const char *format, va_list arguments);
+/* These change a variable that points to what is about to be used. */
+#define READS(start, bytes) (start = rewarp_see(start, bytes, false))
+#define WRITES(start, bytes) (start = rewarp_see(start, bytes, true))
+#define SETS(pointer) WRITES(pointer, pointer ? sizeof *pointer : 0)
+#define SOME_TEXT(text, most) rewarp_see_string((const char **)&text, most)
+#define TEXT(text) SOME_TEXT(text, SIZE_MAX)
+
+/* Takes the next of a function's variable arguments, which is a word, and gives where it lies. */
+static inline char **take_word(va_list arguments)
+{
+    char *place = arguments->gp_offset < 48 ? (char *)arguments->reg_save_area + arguments->gp_offset : arguments->overflow_arg_area;
+    (void)va_arg(arguments, char *);
+    return (char **)place;
+}
 
 /* Takes what is written to a stream if that must wait for a commit, and says whether it did. */
 bool rewarp_capture(FILE *stream, const char *bytes, size_t length);
@@ -54,5 +63,5 @@ char *rewarp_format(char small[REWARP_SMALL], int *length, const char *format, v
     va_end(arguments);             \
     return answer
 
-/* The marks around a model's own code and globals. They are null unless `rewarp cc` has linked it. */
+/* The marks around the model's code that is not instrumented. They are null unless `rewarp cc` has linked it. */
 extern char rewarp_text_start[] __attribute__((weak)), rewarp_text_end[] __attribute__((weak));

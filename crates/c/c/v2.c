@@ -6,13 +6,13 @@
 
 void rewarp_schedule(uint64_t receiver, double time, unsigned type, const void *content, unsigned size);
 
-static void schedule(unsigned receiver, double time, unsigned type, void *content, unsigned size)
+void rewarp_v2_schedule(unsigned receiver, double time, unsigned type, void *content, unsigned size)
 {
     rewarp_schedule(receiver, time, type, content, size);
 }
 
 unsigned n_prc_tot;
-void (*ScheduleNewEvent)(unsigned, double, unsigned, void *, unsigned) = schedule;
+void (*ScheduleNewEvent)(unsigned, double, unsigned, void *, unsigned) = rewarp_v2_schedule;
 
 /* See `ffi/v2/main.rs`. */
 struct flag {

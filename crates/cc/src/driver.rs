@@ -112,12 +112,22 @@ fn major_version(compiler: &str) -> Option<u32> {
 
 /// Instruments what the compiler proper has written.
 fn step(tool: &OsStr, arguments: &[OsString]) -> Result<u8, String> {
-    let status = status(Command::new(tool).args(arguments))?;
     let compiles = Path::new(tool).ends_with("cc1") && !arguments.iter().any(|argument| argument == "-E");
     let output = arguments.iter().skip_while(|argument| *argument != "-o").nth(1).map(Path::new);
-    if let Some(path) = output.filter(|path| compiles && status == 0 && path.is_file()) {
+    // The output may also be a device, or standard output.
+    let Some(path) = output.filter(|path| compiles && *path != "-" && (path.is_file() || !path.exists()))
+    else {
+        return status(Command::new(tool).args(arguments));
+    };
+    let (dump, mut flag) = (path.with_added_extension("rewarp-rtl"), OsString::from("-fdump-rtl-final="));
+    flag.push(&dump);
+    let status = status(Command::new(tool).args(arguments).arg("-dp").arg(flag))?;
+    let rtl = fs::read(&dump).unwrap_or_default();
+    let _ = fs::remove_file(dump);
+    if status == 0 && path.is_file() {
         let describe = |error| format!("cannot rewrite {}: {error}", path.display());
-        let assembly = instrument::instrument(&fs::read(path).map_err(describe)?)?;
+        let assembly =
+            instrument::instrument(&fs::read(path).map_err(describe)?, &String::from_utf8_lossy(&rtl))?;
         fs::write(path, assembly).map_err(describe)?;
     }
     Ok(status)

@@ -9,27 +9,70 @@ pub struct Access<'a> {
     pub is_write: bool,
 }
 
+impl<'a> Access<'a> {
+    fn displacement(&self) -> &'a str {
+        self.operand.split('(').next().unwrap_or_default()
+    }
+
+    /// The global that the operand names.
+    pub fn symbol(&self) -> Option<&'a str> {
+        self.displacement()
+            .split(['+', '-'])
+            .find(|term| term.contains(|character: char| !character.is_ascii_digit()))
+    }
+
+    /// The address, if it depends on no register.
+    pub fn fixed_address(&self) -> Option<&'a str> {
+        let displacement = self.displacement();
+        (self.symbol().is_some() && matches!(&self.operand[displacement.len()..], "" | "(%rip)"))
+            .then_some(displacement)
+    }
+}
+
+/// A line's instruction, and the number that gcc's `-dp` has given it.
+pub fn split_number(line: &str) -> (&str, Option<u32>) {
+    let number = line.rsplit_once("\t[c=").and_then(|(before, _)| before.rsplit(' ').next()?.parse().ok());
+    (line.split('#').next().unwrap_or_default().trim(), number)
+}
+
+/// The mnemonic and the operands.
+fn parts(instruction: &str) -> (&str, &str) {
+    let instruction = ["lock", "notrack", "rep"].iter().fold(instruction, |rest, prefix| {
+        rest.strip_prefix(prefix)
+            .filter(|rest| rest.starts_with([' ', '\t', ';']))
+            .map_or(rest, |rest| rest[1..].trim())
+    });
+    instruction.split_once(char::is_whitespace).unwrap_or((instruction, ""))
+}
+
+/// The operand of a call or of an unconditional jump.
+pub fn call_target(instruction: &str) -> Option<&str> {
+    Some(parts(instruction))
+        .filter(|(mnemonic, _)| matches!(*mnemonic, "call" | "jmp"))
+        .map(|(_, target)| target.trim())
+}
+
+/// Whether it adds an integer to its last operand.
+pub fn is_integer_addition(instruction: &str) -> bool {
+    matches!(parts(instruction).0.strip_suffix(['b', 'w', 'l', 'q']), Some("add" | "sub" | "inc" | "dec"))
+}
+
 /// Mnemonics that only read even their last operand.
 const READERS: [&str; 12] =
     ["cmp", "test", "btw", "btl", "btq", "push", "call", "jmp", "mul", "imul", "div", "idiv"];
 
 /// `None` if it touches only the stack, constants or the thread's own storage.
 pub fn access(line: &str, has_frame_pointer: bool) -> Result<Option<Access<'_>>, &'static str> {
-    let line = line.split('#').next().unwrap_or_default().trim();
-    let line = ["lock", "notrack", "rep"].iter().fold(line, |line, prefix| {
-        line.strip_prefix(prefix)
-            .filter(|rest| rest.starts_with([' ', '\t', ';']))
-            .map_or(line, |rest| rest[1..].trim())
-    });
     if line.contains("%ymm") || line.contains("%zmm") {
         return Err("AVX instructions");
     }
-    let Some((mnemonic, operands)) = line.split_once(char::is_whitespace) else {
+    let (mnemonic, operands) = parts(line);
+    if operands.is_empty() {
         let is_string = ["movs", "stos", "cmps", "scas", "lods", "repz", "repnz"]
             .iter()
-            .any(|name| line.starts_with(name));
+            .any(|name| mnemonic.starts_with(name));
         return if is_string { Err("string instructions") } else { Ok(None) };
-    };
+    }
     let starts = |names: &[&str]| names.iter().any(|name| mnemonic.starts_with(name));
     let (is_branch, operands) = (starts(&["j", "call"]), split(operands));
     let memory = operands.iter().enumerate().find_map(|(place, &operand)| {
@@ -50,26 +93,6 @@ pub fn access(line: &str, has_frame_pointer: bool) -> Result<Option<Access<'_>>,
         _ => place + 1 == operands.len(),
     };
     Ok(Some(Access { operand, bytes: width(mnemonic, line.contains("%xmm")), is_write }))
-}
-
-/// Whether the flags may be read before they are next set, from the first of these lines on.
-pub fn needs_flags<'a>(lines: impl Iterator<Item = &'a str>) -> bool {
-    const READ: [&str; 10] = ["j", "set", "cmov", "fcmov", "adc", "sbb", "rc", "pushf", "lahf", "#APP"];
-    const SET: [&str; 9] = ["add", "sub", "cmp", "test", "and", "or", "xor", "neg", "imul"];
-    let sets = |word: &str| {
-        matches!(word, "call" | "ret" | "ucomisd" | "ucomiss" | "comisd" | "comiss")
-            || word.strip_suffix(['b', 'w', 'l', 'q']).is_some_and(|name| SET.contains(&name))
-    };
-    let mut words = lines.filter_map(|line| line.split_whitespace().find(|word| *word != "notrack")).take(64);
-    words
-        .find_map(|word| {
-            if sets(word) {
-                Some(false)
-            } else {
-                READ.iter().any(|name| word.starts_with(name)).then_some(true)
-            }
-        })
-        .unwrap_or(true)
 }
 
 /// Splits operands at the commas outside parentheses.
@@ -133,18 +156,25 @@ mod tests {
             ("\tcall\t*16(%rbx)", "16(%rbx)", 8, false),
             ("\tpushq\t8(%rax)", "8(%rax)", 8, false),
         ] {
-            assert_eq!(access(line, false), Ok(Some(Access { operand, bytes, is_write })), "{line}");
+            assert_eq!(
+                access(split_number(line).0, false),
+                Ok(Some(Access { operand, bytes, is_write })),
+                "{line}"
+            );
         }
     }
 
     #[test]
-    fn flags_are_kept_unless_they_are_sure_to_be_set_first() {
-        let needs = |code: &str| needs_flags(code.split(';'));
-        assert!(
-            needs("movl (%rax), %edx; addsd %xmm0, %xmm1; .L3:; jne .L4") && needs("adcq (%rax), %rdx; ret")
-        );
-        assert!(needs("movl (%rax), %edx; jmp .L4") && needs("incl (%rax); sall %cl, %edx; setc %al"));
-        assert!(!needs("cmpl (%rax), %edx; jne .L4") && !needs("movl (%rax), %edx; call f; jne .L4"));
+    fn a_global_is_known_by_its_name_and_its_address_unless_it_is_indexed() {
+        for (operand, symbol, address) in [
+            ("total+8(%rip)", Some("total"), Some("total+8")),
+            ("8+calls.0(%rip)", Some("calls.0"), Some("8+calls.0")),
+            ("bins-4(,%rax,4)", Some("bins"), None),
+            ("-16(%rbx)", None, None),
+        ] {
+            let access = Access { operand, bytes: 4, is_write: false };
+            assert_eq!((access.symbol(), access.fixed_address()), (symbol, address));
+        }
     }
 
     #[test]
@@ -156,8 +186,8 @@ mod tests {
             "\tjne\tnext",
             "\trep ret",
         ] {
-            assert_eq!(access(line, true), Ok(None), "{line}");
+            assert_eq!(access(line.trim(), true), Ok(None), "{line}");
         }
-        assert!(access("\trep stosq", false).is_err() && access("\tvmovups\t(%rax), %ymm0", false).is_err());
+        assert!(access("rep stosq", false).is_err() && access("\tvmovups\t(%rax), %ymm0", false).is_err());
     }
 }

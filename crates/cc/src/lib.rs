@@ -7,6 +7,9 @@ mod install;
 mod instruction;
 mod instrument;
 mod kit;
+mod library;
+mod rtl;
+mod site;
 
 use std::ffi::OsString;
 use std::process::ExitCode;

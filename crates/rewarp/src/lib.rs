@@ -77,6 +77,8 @@ pub use base::{
     SendPolicy, StopReason, Strategy, Synchronization, Time, Usage, collections, memory,
 };
 pub use check::Checked;
+#[doc(hidden)]
+pub use model::front_ends;
 pub use model::{
     Batch, Context, Direction, EventHandle, FinishContext, GroupId, Lookahead, Model, Timer, Topology,
     recovery,

@@ -2,11 +2,11 @@
 
 use std::ffi::c_void;
 
-use super::events::rewarp_see;
+use super::probes::see;
 use crate::handler::guard::with_call;
 use crate::handler::{Call, Phase};
-use crate::heap::{SPACE, arena, is_among_heaps};
-use crate::system::{Outcome, lock};
+use crate::heap::{Space, arena, is_among_heaps};
+use crate::system::Outcome;
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_aligned_alloc(alignment: usize, bytes: usize) -> usize {
@@ -43,7 +43,7 @@ fn access_block(call: Option<&mut Call>, address: usize, frees: bool) -> Outcome
             call.access_block(address, frees).map(Block::Sized)
         }
         _ if is_among_heaps(address) => {
-            Ok(Block::Bounded(lock(&SPACE).and_then(|space| space.room_after(address)).unwrap_or(0)))
+            Ok(Block::Bounded(Space::latest().and_then(|space| space.room_after(address)).unwrap_or(0)))
         }
         call if arena::contains(address) => {
             let size = if frees && call.is_none() { arena::free(address) } else { arena::size(address) };
@@ -79,9 +79,8 @@ extern "C" fn rewarp_realloc(block: *mut c_void, bytes: usize) -> usize {
     // A block that grows a little at a time would otherwise be copied each time.
     let new = rewarp_malloc(if bytes > size { bytes.max(size.saturating_add(size / 4)) } else { bytes });
     if new != 0 {
-        rewarp_see(block, size.min(bytes), false);
         // SAFETY: both blocks have at least so many bytes.
-        unsafe { (new as *mut c_void).copy_from(block, size.min(bytes)) };
+        unsafe { (new as *mut c_void).copy_from(see(block, size.min(bytes), false), size.min(bytes)) };
         rewarp_free(block);
     }
     new

@@ -1,16 +1,45 @@
-//! What both versions and the C half call: sending, the state, faults, and access to shared memory.
+//! What both versions and the C half call: sending, the state and faults.
 
-use std::ffi::{CStr, c_char, c_void};
+use std::ffi::{CStr, c_char};
 
 use rewarp::rand::Rng;
 
+use super::probes::see;
 use crate::handler::guard::{in_handler, with_call};
-use crate::handler::{Event, SHORT};
-use crate::system::{Probed, with_probe_cache};
+use crate::handler::{Event, INLINE};
+use crate::system::Probed;
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_schedule(to: u64, time: f64, kind: u32, content: *const u8, size: u32) {
-    let content = Probed::new(content, size as usize);
+    if size as usize > INLINE {
+        return schedule_long(to, time, kind, Probed::new(content, size as usize));
+    }
+    let [first, second] = read_short(content, size as usize);
+    in_handler("ScheduleNewEvent", |call| {
+        call.engine.send_short(to as usize, time, kind, size as u8, first, second);
+        Ok(())
+    });
+}
+
+/// Reads the bytes in words, as a copy of any length through memory would stall the processor.
+#[inline(always)]
+fn read_short(content: *const u8, size: usize) -> [u64; 2] {
+    let content = if size > 0 { see(content.cast_mut(), size, false) } else { return [0; 2] };
+    // SAFETY: the model has passed so many bytes. If the pointer is bad, this faults as its own code would.
+    unsafe {
+        let byte = |place: usize| u64::from(content.wrapping_add(place).read_volatile()) << (8 * place);
+        let half = |place: usize| u64::from(content.add(place).cast::<u32>().read_unaligned()) << (8 * place);
+        let word = |place: usize| content.add(place).cast::<u64>().read_unaligned();
+        match (size, byte(0)) {
+            (..4, first) => [first | byte(size / 2) | byte(size - 1), 0],
+            (4..8, _) => [half(0) | half(size - 4), 0],
+            _ => [word(0), word(size - 8).unbounded_shr(8 * (INLINE - size) as u32)],
+        }
+    }
+}
+
+#[inline(never)]
+fn schedule_long(to: u64, time: f64, kind: u32, content: Probed) {
     in_handler("ScheduleNewEvent", |call| {
         let content = call.read(content)?;
         call.engine.send(to as usize, time, Event::Model { kind, content });
@@ -36,64 +65,5 @@ extern "C" fn rewarp_fault(cause: *const c_char) {
 /// Gives a draw from the running LP's stream, if there is one.
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_draw_bits(bits: &mut u64) -> bool {
-    with_call(|call| Ok(call.map(|call| *bits = call.engine.rng().next_u64()).is_some()))
-}
-
-fn is_watching() -> bool {
-    with_probe_cache(|cache| cache.own.get() != 0)
-}
-
-#[unsafe(no_mangle)]
-pub(super) extern "C" fn rewarp_see(start: *const c_void, bytes: usize, may_write: bool) {
-    if is_watching() || bytes > SHORT {
-        // A probe may come between a call and the model's look at `errno`.
-        // SAFETY: it is this thread's own variable.
-        let errno = unsafe { &mut *libc::__errno_location() };
-        let before = *errno;
-        with_call(|call| call.map_or(Ok(()), |call| call.prepare(start.addr(), bytes, may_write)));
-        *errno = before;
-    }
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn rewarp_see_at_most(start: *const c_void, bytes: usize) {
-    let room = with_call(|call| Ok(call.and_then(|call| call.program.memory.room_after(start.addr()))));
-    rewarp_see(start, bytes.min(room.unwrap_or(0)), true);
-}
-
-/// A string of globals is locked cell by cell, so that it does not conflict with what follows it. One in
-/// a heap may go on in a page that has not been lent.
-#[unsafe(no_mangle)]
-pub(super) extern "C" fn rewarp_see_string(text: *const c_char, most: usize) -> usize {
-    let is_global = is_watching()
-        && with_call(|call| {
-            Ok(call.is_some_and(|call| call.program.memory.globals.segment(text.addr()).is_some()))
-        });
-    let (unit, mut length) = (if is_global { 4 } else { 1024 }, 0);
-    loop {
-        let step = (unit - (text.addr() + length) % unit).min(most - length);
-        rewarp_see(text.wrapping_add(length).cast(), step.min(1), false);
-        // SAFETY: the model has passed it as a string. If it is none, this faults as the model's own call would.
-        let found = unsafe { libc::strnlen(text.wrapping_add(length), step) };
-        length += found;
-        if found < step || length == most {
-            return length;
-        }
-    }
-}
-
-/// Stores a result where the model has asked for it, if it has. It must be called outside `with_call`.
-pub(super) fn store_result<T>(to: *mut T, value: T) {
-    if !to.is_null() {
-        rewarp_see(to.cast(), size_of::<T>(), true);
-        // SAFETY: the model has given the pointer for this. If it is bad, this faults as its own code would.
-        unsafe { to.write_unaligned(value) };
-    }
-}
-
-/// Stores a list of results. The list leaks if the event is abandoned meanwhile.
-pub(super) fn store_results<T: Copy>(to: *mut T, values: Vec<T>) {
-    let values = std::mem::ManuallyDrop::new(values);
-    values.iter().enumerate().for_each(|(place, &value)| store_result(to.wrapping_add(place), value));
-    std::mem::ManuallyDrop::into_inner(values);
+    with_call(|call| Ok(call.map(|call| *bits = call.rng.next_u64()).is_some()))
 }

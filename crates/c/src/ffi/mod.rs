@@ -7,5 +7,6 @@
 mod allocation;
 mod events;
 mod output;
+mod probes;
 mod v2;
 mod v3;

@@ -1,11 +1,11 @@
 //! A model's calls on streams: see `printing.c`.
 
-use std::ffi::{CStr, c_char, c_int};
+use std::ffi::{c_char, c_int};
 use std::slice;
 
 use libc::FILE;
 
-use super::events::rewarp_see_string;
+use super::probes::rewarp_see_string;
 use crate::handler::guard::with_call;
 use crate::handler::{Call, Phase};
 use crate::output::{self, Operation, STANDARD_ERROR, Token, preamble};
@@ -63,10 +63,12 @@ extern "C" fn rewarp_require_own_stream(stream: Stream) {
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_fopen(path: *const c_char, mode: *const c_char) -> Stream {
-    let [name, how] = [path, mode].map(|text| {
-        rewarp_see_string(text, usize::MAX);
-        // SAFETY: the string has just been read.
-        unsafe { CStr::from_ptr(text) }.to_bytes()
+    let [name, how] = [path, mode].map(|mut text| {
+        // SAFETY: the model has passed it as a string. If it is none, this faults as the model's own call would.
+        unsafe {
+            let length = rewarp_see_string(&mut text, usize::MAX);
+            slice::from_raw_parts(text.cast::<u8>(), length)
+        }
     });
     let is_written = matches!(how.first(), Some(b'w' | b'a'));
     with_call(|call| match call {
@@ -80,8 +82,8 @@ extern "C" fn rewarp_fopen(path: *const c_char, mode: *const c_char) -> Stream {
             Err("it opened a file to read and write, which cannot roll back".into())
         }
         call => {
-            // SAFETY: both are strings.
-            let stream = Stream(unsafe { libc::fopen(path, mode) }.addr());
+            // SAFETY: a zero follows both.
+            let stream = Stream(unsafe { libc::fopen(name.as_ptr().cast(), how.as_ptr().cast()) }.addr());
             match call.filter(|call| may_repeat(call)) {
                 _ if stream.0 == 0 => {}
                 Some(call) => call.opened.0.push(stream),

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use rewarp::rand::{Rng, RngExt};
 
-use super::events::{rewarp_see, store_result, store_results};
+use super::probes::{see, store_result, store_results};
 use crate::handler::guard::{Handlers, with_call};
 use crate::launch::v3::{Configuration, run};
 use crate::random;
@@ -81,12 +81,13 @@ extern "C" fn rewarp_v3_seed(number: u32, stream: *mut Stream) {
     store_result(stream, Stream::new(rewarp_v3_master_seed(), number));
 }
 
-#[inline]
+/// A draw that cannot fail needs nothing of the event, and so runs as the model's own code.
+#[inline(always)]
 fn draw<T>(place: *mut Stream, act: impl FnOnce(&mut Stream) -> Outcome<T>) -> T {
-    rewarp_see(place.cast(), size_of::<Stream>(), true);
+    let place = see(place, size_of::<Stream>(), true);
     // SAFETY: the model has passed its stream. If the pointer is bad, this faults as its own code would.
     let mut stream = unsafe { place.read_volatile() };
-    let value = with_call(|_| act(&mut stream));
+    let value = act(&mut stream).unwrap_or_else(|cause| with_call(|_| Err(cause)));
     // SAFETY: likewise.
     unsafe { place.write(stream) };
     value
@@ -171,7 +172,7 @@ extern "C" fn rewarp_v3_receiver(handle: usize, from: u64, direction: u32) -> u6
             topologies::read(handle, |network| network.receiver(from, direction, rng).unwrap_or(INVALID))
         };
         match call {
-            Some(call) => find(call.engine.rng()),
+            Some(call) => find(&mut call.rng),
             None => find(&mut lock(&v3::OUTSIDE_RNG)),
         }
     })

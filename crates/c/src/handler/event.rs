@@ -2,12 +2,15 @@
 
 use std::fmt::{self, Debug};
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::heap::Heap;
 use crate::regions::{MovingAgent, Region};
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// So many bytes of content need no allocation.
+pub const INLINE: usize = 16;
+
+#[derive(Debug, Serialize, Deserialize)]
 pub struct State {
     pub heap: Heap,
     /// What the model has given to `SetState`.
@@ -17,7 +20,19 @@ pub struct State {
     pub region: Option<Box<Region>>,
 }
 
+impl Clone for State {
+    #[inline(always)]
+    fn clone(&self) -> Self {
+        #[inline(never)]
+        fn copy(region: &Region) -> Box<Region> {
+            Box::new(region.clone())
+        }
+        Self { heap: self.heap.clone(), region: self.region.as_deref().map(copy), ..*self }
+    }
+}
+
 #[derive(Clone, Serialize, Deserialize)]
+#[serde(remote = "Self")]
 pub enum Event {
     Model {
         kind: u32,
@@ -38,13 +53,34 @@ pub enum Event {
         index: u32,
         value: f64,
     },
+    /// A `Model` with little content, which is followed by zeros. It is serialized as one.
+    #[serde(skip)]
+    Short {
+        kind: u32,
+        size: u8,
+        content: [u64; 2],
+    },
+}
+
+impl Serialize for Event {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let &Self::Short { kind, size, content } = self else { return Self::serialize(self, serializer) };
+        let content = content.map(u64::to_ne_bytes).as_flattened()[..size.into()].into();
+        Self::serialize(&Self::Model { kind, content }, serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Event {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::deserialize(deserializer)
+    }
 }
 
 /// The text follows "on event" in a message.
 impl Debug for Event {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
-            Self::Model { kind, .. } => write!(f, "type {kind}"),
+            Self::Model { kind, .. } | Self::Short { kind, .. } => write!(f, "type {kind}"),
             Self::Leave { kind, agent } => write!(f, "type {kind}, as agent {agent} leaves"),
             Self::Arrival(moving) => {
                 write!(f, "type {}, as agent {} arrives", moving.kind, moving.agent.id)
@@ -52,11 +88,5 @@ impl Debug for Event {
             Self::Neighbour(_) => write!(f, "of a neighbour's data"),
             Self::Value { .. } => write!(f, "of a change to the topology"),
         }
-    }
-}
-
-impl AsRef<Heap> for State {
-    fn as_ref(&self) -> &Heap {
-        &self.heap
     }
 }

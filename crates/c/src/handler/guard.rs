@@ -1,147 +1,207 @@
-//! Calls into a model's code, and out of it into the runtime: see `guard.c`.
+//! Calls into a model's code, and out of it into the runtime: see `guard.c` and `stack.S`.
 //!
-//! A long jump leaves the model's code for good. It passes only C's frames, and Rust's that have nothing to drop.
+//! Ending a call leaves the model's code for good. That passes only C's frames, and Rust's that have nothing to drop.
 
 #![allow(unsafe_code)]
 
-use std::cell::{Cell, RefCell};
-use std::ffi::{c_int, c_void};
+use std::arch::asm;
+use std::arch::x86_64::{__m128i, _mm_setzero_si128};
+use std::cell::Cell;
+use std::ffi::c_int;
 use std::panic::{self, AssertUnwindSafe};
 use std::ptr;
-use std::sync::atomic::{Ordering::SeqCst, compiler_fence};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize, compiler_fence};
 
-use super::{Call, Exit, Phase};
+use super::{Call, Ending, Exit, Phase};
+use crate::system::probes::{probes, thread_variable};
 use crate::system::{Outcome, SEGMENTATION_FAULT};
 
 /// A handler that reads beyond its content finds zeros at least this far.
 const MARGIN: usize = 256;
 
-const RETURNED: c_int = 0;
-const ESCAPED: c_int = -1;
-const OVERRAN: c_int = -2;
-const OVERFLOWED: c_int = -3;
+const RETURNED: isize = 0;
+const ESCAPED: isize = -1;
+const OVERRAN: isize = -2;
+const OVERFLOWED: isize = -3;
 
 /// Both versions' types are passed in the same registers. Only the low byte of an answer counts.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct Handlers {
-    pub process: Option<unsafe extern "C" fn(u64, f64, u32, *mut c_void, u32, usize)>,
+    pub process: Option<unsafe extern "C" fn(u64, f64, u32, *mut u8, u32, usize)>,
     pub is_done: Option<unsafe extern "C" fn(u64, usize) -> u8>,
 }
 
-thread_local! {
-    /// Null unless the model's code is running.
-    static CURRENT: Cell<*mut Call<'static>> = const { Cell::new(ptr::null_mut()) };
-    /// Zeros, but for the running event's content.
-    static CONTENT: RefCell<Vec<u128>> = const { RefCell::new(Vec::new()) };
+/// Runs on the model's stack: it takes the call, and an event's type, content and size.
+type Entry = unsafe extern "C" fn(*mut Call<'static>, u32, *mut u8, u32);
+
+/// The start of `struct guard`. The atomics are what a signal handler uses too.
+#[repr(C)]
+struct Guard {
+    stacks: [Cell<usize>; 2],
+    limit: AtomicUsize,
+    call: AtomicPtr<Call<'static>>,
+    content: Cell<*mut u8>,
+    content_bytes: Cell<usize>,
+    ticks: AtomicU32,
+    /// 1 once the thread has a stack, and 2 once it has a timer.
+    readiness: Cell<u8>,
 }
 
 unsafe extern "C" {
-    fn rewarp_guard(enter: unsafe extern "C" fn(*mut c_void), data: *mut c_void, may_overrun: bool) -> c_int;
+    // The C half only passes the call on.
+    #[allow(improper_ctypes)]
+    fn rewarp_enter(call: *mut Call<'static>, kind: u32, content: *mut u8, size: u32, entry: Entry) -> isize;
+    fn rewarp_prepare_call(content_bytes: usize, is_watched: bool);
+    fn rewarp_note_ticks();
     fn rewarp_check_in();
-    fn rewarp_escape() -> !;
+    fn rewarp_end_call(how: c_int) -> !;
 }
 
 #[inline(always)]
-fn set_current(call: *mut Call<'static>) {
-    // A signal handler reads it.
-    compiler_fence(SeqCst);
-    CURRENT.set(call);
-    compiler_fence(SeqCst);
+fn guard() -> &'static Guard {
+    // SAFETY: it is this thread's own, starts with the layout of a `Guard`, and is valid as zeros.
+    unsafe {
+        let guard: *const Guard = thread_variable!("rewarp_guard");
+        &*guard
+    }
 }
 
+impl Guard {
+    #[inline(always)]
+    fn set_call(&self, call: *mut Call<'static>) {
+        compiler_fence(SeqCst);
+        self.call.store(call, Relaxed);
+        compiler_fence(SeqCst);
+    }
+
+    #[inline(always)]
+    fn prepare(&self, content_bytes: usize) {
+        let is_watched = probes().is_watching.get();
+        if self.readiness.get() <= u8::from(is_watched) || self.content_bytes.get() < content_bytes {
+            // SAFETY: no call is running on this thread.
+            unsafe { rewarp_prepare_call(content_bytes, is_watched) };
+        }
+        self.ticks.store(0, Relaxed);
+    }
+
+    /// The thread must be prepared.
+    #[inline(always)]
+    fn invoke(&self, call: &mut Call, kind: u32, content: *mut u8, size: usize, entry: Entry) -> Ending {
+        let current = ptr::from_mut(call).cast();
+        self.set_call(current);
+        // SAFETY: the thread has its stack, and `call` is not used here meanwhile.
+        let how = unsafe { rewarp_enter(current, kind, content, size as u32, entry) };
+        self.set_call(ptr::null_mut());
+        if how != RETURNED {
+            return Err(explain(call, how));
+        } else if self.ticks.load(Relaxed) > 0 {
+            // SAFETY: it only compares two numbers.
+            unsafe { rewarp_note_ticks() };
+        }
+        Ok(())
+    }
+}
+
+/// An [`Entry`]. It holds no reference to the call while the model's code runs, which may use it too.
+unsafe extern "C" fn enter<const PROCESSES: bool, const ASKS: bool>(
+    call: *mut Call,
+    kind: u32,
+    content: *mut u8,
+    size: u32,
+) {
+    // SAFETY: the call is the current one, and the functions are the model's own.
+    unsafe {
+        let (lp, Handlers { process, is_done }) = ((*call).lp().into(), (*call).program.handlers);
+        if let Some(process) = process.filter(|_| PROCESSES) {
+            process(lp, (*call).now, kind, content, size, (*call).state.root);
+        }
+        if ASKS && (*call).may_change_answer() && !(PROCESSES && (*call).state.region.is_some()) {
+            let answer = is_done.is_some_and(|is_done| is_done(lp, (*call).state.root) != 0);
+            (*call).state.is_done = answer;
+        }
+    }
+}
+
+/// A signal handler asks, while the model's code is paused.
 #[unsafe(no_mangle)]
-extern "C" fn rewarp_is_model_running() -> bool {
-    !CURRENT.get().is_null()
+extern "C" fn rewarp_may_give_way(call: &Call) -> bool {
+    call.engine.may_give_way()
 }
 
-#[inline]
-fn invoke<T: Default, F: FnMut() -> T>(call: &mut Call, code: F) -> Result<T, Exit> {
-    unsafe extern "C" fn enter<T, F: FnMut() -> T>(data: *mut c_void) {
-        // SAFETY: it is what `invoke` has passed.
-        let (call, code, result) = unsafe { &mut *data.cast::<(*mut Call<'static>, F, T)>() };
-        set_current(*call);
-        *result = code();
-        set_current(ptr::null_mut());
-    }
-    let may_overrun = call.may_overrun;
-    let mut data = (ptr::from_mut(call).cast::<Call<'static>>(), code, T::default());
-    // SAFETY: `call` outlives its time as the current one, and is not used here meanwhile.
-    let ending = unsafe { rewarp_guard(enter::<T, F>, (&raw mut data).cast(), may_overrun) };
-    if ending == RETURNED {
-        return Ok(data.2);
-    }
-    set_current(ptr::null_mut());
-    let cause = match ending {
-        ESCAPED => return Err(call.exit.take().expect("the runtime says why it leaves")),
-        OVERRAN => return Err(Exit::Overrun),
+#[cold]
+fn explain(call: &mut Call, how: isize) -> Box<Exit> {
+    let cause = match how {
+        ESCAPED => return call.exit.take().expect("the runtime says why it leaves"),
+        OVERRAN => return Exit::Overrun.into(),
         OVERFLOWED => "it overflowed its stack",
-        libc::SIGFPE => "it divided by zero, or a division overflowed",
+        _ if how == libc::SIGFPE as isize => "it divided by zero, or a division overflowed",
         // The compiler puts a trap where it can tell that an access must fail.
-        libc::SIGILL => "it reached a trap or an illegal instruction",
+        _ if how == libc::SIGILL as isize => "it reached a trap or an illegal instruction",
         _ => SEGMENTATION_FAULT,
     };
-    Err(Exit::Fault(cause.into()))
+    Exit::Fault(cause.into()).into()
 }
 
-#[inline]
-pub fn process(call: &mut Call, kind: u32, content: &[u8]) -> Result<(), Exit> {
-    let (lp, now, root, size) = (call.lp().into(), call.now, call.state.root, content.len() as u32);
-    let Some(process) = call.program.handlers.process else { return Ok(()) };
-    CONTENT.with_borrow_mut(|buffer| {
-        let words = (content.len() + MARGIN).div_ceil(size_of::<u128>());
-        if buffer.len() < words {
-            buffer.resize(words.max(4096), 0);
-        }
-        let start =
-            if call.phase == Phase::Finish { ptr::null_mut() } else { buffer.as_mut_ptr().cast::<c_void>() };
-        // SAFETY: the buffer has room for the content, and the handler is the model's own.
-        let outcome = unsafe {
-            buffer.as_mut_ptr().cast::<u8>().copy_from_nonoverlapping(content.as_ptr(), content.len());
-            invoke(call, || process(lp, now, kind, start, size, root))
-        };
-        buffer[..words].fill(0);
+/// The handler is given the first `size` bytes of `content`. The others must be zeros. If it `asks`, this is also
+/// [`update_is_done`], unless the LP then has a region, whose neighbours must be told first.
+#[inline(always)]
+pub fn process(call: &mut Call, kind: u32, content: &[u8], size: usize, asks: bool) -> Ending {
+    let (guard, count) = (guard(), (content.len() + MARGIN).div_ceil(size_of::<__m128i>()));
+    guard.prepare(count * size_of::<__m128i>());
+    let (buffer, entry) =
+        (guard.content.get(), if asks { enter::<true, true> } else { enter::<true, false> });
+    let start = if call.phase == Phase::Finish { ptr::null_mut() } else { buffer };
+    // SAFETY: the buffer has room for the content and the margin. It is aligned as `malloc` does.
+    unsafe {
+        buffer.copy_from_nonoverlapping(content.as_ptr(), content.len());
+        let outcome = guard.invoke(call, kind, start, size, entry);
+        // A call of `memset` would take longer than these few stores.
+        (0..count).for_each(|place| buffer.cast::<__m128i>().add(place).write_volatile(_mm_setzero_si128()));
         outcome
-    })
+    }
 }
 
-#[inline]
-pub fn is_done(call: &mut Call) -> Result<bool, Exit> {
-    let (lp, root) = (call.lp().into(), call.state.root);
-    let Some(is_done) = call.program.handlers.is_done else { return Ok(false) };
-    // SAFETY: it is the model's own function, and gets the model's own pointer.
-    invoke(call, || unsafe { is_done(lp, root) } != 0)
+pub fn update_is_done(call: &mut Call) -> Ending {
+    guard().prepare(0);
+    guard().invoke(call, 0, ptr::null_mut(), 0, enter::<false, true>)
 }
 
 /// Runs a function of the runtime for the model, with the running event if there is one. If it fails, so does the
 /// event, and outside any the process. The caller must hold nothing that needs dropping.
 #[inline(always)]
 pub fn with_call<T>(act: impl FnOnce(Option<&mut Call>) -> Outcome<T>) -> T {
-    let current = CURRENT.get();
+    let guard = guard();
+    let current = guard.call.load(Relaxed);
     if current.is_null() {
         return act(None).unwrap_or_else(|cause| fail_outside(&cause));
     }
     // SAFETY: a guard is in place, and the pointer is to its call, which nothing else uses meanwhile.
     unsafe {
-        rewarp_check_in();
-        set_current(ptr::null_mut());
+        let stack: usize;
+        asm!("mov {}, rsp", out(reg) stack, options(pure, nomem, nostack, preserves_flags));
+        if stack < guard.limit.load(Relaxed) {
+            rewarp_check_in();
+        }
+        guard.set_call(ptr::null_mut());
         let call = &mut *current;
         call.exit = Some(match panic::catch_unwind(AssertUnwindSafe(|| act(Some(&mut *call)))) {
             Ok(Ok(result)) => {
-                set_current(current);
+                guard.set_call(current);
                 return result;
             }
-            Ok(Err(cause)) => Exit::Fault(cause),
-            Err(payload) => Exit::Unwind(payload),
+            Ok(Err(cause)) => Exit::Fault(cause).into(),
+            Err(payload) => Exit::Unwind(payload).into(),
         });
-        rewarp_escape()
+        rewarp_end_call(ESCAPED as c_int)
     }
 }
 
 /// Like [`with_call`], for a function that may be called only in a handler.
 #[inline(always)]
 pub fn in_handler<T>(name: &str, act: impl FnOnce(&mut Call) -> Outcome<T>) -> T {
-    with_call(|call| call.map_or_else(|| Err(format!("it called {name}")), act))
+    with_call(|call| call.map_or_else(|| fail_outside(&format!("it called {name}")), act))
 }
 
 #[cold]

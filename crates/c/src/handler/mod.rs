@@ -8,16 +8,14 @@ use std::sync::atomic::AtomicBool;
 
 use rewarp::{LpId, Rng, Time};
 
-use crate::heap::{Heap, arena};
+use crate::heap::{Place, arena};
 use crate::regions::Setting;
-use crate::sharing::{Locks, Memory, Shared};
+use crate::sharing::{self, Memory, Shared};
+use crate::system::probes::{Access, SHORT};
 use crate::system::stdio::OpenedStreams;
 use crate::system::{Outcome, Probed, SEGMENTATION_FAULT};
-pub use event::{Event, State};
+pub use event::{Event, INLINE, State};
 use guard::Handlers;
-
-/// A probe may overestimate the length of an access, but never beyond this.
-pub const SHORT: usize = 16;
 
 /// A speculative event that wants a larger block has more likely got its size wrong.
 const SUSPICIOUS_BYTES: usize = 256 << 20;
@@ -38,9 +36,12 @@ pub enum Exit {
     Overrun,
 }
 
-impl From<String> for Exit {
+/// The box keeps it in a register.
+pub type Ending = Result<(), Box<Exit>>;
+
+impl From<String> for Box<Exit> {
     fn from(cause: String) -> Self {
-        Self::Fault(cause)
+        Self::new(Exit::Fault(cause))
     }
 }
 
@@ -48,84 +49,104 @@ pub struct Call<'a> {
     pub program: &'static Program,
     pub engine: &'a mut dyn Engine,
     pub state: &'a mut State,
-    pub locks: &'a mut Locks,
+    /// The LP's stream. It is here so that a draw needs no call of the engine.
+    pub rng: Rng,
     pub now: Time,
     pub phase: Phase,
-    pub may_overrun: bool,
     /// Set by a function of the runtime as it leaves the model's code.
-    pub exit: Option<Exit>,
+    pub exit: Option<Box<Exit>>,
     /// The streams that this call has opened for itself.
-    pub opened: OpenedStreams,
+    pub opened: &'a mut OpenedStreams,
 }
 
 impl Call<'_> {
     #[inline]
     pub fn lp(&self) -> u32 {
-        self.state.heap.lp()
+        self.state.heap.place.lp
     }
 
     /// Runs the model's handler on a copy of `content`, which it may write to.
-    #[inline]
-    pub fn process(&mut self, kind: u32, content: &[u8]) -> Result<(), Exit> {
-        guard::process(self, kind, content)
+    #[inline(never)]
+    pub fn process(&mut self, kind: u32, content: &[u8]) -> Ending {
+        guard::process(self, kind, content, content.len(), false)
+    }
+
+    /// Whether the model should be asked if this LP is done.
+    #[inline(always)]
+    fn may_change_answer(&self) -> bool {
+        !(self.state.is_done && self.program.stays_done) && (self.state.root != 0 || self.program.is_v3())
     }
 
     /// Asks the model whether this LP is done.
-    #[inline]
-    pub fn update_is_done(&mut self) -> Result<(), Exit> {
-        if !(self.state.is_done && self.program.stays_done) && (self.state.root != 0 || self.program.is_v3())
-        {
-            self.state.is_done = guard::is_done(self)?;
-        }
-        Ok(())
+    #[inline(never)]
+    pub fn update_is_done(&mut self) -> Ending {
+        guard::update_is_done(self)
     }
 
-    /// Prepares an access: locks the memory, and puts there the version that this event should see.
-    #[inline]
-    pub fn prepare(&mut self, address: usize, bytes: usize, may_write: bool) -> Outcome {
+    /// Gives the address at which this event must use some memory.
+    pub fn reach(&mut self, address: usize, bytes: usize, access: Access) -> Outcome<usize> {
+        let memory = &self.program.memory;
         // Other LPs' memory follows, where the copy would do harm long before it faulted.
-        if bytes > SHORT && self.program.memory.room_after(address).is_some_and(|room| bytes > room + SHORT) {
+        if bytes > SHORT && memory.room_after(address).is_some_and(|room| bytes > room + SHORT) {
             return Err(SEGMENTATION_FAULT.into());
         }
-        match self.engine.shared() {
-            Some(engine) if bytes > 0 => {
-                self.locks.prepare(&self.program.memory, engine, address, bytes, may_write)
-            }
-            _ => Ok(()),
+        match self.engine.shared().filter(|_| bytes > 0) {
+            Some(engine) => sharing::reach(
+                memory,
+                engine,
+                self.state.heap.place,
+                address..address.saturating_add(bytes),
+                access,
+            ),
+            None => Ok(address),
         }
     }
 
     #[inline]
     pub fn read(&mut self, memory: Probed) -> Outcome<Box<[u8]>> {
-        memory.read(|address, bytes| self.prepare(address, bytes, false))
+        memory.read(|address, bytes| self.reach(address, bytes, Access::Read))
+    }
+
+    /// Writes within the LP's own heap.
+    pub fn write(&mut self, address: usize, bytes: &[u8]) -> Outcome {
+        self.reach(address, bytes.len(), Access::Write)
+            .map(|address| self.program.memory.space.area.write(address, bytes))
     }
 
     pub fn allocate(&mut self, bytes: usize, alignment: usize) -> Option<usize> {
-        if bytes > SUSPICIOUS_BYTES && self.may_overrun {
+        if bytes > SUSPICIOUS_BYTES && self.engine.may_give_way() {
             self.engine.give_way();
         }
         match self.phase {
             Phase::Finish => arena::allocate(bytes, alignment),
-            _ => self.state.heap.allocate(bytes, alignment),
+            _ => self.change_heap(|place| place.allocate(bytes, alignment)),
         }
+    }
+
+    #[inline]
+    pub fn change_heap<T>(&mut self, change: impl FnOnce(Place) -> T) -> T {
+        let place = self.state.heap.place;
+        let result = change(place);
+        if place.is_journaled() {
+            sharing::show_marks(place);
+        }
+        result
     }
 
     /// Gives the length of a block in any LP's heap, and frees the block if asked.
     pub fn access_block(&mut self, address: usize, frees: bool) -> Outcome<usize> {
-        let act = |heap: &Heap, offset| if frees { heap.free(offset) } else { heap.size(offset) };
-        let size = match self.program.memory.space.locate(address) {
-            Some((lp, offset)) if lp == self.lp() => act(&self.state.heap, offset),
+        let act = |place: Place, offset| if frees { place.free(offset) } else { place.size(offset) };
+        let (memory, own) = (&self.program.memory, self.lp());
+        let size = match memory.space.locate(address) {
+            Some((lp, offset)) if lp == own => self.change_heap(|place| act(place, offset)),
             Some((lp, _)) if self.phase == Phase::Event && !self.program.may_share => {
                 return Err(format!("it freed memory of LP {lp}, which --no-sharing rules out"));
             }
-            Some((lp, offset)) => {
-                self.prepare(address, 1, true)?;
-                self.locks
-                    .heap(lp)
-                    .or_else(|| Heap::resident(self.program.memory.space, lp))
-                    .and_then(|heap| act(&heap, offset))
-            }
-            None => None,
+            Some((lp, offset)) if lp < memory.space.lps() => match self.engine.shared() {
+                Some(engine) => sharing::access_block(memory, engine, own, (lp, offset), frees)?,
+                None => act(memory.space.place(lp), offset),
+            },
+            _ => None,
         };
         size.ok_or_else(|| "it freed memory that was not allocated, or was already free".into())
     }
@@ -142,6 +163,7 @@ pub struct Program {
     pub may_share: bool,
     /// Whether no event is ever run again.
     pub is_in_order: bool,
+    pub is_check: bool,
     /// Whether this process has the final states. On a cluster only one does.
     pub has_finished: AtomicBool,
     pub memory: Memory,
@@ -157,15 +179,20 @@ impl Program {
 
 /// What a call needs of the engine. The defaults are for after the run, when nothing more can happen.
 pub trait Engine {
-    fn rng(&mut self) -> &mut Rng;
-
     fn print(&mut self, bytes: &[u8]);
 
     fn defer(&mut self, note: Vec<u8>);
 
     fn send(&mut self, _to: LpId, _time: Time, _event: Event) {}
 
+    /// Sends an [`Event::Short`]. Its parts come in registers, and so are stored only once.
+    fn send_short(&mut self, _to: LpId, _time: Time, _kind: u32, _size: u8, _first: u64, _second: u64) {}
+
     fn stop(&mut self) {}
+
+    fn may_give_way(&self) -> bool {
+        false
+    }
 
     fn give_way(&mut self) {}
 

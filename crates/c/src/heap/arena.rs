@@ -4,15 +4,15 @@ use std::ops::Range;
 use std::sync::{LazyLock, Mutex};
 
 use super::map::{FIRST, Map};
-use crate::system::{Area, lock};
+use crate::system::{Area, Mapping, lock};
 
 const BASE: usize = 0x1f00_0000_0000;
 const MOST_BITS: u32 = 38;
 
 static MAP: Mutex<Map> = Mutex::new(Map::new());
-static AREA: LazyLock<Option<(usize, Area)>> = LazyLock::new(|| {
-    let mut limits = (20..=MOST_BITS).rev().map(|bits| 1 << bits);
-    limits.find_map(|limit| Some((limit, Area::reserve(BASE + FIRST..BASE + limit, &Mutex::default())?)))
+static AREA: LazyLock<Option<(usize, Mapping)>> = LazyLock::new(|| {
+    let ranges: Vec<_> = (20..=MOST_BITS).rev().map(|bits| BASE + FIRST..BASE + (1 << bits)).collect();
+    Mapping::largest(&ranges, 2).map(|(place, mapping)| (ranges[place].end - BASE, mapping))
 });
 
 pub fn contains(address: usize) -> bool {
@@ -22,14 +22,18 @@ pub fn contains(address: usize) -> bool {
 /// The part that has blocks.
 pub fn used() -> Option<Area> {
     let used: Range<usize> = BASE + FIRST..BASE + lock(&MAP).extent();
-    (!used.is_empty()).then(|| AREA.as_ref().map(|(_, area)| area.part(used)))?
+    (!used.is_empty()).then(|| AREA.as_ref().map(|(_, mapping)| mapping.area().part(used)))?
 }
 
 pub fn allocate(bytes: usize, alignment: usize) -> Option<usize> {
-    let (limit, area) = AREA.as_ref()?;
+    let (limit, mapping) = AREA.as_ref()?;
     let block = lock(&MAP).allocate(bytes, alignment, *limit)?;
-    area.clear(BASE + block.start, block.len());
+    mapping.area().clear(BASE + block.start, block.len());
     Some(BASE + block.start)
+}
+
+pub fn block_around(address: usize) -> Option<Range<usize>> {
+    lock(&MAP).block_around(address - BASE).map(|block| BASE + block.start..BASE + block.end)
 }
 
 pub fn size(address: usize) -> Option<usize> {

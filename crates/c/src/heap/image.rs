@@ -1,149 +1,95 @@
-//! A copy of a heap's contents, as a checkpoint or a message holds it.
+//! A whole copy of a heap's contents, or of some of its pages, as a checkpoint or a message holds it.
 
 use std::fmt::{self, Debug};
 use std::ops::Range;
-use std::sync::{Arc, Weak};
 
 use serde::{Deserialize, Serialize};
 
-use super::map::{GRANULE, Map, PAGE};
+use super::map::{GRANULE, Map};
 use super::space::Space;
 use crate::system::IMAGE;
 
 /// Where the system puts stacks, libraries and the C library's heap, anew in each process.
 const RANDOMIZED: Range<usize> = 0x5500_0000_0000..0x8000_0000_0000;
 
-/// Copying a smaller heap is faster than comparing it.
-const LARGE: usize = 16 * PAGE;
-
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Image {
     pub map: Map,
-    /// The map's spans, one after another, without the pages that the base has.
+    /// The map's spans, one after another.
     #[serde(with = "serde_bytes")]
     bytes: Vec<u8>,
-    #[serde(skip)]
-    base: Option<Base>,
-}
-
-/// A whole image of the same heap, of which an incremental one shares the pages that have not changed.
-struct Base {
-    image: Arc<Image>,
-    /// For each part of a span on one page, where it starts in that image's bytes, if it is the same there.
-    places: Vec<Option<usize>>,
 }
 
 impl Image {
-    pub fn empty() -> Self {
-        Self { map: Map::new(), bytes: Vec::new(), base: None }
+    /// `append` must add the bytes of a span.
+    #[inline]
+    pub fn gather(map: Map, mut append: impl FnMut(Range<usize>, &mut Vec<u8>)) -> Self {
+        let mut bytes = Vec::with_capacity(length(&map));
+        map.spans().for_each(|span| append(span, &mut bytes));
+        Self { map, bytes }
     }
 
-    pub fn take(space: &Space, lp: u32, map: &Map) -> Self {
-        let mut bytes = Vec::with_capacity(length(map));
-        map.spans().for_each(|span| space.area.append(space.address(lp, span.start), span.len(), &mut bytes));
-        Self { map: map.clone(), bytes, base: None }
+    /// Copies what is at the heap's address.
+    pub fn take(space: &Space, lp: u32, map: Map) -> Self {
+        Self::gather(map, |span, bytes| space.area.append(space.address(lp, span.start), span.len(), bytes))
     }
 
-    /// Copies only the pages that differ from `base`, unless that is most of them. They are found by comparing,
-    /// since a library may have written to them unwatched.
-    pub fn take_changes(space: &Space, lp: u32, map: &Map, base: Arc<Self>) -> Option<Self> {
-        let (mut changed, mut places, mut room) = (Vec::new(), Vec::new(), length(map) / 2);
-        let (mut earlier, mut passed) = (base.map.spans().peekable(), 0);
-        for part in pages(map) {
-            while let Some(span) = earlier.next_if(|span| span.end < part.end) {
-                passed += span.len();
-            }
-            let place = earlier.peek().and_then(|span| Some(passed + part.start.checked_sub(span.start)?));
-            let place = place
-                .filter(|&at| space.area.has(space.address(lp, part.start), &base.bytes[at..][..part.len()]));
-            if place.is_none() {
-                room = room.checked_sub(part.len())?;
-                changed.push(part);
-            }
-            places.push(place);
-        }
-        drop(earlier);
-        let mut bytes = Vec::with_capacity(changed.iter().map(Range::len).sum());
-        changed
-            .iter()
-            .for_each(|part| space.area.append(space.address(lp, part.start), part.len(), &mut bytes));
-        Some(Self { map: map.clone(), bytes, base: Some(Base { image: base, places }) })
-    }
-
-    /// What later images of its heap may be compared with.
-    pub fn as_base(self: &Arc<Self>) -> Weak<Self> {
-        match &self.base {
-            Some(base) => Arc::downgrade(&base.image),
-            None if self.bytes.len() >= LARGE && self.map.pages.is_none() => Arc::downgrade(self),
-            None => Weak::new(),
-        }
-    }
-
-    /// A copy with no base, as serializing needs.
-    pub fn whole(self: Arc<Self>) -> Arc<Self> {
-        if self.base.is_none() {
-            return self;
-        }
-        let bytes = self.pieces().map(|(_, piece)| piece).collect::<Vec<_>>().concat();
-        Arc::new(Self { map: self.map.clone(), bytes, base: None })
-    }
-
-    /// Copies the spans of `map` from this image, for a heap that is not resident.
-    pub fn excerpt(&self, map: Map) -> Self {
-        let (mut bytes, mut pieces) = (Vec::new(), self.pieces().peekable());
-        for span in map.spans() {
+    /// A copy of the spans of `map`, each of which must be within one of this image's.
+    pub fn part(&self, map: Map) -> Self {
+        let mut pieces = self.pieces().peekable();
+        Self::gather(map, |span, bytes| {
             while pieces.next_if(|(start, piece)| start + piece.len() <= span.start).is_some() {}
-            let (start, piece) = pieces.peek().expect("a piece holds each span of an excerpt");
+            let (start, piece) = pieces.peek().expect("a piece holds each span of a part");
             bytes.extend(&piece[span.start - start..span.end - start]);
+        })
+    }
+
+    /// The spans, with their offsets.
+    pub fn pieces(&self) -> impl Iterator<Item = (usize, &[u8])> {
+        let mut rest = &self.bytes[..];
+        self.map.spans().filter_map(move |span| Some((span.start, rest.split_off(..span.len())?)))
+    }
+
+    /// Where the spans meet some offsets: the places among those, and in the image's bytes.
+    fn overlaps(map: &Map, offsets: Range<usize>) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
+        let mut passed = 0;
+        map.spans().take_while(move |span| span.start < offsets.end).filter_map(move |span| {
+            let (start, end) = (span.start.max(offsets.start), span.end.min(offsets.end));
+            passed += span.len();
+            (start < end).then(|| {
+                (
+                    start - offsets.start..end - offsets.start,
+                    passed - (span.end - start)..passed - (span.end - end),
+                )
+            })
+        })
+    }
+
+    /// Leaves alone the bytes that the image does not have.
+    pub fn read(&self, offset: usize, to: &mut [u8]) {
+        for (theirs, ours) in Self::overlaps(&self.map, offset..offset + to.len()) {
+            to[theirs].copy_from_slice(&self.bytes[ours]);
         }
-        drop(pieces);
-        Self { map, bytes, base: None }
     }
 
-    pub fn install(&self, space: &Space, lp: u32) -> Map {
-        self.pieces().for_each(|(offset, bytes)| space.area.write(space.address(lp, offset), bytes));
-        self.map.clone()
+    pub fn write(&mut self, offset: usize, from: &[u8]) {
+        for (theirs, ours) in Self::overlaps(&self.map, offset..offset + from.len()) {
+            self.bytes[ours].copy_from_slice(&from[theirs]);
+        }
     }
 
-    /// The spans, or with a base their parts on each page, with their offsets.
-    fn pieces(&self) -> impl Iterator<Item = (usize, &[u8])> {
-        let (mut own, mut places) = (&self.bytes[..], self.base.iter().flat_map(|base| &base.places));
-        let (spans, pages) =
-            (self.base.is_none().then(|| self.map.spans()), self.base.as_ref().map(|_| pages(&self.map)));
-        spans.into_iter().flatten().chain(pages.into_iter().flatten()).filter_map(move |piece| {
-            let bytes = match places.next().zip(self.base.as_ref()) {
-                Some((&Some(place), base)) => &base.image.bytes[place..][..piece.len()],
-                _ => own.split_off(..piece.len())?,
-            };
-            Some((piece.start, bytes))
-        })
-    }
-
-    /// The words that are in use, with their offsets.
     fn words(&self) -> impl Iterator<Item = (usize, usize)> {
-        let words = self.pieces().flat_map(|(start, bytes)| (start..).step_by(8).zip(bytes.as_chunks().0));
-        words
-            .filter(|(offset, _)| self.map.is_used(*offset))
-            .map(|(offset, word)| (offset, usize::from_le_bytes(*word)))
+        self.pieces().flat_map(|(start, bytes)| words(&self.map, start, bytes))
     }
 
-    /// Pointers that lead out of the heaps all count alike, since they differ between processes or builds.
     pub fn hash(&self) -> u64 {
-        let is_foreign = |word| IMAGE.whole.contains(&word) || RANDOMIZED.contains(&word);
-        self.words().fold(0, |hash, (offset, word)| {
-            let word = if is_foreign(word) { 1 } else { word as u64 };
-            let product = u128::from(hash ^ word ^ 0xa076_1d64_78bd_642f)
-                * u128::from(offset as u64 ^ 0xe703_7ed1_a0b4_28db);
-            product as u64 ^ (product >> 64) as u64
-        })
+        self.pieces().map(|(start, bytes)| hash(&self.map, start, bytes)).fold(0, u64::wrapping_add)
     }
 
     pub fn points_into_program(&self) -> bool {
         let whole = IMAGE.whole.clone();
-        let may_point = self
-            .pieces()
-            .flat_map(|(_, piece)| piece.as_chunks().0)
-            .any(|word| whole.contains(&usize::from_le_bytes(*word)));
+        let may_point =
+            self.bytes.as_chunks().0.iter().any(|word| whole.contains(&usize::from_le_bytes(*word)));
         may_point && self.words().any(|(_, word)| whole.contains(&word))
     }
 
@@ -157,22 +103,31 @@ impl Image {
     }
 }
 
-/// The spans, cut where pages end.
-fn pages(map: &Map) -> impl Iterator<Item = Range<usize>> {
-    map.spans().flat_map(|Range { start, end }| {
-        (start / PAGE..end.div_ceil(PAGE)).map(move |page| start.max(page * PAGE)..end.min((page + 1) * PAGE))
-    })
+/// The words that are in use among some bytes, with their offsets.
+fn words(map: &Map, start: usize, bytes: &[u8]) -> impl Iterator<Item = (usize, usize)> {
+    let words = (start..).step_by(8).zip(bytes.as_chunks().0);
+    words
+        .filter(|(offset, _)| map.is_used(*offset))
+        .map(|(offset, word)| (offset, usize::from_le_bytes(*word)))
+}
+
+/// The hash of a heap is the sum of those of its parts. Pointers that lead out of the heaps all count alike, since they
+/// differ between processes or builds.
+pub fn hash(map: &Map, start: usize, bytes: &[u8]) -> u64 {
+    let fold = |one: u64, other: u64| {
+        let product = u128::from(one ^ 0xa076_1d64_78bd_642f) * u128::from(other ^ 0xe703_7ed1_a0b4_28db);
+        product as u64 ^ (product >> 64) as u64
+    };
+    let program = IMAGE.whole.clone();
+    let term = |(offset, word)| {
+        let is_foreign = program.contains(&word) || RANDOMIZED.contains(&word);
+        fold(fold(if is_foreign { 1 } else { word as u64 }, offset as u64), 0)
+    };
+    words(map, start, bytes).map(term).fold(0, u64::wrapping_add)
 }
 
 fn length(map: &Map) -> usize {
     map.spans().map(|span| span.len()).sum()
-}
-
-#[cfg(test)]
-impl Image {
-    pub fn own_bytes(&self) -> usize {
-        self.bytes.len()
-    }
 }
 
 impl Debug for Image {

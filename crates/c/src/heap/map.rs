@@ -17,75 +17,145 @@ pub const PAGE: usize = 4096;
 
 const BITS: usize = u64::BITS as usize;
 
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-struct Word {
-    used: u64,
-    starts: u64,
+/// The bytes that one word of a map covers. A large heap is saved in these. Also in `probes.h`.
+pub const CHUNK: usize = BITS * GRANULE;
+
+const LINE: usize = 64;
+
+/// A block that is set off from the start of the first tier leaves this much of it, for models that overrun their state.
+const SLACK: usize = 2 * LINE;
+
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Word {
+    pub used: u64,
+    pub starts: u64,
 }
 
-/// The fields count granules. The public methods take and give bytes.
+/// The fields count granules.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Header {
+    /// The end of the last block.
+    pub top: usize,
+    pub used: usize,
+    /// Where the next search begins.
+    pub rover: usize,
+    /// No hole below the top takes a block this long.
+    pub too_long: usize,
+}
+
+/// The public methods take and give bytes.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Map {
-    words: Vec<Word>,
-    /// The end of the last block.
-    top: usize,
-    used: usize,
-    /// Where the next search begins.
-    rover: usize,
-    /// No hole below the top takes a block this long.
-    too_long: usize,
+    pub(super) words: Vec<Word>,
+    pub header: Header,
     /// For an excerpt, the only pages that it has, in order.
     pub pages: Option<Vec<usize>>,
 }
 
+/// Where an LP's first block goes if it is small. If all were at the start of their kilobytes, they would use only a sixteenth of
+/// a cache's sets.
+#[inline]
+pub fn preferred_start(lp: u32) -> usize {
+    let lines = (FIRST - SLACK) / LINE;
+    FIRST + ((lp.wrapping_mul(0x9e37_79b9) as usize * lines) >> u32::BITS) * LINE
+}
+
+impl Default for Map {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
 impl Map {
     pub const fn new() -> Self {
-        Self {
-            words: Vec::new(),
-            top: FIRST / GRANULE,
-            used: 0,
-            rover: FIRST / GRANULE,
-            too_long: usize::MAX,
-            pages: None,
-        }
+        let header = Header { top: FIRST / GRANULE, used: 0, rover: FIRST / GRANULE, too_long: usize::MAX };
+        Self { words: Vec::new(), header, pages: None }
     }
 
     /// The offset after the last block.
     pub fn extent(&self) -> usize {
-        self.top * GRANULE
+        self.header.top * GRANULE
     }
 
-    /// A new block that ends by `limit`, which like `alignment` is a power of two.
-    pub fn allocate(&mut self, bytes: usize, alignment: usize, limit: usize) -> Option<Range<usize>> {
+    pub fn chunks(&self) -> usize {
+        self.words.len()
+    }
+
+    #[inline]
+    pub fn word(&self, chunk: usize) -> Word {
+        self.words.get(chunk).copied().unwrap_or_default()
+    }
+
+    /// [`Self::set_header`] must follow.
+    pub fn set_word(&mut self, chunk: usize, word: Word) {
+        self.words.resize(self.words.len().max(chunk + 1), Word::default());
+        self.words[chunk] = word;
+    }
+
+    pub fn set_header(&mut self, header: Header) {
+        self.header = header;
+        self.words.truncate(if header.used == 0 { 0 } else { header.top.div_ceil(BITS) });
+    }
+
+    /// Room for a block that ends by `limit`, which like `alignment` is a power of two. In an empty heap it is `preferred`, or
+    /// as near as it can be.
+    #[inline]
+    pub fn find(
+        &mut self,
+        bytes: usize,
+        alignment: usize,
+        limit: usize,
+        preferred: usize,
+    ) -> Option<Range<usize>> {
         let (length, step) =
             ((bytes <= limit).then(|| bytes.div_ceil(GRANULE).max(1))?, alignment.div_ceil(GRANULE));
-        let start =
-            self.find_hole(length, step).or_else(|| self.search(self.top..limit / GRANULE, length, step))?;
-        let end = start + length;
-        if end > self.top {
+        let (Header { top, used, rover, .. }, tier_end) = (self.header, 2 * FIRST / GRANULE);
+        let latest = (2 * FIRST - SLACK).saturating_sub(length * GRANULE).max(FIRST) / LINE * LINE;
+        let next = if used == 0 { preferred.min(latest) / GRANULE } else { rover.min(top) };
+        let start = (top <= tier_end).then(|| self.search(next..tier_end, length, step)).flatten();
+        let start = start.or_else(|| self.find_hole(length, step));
+        let start = start.or_else(|| self.search(top..limit / GRANULE, length, step))?;
+        Some(start * GRANULE..(start + length) * GRANULE)
+    }
+
+    /// Makes a block of what [`Self::find`] has found.
+    #[inline]
+    pub fn take(&mut self, block: Range<usize>) {
+        let (start, end, header) = (block.start / GRANULE, block.end / GRANULE, &mut self.header);
+        if end > header.top {
             self.words.resize(end.div_ceil(BITS), Word::default());
-            self.too_long = if start > self.top { usize::MAX } else { self.too_long };
-            self.top = end;
+            header.too_long = if start > header.top { usize::MAX } else { header.too_long };
+            header.top = end;
         }
+        (header.used, header.rover) = (header.used + (end - start), end);
         self.mark(start..end, true);
-        (self.used, self.rover) = (self.used + length, end);
-        Some(start * GRANULE..end * GRANULE)
+    }
+
+    pub fn allocate(&mut self, bytes: usize, alignment: usize, limit: usize) -> Option<Range<usize>> {
+        self.find(bytes, alignment, limit, FIRST).inspect(|block| self.take(block.clone()))
+    }
+
+    /// The block that holds an offset, if one does.
+    pub fn block_around(&self, offset: usize) -> Option<Range<usize>> {
+        let is_start = |granule: &usize| self.word(granule / BITS).starts >> (granule % BITS) & 1 == 1;
+        let start = (0..=offset / GRANULE).rev().filter(|_| self.is_used(offset)).find(is_start)? * GRANULE;
+        Some(start..start + self.size(start)?)
     }
 
     /// A heap that is nearly full grows, since a search of it would be long.
     fn find_hole(&mut self, length: usize, step: usize) -> Option<usize> {
-        let (first, rover) = (FIRST / GRANULE, self.rover.min(self.top));
-        let holes = self.top - first - self.used;
-        if holes < length || length >= self.too_long {
+        let (first, rover) = (FIRST / GRANULE, self.header.rover.min(self.header.top));
+        let holes = self.header.top - first - self.header.used;
+        if holes < length || length >= self.header.too_long {
             return None;
         }
-        if holes < self.used / 8 {
-            return self.search(rover..self.top.min(rover + length + BITS), length, step);
+        if holes < self.header.used / 8 {
+            return self.search(rover..self.header.top.min(rover + length + BITS), length, step);
         }
         let found = self
-            .search(rover..self.top, length, step)
-            .or_else(|| self.search(first..self.top.min(rover + length), length, step));
-        self.too_long = if found.is_none() && step == 1 { length } else { self.too_long };
+            .search(rover..self.header.top, length, step)
+            .or_else(|| self.search(first..self.header.top.min(rover + length), length, step));
+        self.header.too_long = if found.is_none() && step == 1 { length } else { self.header.too_long };
         found
     }
 
@@ -133,19 +203,22 @@ impl Map {
         let start = offset / GRANULE;
         let is_block =
             offset.is_multiple_of(GRANULE) && self.words.get(start / BITS)?.starts >> (start % BITS) & 1 == 1;
-        is_block.then(|| (self.next(start + 1..self.top, |word| !word.used | word.starts) - start) * GRANULE)
+        is_block.then(|| {
+            (self.next(start + 1..self.header.top, |word| !word.used | word.starts) - start) * GRANULE
+        })
     }
 
     /// Gives the block's length, if there is one.
     pub fn free(&mut self, offset: usize) -> Option<usize> {
         let (start, length) = (offset / GRANULE, self.size(offset)? / GRANULE);
         self.mark(start..start + length, false);
-        (self.used, self.rover, self.too_long) = (self.used - length, start, usize::MAX);
-        if start + length == self.top {
+        (self.header.used, self.header.rover, self.header.too_long) =
+            (self.header.used - length, start, usize::MAX);
+        if start + length == self.header.top {
             while self.words.pop_if(|word| word.used == 0).is_some() {}
             let top =
                 self.words.last().map(|last| self.words.len() * BITS - last.used.leading_zeros() as usize);
-            self.top = top.unwrap_or(FIRST / GRANULE);
+            self.header.top = top.unwrap_or(FIRST / GRANULE);
         }
         Some(length * GRANULE)
     }

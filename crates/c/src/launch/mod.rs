@@ -13,12 +13,12 @@ use rewarp::cli::{self, Either};
 
 use crate::handler::Program;
 use crate::handler::guard::Handlers;
-use crate::heap::{SPACE, Space};
+use crate::heap::Space;
 use crate::model::CModel;
 use crate::output::{self, preamble};
 use crate::regions::Setting;
 use crate::sharing::{GlobalMemory, Memory, SharingReport};
-use crate::system::{IMAGE, Outcome, REFUSAL, enable_probes, lock, stdio};
+use crate::system::{IMAGE, Outcome, REFUSAL, lock, stdio};
 
 /// What a program has declared, once it has read its flags.
 pub struct ModelSpec {
@@ -68,28 +68,30 @@ pub fn launch<F: Args>(mut arguments: Vec<OsString>, describe: impl FnOnce(F) ->
     let is_check = arguments.get(1).is_some_and(|verb| verb == "check");
 
     let (mut launched, mut describe, mut is_json) = (None, Some(describe), false);
-    let status = cli::Program::new(arguments).report_to_stderr().run(|flags: Flags<F>| {
+    let status = cli::Program::new(arguments).report_to_stderr().auto_cold_share().run(|flags: Flags<F>| {
         // A snapshot needs the globals in the engine's hands, and must open in any mode.
         let is_in_order = flags.is_serial && !(is_check || flags.has_snapshots);
         is_json = flags.is_json;
         let describe = describe.take().ok_or("a process can hold only one run of a C model")?;
         let (ModelSpec { lps, handlers, v2, stays_done }, preamble) =
             preamble::gather(|| describe(flags.own))?;
-        let space = *lock(&SPACE).insert(Box::leak(Box::new(Space::reserve(lps)?)));
-        let memory = Memory { space, globals: GlobalMemory::new()?, report: SharingReport::new(is_check) };
+        let (space, globals, report) =
+            (Space::reserve(lps)?, GlobalMemory::new()?, SharingReport::new(is_check));
+        let memory =
+            Memory { space, globals, epochs: Default::default(), classifier: Default::default(), report };
         let program = Program {
             handlers,
             v2,
             stays_done,
             may_share,
             is_in_order,
+            is_check,
             has_finished: false.into(),
             memory,
             preamble,
         };
         let program: &Program = launched.insert(&*Box::leak(Box::new(program)));
         let shares = may_share && !is_in_order;
-        enable_probes(shares);
         // What the program has printed by itself comes first.
         stdio::flush_all();
         Ok::<_, String>(if shares {
@@ -98,6 +100,7 @@ pub fn launch<F: Args>(mut arguments: Vec<OsString>, describe: impl FnOnce(F) ->
             Either::Right(CModel::<false>::new(program))
         })
     });
+    launched.inspect(|program| program.memory.begin_epoch(None));
     if let Some(program) = launched.filter(|_| is_check && status != 2) {
         let text = program.memory.report.text(may_share);
         if is_json { eprint!("{text}") } else { print!("{text}") }

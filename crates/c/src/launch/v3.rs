@@ -37,7 +37,7 @@ pub fn run(
     }
     let is_serial = is_serial && !has("--threads") && !has("--adversary");
     let configured = [
-        ("--mode", Some(format!("={}", if is_serial { "serial" } else { "optimistic" }))),
+        ("--mode", Some(format!("={}", if is_serial { "serial" } else { "auto" }))),
         ("--threads", (threads > 0).then(|| format!("={threads}"))),
         ("--end", (end != 0.0).then(|| format!("={end:e}"))),
         (

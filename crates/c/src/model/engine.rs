@@ -1,23 +1,20 @@
 //! Adapts the engine's contexts to the traits that a call of C code uses.
 
-use rewarp::{Context, FinishContext, LpId, Rng, Time};
+use rewarp::front_ends::Update;
+use rewarp::{Context, FinishContext, LpId, Time};
 
 use super::CModel;
 use crate::handler::{Engine, Event};
 use crate::heap::Heap;
-use crate::sharing::{Shared, Variables};
+use crate::sharing::{CellVariables, EventKey, Shared};
+use crate::system::probes::probes;
 
 pub struct Running<'r, 'a, const SHARES: bool> {
     pub cx: &'r mut Context<'a, CModel<SHARES>>,
-    /// `None` during initialisation too.
-    pub variables: Option<&'r Variables>,
+    pub model: &'r CModel<SHARES>,
 }
 
 impl<const SHARES: bool> Engine for Running<'_, '_, SHARES> {
-    fn rng(&mut self) -> &mut Rng {
-        self.cx.rng()
-    }
-
     fn print(&mut self, bytes: &[u8]) {
         self.cx.write_bytes(bytes);
     }
@@ -30,8 +27,16 @@ impl<const SHARES: bool> Engine for Running<'_, '_, SHARES> {
         self.cx.send_at(to, time, event);
     }
 
+    fn send_short(&mut self, to: LpId, time: Time, kind: u32, size: u8, first: u64, second: u64) {
+        self.cx.send_at(to, time, Event::Short { kind, size, content: [first, second] });
+    }
+
     fn stop(&mut self) {
         self.cx.stop();
+    }
+
+    fn may_give_way(&self) -> bool {
+        SHARES && self.cx.may_give_way()
     }
 
     fn give_way(&mut self) {
@@ -39,31 +44,35 @@ impl<const SHARES: bool> Engine for Running<'_, '_, SHARES> {
     }
 
     fn shared(&mut self) -> Option<&mut dyn Shared> {
-        if SHARES && self.variables.is_some() { Some(self) } else { None }
+        if SHARES && probes().is_watching.get() { Some(self) } else { None }
     }
 }
 
 impl<'r, const SHARES: bool> Running<'r, '_, SHARES> {
-    fn variables(&self) -> &'r Variables {
-        self.variables.expect("it shares")
+    fn variables(&self) -> &'r CellVariables {
+        self.model.variables.as_ref().expect("it shares")
     }
 }
 
 impl<const SHARES: bool> Shared for Running<'_, '_, SHARES> {
-    fn borrow(&mut self, lp: u32, page: usize, may_write: bool) -> Heap {
-        if may_write {
-            self.cx.borrow_part_mut(lp as LpId, page as u64).heap.alias()
-        } else {
-            self.cx.borrow_part(lp as LpId, page as u64).heap.alias()
-        }
+    fn borrow(&mut self, lp: u32, page: usize) -> &Heap {
+        &self.cx.borrow_part(lp as LpId, page as u64).heap
     }
 
-    fn written_blocks(&mut self) -> &[u64] {
-        self.variables().written(self.cx)
+    fn borrow_mut(&mut self, lp: u32, page: usize) -> &mut Heap {
+        &mut self.cx.borrow_part_mut(lp as LpId, page as u64).heap
     }
 
-    fn mark_written(&mut self, block: u32) {
-        self.variables().mark_written(block, self.cx);
+    fn defer_update(&mut self, update: Update) {
+        self.cx.defer_update(update);
+    }
+
+    fn request_epoch(&mut self, request: Vec<u8>) {
+        self.cx.request_epoch(request);
+    }
+
+    fn event_key(&self) -> EventKey {
+        self.cx.event_key()
     }
 
     fn cell(&mut self, cell: u32) -> Option<u32> {
@@ -77,14 +86,9 @@ impl<const SHARES: bool> Shared for Running<'_, '_, SHARES> {
 
 pub struct Finishing<'r> {
     pub cx: &'r mut FinishContext,
-    pub rng: Rng,
 }
 
 impl Engine for Finishing<'_> {
-    fn rng(&mut self) -> &mut Rng {
-        &mut self.rng
-    }
-
     fn print(&mut self, bytes: &[u8]) {
         self.cx.write_bytes(bytes);
     }

@@ -1,17 +1,19 @@
 //! A C program as a model. Snapshots store the name `CModel`, so the type must not be renamed.
 
 mod engine;
+mod front_end;
 
 use std::sync::Mutex;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use rewarp::front_ends::FrontEnd;
 use rewarp::sharing::Globals;
 use rewarp::{Context, FinishContext, LpId, Model, Rng};
 use serde::Serialize;
 
-use crate::handler::{Call, Event, Exit, Phase, Program, State};
+use crate::handler::{Call, Ending, Event, Exit, Phase, Program, State, guard};
 use crate::heap::Heap;
-use crate::sharing::{Locks, Variables};
+use crate::sharing::{CellVariables, RunningEvent};
 use crate::system::lock;
 use crate::{output, v2, v3};
 use engine::{Finishing, Running};
@@ -20,69 +22,78 @@ use engine::{Finishing, Running};
 /// in a serial run.
 pub struct CModel<const SHARES: bool> {
     program: &'static Program,
-    variables: Option<Variables>,
-    /// The heaps so far, while LPs are being built, since later ones may reach into them.
-    built_heaps: Mutex<Vec<Heap>>,
+    variables: Option<CellVariables>,
+    has_other_ranks: AtomicBool,
     /// What each LP has given to `SetState`, while LPs are being finished.
     roots: Mutex<Vec<usize>>,
 }
 
 impl<const SHARES: bool> CModel<SHARES> {
     pub fn new(program: &'static Program) -> Self {
-        let variables = SHARES.then(|| Variables::new(&program.memory.globals));
-        Self { program, variables, built_heaps: Mutex::default(), roots: Mutex::default() }
+        let variables = SHARES.then(|| CellVariables::new(&program.memory.globals));
+        Self { program, variables, has_other_ranks: false.into(), roots: Mutex::default() }
     }
 
-    #[inline]
+    #[inline(always)]
     fn run(
         &self,
         state: &mut State,
         phase: Phase,
         cx: &mut Context<Self>,
-        act: impl FnOnce(&mut Call) -> Result<(), Exit>,
+        act: impl FnOnce(&mut Call) -> Ending,
     ) {
-        let (program, now, may_overrun) = (self.program, cx.now(), SHARES && cx.may_give_way());
-        let variables = self.variables.as_ref().filter(|_| SHARES && phase == Phase::Event);
-        let engine = &mut Running { cx, variables };
-        let outcome = Locks::with(&program.memory, state, variables.is_some(), |state, locks| {
-            let (exit, opened) = Default::default();
-            let mut call = Call { program, engine, state, locks, now, phase, may_overrun, exit, opened };
-            act(&mut call).and_then(|()| call.update_is_done())?;
-            call.engine.shared().into_iter().for_each(|engine| call.locks.publish(&program.memory, engine));
-            Ok(())
-        });
+        let (program, now, rng) = (self.program, cx.now(), cx.rng().clone());
+        let running = RunningEvent::begin(&program.memory, &mut state.heap, SHARES, cx.event_key());
+        let (engine, opened) = (&mut Running { cx, model: self }, &mut Default::default());
+        let mut call = Call { program, engine, state, rng, now, phase, exit: None, opened };
+        let outcome = act(&mut call);
+        let Call { rng, .. } = { call };
+        *engine.cx.rng() = rng;
         match outcome {
+            Ok(()) if SHARES && running.has_shared() => running.publish(&program.memory, engine),
             Ok(()) => {}
-            Err(Exit::Fault(cause)) => cx.fail(cause),
-            Err(Exit::Unwind(payload)) => std::panic::resume_unwind(payload),
-            Err(Exit::Overrun) => cx.give_way(),
+            Err(exit) => Self::give_up(*exit, cx),
+        }
+    }
+
+    #[cold]
+    fn give_up(exit: Exit, cx: &mut Context<Self>) {
+        match exit {
+            Exit::Fault(cause) => cx.fail(cause),
+            Exit::Unwind(payload) => std::panic::resume_unwind(payload),
+            Exit::Overrun => cx.give_way(),
         }
     }
 
     /// With all heaps in place, puts the globals there too, and runs any `LP_FINI`.
     fn finalise(&self, cx: &mut FinishContext) {
-        let program = self.program;
+        let (program, memory) = (self.program, &self.program.memory);
         program.has_finished.store(true, Relaxed);
-        self.variables
-            .iter()
-            .for_each(|variables| program.memory.globals.write_finals(variables.finals(cx.globals())));
+        memory.begin_epoch(None);
+        self.variables.as_ref().inspect(|variables| variables.load_finals(&memory.globals, cx.globals()));
         for (lp, root) in (0..).zip(std::mem::take(&mut *lock(&self.roots))) {
-            let (state, locks) = (&mut self.blank(lp), &mut Locks::default());
-            let engine = &mut Finishing { cx, rng: Rng::new(0, lp.into()) };
-            state.root = root;
-            let (now, phase, exit, opened) = (0.0, Phase::Finish, None, Default::default());
-            let mut call =
-                Call { program, engine, state, locks, now, phase, may_overrun: false, exit, opened };
-            match call.process(v3::LP_FINI, &[]) {
+            let (state, engine) = (&mut State { root, ..self.blank(lp) }, &mut Finishing { cx });
+            let (rng, now, phase) = (Rng::new(0, lp.into()), 0.0, Phase::Finish);
+            let opened = &mut Default::default();
+            let mut call = Call { program, engine, state, rng, now, phase, exit: None, opened };
+            match call.process(v3::LP_FINI, &[]).map_err(|exit| *exit) {
                 Ok(()) | Err(Exit::Overrun) => {}
                 Err(Exit::Fault(cause)) => return cx.fail(lp as LpId, cause),
                 Err(Exit::Unwind(payload)) => std::panic::resume_unwind(payload),
             }
+            memory.space.release_swapped(lp);
         }
     }
 
     fn blank(&self, lp: u32) -> State {
-        State { heap: Heap::new(self.program.memory.space, lp), root: 0, is_done: false, region: None }
+        State { heap: Heap::new(self.program.memory.space.place(lp)), root: 0, is_done: false, region: None }
+    }
+
+    /// The heap of another rank's LP is needed here only while LPs are built and finished, and then seldom.
+    fn swap_out(&self, lp: u32) {
+        if self.has_other_ranks.load(Relaxed) {
+            self.program.memory.space.place(lp).swap_out();
+        }
     }
 }
 
@@ -92,42 +103,59 @@ impl<const SHARES: bool> Model for CModel<SHARES> {
     type Results = ();
 
     const BORROWS: bool = SHARES;
+    const VISITS: bool = false;
 
     fn lps(&self) -> usize {
         self.program.memory.space.lps() as usize
     }
 
     fn init(&self, cx: &mut Context<Self>) -> State {
-        let mut state = self.blank(cx.id() as u32);
-        if cx.id() == 0 {
-            self.program.memory.globals.reset();
-            self.program.memory.report.start_run();
-            v3::reset();
+        let (lp, mut state) = (cx.id() as u32, self.blank(cx.id() as u32));
+        if lp == 0 {
+            self.begin_building();
             cx.write_bytes(&self.program.preamble);
+        } else {
+            self.swap_out(lp - 1);
         }
+        state.heap.put_in_place();
         self.run(&mut state, Phase::Init, cx, |call| match call.program.is_v3() {
-            true => call.process(v3::LP_INIT, &[]),
+            true => call.process(v3::LP_INIT, &[]).and_then(|()| call.update_is_done()),
             false => v2::init(call),
         });
-        let mut built_heaps = lock(&self.built_heaps);
-        built_heaps.push(state.heap.alias());
         if cx.id() + 1 == cx.lps() {
-            *built_heaps = Vec::new();
+            self.program.memory.space.discard_unowned();
         }
         state
     }
 
+    #[inline(always)]
     fn handle(&self, state: &mut State, event: &Event, cx: &mut Context<Self>) {
         let sender = cx.sender() as u32;
-        self.run(state, Phase::Event, cx, |call| match event {
-            Event::Model { kind, content } if call.program.is_v3() => call.process(*kind, content),
-            _ => v2::handle(call, event, sender),
-        });
+        self.run(
+            state,
+            Phase::Event,
+            cx,
+            #[inline(always)]
+            |call| match event {
+                &Event::Short { kind, size, content } if call.state.region.is_none() => {
+                    guard::process(
+                        call,
+                        kind,
+                        content.map(u64::to_ne_bytes).as_flattened(),
+                        size.into(),
+                        true,
+                    )?;
+                    if call.state.region.is_none() { Ok(()) } else { v2::conclude(call) }
+                }
+                _ => v2::handle(call, event, sender),
+            },
+        );
     }
 
     fn finish(&self, state: &State, (): &mut (), cx: &mut FinishContext) {
         // The final state stays in memory, for `LP_FINI` and the rest of `main`.
-        state.heap.make_resident(true, true);
+        state.heap.leave_in_place();
+        self.swap_out(cx.id() as u32);
         lock(&self.roots).extend(self.program.is_v3().then_some(state.root));
         if cx.id() + 1 == self.lps() {
             self.finalise(cx);
@@ -138,9 +166,11 @@ impl<const SHARES: bool> Model for CModel<SHARES> {
         state.is_done
     }
 
+    #[inline(always)]
     fn priority(&self, event: &Event) -> i32 {
         match event {
             Event::Model { kind, content } if self.program.is_v3() => v3::priority(*kind, content.len()),
+            &Event::Short { kind, size, .. } if self.program.is_v3() => v3::priority(kind, size.into()),
             Event::Neighbour(_) | Event::Value { .. } => -1,
             _ => 0,
         }
@@ -161,6 +191,24 @@ impl<const SHARES: bool> Model for CModel<SHARES> {
     /// Another LP's event can change nothing but the heap.
     fn absorb(state: &mut State, excerpt: State) {
         state.heap.absorb(&excerpt.heap);
+    }
+
+    fn detach(state: &mut State) {
+        state.heap.detach();
+    }
+
+    fn put_in_place(state: &mut State) {
+        state.heap.put_in_place();
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, lp: u32) {
+        self.program.memory.space.prefetch(lp);
+    }
+
+    #[inline(always)]
+    fn front_end(&self) -> Option<&dyn FrontEnd> {
+        Some(self)
     }
 
     fn digested(state: &State) -> impl Serialize {

@@ -4,9 +4,8 @@ mod geometry;
 mod topology;
 mod topology_file;
 
-use std::collections::BTreeMap;
-
 use rewarp::Time;
+use rewarp::collections::{Map, Vector};
 use serde::{Deserialize, Serialize};
 
 use crate::system::{Outcome, Probed};
@@ -44,9 +43,10 @@ pub struct Neighbours {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Residents {
-    pub agents: Vec<Agent>,
+    /// A checkpoint copies only what has changed of these two.
+    pub agents: Vector<Agent>,
     /// Each agent's index in `agents`, by id.
-    pub places: BTreeMap<u64, usize>,
+    pub places: Map<u64, usize>,
     pub spawned: u64,
     /// The position of the model's `IterAgents`.
     pub cursor: usize,
@@ -81,10 +81,20 @@ pub struct MovingAgent {
 }
 
 impl Residents {
-    pub fn get(&mut self, id: u64) -> Outcome<&mut Agent> {
-        let place =
-            self.places.get(&id).ok_or_else(|| format!("it named agent {id}, which is not in its region"))?;
-        Ok(&mut self.agents[*place])
+    fn place(&self, id: u64) -> Outcome<usize> {
+        self.places
+            .get(&id)
+            .copied()
+            .ok_or_else(|| format!("it named agent {id}, which is not in its region"))
+    }
+
+    pub fn get(&self, id: u64) -> Outcome<&Agent> {
+        Ok(&self.agents[self.place(id)?])
+    }
+
+    pub fn get_mut(&mut self, id: u64) -> Outcome<&mut Agent> {
+        let place = self.place(id)?;
+        Ok(&mut self.agents[place])
     }
 
     /// The next agent of the iteration, which starts again after the last.
@@ -95,8 +105,8 @@ impl Residents {
     }
 
     pub fn remove(&mut self, id: u64) -> Outcome<Agent> {
-        self.get(id)?;
-        let place = self.places.remove(&id).expect("it is here");
+        let place = self.place(id)?;
+        self.places.remove(&id);
         let agent = self.agents.swap_remove(place);
         self.places.extend(self.agents.get(place).map(|moved| (moved.id, place)));
         Ok(agent)

@@ -1,57 +1,33 @@
-//! A program's globals as they lie in memory, in blocks and cells.
+//! A program's globals as they lie in memory. Each four bytes are a *cell*.
 
+use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::PoisonError;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicU32};
-
-use crossbeam_utils::sync::{ShardedLock, ShardedLockReadGuard};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::heap::arena;
-use crate::system::{Area, IMAGE};
+use crate::system::{Area, IMAGE, lock};
 
 pub const CELL: usize = 4;
 
-/// Smaller blocks keep more globals read-only, but the first write to each costs a rollback.
-pub const MOST_BLOCKS: usize = 512;
-const LEAST_BLOCK: usize = 8;
-
 const PAGE: usize = 4096;
-
-/// The value of a cell's lock while one event has it alone. Any other is the number that read it.
-const EXCLUSIVE: u32 = u32::MAX;
 
 /// Initialised globals, zeroed ones, or the arena.
 pub struct Segment {
     pub area: Area,
-    pub shift: u32,
-    pub blocks: Range<u32>,
     first_cell: u32,
-    /// Its pages that are not all zeros before any LP is built, by address.
-    pristine: Vec<(usize, Vec<u8>)>,
 }
 
-/// A block whose memory has held other values than those after initialisation.
-pub struct Tracked {
-    first_cell: u32,
-    pub address: usize,
-    /// Each cell's value after initialisation, and its lock.
-    cells: Box<[(u32, AtomicU32)]>,
-}
-
-/// While an event holds this guard, no block becomes tracked.
-pub type TableGuard = ShardedLockReadGuard<'static, BlockTable>;
-
-pub struct BlockTable {
-    pub blocks: Vec<Option<Tracked>>,
-    /// Counts the changes to `blocks`.
-    pub changes: u64,
-}
+/// A copy of the globals: by address, their pages that are not all zeros.
+type Pages = HashMap<usize, Vec<u8>>;
 
 pub struct GlobalMemory {
     pub segments: [Segment; 3],
-    table: ShardedLock<BlockTable>,
+    /// As they were before any LP was built.
+    pristine: Pages,
     has_run: AtomicBool,
+    /// As the shared variables have them. `None` until the first epoch.
+    known: Mutex<Option<Pages>>,
 }
 
 impl Segment {
@@ -59,22 +35,26 @@ impl Segment {
         self.first_cell + ((address - self.area.start()) / CELL) as u32
     }
 
-    pub fn block(&self, address: usize) -> u32 {
-        self.blocks.start + ((address - self.area.start()) >> self.shift) as u32
+    /// The page that holds an address. Pages are counted from the segment's start.
+    fn page(&self, address: usize) -> Range<usize> {
+        let start = address - (address - self.area.start()) % PAGE;
+        start..self.area.end().min(start + PAGE)
     }
 
-    pub fn addresses(&self, block: u32) -> Range<usize> {
-        let start = self.area.start() + (((block - self.blocks.start) as usize) << self.shift);
-        start..self.area.end().min(start + (1 << self.shift))
-    }
-
-    fn pages(area: Area) -> impl Iterator<Item = (usize, Vec<u8>)> {
-        let read = move |page: usize| (page, area.read(page, PAGE.min(area.end() - page)));
-        (area.start()..area.end())
+    /// The pages that meet some addresses.
+    fn pages(&self, addresses: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+        let (start, end) = (addresses.start.max(self.area.start()), addresses.end.min(self.area.end()));
+        (self.page(start).start..if start < end { end } else { 0 })
             .step_by(PAGE)
-            .map(read)
-            .filter(|(_, bytes)| bytes.iter().any(|&byte| byte != 0))
+            .map(|start| self.page(start))
     }
+}
+
+fn copy(segments: &[Segment]) -> Pages {
+    let pages =
+        segments.iter().flat_map(|segment| segment.pages(0..usize::MAX).map(|page| (segment.area, page)));
+    let used = pages.filter(|(area, page)| !area.has(page.start, &[0; PAGE][..page.len()]));
+    used.map(|(area, page)| (page.start, area.read(page.start, page.len()))).collect()
 }
 
 impl GlobalMemory {
@@ -85,22 +65,12 @@ impl GlobalMemory {
                 "the model's globals, with what it allocates before the run, must be under 16 GiB".into()
             );
         }
-        let (mut blocks, mut cells) = (0..0, 0..0);
+        let mut cells = 0..0;
         let segments = areas.map(|area| {
-            let shift = area.len().div_ceil(MOST_BLOCKS).max(LEAST_BLOCK).next_power_of_two().ilog2();
-            blocks = blocks.end..blocks.end + area.len().div_ceil(1 << shift) as u32;
             cells = cells.end..cells.end + (area.len() / CELL) as u32;
-            Segment {
-                area,
-                shift,
-                blocks: blocks.clone(),
-                first_cell: cells.start,
-                pristine: Segment::pages(area).collect(),
-            }
+            Segment { area, first_cell: cells.start }
         });
-        let table =
-            ShardedLock::new(BlockTable { blocks: (0..blocks.end).map(|_| None).collect(), changes: 0 });
-        Ok(Self { segments, table, has_run: AtomicBool::new(false) })
+        Ok(Self { pristine: copy(&segments), segments, has_run: false.into(), known: Mutex::default() })
     }
 
     pub fn cells(&self) -> u32 {
@@ -114,105 +84,45 @@ impl GlobalMemory {
 
     /// Takes the globals back to before any LP was built.
     pub fn reset(&self) {
+        *lock(&self.known) = None;
         if self.has_run.swap(true, Relaxed) {
-            self.change(|blocks| blocks.fill_with(|| None));
-            for Segment { area, pristine, .. } in &self.segments {
-                Segment::pages(*area).for_each(|(page, bytes)| area.clear(page, bytes.len()));
-                pristine.iter().for_each(|(page, bytes)| area.write(*page, bytes));
-            }
+            let area = |page: &usize| self.segment(*page).expect("a page is of a segment").area;
+            copy(&self.segments).iter().for_each(|(page, bytes)| area(page).clear(*page, bytes.len()));
+            self.pristine.iter().for_each(|(page, bytes)| area(page).write(*page, bytes));
         }
     }
 
-    /// Gives the globals their final values, from the cells that events have written.
-    pub fn write_finals(&self, written: impl Iterator<Item = (u32, u32)>) {
-        let table = self.table.read().unwrap_or_else(PoisonError::into_inner);
-        let initial = table
-            .blocks
-            .iter()
-            .flatten()
-            .flat_map(|tracked| tracked.cells().map(|cell| (cell, tracked.initial(cell))));
-        for (cell, value) in initial.chain(written) {
+    /// Gives cells the values that their shared variables have.
+    pub fn load(&self, cells: impl Iterator<Item = (u32, u32)>) {
+        let mut known = lock(&self.known);
+        let known = known.get_or_insert_with(|| copy(&self.segments));
+        for (cell, value) in cells {
             let segment =
                 self.segments.iter().rfind(|segment| segment.first_cell <= cell).expect("the first is 0");
-            segment.area.store(segment.area.start() + (cell - segment.first_cell) as usize * CELL, value);
+            let address = segment.area.start() + (cell - segment.first_cell) as usize * CELL;
+            let (page, value) = (segment.page(address), value.to_ne_bytes());
+            segment.area.write(address, &value);
+            known.entry(page.start).or_insert_with(|| vec![0; page.len()])[address - page.start..][..CELL]
+                .copy_from_slice(&value);
         }
     }
 
-    pub fn lock_table(&'static self, waits: bool) -> Option<TableGuard> {
-        if waits {
-            Some(self.table.read().unwrap_or_else(PoisonError::into_inner))
-        } else {
-            self.table.try_read().ok()
-        }
-    }
-
-    /// Changes the block table, after waiting for the events that may be reading with no lock.
-    fn change(&self, act: impl FnOnce(&mut [Option<Tracked>])) {
-        let mut table = self.table.write().unwrap_or_else(PoisonError::into_inner);
-        table.changes += 1;
-        act(&mut table.blocks);
-    }
-
-    /// Starts to track a block. The caller must hold no lock.
-    pub fn track(&self, segment: &Segment, block: u32) {
-        let track = || {
-            let addresses = segment.addresses(block);
-            let cells = addresses
-                .clone()
-                .step_by(CELL)
-                .map(|address| (segment.area.load(address), AtomicU32::new(0)));
-            Tracked {
-                first_cell: segment.cell(addresses.start),
-                address: addresses.start,
-                cells: cells.collect(),
+    /// Shows `take` the address, number and value of each cell among `addresses` that has changed in place since it was
+    /// [loaded](Self::load).
+    pub fn find_changes(&self, addresses: Range<usize>, mut take: impl FnMut(usize, u32, u32)) {
+        let known = lock(&self.known);
+        for segment in &self.segments {
+            for page in segment.pages(addresses.clone()) {
+                let old = known.as_ref().and_then(|known| known.get(&page.start));
+                let old = old.map_or(&[0; PAGE][..page.len()], Vec::as_slice);
+                let cells = page.clone().step_by(CELL).zip(old.as_chunks::<CELL>().0);
+                for (address, old) in cells.take(if segment.area.has(page.start, old) { 0 } else { PAGE }) {
+                    let new = segment.area.load(address);
+                    if new != *old && addresses.contains(&address) {
+                        take(address, segment.cell(address), u32::from_ne_bytes(new));
+                    }
+                }
             }
-        };
-        self.change(|blocks| _ = blocks[block as usize].get_or_insert_with(track));
-    }
-}
-
-impl Tracked {
-    pub fn cells(&self) -> Range<u32> {
-        self.first_cell..self.first_cell + self.cells.len() as u32
-    }
-
-    pub fn address(&self, cell: u32) -> usize {
-        self.address + (cell - self.first_cell) as usize * CELL
-    }
-
-    pub fn initial(&self, cell: u32) -> u32 {
-        self.cells[(cell - self.first_cell) as usize].0
-    }
-
-    fn lock(&self, cell: u32) -> &AtomicU32 {
-        &self.cells[(cell - self.first_cell) as usize].1
-    }
-
-    /// Locks a cell with `value` in it, unless that takes waiting. Readers that want one value share it.
-    pub fn try_lock(&self, area: Area, cell: u32, value: u32, is_exclusive: bool) -> bool {
-        let (lock, address) = (self.lock(cell), self.address(cell));
-        if lock.compare_exchange(0, EXCLUSIVE, Acquire, Relaxed).is_ok() {
-            area.store(address, value);
-            lock.store(if is_exclusive { EXCLUSIVE } else { 1 }, Release);
-            return true;
         }
-        let join = |readers: u32| (!is_exclusive && (1..EXCLUSIVE).contains(&readers)).then(|| readers + 1);
-        if lock.fetch_update(Acquire, Relaxed, join).is_err() {
-            return false;
-        }
-        let agrees = area.load(address) == value;
-        if !agrees {
-            self.unlock(cell, false);
-        }
-        agrees
-    }
-
-    /// Makes a read lock exclusive, unless there are other readers.
-    pub fn try_upgrade(&self, cell: u32) -> bool {
-        self.lock(cell).compare_exchange(1, EXCLUSIVE, Acquire, Relaxed).is_ok()
-    }
-
-    pub fn unlock(&self, cell: u32, is_exclusive: bool) {
-        self.lock(cell).fetch_sub(if is_exclusive { EXCLUSIVE } else { 1 }, Release);
     }
 }

@@ -1,13 +1,13 @@
 //! The report of `check` on what a model shares.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use object::{Object, ObjectSymbol};
-
+use super::globals::CELL;
 use crate::heap::arena;
-use crate::system::lock;
+use crate::system::{VARIABLES, lock};
 
 const MOST_NAMED: usize = 12;
 
@@ -56,9 +56,7 @@ impl SharingReport {
             _ if !is_watched => {
                 "sharing: not watched; build the model with `rewarp cc`, and without --no-sharing\n".into()
             }
-            ([], []) => {
-                "sharing: none in these events; if that holds for all, --no-sharing makes it faster\n".into()
-            }
+            ([], []) => "sharing: none in these events\n".into(),
             _ => {
                 list("sharing: events write the globals", &globals)
                     + &list("sharing: through pointers,", &pointers)
@@ -77,19 +75,10 @@ fn list(heading: &str, items: &[String]) -> String {
 
 /// The variables that hold these cells, if the program still has its symbols.
 fn names(cells: &BTreeSet<usize>) -> Vec<String> {
-    let program = std::fs::read("/proc/self/exe").unwrap_or_default();
-    let file = object::File::parse(&program[..]).ok();
-    let mut names = BTreeSet::new();
-    for symbol in file.iter().flat_map(|file| file.symbols()).filter(|symbol| symbol.size() > 0) {
-        let start = symbol.address() as usize;
-        if cells.range(start - start % super::globals::CELL..start + symbol.size() as usize).next().is_some()
-        {
-            // A function's static has a number after its name.
-            names.extend(
-                symbol.name().ok().and_then(|name| name.split('.').next()).map(|name| format!("`{name}`")),
-            );
-        }
-    }
+    let is_written =
+        |addresses: &Range<usize>| cells.range(addresses.start / CELL * CELL..addresses.end).next().is_some();
+    let written = VARIABLES.iter().filter(|(addresses, _)| is_written(addresses));
+    let mut names: BTreeSet<_> = written.map(|(_, name)| format!("`{name}`")).collect();
     let has_unnamed = names.is_empty() && cells.iter().any(|&cell| !arena::contains(cell));
     names.extend(has_unnamed.then(|| "of a program with no symbols".into()));
     names.extend(

@@ -1,10 +1,12 @@
-//! The shared variables that stand for a program's globals. They hold only what events have written.
+//! The shared variables that stand for a program's globals. They hold only the cells that events have changed.
 
+use std::ops::Range;
+
+use rewarp::front_ends::Variables;
 use rewarp::sharing::{FinalGlobals, Globals, Shared, SharedArray};
 use rewarp::{Context, Model};
 
 use super::GlobalMemory;
-use super::globals::MOST_BLOCKS;
 use crate::system::ThisBuild;
 
 /// Cells whose numbers differ by this share a variable, so that a large array costs only what is written of it.
@@ -13,40 +15,34 @@ const MOST_VARIABLES: u32 = 1 << 16;
 /// A minimum keeps the count alike across builds, so that a snapshot with no written global still fits.
 const LEAST_VARIABLES: u32 = 256;
 
-pub struct Variables {
+/// Cells and their values, in order.
+type Cells = Vec<(u32, u32)>;
+
+pub struct CellVariables {
     pub globals: Globals,
-    /// A bit for each block that an event has written. From the first on, a snapshot fits only this build.
-    written: Shared<(Vec<u64>, Option<ThisBuild>)>,
-    /// Cells and their values, in order.
-    cells: SharedArray<Vec<(u32, u32)>>,
+    /// From the first changed cell on, a snapshot fits only this build. The format fixes the name, and the unused list.
+    build: Shared<(Vec<u64>, Option<ThisBuild>)>,
+    cells: SharedArray<Cells>,
 }
 
-impl Variables {
+fn set(cells: &mut Cells, cell: u32, value: u32) {
+    match cells.binary_search_by_key(&cell, |&(other, _)| other) {
+        Ok(place) => cells[place].1 = value,
+        Err(place) => cells.insert(place, (cell, value)),
+    }
+}
+
+impl CellVariables {
     pub fn new(memory: &GlobalMemory) -> Self {
         // A serial run does without these variables, and must have the same digest.
         let mut globals = Globals::new().undigested();
-        let written =
-            globals.variable("thawed blocks", (vec![0; MOST_BLOCKS * memory.segments.len() / 64], None));
-        let cells = globals.array(
-            "cells",
-            memory.cells().min(MOST_VARIABLES).next_power_of_two().max(LEAST_VARIABLES) as usize,
-            Vec::new(),
-        );
-        Self { globals, written, cells }
+        let build = globals.variable("thawed blocks", (vec![0; 24], None));
+        let count = memory.cells().min(MOST_VARIABLES).next_power_of_two().max(LEAST_VARIABLES);
+        let cells = globals.array("cells", count as usize, Vec::new());
+        Self { globals, build, cells }
     }
 
-    pub fn written<'c>(&self, cx: &'c mut Context<impl Model>) -> &'c [u64] {
-        &cx.read(self.written).0
-    }
-
-    pub fn mark_written(&self, block: u32, cx: &mut Context<impl Model>) {
-        cx.update(self.written, |(bits, build)| {
-            bits[block as usize / 64] |= 1 << (block % 64);
-            *build = Some(ThisBuild);
-        });
-    }
-
-    fn variable(&self, cell: u32) -> Shared<Vec<(u32, u32)>> {
+    fn variable(&self, cell: u32) -> Shared<Cells> {
         self.cells.at(cell as usize % self.cells.len())
     }
 
@@ -56,15 +52,35 @@ impl Variables {
     }
 
     pub fn set_cell(&self, cell: u32, value: u32, cx: &mut Context<impl Model>) {
-        cx.update(self.variable(cell), |cells| {
-            match cells.binary_search_by_key(&cell, |&(other, _)| other) {
-                Ok(place) => cells[place].1 = value,
-                Err(place) => cells.insert(place, (cell, value)),
-            }
+        cx.update(self.variable(cell), |cells| set(cells, cell, value));
+    }
+
+    /// Brings memory up to date.
+    pub fn load(&self, memory: &GlobalMemory, variables: &Variables) {
+        memory.load(self.cells.iter().flat_map(|variable| variables.read(variable).iter().copied()));
+    }
+
+    pub fn load_finals(&self, memory: &GlobalMemory, finals: &FinalGlobals) {
+        memory.load(self.cells.iter().flat_map(|variable| finals.read(variable).iter().copied()));
+    }
+
+    /// Takes in what has changed in place among some addresses, and tells `note` of each such address.
+    pub fn store(
+        &self,
+        memory: &GlobalMemory,
+        addresses: Range<usize>,
+        variables: &mut Variables,
+        mut note: impl FnMut(usize),
+    ) {
+        memory.find_changes(addresses, |address, cell, value| {
+            set(variables.update(self.variable(cell)), cell, value);
+            note(address);
         });
     }
 
-    pub fn finals<'a>(&self, finals: &'a FinalGlobals) -> impl Iterator<Item = (u32, u32)> + use<'a> {
-        self.cells.iter().flat_map(|variable| finals.read(variable).iter().copied())
+    pub fn mark_build(&self, variables: &mut Variables) {
+        if self.cells.iter().any(|variable| !variables.read(variable).is_empty()) {
+            variables.update(self.build).1 = Some(ThisBuild);
+        }
     }
 }

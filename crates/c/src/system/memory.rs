@@ -1,50 +1,21 @@
 //! Memory that belongs to C code. No Rust reference ever points into it.
 
+use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
 use std::ops::Range;
 use std::ptr;
-use std::sync::Mutex;
 
-use super::{Outcome, lock};
+use super::Outcome;
 
-/// Addresses that stay mapped. Callers keep other threads away from what they touch, by a heap's or cell's lock.
+/// Addresses that stay mapped. Callers keep other threads away from what they touch.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct Area {
-    start: usize,
-    end: usize,
+    pub(super) start: usize,
+    pub(super) end: usize,
 }
 
 impl Area {
     pub const EMPTY: Self = Self { start: 0, end: 0 };
-
-    /// Zeroed pages that take memory only once they are written. They replace the area in `earlier`.
-    pub fn reserve(Range { start, end }: Range<usize>, earlier: &Mutex<Option<Self>>) -> Option<Self> {
-        let (mut earlier, first) = (lock(earlier), start - start % 4096);
-        let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
-        // SAFETY: the earlier area is of a run that is over. With only a hint, the call replaces no other mapping.
-        unsafe {
-            if let Some(Self { start, end }) = earlier.take() {
-                libc::munmap((start - start % 4096) as _, end - start + start % 4096);
-            }
-            let place = libc::mmap(first as _, end - first, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0);
-            if place.addr() != first {
-                if place != libc::MAP_FAILED {
-                    libc::munmap(place, end - first);
-                }
-                return None;
-            }
-            // Most of it is sparse, and a core dump of it would never end.
-            libc::madvise(place, end - first, libc::MADV_NOHUGEPAGE);
-            libc::madvise(place, end - first, libc::MADV_DONTDUMP);
-        }
-        Some(*earlier.insert(Self { start, end }))
-    }
-
-    pub fn prefer_huge_pages(self, range: Range<usize>) {
-        let start = self.place(range.start, range.len()).map_addr(|start| start - start % 4096);
-        // SAFETY: advice changes no contents.
-        unsafe { libc::madvise(start.cast(), range.end - start.addr(), libc::MADV_HUGEPAGE) };
-    }
 
     pub fn part(self, range: Range<usize>) -> Self {
         Self { start: self.place(range.start, range.len()).addr(), end: range.end }
@@ -68,7 +39,7 @@ impl Area {
     }
 
     #[inline]
-    fn place(self, address: usize, bytes: usize) -> *mut u8 {
+    pub(super) fn place(self, address: usize, bytes: usize) -> *mut u8 {
         assert!(self.start <= address && address <= self.end && bytes <= self.end - address);
         ptr::with_exposed_provenance_mut(address)
     }
@@ -97,6 +68,18 @@ impl Area {
     }
 
     #[inline]
+    pub fn read_into(self, address: usize, to: &mut [u8]) {
+        // SAFETY: the source is in the area.
+        unsafe { ptr::copy_nonoverlapping(self.place(address, to.len()), to.as_mut_ptr(), to.len()) };
+    }
+
+    #[inline]
+    pub fn load<const BYTES: usize>(self, address: usize) -> [u8; BYTES] {
+        // SAFETY: it is in the area.
+        unsafe { self.place(address, BYTES).cast::<[u8; BYTES]>().read() }
+    }
+
+    #[inline]
     pub fn write(self, address: usize, bytes: &[u8]) {
         // SAFETY: the destination is in the area.
         unsafe { ptr::copy_nonoverlapping(bytes.as_ptr(), self.place(address, bytes.len()), bytes.len()) };
@@ -108,15 +91,11 @@ impl Area {
         unsafe { self.place(address, bytes).write_bytes(0, bytes) };
     }
 
-    #[inline]
-    pub fn load(self, address: usize) -> u32 {
-        // SAFETY: it is in the area.
-        unsafe { self.place(address, 4).cast::<u32>().read_unaligned() }
-    }
-
-    #[inline]
-    pub fn store(self, address: usize, value: u32) {
-        self.write(address, &value.to_ne_bytes());
+    /// Starts to fetch the line of any address.
+    #[inline(always)]
+    pub fn prefetch(address: usize) {
+        // SAFETY: every x86-64 processor has the instruction, and it faults on no address.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(ptr::without_provenance(address)) };
     }
 }
 
@@ -131,20 +110,22 @@ impl Probed {
     /// Call it outside `guard::with_call`, so that a bad pointer is the model's fault.
     #[inline]
     pub fn new(start: *const u8, bytes: usize) -> Self {
-        for offset in (0..bytes).step_by(4096).chain(bytes.checked_sub(1)) {
-            // SAFETY: if the model's pointer is bad, this faults as its own code would.
-            unsafe { start.wrapping_add(offset).read_volatile() };
+        // SAFETY: if the model's pointer is bad, this faults as its own code would.
+        let touch = |offset| _ = unsafe { start.wrapping_add(offset).read_volatile() };
+        if bytes > 0 {
+            [0, bytes - 1].into_iter().for_each(touch);
+            (1..bytes.div_ceil(4096)).for_each(|page| touch(page * 4096));
         }
         Self { address: start.expose_provenance(), bytes }
     }
 
-    /// Copies the bytes, once `prepare` has had their address and length.
+    /// Copies the bytes, from where `reach` says that they are, given their address and length.
     #[inline]
-    pub fn read(self, prepare: impl FnOnce(usize, usize) -> Outcome) -> Outcome<Box<[u8]>> {
+    pub fn read(self, reach: impl FnOnce(usize, usize) -> Outcome<usize>) -> Outcome<Box<[u8]>> {
         if self.bytes == 0 {
             return Ok(Box::default());
         }
-        prepare(self.address, self.bytes)?;
-        Ok(Area { start: self.address, end: self.address + self.bytes }.read(self.address, self.bytes).into())
+        let start = reach(self.address, self.bytes)?;
+        Ok(Area { start, end: start + self.bytes }.read(start, self.bytes).into())
     }
 }

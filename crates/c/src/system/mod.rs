@@ -1,16 +1,21 @@
-//! The process beneath the runtime: raw memory, the program's image, arguments, and the C library's streams.
+//! The process beneath the runtime: raw memory, the program's image, its probes, arguments, and the C library's streams.
 
 #![allow(unsafe_code)]
 
 pub mod arguments;
+mod exclusive;
 mod image;
+mod mapping;
 mod memory;
+pub mod probes;
 pub mod stdio;
 mod this_build;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-pub use image::{IMAGE, ProbeCache, enable_probes, with_probe_cache};
+pub use exclusive::Exclusive;
+pub use image::{IMAGE, VARIABLES};
+pub use mapping::{Mapping, SwapFile};
 pub use memory::{Area, Probed};
 pub use this_build::{REFUSAL, ThisBuild, refuse};
 

@@ -21,9 +21,16 @@ unsafe extern "C" {
 }
 
 impl Drop for OpenedStreams {
+    #[inline(always)]
     fn drop(&mut self) {
-        // SAFETY: the event has opened them, and not closed them.
-        self.0.iter().for_each(|stream| _ = unsafe { libc::fclose(stream.0 as *mut FILE) });
+        #[cold]
+        fn close(streams: &[Stream]) {
+            // SAFETY: the event has opened them, and not closed them.
+            streams.iter().for_each(|stream| _ = unsafe { libc::fclose(stream.0 as *mut FILE) });
+        }
+        if !self.0.is_empty() {
+            close(&self.0);
+        }
     }
 }
 

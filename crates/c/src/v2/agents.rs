@@ -3,7 +3,7 @@
 use rewarp::Time;
 
 use super::INIT;
-use crate::handler::{Call, Event, Exit};
+use crate::handler::{Call, Ending, Event};
 use crate::regions::{Agent, MovingAgent, Visit};
 use crate::system::Outcome;
 
@@ -44,7 +44,7 @@ pub fn kill(call: &mut Call, id: u64) -> Outcome<Agent> {
 }
 
 pub fn schedule_leave(call: &mut Call, time: Time, kind: u32, agent: u64) -> Outcome {
-    call.region()?.residents.get(agent)?.leave_time = time;
+    call.region()?.residents.get_mut(agent)?.leave_time = time;
     call.engine.send(call.lp() as usize, time, Event::Leave { kind, agent });
     Ok(())
 }
@@ -56,7 +56,7 @@ fn is_due(call: &mut Call, id: u64) -> Outcome<bool> {
 }
 
 /// The model may kill the agent or keep it. Otherwise it takes one step towards its last planned visit.
-pub fn leave(call: &mut Call, kind: u32, id: u64) -> Result<(), Exit> {
+pub fn leave(call: &mut Call, kind: u32, id: u64) -> Ending {
     if !is_due(call, id)? {
         return Ok(());
     }
@@ -66,18 +66,18 @@ pub fn leave(call: &mut Call, kind: u32, id: u64) -> Result<(), Exit> {
     }
     let (own, view) = (call.lp(), call.view()?);
     let next = match call.region()?.residents.get(id)?.plan.last().map(|visit| visit.region) {
-        _ if call.topology()?.has_probabilities() => view.random_receiver(own, call.engine.rng())?,
+        _ if call.topology()?.has_probabilities() => view.random_receiver(own, &mut call.rng)?,
         Some(goal) => view.shortest_path(own, goal)?.map(|(path, _)| path.first().copied().unwrap_or(own)),
         None => None,
     };
     let Some(next) = next else { return Ok(()) };
     let settings = call.agent_settings()?;
-    let agent = call.region()?.residents.get(id)?;
+    let agent = call.region()?.residents.get_mut(id)?;
     let is_planned = agent.plan.first().is_some_and(|visit| visit.region == next);
     let kind = if is_planned { agent.plan.remove(0).kind } else { settings.traverse_handler };
     if next == own {
         let now = call.now;
-        let history = &mut call.region()?.residents.get(id)?.history;
+        let history = &mut call.region()?.residents.get_mut(id)?.history;
         history.extend(settings.keeps_history.then_some((Visit { region: own, kind }, now)));
         return call.process(kind, &id.to_ne_bytes());
     }
@@ -87,8 +87,8 @@ pub fn leave(call: &mut Call, kind: u32, id: u64) -> Result<(), Exit> {
     Ok(())
 }
 
-pub fn arrive(call: &mut Call, MovingAgent { kind, agent, data }: &MovingAgent) -> Result<(), Exit> {
+pub fn arrive(call: &mut Call, MovingAgent { kind, agent, data }: &MovingAgent) -> Ending {
     let address = admit(call, agent.clone(), *kind)?;
-    call.program.memory.space.area.write(address, data);
+    call.write(address, data)?;
     call.process(*kind, &agent.id.to_ne_bytes())
 }

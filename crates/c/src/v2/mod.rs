@@ -3,7 +3,7 @@
 mod agents;
 mod neighbours;
 
-use crate::handler::{Call, Event, Exit};
+use crate::handler::{Call, Ending, Event};
 use crate::regions::{AgentSettings, Kind, Region, Setting, Topology, View};
 use crate::system::Outcome;
 pub use agents::{kill, schedule_leave, spawn};
@@ -41,15 +41,26 @@ impl<'a> Call<'a> {
     }
 }
 
-pub fn init(call: &mut Call) -> Result<(), Exit> {
+pub fn init(call: &mut Call) -> Ending {
     call.process(INIT, &[])?;
-    Ok(neighbours::publish(call)?)
+    conclude(call)
 }
 
-pub fn handle(call: &mut Call, event: &Event, sender: u32) -> Result<(), Exit> {
+/// Follows each event.
+#[inline(never)]
+pub fn conclude(call: &mut Call) -> Ending {
+    neighbours::publish(call)?;
+    call.update_is_done()
+}
+
+#[inline(never)]
+pub fn handle(call: &mut Call, event: &Event, sender: u32) -> Ending {
     call.state.region.iter_mut().for_each(|region| region.residents.cursor = 0);
     match event {
         Event::Model { kind, content } => call.process(*kind, content)?,
+        &Event::Short { kind, size, content } => {
+            call.process(kind, &content.map(u64::to_ne_bytes).as_flattened()[..size.into()])?
+        }
         &Event::Leave { kind, agent } => agents::leave(call, kind, agent)?,
         Event::Arrival(moving) => agents::arrive(call, moving)?,
         Event::Neighbour(data) => neighbours::receive(call, sender, data)?,
@@ -57,7 +68,7 @@ pub fn handle(call: &mut Call, event: &Event, sender: u32) -> Result<(), Exit> {
             call.state.region.get_or_insert_default().changes.set(from, index, value)
         }
     }
-    Ok(neighbours::publish(call)?)
+    conclude(call)
 }
 
 /// Changes a value of the topology. The other LPs see it in the next generation.

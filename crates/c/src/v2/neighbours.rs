@@ -9,7 +9,6 @@ pub fn track(call: &mut Call, data: Probed) -> Outcome {
 }
 
 /// Tells the neighbours if the event has changed the region's data.
-#[inline]
 pub fn publish(call: &mut Call) -> Outcome {
     let Some(tracked) = call.state.region.as_ref().and_then(|region| region.neighbours.tracked) else {
         return Ok(());
@@ -33,7 +32,7 @@ pub fn publish(call: &mut Call) -> Outcome {
 pub fn receive(call: &mut Call, sender: u32, data: &[u8]) -> Outcome {
     for (direction, _) in call.topology()?.geometry.neighbours(call.lp()).filter(|&(_, to)| to == sender) {
         let address = copy(call, direction)?;
-        call.program.memory.space.area.write(address, data);
+        call.write(address, data)?;
     }
     Ok(())
 }

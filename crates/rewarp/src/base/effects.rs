@@ -24,6 +24,8 @@ pub(crate) struct Effects {
     pub stop: bool,
     /// Why the event failed.
     pub failure: Option<String>,
+    /// What it has [asked of the front end](crate::Context::request_epoch).
+    pub request: Option<Vec<u8>>,
     /// The event itself, if it failed or a commit hook wants it.
     pub event: Option<RecordedEvent>,
     pub audit: Option<Audit>,

@@ -27,6 +27,7 @@ mod settings;
 mod storage;
 pub(crate) mod system;
 mod types;
+mod updates;
 
 pub(crate) use backoff::Backoff;
 pub(crate) use channel::{Numbered, Sorter};
@@ -52,3 +53,5 @@ pub use settings::{Mode, Placement, SendPolicy, Strategy};
 pub(crate) use storage::{Around, StampMap, release_spare};
 pub(crate) use types::AnyData;
 pub use types::{Data, LpId, Synchronization, Time};
+pub use updates::Update;
+pub(crate) use updates::UpdateBatch;

@@ -8,8 +8,11 @@ pub(crate) fn prefetch<T>(items: &[T], index: usize) {
     {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         let first = items.as_ptr().wrapping_add(index).cast::<i8>();
-        // An item may straddle two cache lines.
-        for address in [first, first.wrapping_add(size_of::<T>().clamp(1, 64) - 1)] {
+        // It covers an item's first 128 bytes, which may straddle three cache lines.
+        let offsets = [0, size_of::<T>().clamp(1, 128) - 1, 64];
+        for address in
+            offsets[..2 + usize::from(size_of::<T>() > 65)].iter().map(|&offset| first.wrapping_add(offset))
+        {
             // SAFETY: every x86-64 processor has the instruction, and it faults on no address.
             unsafe { _mm_prefetch::<_MM_HINT_T0>(address) };
         }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::colours::LocalMinimum;
-use crate::base::{Counts, Effects, Stamp};
+use crate::base::{Counts, Effects, Stamp, UpdateBatch};
 use crate::tuning::{Load, Measurement, ResourceUsage, ThrottleParameters};
 
 /// What a subtree of workers has to say in one round.
@@ -14,6 +14,8 @@ pub(crate) struct GvtReport {
     pub released: Vec<(Stamp, Box<Effects>)>,
     /// The earliest event whose effects are still held.
     pub held: Stamp,
+    /// Those of the events before the last horizon.
+    pub updates: UpdateBatch,
     /// All events that were run as safe are before this.
     pub reached: Stamp,
     pub load: Load,
@@ -28,6 +30,7 @@ impl GvtReport {
     pub fn merge(&mut self, mut other: Self) {
         self.minimum.merge(other.minimum);
         self.released.append(&mut other.released);
+        self.updates.merge(other.updates);
         self.held = self.held.min(other.held);
         self.reached = self.reached.max(other.reached);
         self.load.merge(other.load);

@@ -40,6 +40,9 @@ pub(crate) trait Executor: Send + Sized {
         undo: Self::Undo,
     ) -> Result<(), String>;
 
+    /// A message for this LP will run soon.
+    fn prefetch(&self, lp: u32);
+
     /// The model's choice of a checkpoint interval.
     fn adapt(&mut self, costs: &Costs) -> u32;
 

@@ -98,11 +98,6 @@ pub(crate) trait Extension<X: Executor> {
     /// One of an LP's entries in the history is undone.
     fn on_undo(executor: &mut X, lp: u32, position: Position) {}
 
-    /// Whether an entry stands for a [change from outside](LocalLps::record_change), and so is never queued.
-    fn is_placeholder(message: &X::Message) -> bool {
-        false
-    }
-
     /// An event of the LP with this index is about to be run again, to coast forward.
     fn before_replay(executor: &mut X, index: usize, stamp: &Stamp) {}
 
@@ -165,7 +160,6 @@ impl<X: Executor, A: Extension<X>, B: Extension<X>> Extension<X> for (A, B) {
         has_lookahead(executor: &X, next: &Envelope<X::Message>) -> bool = true, bool::min;
         run_many(kernel: &mut Kernel<X>, most: usize, limits: Limits) -> Option<usize> = None, Option::or;
         wants_checkpoint(executor: &mut X, next: &Envelope<X::Message>) -> bool = false, bool::max;
-        is_placeholder(message: &X::Message) -> bool = false, bool::max;
         earliest(executor: &X, hold: Hold) -> Stamp = Stamp::NEVER, Stamp::earlier;
     }
 

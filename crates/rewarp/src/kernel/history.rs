@@ -16,12 +16,19 @@ pub(crate) type Position = u64;
 pub(super) const NOWHERE: Position = 0;
 
 pub(super) struct Entry<X: Executor> {
-    /// Holds no event once the entry is undone.
+    /// Holds no event once the entry is undone, nor for a [change from outside](super::LocalLps::record_change).
     pub envelope: Envelope<X::Message>,
     pub undo: UndoRecord<X>,
     pub previous: Position,
     /// The number of the event's first send. Its sends end where the next entry's begin.
     first_send: u64,
+}
+
+impl<X: Executor> Entry<X> {
+    #[inline(always)]
+    pub fn is_undone(&self) -> bool {
+        self.envelope.event.is_none() && matches!(self.undo, UndoRecord::Nothing)
+    }
 }
 
 pub(super) struct History<X: Executor> {
@@ -121,7 +128,7 @@ impl<X: Executor> History<X> {
     pub fn collect(&mut self, horizon: &Stamp, mut commit: impl FnMut(Position, &mut Entry<X>)) {
         let mut position = self.front;
         for entry in &mut self.entries {
-            if entry.envelope.event.is_some() {
+            if !entry.is_undone() {
                 if !entry.envelope.stamp.precedes(horizon) {
                     break;
                 }

@@ -125,18 +125,12 @@ impl<X: Executor> LocalLps<X> {
         self.saver.copier()(lp)
     }
 
-    /// Enters in an LP's history a change that none of its events makes. `change` gives the LP as it was, and
-    /// `placeholder` stands for an event. The LP must not be past its stamp, and the outbox must be empty.
-    pub fn record_change(
-        &mut self,
-        placeholder: Envelope<X::Message>,
-        change: impl FnOnce(&mut X::Lp) -> X::Lp,
-    ) {
-        let lp = placeholder.to;
-        let slot = &mut self.slots[self.map.index(lp)];
-        self.history.push(placeholder, UndoRecord::Checkpoint(change(&mut slot.lp)), &mut slot.latest, 0);
+    /// Enters in an LP's history a change that none of its events makes. `change` gives the LP as it was. The LP must not be
+    /// past `stamp`, and the outbox must be empty.
+    pub fn record_change(&mut self, lp: u32, stamp: Stamp, change: impl FnOnce(&mut X::Lp) -> X::Lp) {
+        let (slot, envelope) = (&mut self.slots[self.map.index(lp)], Envelope { stamp, to: lp, event: None });
+        self.history.push(envelope, UndoRecord::Checkpoint(change(&mut slot.lp)), &mut slot.latest, 0);
         self.force_checkpoint(lp);
-        self.counts.executed += 1;
     }
 
     /// For an LP whose latest event cannot be run again: its next one gets a checkpoint.
@@ -175,7 +169,10 @@ impl<X: Executor> LocalLps<X> {
         }
         let index = self.map.index(events[0].to);
         let slot = &mut self.slots[index];
-        let mut record = if must_save { self.saver.save(index, &slot.lp) } else { UndoRecord::Nothing };
+        let mut record = UndoRecord::Nothing;
+        if must_save {
+            self.saver.save(index, &slot.lp, &mut record);
+        }
         let (effects, count) = (handler(&mut self.executor, &mut slot.lp, events, starts), starts.len());
         for (envelope, start) in events.iter_mut().map(Envelope::take).take(count).zip(starts.drain(..)) {
             if must_save {
@@ -209,6 +206,7 @@ impl<X: Executor> LocalLps<X> {
     pub(super) fn prefetch(&self, lp: u32) {
         system::prefetch(&self.slots, self.map.index(lp));
         self.saver.prefetch(self.map.index(lp));
+        self.executor.prefetch(lp);
     }
 
     /// How the model wants a message to be run.
@@ -246,8 +244,8 @@ impl<X: Executor> LocalLps<X> {
                 self.saver.end_interval(index);
             }
             let (slot, slots) = Around::split(&mut self.slots, index);
-            let record = self.saver.save(index, &slot.lp);
-            let entry = self.history.push(envelope.take(), record, &mut slot.latest, unrecorded);
+            let entry = self.history.push(envelope.take(), UndoRecord::Nothing, &mut slot.latest, unrecorded);
+            self.saver.save(index, &slot.lp, &mut entry.undo);
             let effects = if X::Extension::EXECUTES {
                 let others = OtherLps { map: &self.map, slots, history: &self.history, saver: &self.saver };
                 let entry = self.history.get(slot.latest).expect("it was just pushed");
@@ -311,10 +309,9 @@ impl<X: Executor> LocalLps<X> {
             }
             self.effects.forget(&entry.envelope.stamp);
             X::Extension::on_undo(&mut self.executor, lp, position);
-            self.counts.rolled_back += 1;
-            let undone = entry.envelope.take();
-            if !undone.event.as_ref().is_some_and(X::Extension::is_placeholder) {
-                resend(&self.map, undone);
+            if entry.envelope.event.is_some() {
+                self.counts.rolled_back += 1;
+                resend(&self.map, entry.envelope.take());
             }
             for anti in self.history.anti_messages(position) {
                 self.counts.anti_messages += 1;
@@ -351,7 +348,7 @@ impl<X: Executor> LocalLps<X> {
                 .for_each(|entry| self.saver.prefetch_log(self.map.index(entry.envelope.to)));
         }
         self.history.collect(horizon, |position, entry| {
-            committed += 1;
+            committed += u64::from(entry.envelope.event.is_some());
             final_time = final_time.max(entry.envelope.stamp.time_bits);
             if self.saver.is_periodic() {
                 let index = self.map.index(entry.envelope.to);

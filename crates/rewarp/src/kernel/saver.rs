@@ -141,15 +141,15 @@ impl<X: Executor> Saver<X> {
         }
     }
 
-    /// What to keep with an LP's next event. [`Self::has_run`] must follow that event.
+    /// Puts in `record`, which is empty, what to keep with an LP's next event. [`Self::has_run`] must follow that event.
     #[inline(always)]
-    pub fn save(&mut self, index: usize, lp: &X::Lp) -> UndoRecord<X> {
-        let Some(past) = self.pasts.get_mut(index) else { return UndoRecord::Checkpoint(self.copy(lp)) };
-        if past.unsaved < past.interval {
-            past.unsaved += 1;
-            return UndoRecord::Nothing;
+    pub fn save(&mut self, index: usize, lp: &X::Lp, record: &mut UndoRecord<X>) {
+        // A checkpoint that came by way of the stack would stall the processor at each move.
+        match self.pasts.get_mut(index) {
+            None => std::mem::forget(std::mem::replace(record, UndoRecord::Checkpoint(self.copy(lp)))),
+            Some(past) if past.unsaved < past.interval => past.unsaved += 1,
+            Some(_) => *record = UndoRecord::Checkpoint(self.save_periodically(index, lp)),
         }
-        UndoRecord::Checkpoint(self.save_periodically(index, lp))
     }
 
     #[inline(never)]
@@ -181,8 +181,12 @@ impl<X: Executor> Saver<X> {
     #[inline(always)]
     pub fn copier(&self) -> impl Fn(&X::Lp) -> X::Lp + use<X> {
         let is_incremental = self.policy.is_incremental;
+        #[inline(always)]
         move |lp| match std::mem::needs_drop::<X::Lp>() {
-            true => memory::cold(|| if is_incremental { lp.clone() } else { collections::copy_in_full(lp) }),
+            true => memory::cold(
+                #[inline(always)]
+                || collections::copy(lp, !is_incremental),
+            ),
             false => lp.clone(),
         }
     }

@@ -88,7 +88,7 @@ impl<X: Executor> Kernel<X> {
         let stamp = &self.lps.lbts.irrevocable().max(*stamp);
         for position in self.lps.positions() {
             if let Some(entry) = self.lps.history.get(position)
-                && entry.envelope.event.is_some()
+                && !entry.is_undone()
                 && entry.envelope.stamp >= *stamp
             {
                 self.roll_back(entry.envelope.to, stamp);

@@ -88,7 +88,7 @@ impl<M: Model> Context<'_, M> {
         self.lent(lp, None)
     }
 
-    /// Like [`borrow`](Self::borrow), but from another rank it may be an [excerpt](Model::excerpt) with only the parts that
+    /// Like [`borrow`](Self::borrow), but from another worker it may be an [excerpt](Model::excerpt) with only the parts that
     /// the event has asked for. What they are is the model's affair.
     #[doc(hidden)]
     pub fn borrow_part(&mut self, lp: LpId, part: u64) -> &M::State {

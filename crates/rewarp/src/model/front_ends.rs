@@ -4,7 +4,50 @@ use std::fmt::Display;
 
 use super::Model;
 use super::context::{Context, FinishContext};
-use crate::base::LpId;
+use crate::base::{Data, LpId};
+use crate::services::sharing::{GlobalState, Globals, Shared, content, content_mut};
+
+pub use crate::base::Update;
+
+/// Keeps memory that lies outside the engine, such as a C program's globals, in step with it. No event runs during these
+/// calls, [`apply`](Self::apply) excepted. No checkpoint outlives its epoch.
+pub trait FrontEnd: Sync {
+    /// Comes before the LPs are built, on each of so many ranks.
+    fn begin_run(&self, ranks: usize);
+
+    /// Comes on each rank that will run events. `terms` are those of the last epoch's end, or empty. It says whether the
+    /// states are so small that each event should get a checkpoint.
+    fn begin_epoch(&self, is_parallel: bool, terms: &[u8], variables: &Variables) -> bool;
+
+    /// Applies updates on rank 0, in event order. Only the first event of an epoch can rely on what they change.
+    fn apply(&self, updates: &[Update]);
+
+    /// Comes on rank 0, when so many events have `committed` in the run. It must leave in `variables` all that other ranks and
+    /// snapshots need, and gives the terms of the next epoch.
+    fn end_epoch(&self, request: Option<&[u8]>, committed: u64, variables: &mut Variables) -> Vec<u8>;
+}
+
+/// The shared variables between two epochs.
+pub struct Variables<'a> {
+    pub(crate) globals: &'a Globals,
+    pub(crate) state: &'a mut GlobalState,
+}
+
+impl Variables<'_> {
+    /// A variable's committed value.
+    pub fn read<T: Data>(&self, variable: Shared<T>) -> &T {
+        content(&self.state.values[self.globals.index(variable.0) as usize])
+    }
+
+    /// The same, to change.
+    pub fn update<T: Data>(&mut self, variable: Shared<T>) -> &mut T {
+        let value = &mut self.state.values[self.globals.index(variable.0) as usize];
+        if content_mut::<T>(value).is_none() {
+            *value = value.duplicate();
+        }
+        content_mut(value).expect("nobody else holds it")
+    }
+}
 
 /// For front ends, which run code that is not written against this API.
 impl<M: Model> Context<'_, M> {
@@ -30,6 +73,29 @@ impl<M: Model> Context<'_, M> {
         if effects.failure.is_none() {
             effects.notes.push(note);
         }
+    }
+
+    /// Hands an update to [`FrontEnd::apply`] after this event commits. It takes [`Model::BORROWS`] and a parallel epoch.
+    #[doc(hidden)]
+    #[inline]
+    pub fn defer_update(&mut self, update: Update) {
+        self.workspace.updates.push(update);
+    }
+
+    /// Gives the event up. If it would have committed, the epoch ends just before it, and [`FrontEnd::end_epoch`] gets
+    /// `request`. It takes [`Model::BORROWS`] and a parallel epoch.
+    #[doc(hidden)]
+    pub fn request_epoch(&mut self, request: Vec<u8>) {
+        if self.workspace.effects().failure.is_none() {
+            self.workspace.effects().request = Some(request);
+            self.fail("it asked for a new epoch in a serial one");
+        }
+    }
+
+    /// Tells this event from all others that commit.
+    #[doc(hidden)]
+    pub fn event_key(&self) -> (u32, u64) {
+        (self.cause.sender, self.cause.serial)
     }
 
     /// Whether the event may [give way](Self::give_way). It takes [`Model::BORROWS`], and depends on timing.

@@ -6,7 +6,7 @@ use super::Model;
 use crate::base::{LpId, Rng, Stamp, Synchronization, catch, hash};
 
 /// One of the model's LPs.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Lp<S> {
     pub state: S,
     pub rng: Rng,
@@ -16,7 +16,19 @@ pub(crate) struct Lp<S> {
     pub history_hash: u64,
 }
 
+impl<S: Clone> Clone for Lp<S> {
+    /// Inlined, a checkpoint is written straight into the history.
+    #[inline(always)]
+    fn clone(&self) -> Self {
+        Self { state: self.state.clone(), rng: self.rng.clone(), ..*self }
+    }
+}
+
 impl<S> Lp<S> {
+    pub fn excerpt<M: Model<State = S>>(&self, parts: &[u64]) -> Self {
+        Self { state: M::excerpt(&self.state, parts), rng: self.rng.clone(), ..*self }
+    }
+
     /// The LP's term of the digest, which is the sum over all LPs.
     pub fn digest<M: Model<State = S>>(&self, id: LpId) -> Result<u64, String> {
         hash(&(id, self.history_hash, self.sent, &self.rng, M::digested(&self.state))).map_err(unserializable)

@@ -34,6 +34,4 @@ pub(crate) enum Message<S, E> {
         sender: LpId,
         event: E,
     },
-    /// Stands in an LP's history where another's event has changed it. It is never run or queued.
-    Lent,
 }

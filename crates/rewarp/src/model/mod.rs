@@ -3,7 +3,7 @@
 mod batch;
 mod borrowing;
 mod context;
-mod front_ends;
+pub mod front_ends;
 mod groups;
 mod lookahead;
 mod lookaheads;
@@ -22,6 +22,7 @@ mod workspace;
 use serde::Serialize;
 
 use crate::base::{Data, LpId, Synchronization, Time};
+use crate::model::front_ends::FrontEnd;
 use crate::model::recovery::{Auto, Recovery};
 use crate::services::sharing::Globals;
 pub use batch::Batch;
@@ -65,6 +66,10 @@ pub trait Model: Sync + Sized {
     /// Whether handlers [borrow](Context::borrow) the states of other LPs. A borrow has no lookahead, and may
     /// make its event start over. So such a model always gets checkpoints, and no batches.
     const BORROWS: bool = false;
+
+    /// Whether they also [visit](Context::visit) any. If not, borrowing alone makes an LP and an event no larger.
+    #[doc(hidden)]
+    const VISITS: bool = true;
 
     /// Whether the engine should call [`handle_batch`](Self::handle_batch).
     const BATCHES: bool = false;
@@ -165,7 +170,7 @@ pub trait Model: Sync + Sized {
         Auto
     }
 
-    /// A copy of a state for another rank, where only these [parts](Context::borrow_part) are needed.
+    /// A copy of a state for another worker, where only these [parts](Context::borrow_part) are needed.
     #[doc(hidden)]
     fn excerpt(state: &Self::State, parts: &[u64]) -> Self::State {
         let _ = parts;
@@ -176,6 +181,32 @@ pub trait Model: Sync + Sized {
     #[doc(hidden)]
     fn absorb(state: &mut Self::State, excerpt: Self::State) {
         *state = excerpt;
+    }
+
+    /// Makes a copy of a state fit to go to another thread.
+    #[doc(hidden)]
+    fn detach(state: &mut Self::State) {
+        let _ = state;
+    }
+
+    /// Readies a state for a serial epoch, in which events reach it with no borrow. It takes a [front end](Self::front_end).
+    #[doc(hidden)]
+    fn put_in_place(state: &mut Self::State) {
+        let _ = state;
+    }
+
+    /// An event of this LP will run soon.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn prefetch(&self, lp: u32) {
+        let _ = lp;
+    }
+
+    /// What keeps the model's own memory in step with the engine.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn front_end(&self) -> Option<&dyn FrontEnd> {
+        None
     }
 
     /// What the digest and a check see of a state; by default all of it.

@@ -16,7 +16,7 @@ pub(crate) const HOSTS: u32 = if cfg!(test) { 5 } else { 4096 };
 
 /// Whether a model's messages are [`Message`](super::Message)s, and not just its events.
 pub(crate) const fn uses_services<M: Model>() -> bool {
-    M::RETRACTS || M::MULTICASTS || M::SPAWNS || M::BORROWS
+    M::RETRACTS || M::MULTICASTS || M::SPAWNS || (M::BORROWS && M::VISITS)
 }
 
 /// How many hosts follow a model's own LPs.

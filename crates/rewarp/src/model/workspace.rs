@@ -13,6 +13,7 @@ use crate::base::{AnyEffects, Effects, Envelope, LpId, Stamp, Time, hash};
 use crate::kernel::Outbox;
 use crate::services::profile::RollbacksPerLp;
 use crate::services::sharing::Sharing;
+use crate::services::updates::UpdateLog;
 
 /// A time, and a generation within it.
 type Moment = (Time, u32);
@@ -23,6 +24,7 @@ pub(crate) struct Workspace<M: Model> {
     /// Those of a model that does.
     pub messages: Outbox<Message<M::State, M::Event>>,
     pub sharing: Sharing,
+    pub updates: UpdateLog,
     pub rollbacks: Option<RollbacksPerLp>,
     effects: AnyEffects,
     pub rules: Rules,
@@ -46,6 +48,7 @@ impl<M: Model> Workspace<M> {
             events: Outbox::new(),
             messages: Outbox::new(),
             sharing: Sharing::default(),
+            updates: UpdateLog::default(),
             rollbacks: None,
             effects: None,
             greatest_lookahead: rules.lookaheads.greatest,
@@ -155,6 +158,7 @@ impl<M: Model> Workspace<M> {
     pub fn discard(&mut self, earlier: usize) {
         self.discard_after(earlier);
         self.sharing.buffer.discard();
+        self.updates.discard();
     }
 
     pub fn effects(&mut self) -> &mut Effects {

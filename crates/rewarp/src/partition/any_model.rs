@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::format_1;
 use super::handlers::Handlers;
 use super::hosted::Hosted;
 use super::plain::Plain;
@@ -10,7 +11,7 @@ use crate::base::{AnyData, Data, Error, LpId, LpMap, Settings, catch, codec};
 use crate::kernel::{SavingPolicy, entry_bytes};
 use crate::model::recovery::{Recovery, is_cheap_to_copy};
 use crate::model::{FinishContext, Lookaheads, Lp, Model, Rules, hosts, uses_services};
-use crate::runtime::{AnyModel, AnyState, Collected, Collector, Description, Partition};
+use crate::runtime::{AnyModel, AnyState, Collected, Collector, Description, Partition, Upgrade};
 
 /// The kept states of a model's initial LPs, and of its created ones.
 pub(crate) type States<S> = (Vec<S>, Vec<(LpId, S)>);
@@ -52,6 +53,7 @@ impl<M: Model> AnyModel for M {
             init_has_side_effects: self.init_has_side_effects(),
             has_results: size_of::<M::Results>() > 0,
             globals: self.globals(),
+            front_end: self.front_end(),
             saving,
             is_cheap_to_copy: is_cheap_to_copy::<M>(),
             lp_bytes: size_of::<Lp<M::State>>(),
@@ -78,6 +80,10 @@ impl<M: Model> AnyModel for M {
         } else {
             Box::new(TypedPartition::new(Plain::new(handlers), map, settings))
         }
+    }
+
+    fn upgrade_format_1(&self) -> Option<Upgrade> {
+        if const { M::BORROWS && !uses_services::<M>() } { Some(format_1::upgrade::<M>) } else { None }
     }
 
     fn collector(&self) -> Box<dyn Collector + '_> {

@@ -8,9 +8,10 @@ use crate::services::batches::{Batches, RunsBatches};
 use crate::services::cross_state::Lenders;
 use crate::services::profile::{Profiles, RollbackProfile, RollbacksPerLp};
 use crate::services::sharing::{SharedVariables, Shares, Sharing};
+use crate::services::updates::{OrderedUpdates, UpdateLog, Updates};
 
 /// The services that need no messages of their own between LPs.
-pub(super) type CommonServices = (SharedVariables, (Batches, RollbackProfile));
+pub(super) type CommonServices = (SharedVariables, (Batches, (OrderedUpdates, RollbackProfile)));
 
 pub(super) type StateOf<X> = <<X as ModelExecutor>::Model as Model>::State;
 pub(super) type EventOf<X> = <<X as ModelExecutor>::Model as Model>::Event;
@@ -29,15 +30,12 @@ pub(super) trait ModelExecutor: RunsBatches {
     fn init(&mut self, address: u32) -> (Option<Self::Lp>, AnyEffects);
 
     /// Like [`Executor::execute`], for a message that may reach other LPs.
-    #[inline(always)]
     fn execute_among(
         &mut self,
         lp: &mut Self::Lp,
         envelope: &Envelope<Self::Message>,
-        _: &mut dyn Lenders<Self::Lp>,
-    ) -> AnyEffects {
-        self.execute(lp, envelope)
-    }
+        lenders: &mut dyn Lenders<Self::Lp>,
+    ) -> AnyEffects;
 
     /// For the serial loop, in which every retraction is final. No event after `time` has run.
     fn sweep(&mut self, _: &mut Pending<Self::Message>, _time: Time) {}
@@ -50,6 +48,8 @@ pub(super) trait ModelExecutor: RunsBatches {
 
     /// The state of one of the model's initial LPs, removed or not.
     fn state(lp: &Self::Lp) -> &StateOf<Self>;
+
+    fn state_mut(lp: &mut Self::Lp) -> &mut StateOf<Self>;
 
     fn into_state(lp: Self::Lp) -> StateOf<Self>;
 
@@ -77,6 +77,13 @@ impl<X: ModelExecutor> Shares for X {
         self.model().globals().is_some_and(|globals| globals.variables() > 0)
             && X::event(envelope)
                 .is_some_and(|(_, event)| catch(|| self.model().reads_shared(event)).unwrap_or(true))
+    }
+}
+
+impl<X: ModelExecutor> Updates for X {
+    #[inline(always)]
+    fn update_log(&mut self) -> Option<&mut UpdateLog> {
+        (X::Model::BORROWS && self.model().front_end().is_some()).then(|| &mut self.workspace_mut().updates)
     }
 }
 

@@ -7,7 +7,7 @@ use std::collections::HashSet;
 
 use super::executor::{CommonServices, ModelExecutor};
 use super::handlers::Handlers;
-use super::host::{Host, created_lp};
+use super::host::{CreatedLps, Host, created_lp};
 use super::kernel_lp::{Body, Change, KernelLp, LpCounts, Undo, key};
 use super::member::Member;
 use super::others::OtherStates;
@@ -91,14 +91,17 @@ impl<M: Model, R: Recovery<M>> Handlers<'_, M, R> {
         lenders: &mut dyn Lenders<KernelLp<M::State>>,
     ) -> AnyEffects {
         let Some((id, _)) = as_call(envelope) else { return self.run_service(lp, envelope) };
-        let mut others = OtherStates { address: envelope.to, same_host: lp.body.take_all_but(id), lenders };
+        let same_host = if M::SPAWNS { lp.body.take_all_but(id) } else { CreatedLps::new() };
+        let mut others = OtherStates { address: envelope.to, same_host, lenders };
         let effects = self.run_message(lp, std::slice::from_ref(envelope), |handlers, member, call| {
             // An event that misses a lender is run again.
             let may_repeat =
                 member.who.choice(handlers.model, &member.lp.state) != Some(Synchronization::NeverSpeculate);
             (1, handlers.handle(member.who, &mut member.lp, call, may_repeat.then_some(&mut others)))
         });
-        lp.body.put_back(others.same_host);
+        if M::SPAWNS {
+            lp.body.put_back(others.same_host);
+        }
         effects
     }
 
@@ -186,6 +189,11 @@ impl<M: Model, R: Recovery<M>> Executor for Hosted<'_, M, R> {
         Ok(())
     }
 
+    #[inline(always)]
+    fn prefetch(&self, lp: u32) {
+        self.handlers.model.prefetch(lp);
+    }
+
     fn adapt(&mut self, costs: &Costs) -> u32 {
         self.handlers.recovery.adapt(costs)
     }
@@ -265,16 +273,17 @@ impl<M: Model, R: Recovery<M>> Borrows for Hosted<'_, M, R> {
 
     fn excerpt(lp: &Self::Lp, parts: &[u64]) -> Self::Lp {
         let Body::Initial(member) = &lp.body else { return lp.clone() };
-        let Member { lp: Lp { state, rng, sent, history_hash }, who, relations } = &**member;
-        let part = Lp {
-            state: M::excerpt(state, parts),
-            rng: rng.clone(),
-            sent: *sent,
-            history_hash: *history_hash,
-        };
+        let Member { lp: whole, who, relations } = &**member;
+        let part = whole.excerpt::<M>(parts);
         KernelLp {
             body: Body::Initial(Box::new(Member { lp: part, who: *who, relations: relations.clone() })),
             counts: lp.counts,
+        }
+    }
+
+    fn detach(lp: &mut Self::Lp) {
+        if let Body::Initial(member) = &mut lp.body {
+            M::detach(&mut member.lp.state);
         }
     }
 
@@ -285,14 +294,6 @@ impl<M: Model, R: Recovery<M>> Borrows for Hosted<'_, M, R> {
             }
             (body, whole) => *body = whole,
         }
-    }
-
-    fn placeholder() -> Self::Message {
-        Message::Lent
-    }
-
-    fn is_placeholder(message: &Self::Message) -> bool {
-        matches!(message, Message::Lent)
     }
 }
 
@@ -360,6 +361,13 @@ impl<M: Model, R: Recovery<M>> ModelExecutor for Hosted<'_, M, R> {
     fn state(lp: &Self::Lp) -> &M::State {
         let Body::Initial(member) = &lp.body else { unreachable!("the initial LPs come before the hosts") };
         &member.lp.state
+    }
+
+    fn state_mut(lp: &mut Self::Lp) -> &mut M::State {
+        let Body::Initial(member) = &mut lp.body else {
+            unreachable!("the initial LPs come before the hosts")
+        };
+        &mut member.lp.state
     }
 
     fn into_state(lp: Self::Lp) -> M::State {

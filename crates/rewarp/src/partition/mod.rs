@@ -6,6 +6,7 @@
 
 mod any_model;
 mod executor;
+mod format_1;
 mod handlers;
 mod host;
 mod hosted;

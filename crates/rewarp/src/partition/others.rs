@@ -7,7 +7,7 @@ use super::host::CreatedLps;
 use super::kernel_lp::{Body, KernelLp};
 use super::member::Member;
 use crate::base::LpId;
-use crate::model::{Absence, Away, Others, Visited};
+use crate::model::{Absence, Away, Lp, Others, Visited};
 use crate::services::cross_state::Lenders;
 
 pub(super) struct OtherStates<'a, S> {
@@ -88,6 +88,35 @@ impl<S: Clone + 'static> Others<S> for OtherStates<'_, S> {
         };
         created.insert(id, *downcast(away));
     }
+}
+
+/// For a model that does not [visit](crate::Model::VISITS).
+impl<S> Others<S> for &mut dyn Lenders<Lp<S>> {
+    fn need(&mut self, address: u32, part: Option<u64>) {
+        (**self).need(address, part);
+    }
+
+    fn may_give_way(&self) -> bool {
+        (**self).may_give_way()
+    }
+
+    fn give_way(&mut self) {
+        (**self).give_way();
+    }
+
+    fn state(&mut self, address: u32, _: LpId) -> Result<&S, Absence> {
+        self.read(address).map(|lp| &lp.state).ok_or(Absence::NotAtHand)
+    }
+
+    fn state_mut(&mut self, address: u32, _: LpId) -> Result<&mut S, Absence> {
+        self.write(address).map(|lp| &mut lp.state).ok_or(Absence::NotAtHand)
+    }
+
+    fn take(&mut self, _: u32, _: LpId) -> Result<Away<S>, Absence> {
+        panic!("it visited an LP, but `Model::VISITS` says that none does")
+    }
+
+    fn put_back(&mut self, _: u32, _: LpId, _: Away<S>) {}
 }
 
 fn downcast<T: 'static>(away: Box<dyn Any>) -> Box<T> {

@@ -8,15 +8,17 @@ use crate::model::recovery::Recovery;
 use crate::model::{Call, Identity, Lp, Model, Workspace};
 use crate::runtime::Summary;
 use crate::services::batches::{RunsBatches, Span};
+use crate::services::cross_state::{Borrows, CrossState, Lenders, Loans, NoLenders};
 
 pub(super) struct Plain<'m, M: Model, R> {
     handlers: Handlers<'m, M, R>,
     span: Span<M::Event>,
+    loans: Loans<Lp<M::State>>,
 }
 
 impl<'m, M: Model, R> Plain<'m, M, R> {
     pub fn new(handlers: Handlers<'m, M, R>) -> Self {
-        Self { span: Span::new(handlers.workspace.rules.lookaheads.least), handlers }
+        Self { span: Span::new(handlers.workspace.rules.lookaheads.least), handlers, loans: Loans::new() }
     }
 }
 
@@ -29,11 +31,26 @@ fn call<E>(Envelope { stamp, event, .. }: &Envelope<E>) -> Call<'_, E> {
     }
 }
 
+impl<M: Model, R: Recovery<M>> Handlers<'_, M, R> {
+    #[inline(never)]
+    fn handle_among(
+        &mut self,
+        lp: &mut Lp<M::State>,
+        envelope: &Envelope<M::Event>,
+        mut lenders: &mut dyn Lenders<Lp<M::State>>,
+    ) -> AnyEffects {
+        let who = Identity::initial(envelope.to);
+        // An event that misses a lender is run again.
+        let may_repeat = who.choice(self.model, &lp.state) != Some(Synchronization::NeverSpeculate);
+        self.handle(who, lp, call(envelope), may_repeat.then_some(&mut lenders))
+    }
+}
+
 impl<M: Model, R: Recovery<M>> Executor for Plain<'_, M, R> {
     type Lp = Lp<M::State>;
     type Message = M::Event;
     type Undo = Rewind<R::Undo>;
-    type Extension = CommonServices;
+    type Extension = (CrossState, CommonServices);
 
     const UNDOES: bool = R::UNDOES;
 
@@ -45,6 +62,9 @@ impl<M: Model, R: Recovery<M>> Executor for Plain<'_, M, R> {
     // As the handler's one caller, this gets it inlined, and its context stays in registers.
     #[inline(never)]
     fn execute(&mut self, lp: &mut Self::Lp, envelope: &Envelope<M::Event>) -> AnyEffects {
+        if M::BORROWS {
+            return self.handlers.handle_among(lp, envelope, &mut NoLenders);
+        }
         self.handlers.handle(Identity::initial(envelope.to), lp, call(envelope), None)
     }
 
@@ -66,6 +86,11 @@ impl<M: Model, R: Recovery<M>> Executor for Plain<'_, M, R> {
         self.handlers.reverse(lp, call(envelope).event, undo)
     }
 
+    #[inline(always)]
+    fn prefetch(&self, lp: u32) {
+        self.handlers.model.prefetch(lp);
+    }
+
     fn adapt(&mut self, costs: &Costs) -> u32 {
         self.handlers.recovery.adapt(costs)
     }
@@ -81,7 +106,7 @@ impl<M: Model, R: Recovery<M>> Executor for Plain<'_, M, R> {
 }
 
 impl<M: Model, R: Recovery<M>> RunsBatches for Plain<'_, M, R> {
-    const BATCHES: bool = M::BATCHES;
+    const BATCHES: bool = M::BATCHES && !M::BORROWS;
 
     fn span(&mut self) -> &mut Span<M::Event> {
         &mut self.span
@@ -99,6 +124,42 @@ impl<M: Model, R: Recovery<M>> RunsBatches for Plain<'_, M, R> {
             |number| envelopes.get(number).map(call),
             starts,
         )
+    }
+}
+
+impl<M: Model, R: Recovery<M>> Borrows for Plain<'_, M, R> {
+    const BORROWS: bool = M::BORROWS;
+
+    #[inline(always)]
+    fn loans(&self) -> &Loans<Self::Lp> {
+        &self.loans
+    }
+
+    #[inline(always)]
+    fn loans_mut(&mut self) -> &mut Loans<Self::Lp> {
+        &mut self.loans
+    }
+
+    #[inline(always)]
+    fn split(
+        &mut self,
+    ) -> (
+        &mut Loans<Self::Lp>,
+        impl FnOnce(&mut Self::Lp, &Envelope<M::Event>, &mut dyn Lenders<Self::Lp>) -> AnyEffects,
+    ) {
+        (&mut self.loans, |lp, envelope, lenders| self.handlers.handle_among(lp, envelope, lenders))
+    }
+
+    fn excerpt(lp: &Self::Lp, parts: &[u64]) -> Self::Lp {
+        lp.excerpt::<M>(parts)
+    }
+
+    fn detach(lp: &mut Self::Lp) {
+        M::detach(&mut lp.state);
+    }
+
+    fn absorb(lp: &mut Self::Lp, excerpt: Self::Lp) {
+        M::absorb(&mut lp.state, excerpt.state);
     }
 }
 
@@ -125,6 +186,20 @@ impl<M: Model, R: Recovery<M>> ModelExecutor for Plain<'_, M, R> {
     }
 
     #[inline(always)]
+    fn execute_among(
+        &mut self,
+        lp: &mut Self::Lp,
+        envelope: &Envelope<M::Event>,
+        lenders: &mut dyn Lenders<Self::Lp>,
+    ) -> AnyEffects {
+        if M::BORROWS {
+            self.handlers.handle_among(lp, envelope, lenders)
+        } else {
+            self.execute(lp, envelope)
+        }
+    }
+
+    #[inline(always)]
     fn event(envelope: &Envelope<M::Event>) -> Option<(LpId, &M::Event)> {
         Some((envelope.to as LpId, envelope.event.as_ref()?))
     }
@@ -135,6 +210,10 @@ impl<M: Model, R: Recovery<M>> ModelExecutor for Plain<'_, M, R> {
 
     fn state(lp: &Self::Lp) -> &M::State {
         &lp.state
+    }
+
+    fn state_mut(lp: &mut Self::Lp) -> &mut M::State {
+        &mut lp.state
     }
 
     fn into_state(lp: Self::Lp) -> M::State {

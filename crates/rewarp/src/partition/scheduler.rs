@@ -2,13 +2,14 @@
 
 use super::executor::ModelExecutor;
 use super::typed::TypedPartition;
-use crate::base::{Counts, LpId, SendPolicy, Stamp, Time};
+use crate::base::{Counts, LpId, SendPolicy, Stamp, Time, UpdateBatch};
 use crate::gvt::{Colours, GvtReport};
 use crate::kernel::{EpochTerms, Executor, Extension, GvtUpdate, Hold, Limits, Unrecoverable};
 use crate::model::Model;
 use crate::net::{Mail, Router};
 use crate::runtime::Scheduler;
 use crate::services::profile::{Profiles, RollbacksPerLp};
+use crate::services::updates::Updates;
 
 pub(super) type ServiceMessage<X> = <<X as Executor>::Extension as Extension<X>>::Message;
 
@@ -22,7 +23,8 @@ impl<X: ModelExecutor> Scheduler for TypedPartition<X> {
             undone += usize::from(!is_done);
             has_done |= is_done && address < executor.workspace().rules.lps;
         }
-        let is_unchanged = std::mem::replace(&mut self.store.is_unchanged, true);
+        let is_unchanged =
+            std::mem::replace(&mut self.store.is_unchanged, executor.model().front_end().is_none());
         self.kernel.begin(&mut self.store.contents, is_unchanged, terms, (undone, has_done));
     }
 
@@ -119,9 +121,14 @@ impl<X: ModelExecutor> Scheduler for TypedPartition<X> {
             counts: kernel.lps.counts,
             pending: kernel.pending_len() as u64,
             has_failed: kernel.has_failed(),
+            updates: Default::default(),
             load: Default::default(),
             usage: Default::default(),
         }
+    }
+
+    fn release_updates(&mut self, horizon: &Stamp) -> UpdateBatch {
+        self.kernel.lps.executor.update_log().map(|log| log.release(horizon)).unwrap_or_default()
     }
 
     fn commit(&mut self, horizon: &Stamp) {

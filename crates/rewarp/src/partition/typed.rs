@@ -9,7 +9,7 @@ use crate::base::{
     release_spare, system,
 };
 use crate::kernel::{Contents, Kernel, Queue, Slot};
-use crate::model::Identity;
+use crate::model::{Identity, Model};
 use crate::net::{Mail, Messages, Router};
 use crate::runtime::{AnyState, Partition, Stepper, Store, Summary};
 use crate::services::profile::{Profiles, RollbacksPerLp};
@@ -84,11 +84,19 @@ impl<X: ModelExecutor> Partition for TypedPartition<X> {
         (Some(choice), effects)
     }
 
-    fn run_serially(&mut self, most: u64, end: Time) -> (u64, Stamp, AnyEffects) {
+    fn begin_serial(&mut self) {
         self.store.is_unchanged = false;
-        if self.kernel.lps.coasts() {
-            self.kernel.forget_checkpoints();
+        self.kernel.forget_checkpoints();
+        if self.kernel.lps.executor.model().front_end().is_some() {
+            self.store
+                .contents
+                .slots
+                .iter_mut()
+                .for_each(|slot| X::Model::put_in_place(X::state_mut(&mut slot.lp)));
         }
+    }
+
+    fn run_serially(&mut self, most: u64, end: Time) -> (u64, Stamp, AnyEffects) {
         let (executor, Contents { slots, pending }) =
             (&mut self.kernel.lps.executor, &mut self.store.contents);
         let (mut events, mut last) = (0, Stamp::FIRST);
@@ -138,7 +146,10 @@ fn run_front<X: ModelExecutor>(
     while let Some(next) = front.pop(
         executor.outbox().due(),
         |next| !next.is_anti(),
-        |soon| system::prefetch(slots, soon as usize),
+        |soon| {
+            system::prefetch(slots, soon as usize);
+            executor.prefetch(soon);
+        },
     ) {
         let (slot, mut others) = Around::split(slots, next.to as usize);
         let effects = executor.execute_among(&mut slot.lp, next, &mut others);

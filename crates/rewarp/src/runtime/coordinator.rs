@@ -84,8 +84,13 @@ impl<'r, 'a> Coordinator<'r, 'a> {
         if report.has_failed {
             return Ok(Decision::Halt(Halt::Restart));
         }
+        self.sequencer.update(report.updates);
         report.released.sort_by_cached_key(|(stamp, _)| *stamp);
-        for (stamp, effects) in report.released.drain(..) {
+        for (stamp, mut effects) in report.released.drain(..) {
+            if let Some(request) = effects.request.take() {
+                self.result.horizon = stamp;
+                return Ok(Decision::Halt(Halt::Request(request)));
+            }
             self.sequencer.apply(&stamp, *effects)?;
             if let Some(reason) = self.sequencer.stop_reason() {
                 self.result.horizon = stamp.successor();

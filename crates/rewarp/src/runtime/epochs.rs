@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::run::Run;
 use crate::base::{Directory, Error, Layout, Mode, StopReason, Time, Usage, system};
 use crate::kernel::{EpochTerms, Stopping};
+use crate::model::front_ends::Variables;
 use crate::tuning::{ModeSelector, ModelTraits, Plan, Planner, RandomPlanner};
 
 /// Why an epoch ended.
@@ -16,6 +17,8 @@ pub(super) enum Halt {
     Over(Option<StopReason>),
     /// The planner wants another epoch. It may have had the load measured, to move LPs by it.
     Break(#[serde(skip)] Option<Directory>),
+    /// The next event has [asked](crate::Context::request_epoch) for another epoch.
+    Request(Vec<u8>),
     /// A snapshot is due by the wall clock.
     Pause,
     /// The run must go back past an event that cannot be undone, so it starts again with checkpoints. That
@@ -51,6 +54,7 @@ impl Run<'_> {
             let has_output = self.settings.snapshot.is_some() || self.sampler.due().is_some();
             match halt {
                 Halt::Break(directory) => balanced = directory,
+                Halt::Request(_) => {}
                 Halt::Restart => return Ok(halt),
                 Halt::Over(reason) if !has_output && (reason.is_some() || end == self.settings.end) => {
                     return Ok(halt);
@@ -116,22 +120,42 @@ impl Run<'_> {
     ) -> Result<Halt, Error> {
         let directory = plan.directory.clone().unwrap_or_else(|| self.first_placement(plan.workers));
         self.migrate(directory)?;
-        let (cluster, mode, map, saving) = (self.cluster, plan.mode, self.map().clone(), self.saving);
-        if mode != Mode::Serial {
-            self.begin_pooling();
-            let halt = self.run_parallel(EpochTerms { map, mode, end, stopping, saving }, planner)?;
-            return Ok(cluster.broadcast(halt));
+        let (cluster, mode, map, mut saving) = (self.cluster, plan.mode, self.map().clone(), self.saving);
+        let (is_parallel, front_end) = (mode != Mode::Serial, self.description.front_end);
+        if let Some(front_end) = front_end.filter(|_| is_parallel || cluster.is_root()) {
+            let variables = Variables { globals: &self.rules.globals, state: &mut self.state };
+            let is_cheap_to_copy = front_end.begin_epoch(is_parallel, &self.front_end_terms, &variables);
+            // The adversary draws intervals of its own.
+            saving.interval =
+                saving.interval.or((is_cheap_to_copy && saving.is_models && saving.is_timed).then_some(1));
         }
-        let halt = cluster
-            .agree(cluster.is_root().then(|| self.run_serial(plan.events, end, planner)).transpose())?;
-        if !cluster.is_lone() {
-            let encoded = cluster.broadcast(cluster.is_root().then(|| self.state.encode_values()));
-            let copied =
-                encoded.and_then(
-                    |encoded| if cluster.is_root() { Ok(()) } else { self.state.decode_values(&encoded) },
-                );
-            cluster.agree(copied.map_err(Error::Serialization))?;
+        if is_parallel {
+            self.begin_pooling();
+        }
+        let halt = match is_parallel {
+            true => self.run_parallel(EpochTerms { map, mode, end, stopping, saving }, planner)?,
+            false => cluster
+                .agree(cluster.is_root().then(|| self.run_serial(plan.events, end, planner)).transpose())?,
+        };
+        if let Some(front_end) = front_end {
+            let mut variables = Variables { globals: &self.rules.globals, state: &mut self.state };
+            self.front_end_terms = cluster.broadcast(halt.as_ref().map(|halt| {
+                let request = if let Halt::Request(request) = halt { Some(&request[..]) } else { None };
+                front_end.end_epoch(request, self.totals.counts.committed, &mut variables)
+            }));
+        }
+        if !cluster.is_lone() && (!is_parallel || front_end.is_some()) {
+            self.broadcast_variables()?;
         }
         Ok(cluster.broadcast(halt))
+    }
+
+    /// Gives the other ranks the root's shared variables.
+    fn broadcast_variables(&mut self) -> Result<(), Error> {
+        let is_root = self.cluster.is_root();
+        let encoded = self.cluster.broadcast(is_root.then(|| self.state.encode_values()));
+        let copied =
+            encoded.and_then(|encoded| if is_root { Ok(()) } else { self.state.decode_values(&encoded) });
+        self.cluster.agree(copied.map_err(Error::Serialization))
     }
 }

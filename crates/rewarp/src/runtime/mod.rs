@@ -28,7 +28,7 @@ pub(crate) use finish::Outcome;
 pub(crate) use handshake::compare_builds;
 pub(crate) use partition::{
     AnyModel, AnyState, Collected, Collector, Description, Next, Opaque, Partition, Records, Scheduler,
-    Stepper, Store, Summary,
+    Stepper, Store, Summary, Upgrade,
 };
 #[cfg(feature = "cli")]
 pub(crate) use profile::{Profile, Resumed, WorkerStatistics};

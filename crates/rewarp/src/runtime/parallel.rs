@@ -11,7 +11,7 @@ use super::partition::Partition;
 use super::profile::WorkerStatistics;
 use super::run::Run;
 use super::worker::{Role, Worker, WorkerResult, WorkerSetup};
-use crate::base::{Counts, Error, Mode, system};
+use crate::base::{Counts, Error, Mode, UpdateBatch, system};
 use crate::kernel::{EpochTerms, Unrecoverable};
 use crate::net::{Gateway, Mailboxes, adversary};
 use crate::services::sharing::{Totals, Versions};
@@ -25,6 +25,7 @@ struct EpochTotals {
     /// In order of worker.
     workers: Vec<WorkerStatistics>,
     rollbacks: Vec<(u32, u64)>,
+    updates: UpdateBatch,
     /// Whether the run must go back past an event that cannot be undone.
     must_restart: bool,
 }
@@ -35,6 +36,7 @@ impl EpochTotals {
         self.loads.append(&mut other.loads);
         self.workers.append(&mut other.workers);
         self.rollbacks.append(&mut other.rollbacks);
+        self.updates.merge(other.updates);
         Self { must_restart: self.must_restart || other.must_restart, ..self }
     }
 }
@@ -52,7 +54,7 @@ impl Run<'_> {
         let results = self.run_workers(terms, &lists, planner, &mut ending);
         let (mut totals, mut routers, mut failure) = (EpochTotals::default(), Vec::new(), None);
         let results = results.and_then(|results| {
-            for WorkerResult { counts, loads, busy, rollbacks, added, router, outcome } in results {
+            for WorkerResult { counts, loads, busy, rollbacks, added, updates, router, outcome } in results {
                 let Counts { committed, rolled_back, .. } = counts;
                 let workers =
                     vec![WorkerStatistics { committed, rolled_back, busy, length: started.elapsed() }];
@@ -62,6 +64,7 @@ impl Run<'_> {
                     loads,
                     workers,
                     rollbacks,
+                    updates,
                     must_restart,
                 });
                 self.state.totals.merge(&added);
@@ -83,6 +86,7 @@ impl Run<'_> {
         let Some((mut halt, totals)) = halt.zip(cluster.reduce(totals, EpochTotals::merge)) else {
             return Ok(None);
         };
+        self.sequencer.update(totals.updates);
         self.totals.counts += totals.counts;
         self.totals.profile.add_epoch(&totals.workers, &totals.rollbacks);
         if totals.must_restart {

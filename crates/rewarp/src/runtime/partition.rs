@@ -6,9 +6,12 @@ use std::fmt::Debug;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::{AnyData, AnyEffects, Counts, Error, LpId, LpMap, Settings, Stamp, Synchronization, Time};
+use crate::base::{
+    AnyData, AnyEffects, Counts, Error, LpId, LpMap, Settings, Stamp, Synchronization, Time, UpdateBatch,
+};
 use crate::gvt::{Colours, GvtReport};
 use crate::kernel::{EpochTerms, GvtUpdate, Limits, SavingPolicy, Unrecoverable};
+use crate::model::front_ends::FrontEnd;
 use crate::model::{FinishContext, Lookaheads, Rules};
 use crate::net::{Mail, Messages, Router};
 use crate::services::profile::RollbacksPerLp;
@@ -28,12 +31,18 @@ pub(crate) trait AnyModel: Sync {
     /// One with no LPs yet.
     fn partition(&self, rules: Rules, map: LpMap, settings: &Settings) -> Box<dyn Partition + '_>;
 
+    /// `None` if the model's records are the same in that format of snapshots.
+    fn upgrade_format_1(&self) -> Option<Upgrade>;
+
     fn collector(&self) -> Box<dyn Collector + '_>;
 
     fn encode_state(&self, state: AnyState, bytes: &mut Vec<u8>) -> Result<(), String>;
 
     fn decode_event(&self, bytes: &[u8]) -> Result<Box<dyn AnyData>, String>;
 }
+
+/// Rewrites a record of a snapshot, and adds up the events that have committed.
+pub(crate) type Upgrade = fn(Kind, &[u8], &mut u64) -> Result<Vec<u8>, String>;
 
 pub(crate) struct Description<'m> {
     pub type_name: &'static str,
@@ -52,6 +61,7 @@ pub(crate) struct Description<'m> {
     #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub has_results: bool,
     pub globals: Option<&'m Globals>,
+    pub front_end: Option<&'m dyn FrontEnd>,
     /// The model's own strategy.
     pub saving: SavingPolicy,
     pub is_cheap_to_copy: bool,
@@ -79,6 +89,8 @@ pub(crate) trait Partition: Scheduler + Send {
         address: u32,
         router: Option<&mut Router>,
     ) -> (Option<Option<Synchronization>>, AnyEffects);
+
+    fn begin_serial(&mut self);
 
     /// The serial loop, for a partition with all LPs. It runs up to `most` events before `end`, until one has effects. Gives their
     /// number, and the stamp and effects of the last. With no effects, only the stamp's time is set.
@@ -117,8 +129,11 @@ pub(crate) trait Scheduler {
 
     fn floor(&mut self) -> Stamp;
 
-    /// This worker's part in a GVT round, but for its load. It releases the effects before `gvt`.
+    /// This worker's part in a GVT round, but for its load and its updates. It releases the effects before `gvt`.
     fn report(&mut self, gvt: &Stamp, colours: &mut Colours, lookahead: Option<Time>) -> GvtReport;
+
+    /// Moves out the updates of the events before `horizon`.
+    fn release_updates(&mut self, horizon: &Stamp) -> UpdateBatch;
 
     fn commit(&mut self, horizon: &Stamp);
 

@@ -129,6 +129,7 @@ fn run_rank(
             requirements: Requirements::default(),
             workers: Workers::new(scope),
             state: GlobalState::default(),
+            front_end_terms: Vec::new(),
             directories: Vec::new(),
             throttles: Vec::new(),
             started,
@@ -170,6 +171,8 @@ pub(super) struct Run<'a> {
     pub workers: Workers<'a>,
     /// The shared variables and accumulators, between epochs.
     pub state: GlobalState,
+    /// What the model's front end has said of the next epoch.
+    pub front_end_terms: Vec<u8>,
     /// The first placement on each number of workers that has been used.
     pub directories: Vec<Arc<Directory>>,
     /// One for each mode and number of workers, so that no epoch has to learn its window again.

@@ -5,17 +5,18 @@ use std::time::{Duration, Instant};
 
 use super::partition::AnyModel;
 use super::run::{AuditHook, CommitHook};
-use crate::base::{Commit, Effects, Error, RecordedEvent, Stamp, StopReason};
+use crate::base::{Commit, Effects, Error, RecordedEvent, Stamp, StopReason, UpdateBatch};
+use crate::model::front_ends::FrontEnd;
 use crate::snapshot::StopState;
 
 const STALE: Duration = Duration::from_millis(50);
 
 pub(super) struct Sequencer<'a> {
     model: &'a dyn AnyModel,
+    front_end: Option<&'a dyn FrontEnd>,
     output: BufWriter<Box<dyn Write + Send + 'a>>,
     flushed: Instant,
     on_commit: Option<CommitHook<'a>>,
-
     on_audit: Option<AuditHook<'a>>,
     stop_state: StopState,
     /// How many events have had their effects since the run last started, and how many ever have.
@@ -31,7 +32,8 @@ impl<'a> Sequencer<'a> {
         on_audit: Option<AuditHook<'a>>,
     ) -> Self {
         let (output, flushed, stop_state) = (BufWriter::new(output), Instant::now(), StopState::default());
-        Self { model, output, flushed, on_commit, on_audit, stop_state, applied: 0, shown: 0 }
+        let front_end = model.describe().front_end;
+        Self { model, front_end, output, flushed, on_commit, on_audit, stop_state, applied: 0, shown: 0 }
     }
 
     /// If the run starts again from here, what has been shown is not shown twice.
@@ -77,6 +79,13 @@ impl<'a> Sequencer<'a> {
         self.stop_state.not_done += i64::from(effects.spawned_undone) - i64::from(effects.done_change);
         self.stop_state.stop_requested |= effects.stop;
         Ok(())
+    }
+
+    /// Applies the updates of all workers between two horizons.
+    pub fn update(&self, updates: UpdateBatch) {
+        if let Some(front_end) = self.front_end {
+            front_end.apply(&updates.into_sorted());
+        }
     }
 
     /// Why the run ends here, if the effects so far end it.

@@ -19,6 +19,7 @@ impl Run<'_> {
         let Self { workers, sequencer, monitor, totals, .. } = self;
         let (partition, mut committed, mut time) = (workers.partitions[0].as_mut(), 0, 0.0);
         partition.sharing().buffer = AccessBuffer::serial(std::mem::take(&mut self.state), self.rules.audits);
+        partition.begin_serial();
         monitor.reset_stride();
         monitor.look_by(Instant::now());
         let halt = loop {

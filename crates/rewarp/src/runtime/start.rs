@@ -62,7 +62,8 @@ impl Run<'_> {
             self.first_placement(if is_serial { 1 } else { self.settings.workers(self.addresses) });
         self.workers.partitions.clear();
         self.add_partitions(&directory);
-        self.state = GlobalState::new(&self.rules.globals);
+        (self.state, self.front_end_terms) = (GlobalState::new(&self.rules.globals), Vec::new());
+        self.description.front_end.inspect(|front_end| front_end.begin_run(self.cluster.ranks));
         let Some(snapshot) = snapshot else { return self.initialise() };
         let loaded = self.load(snapshot);
         self.cluster.agree(loaded)?;
@@ -181,7 +182,17 @@ impl Run<'_> {
                 None => Ok(()),
             },
         };
+        let (upgrade, mut ran) = (self.model.upgrade_format_1().filter(|_| snapshot.format == 1), 0);
+        let load = &mut |kind, address, bytes: &[u8]| match upgrade {
+            Some(upgrade) => load(kind, address, &upgrade(kind, bytes, &mut ran)?),
+            None => load(kind, address, bytes),
+        };
         snapshot.read(load, &mut || self.monitor.require_fit())?;
+        if upgrade.is_some() {
+            // That format counts a change by a borrower as an event of the lender's.
+            let counts = &mut snapshot.header.counts;
+            (counts.executed, counts.committed) = (counts.executed - counts.committed + ran, ran);
+        }
         partitions.iter_mut().for_each(|partition| *partition.tag() = snapshot.header.tag);
         let is_whole = partitions.iter_mut().all(|partition| partition.store().arrange());
         is_whole.then_some(()).ok_or_else(|| snapshot.refuse("is damaged: it does not have every LP once"))

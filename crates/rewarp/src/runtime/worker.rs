@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::coordinator::Coordinator;
 use super::partition::Partition;
-use crate::base::{Counts, LpMap, Mode, Progress, SendPolicy, Time};
+use crate::base::{Counts, LpMap, Mode, Progress, SendPolicy, Time, UpdateBatch};
 use crate::gvt::{GvtReport, GvtResult, NullMessage, NullMessages};
 use crate::kernel::{EpochTerms, GvtUpdate, Limits, Unrecoverable};
 use crate::net::{Control, Link, Mail, Router, StateMachine, Step};
@@ -43,6 +43,7 @@ pub(super) struct WorkerResult {
     pub busy: Duration,
     pub rollbacks: RollbacksPerLp,
     pub added: Totals,
+    pub updates: UpdateBatch,
     /// With the envelopes that have not left.
     pub router: Router,
     pub outcome: Result<(), Unrecoverable>,
@@ -121,6 +122,7 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
             busy: self.interval.worked,
             rollbacks,
             added,
+            updates: self.partition.release_updates(&self.result.horizon),
             router: self.router,
             outcome,
         }
@@ -186,6 +188,7 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
         colours.cover(earliest_deferred);
         let mut report =
             self.partition.report(&gvt, colours, self.null_messages.as_ref().map(|own| own.lookahead));
+        report.updates = self.partition.release_updates(&self.result.horizon);
         (report.load, self.has_reported) = (self.load.load(&report.counts, self.interval.worked), true);
         if let Some(Role::Monitor(monitor)) = &mut self.role {
             let progress = Progress { time: gvt.time(), committed: self.result.committed, rolled_back: 0 };

@@ -6,3 +6,4 @@ pub(crate) mod cross_state;
 pub(crate) mod profile;
 pub(crate) mod retraction;
 pub mod sharing;
+pub(crate) mod updates;

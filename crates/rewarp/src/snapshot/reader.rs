@@ -9,6 +9,7 @@ use crate::base::{Checksum, Error, codec};
 use crate::files::Input;
 
 pub(crate) struct Reader {
+    pub format: u32,
     pub header: Header,
     /// It stays open, as the run may replace the file and then have to start again.
     blocks: Blocks,
@@ -34,10 +35,10 @@ impl Reader {
         if start != MAGIC {
             return Err(refusal(path, "is not one: it does not start as Rewarp's snapshots do"));
         }
-        let version = u32::from_le_bytes(blocks.take()?);
-        if version != VERSION {
+        let format = u32::from_le_bytes(blocks.take()?);
+        if !(1..=VERSION).contains(&format) {
             let why = format!(
-                "is of format {version}, and this build reads format {VERSION}; a later release may read it"
+                "is of format {format}, and this build reads formats 1 to {VERSION}; a later release may read it"
             );
             return Err(refusal(path, &why));
         }
@@ -45,7 +46,7 @@ impl Reader {
             .map_err(|_| refusal(path, "is damaged: its header cannot be read"))?;
         // The checksum covers all but the header's own CRC.
         let records = (blocks.checksum.length + 4, blocks.checksum);
-        Ok(Self { header, blocks, records })
+        Ok(Self { format, header, blocks, records })
     }
 
     /// Tells this snapshot from others.

@@ -2,7 +2,7 @@
 
 use std::ffi::c_int;
 
-use crate::ffi::events::store_result;
+use crate::ffi::probes::store_result;
 use crate::handler::Call;
 use crate::handler::guard::in_handler;
 use crate::regions::{Agent, Visit};
@@ -13,14 +13,14 @@ fn in_event<T>(act: impl FnOnce(&mut Call) -> Outcome<T>) -> T {
     in_handler("for an agent", act)
 }
 
-fn with<T>(agent: u64, act: impl FnOnce(&mut Agent) -> T) -> T {
+fn with<T>(agent: u64, act: impl FnOnce(&Agent) -> T) -> T {
     in_event(|call| call.region()?.residents.get(agent).map(act))
 }
 
 /// Fails the event if `act` finds no visit at the index.
 fn with_visit<T>(agent: u64, index: u32, act: impl FnOnce(&mut Agent, usize) -> Option<T>) -> T {
     in_event(|call| {
-        act(call.region()?.residents.get(agent)?, index as usize)
+        act(call.region()?.residents.get_mut(agent)?, index as usize)
             .ok_or_else(|| format!("it named visit {index} of agent {agent}, which has no such visit"))
     })
 }

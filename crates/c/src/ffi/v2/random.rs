@@ -9,7 +9,7 @@ use crate::system::Outcome;
 
 #[inline(always)]
 fn draw<T>(act: impl FnOnce(&mut Rng) -> Outcome<T>) -> T {
-    in_handler("for a random number", |call| act(call.engine.rng()))
+    in_handler("for a random number", |call| act(&mut call.rng))
 }
 
 #[unsafe(no_mangle)]

@@ -1,6 +1,6 @@
 //! The topology.
 
-use crate::ffi::events::store_results;
+use crate::ffi::probes::store_results;
 use crate::handler::Call;
 use crate::handler::guard::in_handler;
 use crate::system::Outcome;
@@ -42,7 +42,7 @@ extern "C" fn rewarp_v2_receiver(from: u32, direction: u32, must_be_reachable: b
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_v2_random_receiver() -> u32 {
-    in_event(|call| call.view()?.random_receiver(call.lp(), call.engine.rng())).unwrap_or(INVALID)
+    in_event(|call| call.view()?.random_receiver(call.lp(), &mut call.rng)).unwrap_or(INVALID)
 }
 
 #[unsafe(no_mangle)]

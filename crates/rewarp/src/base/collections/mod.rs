@@ -36,9 +36,10 @@ pub fn is_copying_in_full() -> bool {
     COPIES_IN_FULL.get()
 }
 
-/// Clones a value so that the collections in it share nothing with their originals.
-pub(crate) fn copy_in_full<T: Clone>(value: &T) -> T {
-    let outer = COPIES_IN_FULL.replace(true);
+/// Clones a value. If `in_full`, the collections in it share nothing with their originals.
+#[inline(always)]
+pub(crate) fn copy<T: Clone>(value: &T, in_full: bool) -> T {
+    let outer = COPIES_IN_FULL.replace(in_full);
     let copy = value.clone();
     COPIES_IN_FULL.set(outer);
     copy
@@ -67,7 +68,7 @@ mod tests {
     fn a_checkpoint_costs_what_was_written_unless_it_is_a_full_copy() {
         fn check<C: Clone>(fill: fn(&Rc<()>) -> C, write: fn(&mut C)) {
             assert!(duplicated(fill, C::clone, write) < 200);
-            assert!(duplicated(fill, copy_in_full, write) >= 99_999);
+            assert!(duplicated(fill, |whole| copy(whole, true), write) >= 99_999);
         }
         check(|item| items(item).collect::<Vector<_>>(), |vector| vector[54_321] = Rc::default());
         check(|item| items(item).collect::<Queue<_>>(), |queue| _ = queue.pop_front());

@@ -5,7 +5,7 @@ use super::loans::{Attempt, Borrowing, Borrows, Urgency};
 use super::local_lenders::{Lease, Visit};
 use super::message::{LentState, LoanKind, Terms};
 use super::parts::Parts;
-use crate::base::{Envelope, Stamp};
+use crate::base::Stamp;
 use crate::kernel::Kernel;
 
 impl<X: Borrows> Kernel<X> {
@@ -67,8 +67,7 @@ impl<X: Borrows> Kernel<X> {
             }
             if let Some(before) = before {
                 self.undo(lender, &stamp);
-                self.lps
-                    .record_change(Envelope { stamp, to: lender, event: Some(X::placeholder()) }, |_| before);
+                self.lps.record_change(lender, stamp, |_| before);
             }
             self.account(lender).lend(Dependency { partner: borrower, ..debt });
         }

@@ -66,10 +66,10 @@ impl<X: Borrows> Extension<X> for CrossState {
         others: OtherLps<X>,
         is_safe: bool,
     ) -> AnyEffects {
-        let (stamp, earlier_sends) = (envelope.stamp, executor.outbox().len());
+        let (stamp, earlier_sends) = (&envelope.stamp, executor.outbox().len());
         let (loans, handler) = executor.split();
         let fresh = || Attempt { leases: Vec::new(), awaited: 0, urgency: Urgency::Eager };
-        let mut attempt = loans.attempts.remove(&stamp).unwrap_or_else(fresh);
+        let mut attempt = loans.attempts.remove(stamp).unwrap_or_else(fresh);
         let guesses = if is_safe || attempt.urgency == Urgency::Certain { 0 } else { GUESSES };
         let mut lenders = LocalLenders { stamp, others, loans, attempt: &mut attempt, guesses, reaches: 0 };
         let effects = handler(lp, envelope, &mut lenders);
@@ -83,7 +83,7 @@ impl<X: Borrows> Extension<X> for CrossState {
             lenders.restore();
         }
         executor.loans_mut().borrowing =
-            Some(Borrowing { stamp, borrower: envelope.to, attempt, has_missed });
+            Some(Borrowing { stamp: *stamp, borrower: envelope.to, attempt, has_missed });
         if has_missed {
             executor.discard(earlier_sends);
         }
@@ -113,10 +113,6 @@ impl<X: Borrows> Extension<X> for CrossState {
         while let Some(debt) = kernel.loans().dependencies.accounts[index].debts.pop_if(is_undone) {
             kernel.send(debt.stamp, lp, debt.partner, LoanKind::Cancel);
         }
-    }
-
-    fn is_placeholder(message: &X::Message) -> bool {
-        X::is_placeholder(message)
     }
 
     fn after_rollback(kernel: &mut Kernel<X>) {

@@ -4,7 +4,7 @@ use super::dependencies::Dependency;
 use super::loans::{Borrows, Loans, must_wait};
 use super::message::{LentState, LoanKind, LoanMessage, Terms};
 use super::parts::Parts;
-use crate::base::{Envelope, Stamp};
+use crate::base::Stamp;
 use crate::kernel::Kernel;
 
 impl<X: Borrows> Kernel<X> {
@@ -43,18 +43,20 @@ impl<X: Borrows> Kernel<X> {
     }
 
     /// A lender that is past the stamp goes back, unless it is only read and has a checkpoint of just then.
-    fn lend(&mut self, stamp: Stamp, lender: u32, borrower: u32, mut terms: Terms) {
+    fn lend(&mut self, stamp: Stamp, lender: u32, borrower: u32, terms: Terms) {
         if terms.is_mutable || self.lps.state_at(lender, &stamp).is_none() {
             self.undo(lender, &stamp);
         }
         let Some(lp) = self.lps.state_at(lender, &stamp) else { return };
         let state = match &terms.parts {
-            _ if !terms.crosses_ranks => {
-                terms.parts = Parts::All;
-                Ok(LentState::Whole(Box::new(self.lps.copy(lp))))
+            Parts::Some(parts) if terms.crosses_ranks => LentState::encode(&X::excerpt(lp, parts), None),
+            Parts::All if terms.crosses_ranks => LentState::encode(lp, None),
+            Parts::Some(parts) => Ok(LentState::Whole(Box::new(X::excerpt(lp, parts)))),
+            Parts::All => {
+                let mut copy = Box::new(self.lps.copy(lp));
+                X::detach(&mut copy);
+                Ok(LentState::Whole(copy))
             }
-            Parts::Some(parts) => LentState::encode(&X::excerpt(lp, parts), None),
-            Parts::All => LentState::encode(lp, None),
         };
         let Some(state) = self.or_halt(lender, state) else { return };
         self.account(lender).lend(Dependency { stamp, partner: borrower, is_written: false });
@@ -73,14 +75,12 @@ impl<X: Borrows> Kernel<X> {
         let account = self.account(lender);
         account.find_loan(&stamp).into_iter().for_each(|place| account.loans[place].is_written = true);
         let before = self.lps.state_at(lender, &stamp).filter(|_| is_excerpt).map(|lp| self.lps.copy(lp));
-        self.lps.record_change(Envelope { stamp, to: lender, event: Some(X::placeholder()) }, |lp| {
-            match before {
-                Some(before) => {
-                    X::absorb(lp, after);
-                    before
-                }
-                None => std::mem::replace(lp, after),
+        self.lps.record_change(lender, stamp, |lp| match before {
+            Some(before) => {
+                X::absorb(lp, after);
+                before
             }
+            None => std::mem::replace(lp, after),
         });
     }
 }

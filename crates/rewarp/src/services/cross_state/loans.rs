@@ -29,13 +29,11 @@ pub(crate) trait Borrows: Executor {
     /// A copy of an LP that needs to have only these parts.
     fn excerpt(lp: &Self::Lp, parts: &[u64]) -> Self::Lp;
 
+    /// Makes a copy fit to go to another thread.
+    fn detach(lp: &mut Self::Lp);
+
     /// Takes in what has been made of an excerpt.
     fn absorb(lp: &mut Self::Lp, excerpt: Self::Lp);
-
-    /// What stands in an LP's history where another's event has changed it.
-    fn placeholder() -> Self::Message;
-
-    fn is_placeholder(message: &Self::Message) -> bool;
 }
 
 /// By LP and stamp. The LP's work after that stamp waits: for a lease that it needs there, or for its state to come back. A

@@ -32,7 +32,7 @@ pub(super) struct Visit<L> {
 }
 
 pub(super) struct LocalLenders<'a, 'o, X: Executor> {
-    pub stamp: Stamp,
+    pub stamp: &'a Stamp,
     pub others: OtherLps<'o, X>,
     pub loans: &'a mut Loans<X::Lp>,
     pub attempt: &'a mut Attempt<X::Lp>,
@@ -71,18 +71,19 @@ impl<X: Executor> LocalLenders<'_, '_, X> {
     /// is past the event but has a checkpoint that will do.
     fn visit(&mut self, lender: u32, is_mutable: bool) -> (usize, bool) {
         let place = self.place(lender);
-        let is_free = self.others.map.holds(lender) && !must_wait(&self.loans.waits, lender, &self.stamp);
-
-        let is_ready = self
-            .lease(lender)
-            .is_some_and(|lease| self.attempt.leases[lease].parts.covers(&self.loans.visits[place].parts))
-            || (is_free && !self.others.has_reached(lender, &self.stamp));
+        let lease = self.lease(lender).map(|lease| &self.attempt.leases[lease]);
+        // An event that has a lease works on that, even if the lender is at hand too.
+        let is_free = lease.is_none()
+            && self.others.map.holds(lender)
+            && !must_wait(&self.loans.waits, lender, self.stamp);
+        let is_ready = lease.is_some_and(|lease| lease.parts.covers(&self.loans.visits[place].parts))
+            || (is_free && !self.others.has_reached(lender, self.stamp));
         let visit = &mut self.loans.visits[place];
         visit.is_mutable |= is_mutable;
         let uses_checkpoint = is_free
             && !is_ready
             && !visit.is_mutable
-            && self.others.checkpoint_at(lender, &self.stamp).is_some();
+            && self.others.checkpoint_at(lender, self.stamp).is_some();
         visit.is_missed = !is_ready && !uses_checkpoint;
         self.guesses = self.guesses.saturating_sub(visit.is_missed.into());
         self.reaches = self.reaches.saturating_add(1);
@@ -122,7 +123,7 @@ impl<X: Executor> Lenders<X::Lp> for LocalLenders<'_, '_, X> {
 
     fn read(&mut self, lender: u32) -> Option<&X::Lp> {
         match self.visit(lender, false) {
-            (_, true) => self.others.checkpoint_at(lender, &self.stamp),
+            (_, true) => self.others.checkpoint_at(lender, self.stamp),
             (place, false) => self.reach(place).map(|lp| &*lp),
         }
     }

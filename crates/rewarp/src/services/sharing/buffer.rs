@@ -21,7 +21,7 @@ impl GlobalState {
         Self { values: globals.initial_values().collect(), totals: Totals::new(globals) }
     }
 
-    /// For after a serial epoch, which only the root has run: the values, for the other ranks.
+    /// The values, for other ranks.
     pub fn encode_values(&self) -> Result<Vec<Vec<u8>>, String> {
         (0..).zip(&self.values).map(|(variable, value)| encode_variable(variable, value)).collect()
     }

@@ -1,0 +1,69 @@
+//! A copy of a heap so small that it needs no allocation.
+
+use super::image::Image;
+use super::map::{FIRST, GRANULE, Header, Map, Word};
+
+const MOST_GRANULES: usize = 2;
+
+/// The map of a heap whose blocks are few, and next to each other in its first tier. It fits in a word: in granules from the start
+/// of that tier, the first block's start, the length of all and the rover, and then a bit for each granule at which a block starts.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Shape(pub u32);
+
+#[derive(Clone, Copy, Default)]
+pub struct Tiny {
+    pub shape: Shape,
+    pub granules: Granules,
+}
+
+pub type Granules = [u8; MOST_GRANULES * GRANULE];
+
+impl Shape {
+    /// No shape is as large.
+    pub const LIMIT: u32 = 1 << 26;
+
+    #[inline]
+    pub fn of(map: &Map) -> Option<Self> {
+        let Header { top, used, rover, too_long } = map.header;
+        if used > MOST_GRANULES || too_long != usize::MAX {
+            return None;
+        }
+        let (first, Word { used: bits, starts }) = (FIRST / GRANULE, map.word(1));
+        let start = top - used - first;
+        (start + MOST_GRANULES <= first && bits == ((1 << used) - 1) << start).then(|| {
+            Self(u32::from_le_bytes(
+                [start, used, rover.min(top) - first, (starts >> start) as usize].map(|field| field as u8),
+            ))
+        })
+    }
+
+    pub fn map(self) -> Map {
+        let ([start, used, rover, starts], first) = (self.0.to_le_bytes().map(usize::from), FIRST / GRANULE);
+        let mut map = Map::new();
+        map.set_word(1, Word { used: ((1 << used) - 1) << start, starts: (starts as u64) << start });
+        map.set_header(Header {
+            top: first + start + used,
+            used,
+            rover: first + rover,
+            too_long: usize::MAX,
+        });
+        map
+    }
+
+    /// Where its blocks start, from the start of the tier.
+    #[inline(always)]
+    pub fn start(self) -> usize {
+        usize::from(self.0 as u8) * GRANULE
+    }
+}
+
+impl Tiny {
+    /// The offset and the bytes of its blocks.
+    pub fn piece(&self) -> (usize, &[u8]) {
+        (FIRST + self.shape.start(), &self.granules[..usize::from(self.shape.0.to_le_bytes()[1]) * GRANULE])
+    }
+
+    pub fn image(&self) -> Image {
+        Image::gather(self.shape.map(), |_, bytes| bytes.extend(self.piece().1))
+    }
+}

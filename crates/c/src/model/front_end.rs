@@ -1,0 +1,73 @@
+//! Keeps a C program's memory in step with the engine, from one epoch to the next.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use rewarp::front_ends::{FrontEnd, Update, Variables};
+
+use super::CModel;
+use crate::sharing::{self, Classifier, Terms};
+use crate::system::lock;
+use crate::v3;
+
+impl<const SHARES: bool> FrontEnd for CModel<SHARES> {
+    fn begin_run(&self, ranks: usize) {
+        let memory = &self.program.memory;
+        self.has_other_ranks.store(ranks > 1, Relaxed);
+        *lock(&memory.classifier) = Classifier::default();
+        memory.space.expect_copies(false);
+        memory.begin_epoch(None);
+    }
+
+    fn begin_epoch(&self, is_parallel: bool, terms: &[u8], variables: &Variables) -> bool {
+        let (memory, is_check) = (&self.program.memory, self.program.is_check);
+        if self.has_other_ranks.load(Relaxed) {
+            memory.space.discard_unowned();
+        }
+        memory.space.expect_copies(is_parallel || is_check);
+        if let Some(cells) = &self.variables {
+            cells.load(&memory.globals, variables);
+            memory.begin_epoch(match is_check {
+                true => Some(Terms::all_shared(&memory.globals)),
+                false => is_parallel.then(|| serde_json::from_slice(terms).unwrap_or_default()),
+            });
+        }
+        let has_agents = self.program.v2.as_ref().is_some_and(|setting| setting.agents.is_some());
+        is_parallel && !has_agents && memory.space.is_tiny()
+    }
+
+    fn apply(&self, updates: &[Update]) {
+        sharing::apply(&self.program.memory.globals, updates);
+    }
+
+    fn end_epoch(&self, request: Option<&[u8]>, committed: u64, variables: &mut Variables) -> Vec<u8> {
+        let (Some(cells), memory) = (&self.variables, &self.program.memory) else { return Vec::new() };
+        let (globals, epoch, mut classifier) =
+            (&memory.globals, memory.epochs.latest(), lock(&memory.classifier));
+        if epoch.is_watched {
+            epoch
+                .terms
+                .written
+                .0
+                .iter()
+                .for_each(|range| cells.store(globals, range.clone(), variables, drop));
+        } else {
+            cells
+                .store(globals, 0..usize::MAX, variables, |address| classifier.note_change(globals, address));
+        }
+        cells.load(globals, variables);
+        cells.mark_build(variables);
+        if let Some(request) = request.and_then(|request| serde_json::from_slice(request).ok()) {
+            classifier.answer(globals, request, committed, memory.space.lps());
+        }
+        serde_json::to_vec(&classifier.terms).expect("they are plain data")
+    }
+}
+
+impl<const SHARES: bool> CModel<SHARES> {
+    /// Comes before LP 0 is built. With the adversary's ranks, that is once for each in one process.
+    pub(super) fn begin_building(&self) {
+        self.program.memory.globals.reset();
+        self.program.memory.report.start_run();
+        v3::reset();
+    }
+}

@@ -1,0 +1,67 @@
+//! What the probes of all threads know for the length of an epoch.
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+
+use super::{Memory, Terms};
+use crate::system::probes::{Class, Zone, set_sites};
+use crate::system::{IMAGE, lock};
+
+/// How many epochs this process has begun.
+static EPOCHS: AtomicU64 = AtomicU64::new(0);
+
+#[derive(Default)]
+pub struct Epoch {
+    pub is_watched: bool,
+    pub terms: Terms,
+    /// They cover all addresses.
+    pub zones: Vec<Zone>,
+    /// By address, the deferred cells as the granted event found them. It may be run again after they have changed.
+    pub granted_reads: Mutex<HashMap<usize, u32>>,
+}
+
+#[derive(Default)]
+pub struct Epochs {
+    number: AtomicU64,
+    latest: Mutex<Arc<Epoch>>,
+}
+
+impl Epochs {
+    #[inline(always)]
+    pub(super) fn number(&self) -> u64 {
+        self.number.load(Relaxed)
+    }
+
+    pub fn latest(&self) -> Arc<Epoch> {
+        lock(&self.latest).clone()
+    }
+}
+
+impl Memory {
+    /// With no terms, nothing is watched: all memory is simply in place. No event may be running.
+    pub fn begin_epoch(&self, terms: Option<Terms>) {
+        let (is_watched, terms) = (terms.is_some(), terms.unwrap_or_default());
+        let epoch = Epoch { is_watched, zones: self.zones(&terms), terms, granted_reads: Mutex::default() };
+        set_sites(if is_watched { &epoch.zones } else { &[] });
+        *lock(&self.epochs.latest) = Arc::new(epoch);
+        self.epochs.number.store(EPOCHS.fetch_add(1, Relaxed) + 1, Relaxed);
+    }
+
+    /// No zone spans the end of a segment, so that a copy which overruns one is noticed in every mode.
+    fn zones(&self, terms: &Terms) -> Vec<Zone> {
+        let areas = self.globals.segments.iter().map(|segment| segment.area).chain([self.space.area]);
+        let ranges = areas.map(|area| area.start()..area.end()).chain([IMAGE.whole.clone(), 0..usize::MAX]);
+        let ranges = ranges.chain(terms.written.0.iter().chain(&terms.shared.0).cloned());
+        let mut starts: Vec<_> = ranges.flat_map(|range| [range.start, range.end]).collect();
+        starts.sort_unstable();
+        starts.dedup();
+        let class = |start| match self.globals.segment(start) {
+            Some(_) => terms.class(start),
+            None if self.space.area.contains(start) => Class::Heaps,
+            None if IMAGE.whole.contains(&start) => Class::ReadOnly,
+            None => Class::Private,
+        };
+        starts.into_iter().map(|start| Zone { start, class: class(start) }).collect()
+    }
+}

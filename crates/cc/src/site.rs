@@ -1,0 +1,141 @@
+//! The code of one probe site.
+//!
+//! A site lies before the instruction that it watches, and the runtime can overwrite it with no-ops. Mostly it checks
+//! the address against a *window*, a range that is known to need nothing. Otherwise it jumps to a *stub*, out of line,
+//! which calls the runtime and then runs a copy of the instruction on the address that it is given.
+//!
+//! The numbers here are also in the runtime's `probes.h`.
+
+use std::fmt::Write;
+
+use crate::instruction::Access;
+use crate::rtl::{Facts, Lane};
+
+/// How many windows a thread has of each kind. Accesses through different registers mostly get different ones.
+const WINDOWS: u32 = 4;
+
+/// How many additions may be between their loads and their stores.
+pub const OPEN_ADDITIONS: u32 = 4;
+
+/// Offsets into the thread's `rewarp_probes`, which starts with the windows.
+const SPILL: u32 = 3 * WINDOWS * 16;
+const WIDE_ADDENDS: u32 = SPILL + 16;
+const IS_JOURNALED: u32 = WIDE_ADDENDS + 8 * OPEN_ADDITIONS;
+
+/// In place of a description of an access.
+const UNSEEN_CODE: u32 = 0;
+
+/// An access's part in an addition.
+#[derive(Clone, Copy)]
+pub struct Role {
+    pub loads: bool,
+    pub stores: bool,
+    pub lane: Lane,
+    pub is_second: bool,
+    /// Tells a load and its store from those of other open additions.
+    pub pair: u32,
+}
+
+/// When the runtime must have a site enabled, in an epoch that it watches.
+#[derive(Clone, Copy)]
+enum Need<'a> {
+    Always,
+    /// If these bytes of the globals are not read-only.
+    IfWritten(&'a str, u32),
+    IfAnyIsWritten,
+}
+
+/// Writes assembly.
+#[derive(Default)]
+pub struct Sites {
+    pub code: String,
+    count: u32,
+}
+
+fn thread(offset: u32) -> String {
+    format!("%fs:rewarp_probes@tpoff+{offset}")
+}
+
+impl Sites {
+    /// Writes `instruction` with a site before it.
+    pub fn access(&mut self, instruction: &str, access: &Access, role: Option<Role>, facts: Facts) {
+        let &Access { operand, bytes, is_write } = access;
+        let (symbol, registers) = (access.symbol(), operand.find('(').map_or("", |start| &operand[start..]));
+        let kind = if is_write { 1 } else { 2 * u32::from(symbol.is_some()) };
+        let name = symbol.or(registers.split(',').next()).unwrap_or_default();
+        let window =
+            kind * WINDOWS + name.trim_end_matches(')').bytes().map(u32::from).sum::<u32>() % WINDOWS;
+        let need = match (symbol, access.fixed_address()) {
+            _ if is_write => Need::Always,
+            (_, Some(address)) => Need::IfWritten(address, bytes),
+            (Some(_), None) => Need::IfAnyIsWritten,
+            (None, None) => Need::Always,
+        };
+        let has_window = access.fixed_address().is_none() && !(is_write && symbol.is_some());
+        let check = if has_window && !facts.needs_flags && !facts.needs_r11 {
+            let [start, length] = [0, 8].map(|field| thread(16 * window + field));
+            format!("leaq {operand}, %r11; subq {start}, %r11; cmpq {length}, %r11; jae")
+        } else {
+            "jmp".into()
+        };
+        let role = role.map_or(0, |Role { loads, stores, lane, is_second, pair }| {
+            u32::from(loads)
+                | u32::from(stores) << 1
+                | pair << 2
+                | (lane as u32) << 4
+                | u32::from(is_second) << 7
+        });
+        let description = bytes | u32::from(is_write) << 5 | window << 8 | role << 16;
+        let probe = match (facts.needs_flags, kind) {
+            (true, _) => "rewarp_probe_keeping_flags",
+            (false, 0) => "rewarp_probe_read",
+            (false, _) => "rewarp_probe",
+        };
+        let ask = format!("leaq {operand}, %r11; pushq ${description}; call {probe}");
+        let at = |register: &str| instruction.replacen(operand, &format!("({register})"), 1);
+        // An instruction that names a high byte cannot be encoded with r11.
+        let stub = if facts.needs_r11
+            || ["%ah", "%bh", "%ch", "%dh"].iter().any(|name| instruction.contains(name))
+        {
+            let other = if at("").contains("si") { "%rdi" } else { "%rsi" };
+            let (spill, instruction) = (thread(SPILL), at(other));
+            format!(
+                "pushq %r11; {ask}; movq {other}, {spill}; movq %r11, {other}; popq %r11; {instruction}; movq {spill}, {other}"
+            )
+        } else {
+            format!("{ask}; {}", at("%r11"))
+        };
+        self.site(&check, need, instruction, &stub);
+    }
+
+    /// Writes a site that lets the runtime save the LP's heap before code that may write it unwatched. `target` is an
+    /// operand with the address of that code.
+    pub fn unseen_code(&mut self, target: &str) {
+        let stub =
+            format!("pushq %r11; movq {target}, %r11; pushq ${UNSEEN_CODE}; call rewarp_probe; popq %r11");
+        self.site(&format!("cmpb $0, {}; jne", thread(IS_JOURNALED)), Need::Always, "", &stub);
+    }
+
+    /// Keeps the double that an addition is about to round to a float.
+    pub fn wide_addend(&mut self, register: &str, pair: u32) {
+        let _ = writeln!(self.code, "\tmovsd {register}, {}", thread(WIDE_ADDENDS + 8 * pair));
+    }
+
+    /// `check` ends with a jump that lacks its target. The section `rewarp_sites` gets a record.
+    fn site(&mut self, check: &str, need: Need, instruction: &str, stub: &str) {
+        let [start, end, next, slow] =
+            ['S', 'E', 'N', 'T'].map(|letter| format!(".LR{letter}{}", self.count));
+        let (need, address, bytes) = match need {
+            Need::Always => (0, "0", 0),
+            Need::IfWritten(address, bytes) => (1, address, bytes),
+            Need::IfAnyIsWritten => (2, "0", 0),
+        };
+        self.count += 1;
+        let _ = writeln!(
+            self.code,
+            "{start}:\t{check} {slow}\n{end}:\t{instruction}\n{next}:\n\
+             \t.subsection 1\n{slow}:\t{stub}; jmp {next}\n\t.subsection 0\n\
+             \t.pushsection rewarp_sites,\"a\"; .long {start}, {address}; .byte {end}-{start}, {need}, {bytes}, 0; .popsection"
+        );
+    }
+}
