@@ -1,36 +1,132 @@
-//! The first table of `docs/c-models.md`.
+//! The tables of `docs/c-performance.md`.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::time::Instant;
 
-use crate::measure::{in_turns, measure, median};
-use crate::{OPTIMISTIC, SERIAL, compare};
+use crate::measure::{Run, Yardstick, in_turns, measure, median};
+use crate::{DENSE, LARGE, OPTIMISTIC, SERIAL, STANDARD, TIGHT, Workload, compare, time_ratio};
 
-/// Gives the program's path.
-pub fn build_phold() -> PathBuf {
-    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/phold/phold.c");
-    let program = Path::new(env!("CARGO_TARGET_TMPDIR")).join("phold");
-    let mut rewarp = rewarp_testing::with_c_runtime(env!("CARGO_BIN_EXE_rewarp"), cfg!(feature = "mpi"));
-    assert!(rewarp.arg("cc").arg(source).arg("-o").arg(&program).status().expect("rewarp starts").success());
-    program
+const AUTO: &str = "--mode auto";
+
+/// A C model that has been built.
+pub struct Program(PathBuf);
+
+impl Program {
+    fn build(source: &str) -> Self {
+        let source = Path::new(env!("CARGO_MANIFEST_DIR")).join(source);
+        let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(source.file_stem().expect("it names a file"));
+        let mut rewarp = rewarp_testing::with_c_runtime(env!("CARGO_BIN_EXE_rewarp"), cfg!(feature = "mpi"));
+        assert!(rewarp.arg("cc").arg(source).arg("-o").arg(&path).status().expect("rewarp starts").success());
+        Self(path)
+    }
+
+    pub fn phold() -> Self {
+        Self::build("benches/phold/phold.c")
+    }
+
+    pub fn run(&self, flags: &str) -> Run {
+        measure(&mut Command::new(&self.0), flags)
+    }
+
+    fn on_ranks(&self, ranks: usize, flags: &str) -> Run {
+        let flags = format!("{flags} --mode optimistic --threads 1");
+        measure(rewarp_testing::mpirun().args(["-np", &ranks.to_string()]).arg(&self.0), &flags)
+    }
+
+    /// The time of a run on two threads that wastes nothing: half that of two serial runs side by side.
+    fn ideal_seconds(&self, flags: &str) -> f64 {
+        let (start, run) = (Instant::now(), || self.run(&format!("{flags} {SERIAL}")));
+        std::thread::scope(|scope| drop([scope.spawn(run), scope.spawn(run)]));
+        start.elapsed().as_secs_f64() / 2.0
+    }
 }
 
 pub fn c_models() {
-    let program = build_phold();
-    println!("| Flags | Serial, M events/s | Speed-up of 2 threads |\n|---|---|---|");
-    for flags in [
-        "--lp 1024 --grain 50 --touch 0.3 --end 30",
-        "--lp 8192 --touch 0.3 --end 200",
-        "--lp 8192 --end 500",
-        "--lp 8192 --end 500 --no-sharing",
-    ] {
-        let [rate, speed_up] = median(&in_turns(|| {
-            let [serial, parallel] = compare(
-                |mode| measure(&mut Command::new(&program), &format!("{flags} {mode}")),
-                [SERIAL, OPTIMISTIC],
-            );
-            [serial.rate() / 1e6, serial.seconds / parallel.seconds]
+    let phold = Program::phold();
+    cheap_events(&phold);
+    sharing(&phold);
+    large_heaps(&phold);
+    studies();
+    if cfg!(feature = "mpi") {
+        memory_of_ranks(&phold);
+    }
+}
+
+fn cheap_events(phold: &Program) {
+    let yardstick = Yardstick::build();
+    println!(
+        "| Workload | Serial | 2 threads | `auto` | Time over `--no-sharing` | Peak MB |\n|---|---|---|---|---|---|"
+    );
+    for workload in [STANDARD, DENSE, LARGE, TIGHT] {
+        let Workload { name, lps, population, remote, lookahead, end } = workload;
+        let size = format!(
+            "--lp {lps} --population {population} --remote {remote} --lookahead {lookahead} --end {end}"
+        );
+        let [serial, parallel, auto, watching, peak] = median(&in_turns(|| {
+            let (alone, unwatched) = (yardstick.rate(workload, 1), format!("{OPTIMISTIC} --no-sharing"));
+            let [serial, auto, parallel, unwatched] =
+                compare(|mode| phold.run(&format!("{size} {mode}")), [SERIAL, AUTO, OPTIMISTIC, &unwatched]);
+            let [watching, peak] = [parallel.seconds / unwatched.seconds, parallel.peak_bytes / 1e6];
+            [serial.rate() / alone, parallel.rate() / alone, auto.rate() / alone, watching, peak]
         }));
-        println!("| `{flags}` | {rate:.2} | {speed_up:.2} |");
+        println!("| `{name}` | {serial:.2} | {parallel:.2} | {auto:.2} | {watching:.2} | {peak:.0} |");
+    }
+}
+
+fn sharing(phold: &Program) {
+    println!("\n| Flags | Efficiency | Time over the first row's |\n|---|---|---|");
+    let plain = "--lp 8192 --grain 1 --end 150";
+    for more in ["", " --statistics 1", " --touch 0.3"] {
+        let flags = format!("{plain}{more}");
+        let [efficiency, cost] = median(&in_turns(|| {
+            let [plain, own] =
+                [plain, &flags].map(|flags| phold.run(&format!("{flags} {OPTIMISTIC}")).seconds);
+            [phold.ideal_seconds(&flags) / own, own / plain]
+        }));
+        println!("| `{flags}` | {efficiency:.2} | {cost:.2} |");
+    }
+}
+
+fn large_heaps(phold: &Program) {
+    println!("\n| Heap | Nanoseconds for an event |\n|---|---|");
+    let sizes = [64 << 10, 16 << 20];
+    let costs = median(&in_turns(|| {
+        sizes.map(|bytes| {
+            // The difference of two runs leaves out the start and the finish, which do depend on the size.
+            let flags = format!("--lp 8 --remote 0 --heap {bytes} {OPTIMISTIC} --checkpoint-interval 1");
+            let [short, long] = [50_000, 250_000].map(|end| phold.run(&format!("{flags} --end {end}")));
+            1e9 * (long.seconds - short.seconds) / (long.committed - short.committed)
+        })
+    }));
+    sizes.iter().zip(costs).for_each(|(bytes, cost)| println!("| {} KiB | {cost:.0} |", bytes >> 10));
+}
+
+fn studies() {
+    println!("\n| Model | 2 threads | `auto` | 2 ranks |\n|---|---|---|---|");
+    for (name, flags) in [("pcs", "--lp 1024 --end 250"), ("robots", "--lp 4196 --robots 100")] {
+        let program = Program::build(&format!("examples/c/{name}.c"));
+        let run = |mode: &str| program.run(&format!("{flags} {mode}"));
+        let [threads, auto] = [OPTIMISTIC, AUTO].map(|mode| time_ratio(run, [SERIAL, mode]));
+        let ranks = cfg!(feature = "mpi").then(|| {
+            let [speed_up] = median(&in_turns(|| {
+                let (serial, ranks) = (run(SERIAL), program.on_ranks(2, flags));
+                assert_eq!(ranks.digest, serial.digest);
+                [serial.wall_seconds / ranks.wall_seconds]
+            }));
+            format!("{speed_up:.2}")
+        });
+        println!("| `{name}.c {flags}` | {threads:.2} | {auto:.2} | {} |", ranks.unwrap_or_default());
+    }
+}
+
+fn memory_of_ranks(phold: &Program) {
+    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join("snapshot");
+    println!("\n| Ranks | Peak MB of a run | Of its resumption |\n|---|---|---|");
+    for ranks in [1, 2, 4] {
+        let first = format!("--lp 2000 --heap 100000 --end 2 --snapshot {}", path.display());
+        let [run, resumed] = [first, format!("--resume {} --end 4", path.display())]
+            .map(|flags| phold.on_ranks(ranks, &flags).peak_bytes / 1e6);
+        println!("| {ranks} | {run:.0} | {resumed:.0} |");
     }
 }

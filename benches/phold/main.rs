@@ -11,8 +11,6 @@ mod modes;
 mod recovery;
 mod sharing;
 
-use std::process::Command;
-
 use measure::{Run, Yardstick, in_turns, median, rewarp};
 
 const SERIAL: &str = "--mode serial";
@@ -159,8 +157,8 @@ fn colouring() {
     for model in ["phold", "pcs", "traffic --lps 1024 --end 20000", "tcar --sweeps 2", "queues", "ledger"] {
         row(&format!("`{model}`"), &|flags| rewarp(&format!("{model} {flags}")));
     }
-    let (program, size) = (c_models::build_phold(), "--lp 8192 --end 200");
-    let run = |flags: &str| measure::measure(&mut Command::new(&program), &format!("{size} {flags}"));
+    let (program, size) = (c_models::Program::phold(), "--lp 8192 --end 200");
+    let run = |flags: &str| program.run(&format!("{size} {flags}"));
     row(&format!("PHOLD in C, `{size}`"), &run);
 }
 

@@ -17,7 +17,7 @@ pub struct Run {
     pub digest: Value,
     /// NaN where the system does not say.
     pub peak_bytes: f64,
-    committed: f64,
+    pub committed: f64,
 }
 
 impl Run {

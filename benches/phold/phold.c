@@ -51,7 +51,8 @@ void ProcessEvent(unsigned me, simtime_t now, int type, void *content, unsigned 
 {
     (void)content, (void)size;
     if (type == INIT) {
-        SetState(calloc(1, sizeof *state + (size_t)heap));
+        SetState(state = calloc(1, sizeof *state + (size_t)heap));
+        memset(state->words, 1, (size_t)heap);
         for (int event = 0; event < population; event++)
             ScheduleNewEvent(me, draw_delay(), HOP, NULL, 0);
         return;

@@ -99,7 +99,11 @@ impl Model {
     }
 
     pub fn run(&self, flags: &str) -> Answer {
-        self.launch(Command::new(self.path("model")), flags).0
+        self.run_with_waste(flags).0
+    }
+
+    pub fn run_with_waste(&self, flags: &str) -> (Answer, f64) {
+        self.launch(Command::new(self.path("model")), flags)
     }
 
     pub fn run_on(&self, ranks: usize, flags: &str) -> Answer {

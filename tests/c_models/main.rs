@@ -5,5 +5,7 @@ mod building;
 mod files;
 mod harness;
 mod interfaces;
+mod memory;
 mod rollback;
 mod sharing;
+mod statistics;

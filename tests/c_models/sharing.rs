@@ -36,6 +36,13 @@ fn lists_can_be_edited_across_lps() {
 }
 
 #[test]
+fn the_example_of_robots_reports_the_same_in_every_mode() {
+    let answer = Model::build("examples/c/robots.c", &[]).answer("--lp 40 --robots 4");
+    assert_eq!(answer.output.matches(" knows all at ").count(), 4, "{}", answer.output);
+    assert!(!answer.output.contains(" 0 meetings"), "{}", answer.output);
+}
+
+#[test]
 fn a_check_says_what_a_model_shares() {
     let check = |source, flags: &[&str]| {
         let answer = Model::build(source, flags).run("check --lp 4 --check-events 300");

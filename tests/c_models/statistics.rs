@@ -7,7 +7,8 @@ const ALONE: &str = "--lp 8 --end 2000";
 /// The LPs send each other nothing, so only globals can make them roll back.
 fn waste(model: &Model, flags: &str) -> f64 {
     let serial = model.run(&format!("{flags} --serial"));
-    let (answer, waste) = model.run_with_waste(&format!("{flags} --wt 2 --adversary 2 --window 64 --no-balance"));
+    let (answer, waste) =
+        model.run_with_waste(&format!("{flags} --wt 2 --adversary 2 --window 64 --no-balance"));
     assert_eq!((answer.status, &answer), (Some(0), &serial));
     waste
 }
@@ -23,9 +24,13 @@ fn additions_of_every_type_conflict_with_nothing() {
 
 #[test]
 fn sums_are_those_of_a_serial_run_bit_for_bit() {
-    let [first, second] = ["-O0", "-O2"].map(|level| Model::build("statistics.c", &[level]).answer("--lp 8 --end 60"));
+    let [first, second] =
+        ["-O0", "-O2"].map(|level| Model::build("statistics.c", &[level]).answer("--lp 8 --end 60"));
     assert_eq!(first, second);
-    assert_eq!(first.output, Model::build("statistics.c", &["--no-sharing"]).run("--lp 8 --end 60 --serial").output);
+    assert_eq!(
+        first.output,
+        Model::build("statistics.c", &["--no-sharing"]).run("--lp 8 --end 60 --serial").output
+    );
 }
 
 #[test]
@@ -48,7 +53,10 @@ fn what_only_looks_like_an_addition_gives_the_serial_answer() {
 fn statistics_go_on_from_a_snapshot() {
     let model = Model::build("statistics.c", &[]);
     model.run("--lp 8 --end 30 --wt 2 --snapshot saved");
-    assert_eq!(model.run("--resume saved --end 60 --wt 3").output, model.run("--lp 8 --end 60 --serial").output);
+    assert_eq!(
+        model.run("--resume saved --end 60 --wt 3").output,
+        model.run("--lp 8 --end 60 --serial").output
+    );
 }
 
 #[test]

@@ -50,9 +50,11 @@ fn a_run_goes_on_from_its_end_with_the_flags_and_seed_that_it_had() {
 #[test]
 fn the_snapshots_of_every_released_format_still_resume() {
     for (nth, (model, flags)) in SAMPLES.into_iter().enumerate() {
-        let resumed =
-            json(&format!("{model} --resume tests/snapshots/format-1/{nth}-{model}.snapshot --end 40"));
-        assert_eq!(answer(&resumed), answer(&json(&format!("{model} {flags} --seed 7 --end 40"))), "{model}");
+        let whole = json(&format!("{model} {flags} --seed 7 --end 40"));
+        for format in 1..=2 {
+            let file = format!("tests/snapshots/format-{format}/{nth}-{model}.snapshot");
+            assert_eq!(answer(&json(&format!("{model} --resume {file} --end 40"))), answer(&whole), "{file}");
+        }
     }
 }
 

@@ -12,6 +12,17 @@ use serde_json::Value;
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
+/// A C model's digest hashes its heaps, whose layout is not that of 0.1.0. These take the place of that release's.
+const C_DIGESTS: [(&str, &str); 7] = [
+    ("clinics.c", "cbcb2b20427cc5dd"),
+    ("rumour.c", "3962d66cd0c64cbd"),
+    ("agents.c", "1878a7eb0f603e65"),
+    ("lists.c", "b96c5a2d6138ef80"),
+    ("table.c", "e866302a150da44a"),
+    ("chain.c --lp", "dd9d5ada8ed48668"),
+    ("chain.c --resume", "9e85df61c4694c18"),
+];
+
 #[derive(Deserialize)]
 struct Pin {
     /// `rewarp`, an example, or the source of a C model.
@@ -65,7 +76,11 @@ fn is_version_3(program: &str) -> bool {
 /// Runs the pins of each program for which `find` gives a binary, serially and on threads. Gives their number.
 fn check(find: impl Fn(&str) -> Option<PathBuf>) -> usize {
     let pins = include_str!("0.1.0.jsonl").lines().map(|line| serde_json::from_str::<Pin>(line).unwrap());
-    let run = |(binary, pin): (PathBuf, Pin)| {
+    let run = |(binary, mut pin): (PathBuf, Pin)| {
+        let command = format!("{} {}", pin.program, pin.arguments);
+        if let Some((_, digest)) = C_DIGESTS.iter().find(|(part, _)| command.contains(part)) {
+            pin.report["digest"] = (*digest).into();
+        }
         for mode in ["serial", "optimistic --threads 3"] {
             let arguments =
                 format!("{} --json --mode {mode}", pin.arguments.replace("SNAPSHOTS", "tests/snapshots"));

@@ -72,11 +72,19 @@ impl Sites {
             (None, None) => Need::Always,
         };
         let has_window = access.fixed_address().is_none() && !(is_write && symbol.is_some());
-        let check = if has_window && !facts.needs_flags && !facts.needs_r11 {
-            let [start, length] = [0, 8].map(|field| thread(16 * window + field));
-            format!("leaq {operand}, %r11; subq {start}, %r11; cmpq {length}, %r11; jae")
-        } else {
-            "jmp".into()
+        let [start, length] = [0, 8].map(|field| thread(16 * window + field));
+        let (load, compare) =
+            (format!("leaq {operand}, %r11"), format!("subq {start}, %r11; cmpq {length}, %r11"));
+        let (check, first) = match (has_window && !facts.needs_r11, facts.needs_flags) {
+            (true, false) => (format!("{load}; {compare}; jae"), String::new()),
+            // Keeping the flags takes so much code that it belongs in the stub.
+            (true, true) => {
+                let (restore, end) = ("addb $127, %al; sahf; popq %rax", self.label('E'));
+                let miss = self.label('M');
+                let check = format!("{load}; pushq %rax; lahf; seto %al; {compare}; jae {miss}");
+                ("jmp".into(), format!("{check}; {restore}; jmp {end}; {miss}: {restore}; "))
+            }
+            (false, _) => ("jmp".into(), String::new()),
         };
         let role = role.map_or(0, |Role { loads, stores, lane, is_second, pair }| {
             u32::from(loads)
@@ -91,7 +99,7 @@ impl Sites {
             (false, 0) => "rewarp_probe_read",
             (false, _) => "rewarp_probe",
         };
-        let ask = format!("leaq {operand}, %r11; pushq ${description}; call {probe}");
+        let ask = format!("{load}; pushq ${description}; call {probe}");
         let at = |register: &str| instruction.replacen(operand, &format!("({register})"), 1);
         // An instruction that names a high byte cannot be encoded with r11.
         let stub = if facts.needs_r11
@@ -105,7 +113,7 @@ impl Sites {
         } else {
             format!("{ask}; {}", at("%r11"))
         };
-        self.site(&check, need, instruction, &stub);
+        self.site(&check, need, instruction, &(first + &stub));
     }
 
     /// Writes a site that lets the runtime save the LP's heap before code that may write it unwatched. `target` is an
@@ -121,10 +129,14 @@ impl Sites {
         let _ = writeln!(self.code, "\tmovsd {register}, {}", thread(WIDE_ADDENDS + 8 * pair));
     }
 
+    /// A label within the next site.
+    fn label(&self, letter: char) -> String {
+        format!(".LR{letter}{}", self.count)
+    }
+
     /// `check` ends with a jump that lacks its target. The section `rewarp_sites` gets a record.
     fn site(&mut self, check: &str, need: Need, instruction: &str, stub: &str) {
-        let [start, end, next, slow] =
-            ['S', 'E', 'N', 'T'].map(|letter| format!(".LR{letter}{}", self.count));
+        let [start, end, next, slow] = ['S', 'E', 'N', 'T'].map(|letter| self.label(letter));
         let (need, address, bytes) = match need {
             Need::Always => (0, "0", 0),
             Need::IfWritten(address, bytes) => (1, address, bytes),

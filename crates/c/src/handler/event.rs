@@ -27,7 +27,8 @@ impl Clone for State {
         fn copy(region: &Region) -> Box<Region> {
             Box::new(region.clone())
         }
-        Self { heap: self.heap.clone(), region: self.region.as_deref().map(copy), ..*self }
+        // In this order no call follows the heap's copy, which so stays in registers.
+        Self { region: self.region.as_deref().map(copy), heap: self.heap.clone(), ..*self }
     }
 }
 

@@ -29,14 +29,15 @@ use tiny::Tiny;
 /// A heap that reaches no further than this is lent whole.
 const SMALL: usize = 4 * PAGE;
 
-/// A clone is a copy. It is no `enum`, so that the compiler can keep a tiny one in registers.
+/// A clone is a copy. It is no `enum`, and has no padding before `tiny`, so that the compiler can keep a tiny one in registers.
+#[repr(C)]
 pub struct Heap {
-    pub place: Place,
-    /// Not 0 if it has been made resident. It still is, unless another copy has evicted it.
-    ticket: u32,
-    /// Otherwise it is `large`, or else this.
+    /// Unless it has a ticket, it is `large`, or else this.
     tiny: Tiny,
     large: Option<Arc<Large>>,
+    /// Not 0 if it has been made resident. It still is, unless another copy has evicted it.
+    ticket: u32,
+    pub place: Place,
 }
 
 impl Heap {

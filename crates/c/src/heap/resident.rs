@@ -206,8 +206,10 @@ impl Place {
     #[inline(always)]
     pub(super) fn tiny(self, ticket: u32) -> Option<Tiny> {
         let shape = Shape(self.head().shape.load(Relaxed));
-        (shape.0 < Shape::LIMIT && self.holds(ticket))
-            .then(|| Tiny { shape, granules: self.space.area.load(self.address(FIRST) + shape.start()) })
+        (shape.0 < Shape::LIMIT && self.holds(ticket)).then(|| {
+            let bytes: [u8; 32] = self.space.area.load(self.address(FIRST) + shape.start());
+            Tiny { shape, words: std::array::from_fn(|place| u64::from_ne_bytes(bytes.as_chunks().0[place])) }
+        })
     }
 
     /// A checkpoint of the copy with this ticket.
@@ -233,9 +235,11 @@ impl Place {
             }
             match copy {
                 Err(tiny) if self.head().shape.load(Relaxed) == tiny.shape.0 => {
-                    self.space.area.write(self.address(tiny.piece().0), tiny.piece().1);
+                    tiny.with_piece(|offset, bytes| self.space.area.write(self.address(offset), bytes));
                 }
-                Err(tiny) => resident.install(self, tiny.shape.map(), [tiny.piece()].into_iter()),
+                Err(tiny) => tiny.with_piece(|offset, bytes| {
+                    resident.install(self, tiny.shape.map(), [(offset, bytes)].into_iter())
+                }),
                 Ok(Large::Image(image)) => resident.install(self, image.map.clone(), image.pieces()),
                 Ok(Large::Version(version)) => resident.go_back(self, version),
             }

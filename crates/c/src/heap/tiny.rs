@@ -13,10 +13,9 @@ pub struct Shape(pub u32);
 #[derive(Clone, Copy, Default)]
 pub struct Tiny {
     pub shape: Shape,
-    pub granules: Granules,
+    /// As bytes they would be copied by way of the stack, and stall the processor.
+    pub words: [u64; MOST_GRANULES * GRANULE / 8],
 }
-
-pub type Granules = [u8; MOST_GRANULES * GRANULE];
 
 impl Shape {
     /// No shape is as large.
@@ -58,12 +57,13 @@ impl Shape {
 }
 
 impl Tiny {
-    /// The offset and the bytes of its blocks.
-    pub fn piece(&self) -> (usize, &[u8]) {
-        (FIRST + self.shape.start(), &self.granules[..usize::from(self.shape.0.to_le_bytes()[1]) * GRANULE])
+    /// Shows `act` the offset and the bytes of its blocks.
+    pub fn with_piece<T>(&self, act: impl FnOnce(usize, &[u8]) -> T) -> T {
+        let length = usize::from(self.shape.0.to_le_bytes()[1]) * GRANULE;
+        act(FIRST + self.shape.start(), &self.words.map(u64::to_ne_bytes).as_flattened()[..length])
     }
 
     pub fn image(&self) -> Image {
-        Image::gather(self.shape.map(), |_, bytes| bytes.extend(self.piece().1))
+        self.with_piece(|_, piece| Image::gather(self.shape.map(), |_, bytes| bytes.extend(piece)))
     }
 }

@@ -8,6 +8,7 @@ use crate::handler::{Engine, Event};
 use crate::heap::Heap;
 use crate::sharing::{CellVariables, EventKey, Shared};
 use crate::system::probes::probes;
+use crate::v3;
 
 pub struct Running<'r, 'a, const SHARES: bool> {
     pub cx: &'r mut Context<'a, CModel<SHARES>>,
@@ -28,7 +29,8 @@ impl<const SHARES: bool> Engine for Running<'_, '_, SHARES> {
     }
 
     fn send_short(&mut self, to: LpId, time: Time, kind: u32, size: u8, first: u64, second: u64) {
-        self.cx.send_at(to, time, Event::Short { kind, size, content: [first, second] });
+        let priority = if self.model.program.is_v3() { v3::priority(kind, size.into()) } else { 0 };
+        self.cx.send_with(to, time, priority, || Event::Short { kind, size, content: [first, second] });
     }
 
     fn stop(&mut self) {

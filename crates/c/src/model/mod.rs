@@ -45,9 +45,10 @@ impl<const SHARES: bool> CModel<SHARES> {
         let (program, now, rng) = (self.program, cx.now(), cx.rng().clone());
         let running = RunningEvent::begin(&program.memory, &mut state.heap, SHARES, cx.event_key());
         let (engine, opened) = (&mut Running { cx, model: self }, &mut Default::default());
-        let mut call = Call { program, engine, state, rng, now, phase, exit: None, opened };
-        let outcome = act(&mut call);
-        let Call { rng, .. } = { call };
+        let (outcome, rng) = {
+            let call = &mut Call { program, engine, state, rng, now, phase, exit: None, opened };
+            (act(call), call.rng.clone())
+        };
         *engine.cx.rng() = rng;
         match outcome {
             Ok(()) if SHARES && running.has_shared() => running.publish(&program.memory, engine),

@@ -6,6 +6,8 @@
 mod addition;
 mod expression;
 mod liveness;
+#[cfg(all(test, target_os = "linux", target_arch = "x86_64"))]
+mod tests;
 
 use std::collections::HashMap;
 

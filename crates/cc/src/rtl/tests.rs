@@ -12,14 +12,20 @@ fn additions(body: &str, level: &str) -> Vec<Lane> {
     let mut gcc = Command::new("gcc");
     gcc.args([level, "-fno-pie", "-fdump-rtl-final=stdout", "-S", "-o", "/dev/null", "-xc", "-"]);
     let mut gcc = gcc.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-    write!(gcc.stdin.take().unwrap(), "{GLOBALS} long event(long k, double x) {{ {body}; return 0; }}").unwrap();
+    write!(gcc.stdin.take().unwrap(), "{GLOBALS} long event(long k, double x) {{ {body}; return 0; }}")
+        .unwrap();
     let dump = String::from_utf8(gcc.wait_with_output().unwrap().stdout).unwrap();
     analyse(&dump)["event"].additions.iter().map(|addition| addition.lane).collect()
 }
 
 #[test]
 fn a_load_that_is_only_added_to_and_stored_is_an_addition() {
-    for (body, lane) in [("d += x", Lane::Double), ("d -= x * x", Lane::Double), ("f += 1", Lane::Float), ("f += x", Lane::DoubleToFloat)] {
+    for (body, lane) in [
+        ("d += x", Lane::Double),
+        ("d -= x * x", Lane::Double),
+        ("f += 1", Lane::Float),
+        ("f += x", Lane::DoubleToFloat),
+    ] {
         for level in ["-O0", "-O2"] {
             assert_eq!(additions(body, level), [lane], "{body} at {level}");
         }
@@ -32,20 +38,13 @@ fn a_load_that_is_only_added_to_and_stored_is_an_addition() {
 
 #[test]
 fn a_value_with_any_other_use_is_not() {
-    for body in [
-        "return ++n",
-        "other(n++)",
-        "m = n += 2",
-        "if (--n == 0) other(0)",
-        "d = 2 * d + x",
-        "d = x - d",
-        "d = d + x + x",
-        "d += d",
-    ] {
+    for body in ["other(n++)", "d = 2 * d + x", "d = x - d", "d = d + x + x", "d += d"] {
         for level in ["-O0", "-O2"] {
-            // Without optimisation gcc may load the variable again for the other use, and that load is a read.
-            let is_loaded_again = level == "-O0" && ["++n", "+= 2", "--n"].iter().any(|part| body.contains(part));
-            assert!(is_loaded_again || additions(body, level).is_empty(), "{body} at {level}");
+            assert_eq!(additions(body, level), [], "{body} at {level}");
         }
+    }
+    // Without optimisation gcc loads the variable again for these uses, and that load is a read.
+    for body in ["return ++n", "m = n += 2", "if (--n == 0) other(0)"] {
+        assert_eq!(additions(body, "-O2"), [], "{body}");
     }
 }

@@ -82,19 +82,26 @@ impl<X: Executor> History<X> {
         if let UndoRecord::Checkpoint(lp) = &first.undo { Some(lp) } else { None }
     }
 
-    /// Appends an event to the chain that ends at `latest`, and lends it back. `unrecorded` sends of
+    /// Moves an event to the chain that ends at `latest`, and lends it back. `unrecorded` sends of
     /// earlier events are still to be recorded, ahead of its own.
     #[inline(always)]
     pub fn push(
         &mut self,
-        envelope: Envelope<X::Message>,
-        undo: UndoRecord<X>,
+        envelope: &mut Envelope<X::Message>,
         latest: &mut Position,
         unrecorded: usize,
     ) -> &mut Entry<X> {
         let previous = std::mem::replace(latest, self.positions().end);
         let first_send = self.next_send() + unrecorded as u64;
-        self.entries.push_back_mut(Entry { envelope, undo, previous, first_send })
+        // In these steps the entry is built in its place. One that came by way of the stack would stall the processor.
+        if self.entries.len() == self.entries.capacity() {
+            self.entries.reserve(1);
+        }
+        let (empty, undo) = (Envelope { event: None, ..*envelope }, UndoRecord::Nothing);
+        assert!(self.entries.len() != self.entries.capacity());
+        let entry = self.entries.push_back_mut(Entry { envelope: empty, undo, previous, first_send });
+        std::mem::swap(&mut entry.envelope.event, &mut envelope.event);
+        entry
     }
 
     /// For an entry that is undone, has sent nothing, and was known to nobody. Its number is used again.

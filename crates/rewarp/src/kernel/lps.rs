@@ -128,8 +128,9 @@ impl<X: Executor> LocalLps<X> {
     /// Enters in an LP's history a change that none of its events makes. `change` gives the LP as it was. The LP must not be
     /// past `stamp`, and the outbox must be empty.
     pub fn record_change(&mut self, lp: u32, stamp: Stamp, change: impl FnOnce(&mut X::Lp) -> X::Lp) {
-        let (slot, envelope) = (&mut self.slots[self.map.index(lp)], Envelope { stamp, to: lp, event: None });
-        self.history.push(envelope, UndoRecord::Checkpoint(change(&mut slot.lp)), &mut slot.latest, 0);
+        let (slot, envelope) =
+            (&mut self.slots[self.map.index(lp)], &mut Envelope { stamp, to: lp, event: None });
+        self.history.push(envelope, &mut slot.latest, 0).undo = UndoRecord::Checkpoint(change(&mut slot.lp));
         self.force_checkpoint(lp);
     }
 
@@ -174,9 +175,10 @@ impl<X: Executor> LocalLps<X> {
             self.saver.save(index, &slot.lp, &mut record);
         }
         let (effects, count) = (handler(&mut self.executor, &mut slot.lp, events, starts), starts.len());
-        for (envelope, start) in events.iter_mut().map(Envelope::take).take(count).zip(starts.drain(..)) {
-            if must_save {
-                self.history.push(envelope, record.take(), &mut slot.latest, start);
+        for (envelope, start) in events.iter_mut().zip(starts.drain(..)) {
+            match must_save {
+                true => self.history.push(envelope, &mut slot.latest, start).undo = record.take(),
+                false => envelope.event = None,
             }
         }
         if must_save {
@@ -235,7 +237,7 @@ impl<X: Executor> LocalLps<X> {
         let (index, unrecorded) = (self.map.index(envelope.to), self.executor.outbox().len());
         let effects = if self.saver.undoes() {
             let slot = &mut self.slots[index];
-            let entry = self.history.push(envelope.take(), UndoRecord::Nothing, &mut slot.latest, unrecorded);
+            let entry = self.history.push(envelope, &mut slot.latest, unrecorded);
             let (effects, undo) = self.executor.execute_undoably(&mut slot.lp, &entry.envelope);
             entry.undo = undo.map_or(UndoRecord::Nothing, UndoRecord::Undo);
             effects
@@ -244,7 +246,7 @@ impl<X: Executor> LocalLps<X> {
                 self.saver.end_interval(index);
             }
             let (slot, slots) = Around::split(&mut self.slots, index);
-            let entry = self.history.push(envelope.take(), UndoRecord::Nothing, &mut slot.latest, unrecorded);
+            let entry = self.history.push(envelope, &mut slot.latest, unrecorded);
             self.saver.save(index, &slot.lp, &mut entry.undo);
             let effects = if X::Extension::EXECUTES {
                 let others = OtherLps { map: &self.map, slots, history: &self.history, saver: &self.saver };

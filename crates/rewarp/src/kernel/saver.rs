@@ -121,7 +121,8 @@ impl<X: Executor> Saver<X> {
 
     #[inline(always)]
     pub fn prefetch(&self, index: usize) {
-        if std::mem::needs_drop::<X::Lp>() {
+        // A prefetch of an address that is not mapped would walk the page tables each time.
+        if std::mem::needs_drop::<X::Lp>() && self.is_periodic() {
             system::prefetch(&self.pasts, index);
         }
     }

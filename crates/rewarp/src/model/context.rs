@@ -117,13 +117,24 @@ impl<M: Model> Context<'_, M> {
     /// Sends an event and gives its stamp, unless the send is refused.
     #[inline(always)]
     pub(super) fn send_stamped(&mut self, to: LpId, time: Time, event: M::Event) -> Option<Stamp> {
+        self.send_built(to, time, self.model.priority(&event), || event)
+    }
+
+    #[inline(always)]
+    pub(super) fn send_built(
+        &mut self,
+        to: LpId,
+        time: Time,
+        priority: i32,
+        event: impl FnOnce() -> M::Event,
+    ) -> Option<Stamp> {
         let (id, now) = (self.id(), self.now());
         let is_ordinary = time > now
             && time < Time::INFINITY
             && to < self.lps()
             && (time >= now + self.workspace.greatest_lookahead || to == id);
         let moment = if is_ordinary { (time, 0) } else { self.workspace.admit(id, self.cause, to, time)? };
-        let stamp = self.stamp(moment, self.model.priority(&event));
+        let stamp = self.stamp(moment, priority);
         self.workspace.post_event(stamp, id, to, event);
         Some(stamp)
     }

@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use super::Model;
 use super::context::{Context, FinishContext};
-use crate::base::{Data, LpId};
+use crate::base::{Data, LpId, Time};
 use crate::services::sharing::{GlobalState, Globals, Shared, content, content_mut};
 
 pub use crate::base::Update;
@@ -64,6 +64,13 @@ impl<M: Model> Context<'_, M> {
         if effects.failure.is_none() {
             effects.output.extend_from_slice(bytes);
         }
+    }
+
+    /// Like [`Self::send_at`], but builds the event in its place. `priority` must be the event's.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn send_with(&mut self, to: LpId, time: Time, priority: i32, event: impl FnOnce() -> M::Event) {
+        self.send_built(to, time, priority, event);
     }
 
     /// Hands a note to [`Model::perform`] when this event commits.

@@ -70,14 +70,18 @@ impl<M: Model> Workspace<M> {
     }
 
     #[inline(always)]
-    pub fn post_event(&mut self, stamp: Stamp, sender: LpId, to: LpId, event: M::Event) {
+    pub fn post_event(&mut self, stamp: Stamp, sender: LpId, to: LpId, event: impl FnOnce() -> M::Event) {
         if uses_services::<M>() {
-            return self.post_message(stamp, self.rules.address(to), || Message::Event { to, sender, event });
+            return self.post_message(stamp, self.rules.address(to), || Message::Event {
+                to,
+                sender,
+                event: event(),
+            });
         }
         if self.events.is_full() {
             self.require_room(size_of_val(self.events.since(0)));
         }
-        self.events.post(stamp, to as u32, || event);
+        self.events.post(stamp, to as u32, event);
     }
 
     #[inline(always)]

@@ -75,6 +75,10 @@ impl<X: Borrows> Extension<X> for CrossState {
         let effects = handler(lp, envelope, &mut lenders);
         let gives_way = lenders.attempt.urgency == Urgency::GivingWay;
         if !gives_way && lenders.loans.visits.is_empty() && lenders.attempt.leases.is_empty() {
+            // Dropping it would take a call, even if it owns nothing.
+            if attempt.leases.capacity() == 0 {
+                std::mem::forget(attempt);
+            }
             return effects;
         }
         let has_missed = gives_way || lenders.loans.visits.iter().any(|visit| visit.is_missed);
