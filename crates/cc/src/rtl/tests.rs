@@ -7,13 +7,16 @@ use super::{Lane, analyse};
 
 const GLOBALS: &str = "long n, m, bins[9]; short s; float f; double d; long other(long);";
 
-/// The lanes of the additions in a function with this body.
+/// The lanes of the additions in a function with this body. An argument on the stack would be one more load.
 fn additions(body: &str, level: &str) -> Vec<Lane> {
     let mut gcc = Command::new("gcc");
     gcc.args([level, "-fno-pie", "-fdump-rtl-final=stdout", "-S", "-o", "/dev/null", "-xc", "-"]);
     let mut gcc = gcc.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-    write!(gcc.stdin.take().unwrap(), "{GLOBALS} long event(long k, double x) {{ {body}; return 0; }}")
-        .unwrap();
+    write!(
+        gcc.stdin.take().unwrap(),
+        "{GLOBALS} long event(register long k, register double x) {{ {body}; return 0; }}"
+    )
+    .unwrap();
     let dump = String::from_utf8(gcc.wait_with_output().unwrap().stdout).unwrap();
     analyse(&dump)["event"].additions.iter().map(|addition| addition.lane).collect()
 }
