@@ -32,6 +32,17 @@ fn heaps_leave_the_engine_room_under_any_limit() {
 }
 
 #[test]
+fn a_resumed_run_holds_each_heap_once() {
+    let model = Model::build("benches/phold/phold.c", &[]);
+    let [run, resumed] =
+        ["--lp 500 --heap 100000 --end 1 --snapshot saved", "--resume saved --end 2"].map(|flags| {
+            let report = model.run(&format!("{flags} --wt 2 --json")).output;
+            serde_json::from_str::<serde_json::Value>(&report).unwrap()["peak_memory_bytes"].as_f64().unwrap()
+        });
+    assert!(run > 50e6 && resumed < run + 25e6, "{run} and then {resumed}");
+}
+
+#[test]
 fn an_event_that_shares_nothing_allocates_nothing() {
     let model = Model::build("benches/phold/phold.c", &[]);
     let mut cc = Command::new("cc");

@@ -26,7 +26,7 @@ fn a_load_that_is_only_added_to_and_stored_is_an_addition() {
     for (body, lane) in [
         ("d += x", Lane::Double),
         ("d -= x * x", Lane::Double),
-        ("f += 1", Lane::Float),
+        ("f += (float)x", Lane::Float),
         ("f += x", Lane::DoubleToFloat),
     ] {
         for level in ["-O0", "-O2"] {

@@ -17,12 +17,14 @@ pub(super) struct TypedStore<L, M> {
     /// Until the LPs are arranged, the address of each.
     addresses: Vec<u32>,
     bucket_size: usize,
+    /// Runs on each LP as it is decoded.
+    prepare: fn(&mut L),
 }
 
 impl<L, M> TypedStore<L, M> {
-    pub fn new(map: LpMap, bucket_size: usize) -> Self {
+    pub fn new(map: LpMap, bucket_size: usize, prepare: fn(&mut L)) -> Self {
         let contents = Contents { slots: Vec::new(), pending: Pending::new(bucket_size) };
-        Self { contents, map, is_unchanged: false, addresses: Vec::new(), bucket_size }
+        Self { contents, map, is_unchanged: false, addresses: Vec::new(), bucket_size, prepare }
     }
 
     /// Makes room for so many more LPs, of which no page is touched yet.
@@ -54,7 +56,7 @@ impl<L: Send + Portable + 'static, M: Send + Portable + 'static> Store for Typed
         let mut others = Vec::new();
         for (worker, size) in sizes.into_iter().enumerate() {
             let mut other = (size > 0 && worker != map.worker)
-                .then(|| Box::new(Self::new(map.clone(), self.bucket_size)));
+                .then(|| Box::new(Self::new(map.clone(), self.bucket_size, self.prepare)));
             if let Some(other) = &mut other {
                 other.reserve(size);
                 // For a small share, the buckets would outweigh the events.
@@ -110,7 +112,7 @@ impl<L: Send + Portable + 'static, M: Send + Portable + 'static> Store for Typed
 
     fn load(&mut self, kind: Kind, address: u32, bytes: &[u8]) -> Result<(), String> {
         if let Kind::Lp = kind {
-            self.contents.slots.push(Slot::new(codec::decode(bytes)?));
+            (self.prepare)(&mut self.contents.slots.push_mut(Slot::new(codec::decode(bytes)?)).lp);
             self.addresses.push(address);
             return Ok(());
         }

@@ -31,8 +31,15 @@ pub(super) struct TypedPartition<X: ModelExecutor> {
 impl<X: ModelExecutor> TypedPartition<X> {
     pub fn new(mut executor: X, map: LpMap, settings: &Settings) -> Self {
         *executor.rollbacks() = settings.keeps_profile.then(RollbacksPerLp::new);
-        let (kernel, store) =
-            (Kernel::new(executor, map.clone()), TypedStore::new(map, settings.bucket_size as usize));
+        // A state that has a place of its own goes there at once, or all would be in memory twice.
+        let prepare: fn(&mut X::Lp) = match executor.model().front_end() {
+            Some(_) => |lp| X::Model::put_in_place(X::state_mut(lp)),
+            None => |_| {},
+        };
+        let (kernel, store) = (
+            Kernel::new(executor, map.clone()),
+            TypedStore::new(map, settings.bucket_size as usize, prepare),
+        );
         Self { kernel, store, sends: settings.sends, deferred: StampMap::new(), moved: None }
     }
 }
