@@ -57,7 +57,7 @@ fn events_keep_to_their_budgets() {
         (rewarp, format!("{PHOLD} --mode conservative {ONE_WORKER}"), 100, 425.0),
         (rewarp, "run pcs --mode serial".into(), 5, 1040.0),
         // In serial mode only: its checkpoints make the count depend on the state of `malloc`, by a twentieth.
-        (&in_c, "--lp 1024 --touch 0.3 --mode serial".into(), 100, 1335.0),
+        (&in_c, "--lp 1024 --touch 0.3 --mode serial".into(), 100, 907.0),
     ];
     let mut are_kept = true;
     for (program, arguments, end, budget) in budgets {
