@@ -18,6 +18,7 @@ fn project(is_v3: bool) -> (Model, impl Fn(&str) -> Command) {
     let shell = move |script: &str| {
         let mut shell = Command::new("sh");
         shell.args(["-ec", script]).current_dir(&folder).env("CMAKE_PREFIX_PATH", &prefix);
+        shell.env("XDG_CACHE_HOME", folder.join("cache"));
         shell.env("PATH", format!("{}/bin:{}", prefix.display(), std::env::var("PATH").unwrap()));
         shell.env("PKG_CONFIG_PATH", prefix.join("lib/pkgconfig"));
         shell
@@ -70,7 +71,11 @@ fn what_cannot_be_built_gets_a_clear_error() {
         ("rewarp cc -c wide.c", "`wide` has AVX instructions, which cannot be watched"),
         ("rewarp cc absent.c", "absent.c: No such file"),
         ("REWARP_CC=absent rewarp cc clinics.c", "cannot run absent"),
-        ("cp 'my tools/bin/rewarp' .; ./rewarp cc clinics.c", "has no librewarp_c.a"),
+        ("rewarp cc -shared -fPIC clinics.c", "cannot be a shared library"),
+        (
+            "cp 'my tools/bin/rewarp' .; XDG_CACHE_HOME=$PWD/wide.c ./rewarp cc clinics.c",
+            "XDG_CACHE_HOME can name another place",
+        ),
     ] {
         let output = shell(script).output().unwrap();
         let message = String::from_utf8_lossy(&output.stderr);
@@ -79,16 +84,52 @@ fn what_cannot_be_built_gets_a_clear_error() {
 }
 
 #[test]
-fn a_c_model_gets_a_page_and_is_refused_an_experiment() {
+fn a_c_model_gets_a_page() {
     let model = Model::build("examples/c/clinics.c", &[]);
     assert_eq!(model.run("--lp 9 --wt 2 --report page.html"), model.run("--lp 9 --serial"));
     assert!(fs::read_to_string(model.path("page.html")).unwrap().contains("Load per worker"));
-    for (flags, why) in [
-        ("--replications 2", "only one run"),
-        ("--sweep end=1,2", "only one run"),
-        ("--samples -", "no results"),
+}
+
+#[test]
+fn a_project_that_looks_for_root_sim_by_its_names_is_watched() {
+    let (model, shell) = project(true);
+    let project = "cmake_minimum_required(VERSION 3.18)\nproject(rumour C CXX)\nfind_path(INCLUDE ROOT-Sim.h REQUIRED)\n\
+                   find_library(CORE rscore REQUIRED)\nfind_library(RNG rsrng REQUIRED)\nfind_library(TOPOLOGY rstopology REQUIRED)\n\
+                   include_directories(${INCLUDE})\nadd_library(part STATIC part.cpp)\nadd_executable(model rumour.c)\n\
+                   target_link_libraries(model part ${CORE} ${RNG} ${TOPOLOGY} m pthread)\n";
+    fs::write(model.path("CMakeLists.txt"), project).unwrap();
+    fs::write(model.path("part.cpp"), "int *part = new int;").unwrap();
+    if has_tool("cmake") {
+        let build = "unset CC CXX; cmake -B build -DCMAKE_PREFIX_PATH=\"$(rewarp cc --print-prefix)\"; cmake --build build; mv build/model .";
+        succeed(&mut shell(build));
+        assert!(model.run("check --check-events 100").output.contains("sharing: none"));
+        let plain = shell(
+            "CC=gcc cmake -B plain -DCMAKE_PREFIX_PATH=\"$PWD/my tools/lib/rewarp\"; cmake --build plain",
+        )
+        .output()
+        .unwrap();
+        assert!(String::from_utf8_lossy(&plain.stderr).contains("needs Rewarp's compiler"));
+    }
+}
+
+#[test]
+fn a_compiler_may_have_a_launcher_and_clang_is_refused_unless_nothing_is_watched() {
+    let (model, shell) = project(false);
+    let expected = Model::build("examples/c/clinics.c", &[]).run("--lp 9 --serial");
+    for (tool, script) in [
+        (
+            "ccache",
+            "export CCACHE_DIR=$PWD/cache REWARP_CC='ccache gcc'; rewarp cc -c clinics.c; rewarp cc clinics.o -o model",
+        ),
+        (
+            "clang",
+            "REWARP_CC=clang rewarp cc clinics.c 2>&1 | grep 'is not gcc'; REWARP_CC=clang rewarp cc --no-sharing clinics.c -o model",
+        ),
+        ("gcc", "rewarp cc -save-temps -xc - -o model < clinics.c"),
     ] {
-        let answer = model.run(&format!("--lp 9 {flags}"));
-        assert!(answer.status == Some(2) && answer.report.contains(why), "{answer:?}");
+        if has_tool(tool) {
+            succeed(&mut shell(&format!("rm -f model; {script}")));
+            assert_eq!(model.run("--lp 9 --wt 2"), expected, "{tool}");
+        }
     }
 }

@@ -59,15 +59,24 @@ pub struct Answer {
 
 impl Model {
     pub fn build(path: &str, flags: &[&str]) -> Self {
-        let model = Self { folder: tempfile::tempdir().unwrap(), is_v3: flags.contains(&"-DROOTSIM_API=3") };
-        let mut cc = rewarp();
-        succeed(
-            cc.args(["cc", "-Wall", "-Wextra", "-Werror"])
-                .args(flags)
-                .arg(source(path))
-                .arg("-o")
-                .arg(model.path("model")),
-        );
+        Self::compile(&source(path), &[&["-Wall", "-Wextra", "-Werror"], flags].concat())
+    }
+
+    /// The text follows `#include <ROOT-Sim.h>`.
+    pub fn of_text(text: &str) -> Self {
+        Self::of_text_with(text, &[])
+    }
+
+    pub fn of_text_with(text: &str, flags: &[&str]) -> Self {
+        let file = tempfile::NamedTempFile::with_suffix(".c").unwrap();
+        std::fs::write(&file, format!("#include <ROOT-Sim.h>\n{text}\n")).unwrap();
+        Self::compile(file.path(), flags)
+    }
+
+    fn compile(source: &Path, flags: &[&str]) -> Self {
+        let is_v3 = std::fs::read_to_string(source).unwrap().contains("RootsimRun");
+        let model = Self { folder: tempfile::tempdir().unwrap(), is_v3 };
+        succeed(rewarp().arg("cc").args(flags).arg(source).arg("-o").arg(model.path("model")));
         model
     }
 
@@ -118,6 +127,15 @@ impl Model {
 
     /// Checks that all configurations agree. Gives the serial answer, and whether any of them rolled back.
     pub fn everywhere(&self, flags: &str) -> (Answer, bool) {
+        self.compare(flags, None)
+    }
+
+    /// The serial answer of a run that must go on serially in the other configurations, with this in its note.
+    pub fn answer_with_note(&self, flags: &str, note: &str) -> Answer {
+        self.compare(flags, Some(note)).0
+    }
+
+    fn compare(&self, flags: &str, note: Option<&str>) -> (Answer, bool) {
         let serial = self.run(&format!("{flags} --mode serial"));
         let lone = PARALLEL.map(|parallel| (Command::new(self.path("model")), parallel.to_string()));
         let clusters = CLUSTERS.iter().map(|(ranks, threads)| {
@@ -127,7 +145,12 @@ impl Model {
         let clusters = clusters.filter(|_| serial.status == Some(0));
         let mut waste = 0.0;
         for (command, parallel) in lone.into_iter().chain(clusters) {
-            let (answer, share) = self.launch(command, &format!("{flags} {parallel}"));
+            let (mut answer, share) = self.launch(command, &format!("{flags} {parallel}"));
+            if let Some(note) = note {
+                let notes =
+                    answer.report.split_off(answer.report.find("note: ").unwrap_or(answer.report.len()));
+                assert!(notes.contains(note) || parallel.contains("auto"), "{flags} {parallel}: {notes}");
+            }
             assert_eq!(answer, serial, "{flags} {parallel}");
             waste += share;
         }

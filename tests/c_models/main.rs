@@ -1,7 +1,10 @@
-//! C models, built by `rewarp cc`.
+//! C and C++ models, built by `rewarp cc`.
 #![cfg(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu"))]
 
 mod building;
+mod cxx;
+mod escapes;
+mod experiments;
 mod files;
 mod harness;
 mod interfaces;
@@ -9,3 +12,5 @@ mod memory;
 mod rollback;
 mod sharing;
 mod statistics;
+mod streams;
+mod versions;

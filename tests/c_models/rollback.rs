@@ -144,16 +144,18 @@ fn version_3_refuses_a_seed_that_its_streams_would_not_get() {
 }
 
 #[test]
-fn what_cannot_roll_back_is_a_fault_where_it_might_have_to() {
+fn what_cannot_roll_back_is_done_serially_or_is_a_fault() {
     let model = Model::build("faults.c", &[]);
-    for (flaw, cause) in [
-        ("stray", "segmentation fault"),
-        ("input", "it read a stream that another call had opened"),
-        ("scan", "it read a stream"),
+    for (flags, status, cause) in [
+        ("stray --wt 2", 1, "segmentation fault"),
+        ("input --wt 2", 0, "went on serially, since an event read a pipe"),
+        ("scan --wt 2", 0, "went on serially, since an event read a pipe"),
+        ("input --wt 2 --no-sharing", 1, "cannot roll back while nothing is watched"),
+        ("input --serial", 0, "digest"),
     ] {
-        assert!(model.run(&format!("--lp 2 --commit --flaw {flaw} --wt 2")).report.contains(cause));
+        let answer = model.run(&format!("--lp 2 --commit --flaw {flags}"));
+        assert!(answer.status == Some(status) && answer.report.contains(cause), "{flags}: {answer:?}");
     }
-    assert_eq!(model.run("--lp 2 --commit --flaw input --serial").status, Some(0));
 }
 
 #[test]

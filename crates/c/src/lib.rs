@@ -1,22 +1,25 @@
-//! The runtime of C models: ROOT-Sim's two interfaces, as one more [`rewarp::Model`].
+//! The runtime of C and C++ models, as one more [`rewarp::Model`].
 //!
 //! An LP's state is its heap. Instrumented code tells the runtime of other memory before it touches it: another LP's
 //! heap is then borrowed, and a global is a shared variable. `rewarp cc` links this library.
 #![cfg(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu"))]
 
-// Imports point left: system, random, heap, output, sharing, regions, handler, v2, v3, model, launch, ffi.
+// The core names no interface. Its imports point left:
+// system, random, heap, files, sharing, regions, measures, handler, agents, model, launch, ffi.
+mod agents;
 mod ffi;
+mod files;
 mod handler;
 mod heap;
 mod launch;
+mod measures;
 mod model;
-mod output;
 mod random;
 mod regions;
 mod sharing;
 mod system;
-mod v2;
-mod v3;
+
+mod interfaces;
 
 #[global_allocator]
 static ALLOCATOR: rewarp::memory::CacheAware = rewarp::memory::CacheAware;

@@ -104,7 +104,9 @@ pub fn with_c_runtime(rewarp: &str, has_mpi: bool) -> Command {
                 .is_ok_and(|status| status.success())
         );
     });
-    Command::new(rewarp)
+    let mut command = Command::new(rewarp);
+    command.env("XDG_CACHE_HOME", Path::new(rewarp).with_file_name("cache"));
+    command
 }
 
 fn again(mut command: Command, body: impl FnOnce()) -> Option<Output> {

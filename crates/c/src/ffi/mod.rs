@@ -1,4 +1,4 @@
-//! The functions that C calls. All other unsafe code of this crate is in `system` and `handler::guard`.
+//! The functions that C calls under every interface. All other unsafe code of the core is in `system` and `handler::guard`.
 //!
 //! An exported function trusts a model's pointers as far as C would. One that it may fault on is read or written
 //! outside `guard::with_call`, where a fault is still the model's.
@@ -6,7 +6,5 @@
 
 mod allocation;
 mod events;
-mod output;
-mod probes;
-mod v2;
-mod v3;
+mod files;
+pub mod probes;

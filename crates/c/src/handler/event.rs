@@ -20,6 +20,14 @@ pub struct State {
     pub region: Option<Box<Region>>,
 }
 
+impl State {
+    /// Whether an event needs no more after it than the question if the LP is done. A region must first tell its neighbours.
+    #[inline(always)]
+    pub fn is_plain(&self) -> bool {
+        self.region.is_none() && self.root != 0
+    }
+}
+
 impl Clone for State {
     #[inline(always)]
     fn clone(&self) -> Self {
@@ -40,7 +48,7 @@ pub enum Event {
         #[serde(with = "serde_bytes")]
         content: Box<[u8]>,
     },
-    /// An agent leaves. This variant and those below are only for version 2.
+    /// An agent leaves. This variant and those below are only for regions.
     Leave {
         kind: u32,
         agent: u64,

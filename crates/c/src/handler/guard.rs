@@ -25,12 +25,27 @@ const ESCAPED: isize = -1;
 const OVERRAN: isize = -2;
 const OVERFLOWED: isize = -3;
 
-/// Both versions' types are passed in the same registers. Only the low byte of an answer counts.
+/// The types of all interfaces are passed in the same registers. Only the low byte of an answer counts.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct Handlers {
     pub process: Option<unsafe extern "C" fn(u64, f64, u32, *mut u8, u32, usize)>,
     pub is_done: Option<unsafe extern "C" fn(u64, usize) -> u8>,
+    /// Gets an LP, a type, some content and its size when the event that has scheduled them commits.
+    pub on_commit: Option<unsafe extern "C" fn(u64, u32, *const u8, u32)>,
+}
+
+impl Handlers {
+    pub fn commit(&self, lp: u32, kind: u32, content: &[u8]) {
+        let mut aligned = vec![0_u128; content.len().div_ceil(size_of::<u128>())];
+        // SAFETY: there is room for the content, and the function is the model's own.
+        unsafe {
+            aligned.as_mut_ptr().cast::<u8>().copy_from(content.as_ptr(), content.len());
+            self.on_commit.inspect(|on_commit| {
+                on_commit(lp.into(), kind, aligned.as_ptr().cast(), content.len() as u32)
+            });
+        }
+    }
 }
 
 /// Runs on the model's stack: it takes the call, and an event's type, content and size.
@@ -44,6 +59,8 @@ struct Guard {
     call: AtomicPtr<Call<'static>>,
     content: Cell<*mut u8>,
     content_bytes: Cell<usize>,
+    /// The thread's `errno`, once it has a stack.
+    errno: Cell<*mut c_int>,
     ticks: AtomicU32,
     /// 1 once the thread has a stack, and 2 once it has a timer.
     readiness: Cell<u8>,
@@ -54,6 +71,8 @@ unsafe extern "C" {
     #[allow(improper_ctypes)]
     fn rewarp_enter(call: *mut Call<'static>, kind: u32, content: *mut u8, size: u32, entry: Entry) -> isize;
     fn rewarp_prepare_call(content_bytes: usize, is_watched: bool);
+    #[allow(improper_ctypes)]
+    fn rewarp_park_streams(call: *mut Call<'static>, kind: u32, content: *mut u8, size: u32);
     fn rewarp_note_ticks();
     fn rewarp_check_in();
     fn rewarp_end_call(how: c_int) -> !;
@@ -92,7 +111,10 @@ impl Guard {
         let current = ptr::from_mut(call).cast();
         self.set_call(current);
         // SAFETY: the thread has its stack, and `call` is not used here meanwhile.
-        let how = unsafe { rewarp_enter(current, kind, content, size as u32, entry) };
+        let how = unsafe {
+            self.errno.get().write(0);
+            rewarp_enter(current, kind, content, size as u32, entry)
+        };
         self.set_call(ptr::null_mut());
         if how != RETURNED {
             return Err(explain(call, how));
@@ -113,11 +135,12 @@ unsafe extern "C" fn enter<const PROCESSES: bool, const ASKS: bool>(
 ) {
     // SAFETY: the call is the current one, and the functions are the model's own.
     unsafe {
-        let (lp, Handlers { process, is_done }) = ((*call).lp().into(), (*call).program.handlers);
+        let (lp, Handlers { process, is_done, .. }) =
+            ((*call).lp().into(), (*call).program.interface.handlers);
         if let Some(process) = process.filter(|_| PROCESSES) {
             process(lp, (*call).now, kind, content, size, (*call).state.root);
         }
-        if ASKS && (*call).may_change_answer() && !(PROCESSES && (*call).state.region.is_some()) {
+        if ASKS && (*call).may_change_answer() && (!PROCESSES || (*call).state.is_plain()) {
             let answer = is_done.is_some_and(|is_done| is_done(lp, (*call).state.root) != 0);
             (*call).state.is_done = answer;
         }
@@ -139,13 +162,14 @@ fn explain(call: &mut Call, how: isize) -> Box<Exit> {
         _ if how == libc::SIGFPE as isize => "it divided by zero, or a division overflowed",
         // The compiler puts a trap where it can tell that an access must fail.
         _ if how == libc::SIGILL as isize => "it reached a trap or an illegal instruction",
+        _ if how == libc::SIGABRT as isize => "it called abort()",
         _ => SEGMENTATION_FAULT,
     };
     Exit::Fault(cause.into()).into()
 }
 
 /// The handler is given the first `size` bytes of `content`. The others must be zeros. If it `asks`, this is also
-/// [`update_is_done`], unless the LP then has a region, whose neighbours must be told first.
+/// [`update_is_done`], if the LP's state is then [plain](super::State::is_plain).
 #[inline(always)]
 pub fn process(call: &mut Call, kind: u32, content: &[u8], size: usize, asks: bool) -> Ending {
     let (guard, count) = (guard(), (content.len() + MARGIN).div_ceil(size_of::<__m128i>()));
@@ -168,8 +192,16 @@ pub fn update_is_done(call: &mut Call) -> Ending {
     guard().invoke(call, 0, ptr::null_mut(), 0, enter::<false, true>)
 }
 
+/// Notes how far the call has read its streams, so that a later one can go on from there.
+pub fn park_streams(call: &mut Call) -> Ending {
+    match probes().has_streams.get() {
+        true => guard().invoke(call, 0, ptr::null_mut(), 0, rewarp_park_streams),
+        false => Ok(()),
+    }
+}
+
 /// Runs a function of the runtime for the model, with the running event if there is one. If it fails, so does the
-/// event, and outside any the process. The caller must hold nothing that needs dropping.
+/// event, and outside any the process. The caller must hold nothing that needs dropping. An event's `errno` is left as it was.
 #[inline(always)]
 pub fn with_call<T>(act: impl FnOnce(Option<&mut Call>) -> Outcome<T>) -> T {
     let guard = guard();
@@ -185,9 +217,10 @@ pub fn with_call<T>(act: impl FnOnce(Option<&mut Call>) -> Outcome<T>) -> T {
             rewarp_check_in();
         }
         guard.set_call(ptr::null_mut());
-        let call = &mut *current;
+        let (call, errno) = (&mut *current, guard.errno.get().read());
         call.exit = Some(match panic::catch_unwind(AssertUnwindSafe(|| act(Some(&mut *call)))) {
             Ok(Ok(result)) => {
+                guard.errno.get().write(errno);
                 guard.set_call(current);
                 return result;
             }
@@ -206,7 +239,7 @@ pub fn in_handler<T>(name: &str, act: impl FnOnce(&mut Call) -> Outcome<T>) -> T
 
 #[cold]
 fn fail_outside(cause: &str) -> ! {
-    crate::output::preamble::release();
+    crate::files::preamble::release();
     eprintln!("error: the model failed outside its handlers: {cause}");
     std::process::exit(1)
 }

@@ -2,6 +2,8 @@
 
 mod event;
 pub mod guard;
+mod interface;
+mod unwatched;
 
 use std::any::Any;
 use std::sync::atomic::AtomicBool;
@@ -9,13 +11,12 @@ use std::sync::atomic::AtomicBool;
 use rewarp::{LpId, Rng, Time};
 
 use crate::heap::{Place, arena};
-use crate::regions::Setting;
+use crate::measures::Measure;
 use crate::sharing::{self, Memory, Shared};
 use crate::system::probes::{Access, SHORT};
-use crate::system::stdio::OpenedStreams;
 use crate::system::{Outcome, Probed, SEGMENTATION_FAULT};
 pub use event::{Event, INLINE, State};
-use guard::Handlers;
+pub use interface::{InitEvent, Interface};
 
 /// A speculative event that wants a larger block has more likely got its size wrong.
 const SUSPICIOUS_BYTES: usize = 256 << 20;
@@ -55,8 +56,6 @@ pub struct Call<'a> {
     pub phase: Phase,
     /// Set by a function of the runtime as it leaves the model's code.
     pub exit: Option<Box<Exit>>,
-    /// The streams that this call has opened for itself.
-    pub opened: &'a mut OpenedStreams,
 }
 
 impl Call<'_> {
@@ -74,13 +73,22 @@ impl Call<'_> {
     /// Whether the model should be asked if this LP is done.
     #[inline(always)]
     fn may_change_answer(&self) -> bool {
-        !(self.state.is_done && self.program.stays_done) && (self.state.root != 0 || self.program.is_v3())
+        !(self.state.is_done && self.program.interface.stays_done)
     }
 
     /// Asks the model whether this LP is done.
     #[inline(never)]
     pub fn update_is_done(&mut self) -> Ending {
-        guard::update_is_done(self)
+        let may_crash = self.state.root == 0 && self.program.interface.expects_states;
+        match guard::update_is_done(self) {
+            Err(exit) if may_crash && matches!(*exit, Exit::Fault(_)) => Ok(()),
+            outcome => outcome,
+        }
+    }
+
+    /// Whether this call may be undone, and made again.
+    pub fn may_repeat(&self) -> bool {
+        self.phase == Phase::Event && !self.program.is_in_order
     }
 
     /// Gives the address at which this event must use some memory.
@@ -154,27 +162,21 @@ impl Call<'_> {
 
 /// All that is fixed for a run.
 pub struct Program {
-    pub handlers: Handlers,
-    /// `None` for version 3.
-    pub v2: Option<Setting>,
-    /// Whether an LP that has been done stays so.
-    pub stays_done: bool,
+    pub interface: Interface,
     /// Whether the program is instrumented, and allowed to share.
     pub may_share: bool,
     /// Whether no event is ever run again.
     pub is_in_order: bool,
     pub is_check: bool,
+    pub has_snapshots: bool,
     /// Whether this process has the final states. On a cluster only one does.
     pub has_finished: AtomicBool,
     pub memory: Memory,
     /// What the program printed while it read its flags.
     pub preamble: Vec<u8>,
-}
-
-impl Program {
-    pub fn is_v3(&self) -> bool {
-        self.v2.is_none()
-    }
+    /// The least delay of an event for another LP.
+    pub lookahead: Time,
+    pub measures: Vec<Measure>,
 }
 
 /// What a call needs of the engine. The defaults are for after the run, when nothing more can happen.
@@ -189,6 +191,9 @@ pub trait Engine {
     fn send_short(&mut self, _to: LpId, _time: Time, _kind: u32, _size: u8, _first: u64, _second: u64) {}
 
     fn stop(&mut self) {}
+
+    /// Adds to a statistic that the model has [declared](crate::measures::declare).
+    fn add(&mut self, _statistic: u32, _value: f64) {}
 
     fn may_give_way(&self) -> bool {
         false

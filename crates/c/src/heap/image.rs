@@ -7,10 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::map::{GRANULE, Map};
 use super::space::Space;
-use crate::system::IMAGE;
-
-/// Where the system puts stacks, libraries and the C library's heap, anew in each process.
-const RANDOMIZED: Range<usize> = 0x5500_0000_0000..0x8000_0000_0000;
+use crate::system::{IMAGE, ThisBuild, foreign};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Image {
@@ -18,6 +15,16 @@ pub struct Image {
     /// The map's spans, one after another.
     #[serde(with = "serde_bytes")]
     bytes: Vec<u8>,
+}
+
+/// What an image points to outside the heaps. Format 1 has the first two.
+#[derive(Serialize, Deserialize)]
+pub enum Origin {
+    Any,
+    /// Code or globals.
+    Build(ThisBuild),
+    /// These [foreign] mappings.
+    Process(Option<ThisBuild>, Vec<Range<usize>>, foreign::Anchors),
 }
 
 impl Image {
@@ -86,11 +93,29 @@ impl Image {
         self.pieces().map(|(start, bytes)| hash(&self.map, start, bytes)).fold(0, u64::wrapping_add)
     }
 
-    pub fn points_into_program(&self) -> bool {
-        let whole = IMAGE.whole.clone();
-        let may_point =
-            self.bytes.as_chunks().0.iter().any(|word| whole.contains(&usize::from_le_bytes(*word)));
-        may_point && self.words().any(|(_, word)| whole.contains(&word))
+    pub fn origin(&self) -> Origin {
+        let (whole, mut mappings, mut build) = (IMAGE.whole.clone(), Vec::new(), None);
+        let may_point = |word| whole.contains(&word) || foreign::mapping_around(word).is_some();
+        if self.bytes.as_chunks().0.iter().any(|word| may_point(usize::from_le_bytes(*word))) {
+            for (_, word) in self.words() {
+                build = build.or(whole.contains(&word).then_some(ThisBuild));
+                let mapping = foreign::mapping_around(word).filter(|mapping| !mappings.contains(mapping));
+                mappings.extend(mapping);
+            }
+        }
+        match (build, mappings.is_empty()) {
+            (None, true) => Origin::Any,
+            (Some(build), true) => Origin::Build(build),
+            (build, false) => Origin::Process(build, mappings, *foreign::ANCHORS),
+        }
+    }
+
+    /// Fits an image that has come from another rank or a snapshot to this process.
+    pub fn adopt(&mut self, origin: Origin) {
+        if let Origin::Process(_, mappings, anchors) = origin {
+            foreign::adopt(mappings);
+            foreign::relocate(&mut self.bytes, &anchors);
+        }
     }
 
     /// Checks an image that has come from another rank or a snapshot.
@@ -120,7 +145,7 @@ pub fn hash(map: &Map, start: usize, bytes: &[u8]) -> u64 {
     };
     let program = IMAGE.whole.clone();
     let term = |(offset, word)| {
-        let is_foreign = program.contains(&word) || RANDOMIZED.contains(&word);
+        let is_foreign = program.contains(&word) || foreign::mapping_around(word).is_some();
         fold(fold(if is_foreign { 1 } else { word as u64 }, offset as u64), 0)
     };
     words(map, start, bytes).map(term).fold(0, u64::wrapping_add)

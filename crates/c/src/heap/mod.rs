@@ -17,8 +17,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::system::{ThisBuild, refuse};
-use image::Image;
+use crate::system::refuse;
+use image::{Image, Origin};
 use map::Map;
 pub use map::{FIRST, PAGE};
 use resident::Large;
@@ -223,15 +223,14 @@ impl std::fmt::Debug for Heap {
 
 impl Serialize for Heap {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        self.with_image(|image| {
-            (self.place.lp, image.points_into_program().then_some(ThisBuild), image).serialize(serializer)
-        })
+        self.with_image(|image| (self.place.lp, image.origin(), image).serialize(serializer))
     }
 }
 
 impl<'de> Deserialize<'de> for Heap {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let (lp, _, image): (u32, Option<ThisBuild>, Image) = Deserialize::deserialize(deserializer)?;
+        let (lp, origin, mut image): (u32, Origin, Image) = Deserialize::deserialize(deserializer)?;
+        image.adopt(origin);
         let space = Space::latest().expect("a run has its space");
         image.check(space, lp).map_err(refuse)?;
         Ok(Self::of_image(space.place(lp), image))

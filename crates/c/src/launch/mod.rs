@@ -1,127 +1,167 @@
-//! Runs a C program through Rewarp's command line, with the flags of either version.
+//! Runs a C program through Rewarp's command line.
 
-pub mod v2_flags;
-pub mod v2_options;
-pub mod v3;
+mod flags;
 
 use std::ffi::OsString;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use rewarp::Mode;
-use rewarp::cli::clap::{self, ArgMatches, Args, Command, FromArgMatches};
+use rewarp::cli::clap::{self, Args};
 use rewarp::cli::{self, Either};
 
-use crate::handler::Program;
-use crate::handler::guard::Handlers;
+use crate::files::{outputs, preamble};
+use crate::handler::{Interface, Program};
 use crate::heap::Space;
+use crate::measures::Measure;
 use crate::model::CModel;
-use crate::output::{self, preamble};
-use crate::regions::Setting;
 use crate::sharing::{GlobalMemory, Memory, SharingReport};
-use crate::system::{IMAGE, Outcome, REFUSAL, lock, stdio};
+use crate::system::arguments::{FLAGS, flag};
+use crate::system::{IMAGE, Outcome, REFUSAL, image, lock, stdio};
+use flags::{Flags, RunFlags};
 
-/// What a program has declared, once it has read its flags.
-pub struct ModelSpec {
-    pub lps: u32,
-    pub handlers: Handlers,
-    pub v2: Option<Setting>,
-    pub stays_done: bool,
+const NOT_FIRST: &str = "an experiment starts the program anew for each run, so it must be its first run";
+
+static HAS_LAUNCHED: AtomicBool = AtomicBool::new(false);
+static IS_RESUMING: AtomicBool = AtomicBool::new(false);
+static IS_MEMORY_WHOLE: AtomicBool = AtomicBool::new(true);
+
+/// How an interface takes Rewarp's flags.
+pub struct Launcher {
+    /// Gives a command, from the program's name and some flags.
+    pub example: fn(&str, &str) -> String,
 }
 
-/// A model's flags, and what its launch must know of Rewarp's, wherever they were given.
-struct Flags<F> {
-    own: F,
-    is_serial: bool,
-    is_json: bool,
-    has_snapshots: bool,
+impl Launcher {
+    /// `describe` gives the number of LPs too. This gives the exit status, or after an experiment exits with it, since no one run
+    /// is in memory.
+    pub fn launch<F: Args>(
+        &self,
+        mut arguments: Vec<OsString>,
+        describe: impl FnOnce(F) -> Outcome<(u32, Interface)>,
+    ) -> u8 {
+        let may_share =
+            arguments.extract_if(1.., |argument| argument == "--no-sharing").count() == 0 && IMAGE.sites > 0;
+        let is_check = arguments.get(1).is_some_and(|verb| verb == "check");
+        let is_first = !HAS_LAUNCHED.swap(true, Relaxed);
+        image::note_interrupt();
+
+        let (mut launched, mut describe, mut is_json, mut is_experiment) =
+            (None, Some(describe), false, false);
+        let command_line =
+            cli::Program::new(arguments).report_to_stderr().auto_cold_share().examples(self.example);
+        let status = command_line.run_knowing(|flags: Flags<F>, is_one_of_many| {
+            (is_json, is_experiment) = (flags.run.is_json, is_one_of_many);
+            if is_experiment && !is_first {
+                return Err(NOT_FIRST.into());
+            }
+            IS_RESUMING.store(flags.run.is_resumed, Relaxed);
+            let describe = describe.take().ok_or("a process can hold only one run of a C model")?;
+            let ((lps, interface), preamble) = preamble::gather(|| describe(flags.own))?;
+            let program = prepare(lps, interface, preamble, may_share, is_check, &flags.run)?;
+            let program: &Program = launched.insert(&*Box::leak(Box::new(program)));
+            IS_MEMORY_WHOLE.store(false, Relaxed);
+            // What the program has printed by itself comes first.
+            stdio::flush_all();
+            Ok::<_, String>(match may_share && !program.is_in_order {
+                true => Either::Left(CModel::<true>::new(program, !is_experiment)?),
+                false => Either::Right(CModel::<false>::new(program, !is_experiment)?),
+            })
+        });
+        IS_RESUMING.store(false, Relaxed);
+        if let Some(program) = launched {
+            conclude(program, status, is_json, is_experiment);
+        }
+        lock(&REFUSAL).take().into_iter().for_each(|why| eprintln!("note: {why}"));
+        let status = outputs::finish().map_or_else(
+            |why| {
+                eprintln!("error: {why}");
+                status.max(1)
+            },
+            |()| status,
+        );
+        if is_experiment { std::process::exit(status.into()) } else { status }
+    }
+
+    /// Gives the exit status. On a cluster all ranks agree first, and only the root prints.
+    pub fn refuse(&self, why: String) -> u8 {
+        #[derive(Args)]
+        struct NoFlags {}
+        self.launch(std::env::args_os().take(1).collect(), |NoFlags {}| Err(why))
+    }
 }
 
-impl<F: Args> Args for Flags<F> {
-    fn augment_args(command: Command) -> Command {
-        F::augment_args(command)
-    }
-
-    fn augment_args_for_update(command: Command) -> Command {
-        F::augment_args_for_update(command)
-    }
-}
-
-impl<F: Args> FromArgMatches for Flags<F> {
-    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        Ok(Self {
-            own: F::from_arg_matches(matches)?,
-            is_serial: matches.get_one("run.mode") == Some(&Mode::Serial),
-            is_json: matches.get_flag("run.json"),
-            has_snapshots: matches.contains_id("run.snapshot") || matches.contains_id("run.resume"),
-        })
-    }
-
-    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
-        Self::from_arg_matches(matches).map(|flags| *self = flags)
-    }
-}
-
-/// Gives the exit status.
-pub fn launch<F: Args>(mut arguments: Vec<OsString>, describe: impl FnOnce(F) -> Outcome<ModelSpec>) -> u8 {
-    let may_share =
-        arguments.extract_if(1.., |argument| argument == "--no-sharing").count() == 0 && IMAGE.sites > 0;
-    let is_check = arguments.get(1).is_some_and(|verb| verb == "check");
-
-    let (mut launched, mut describe, mut is_json) = (None, Some(describe), false);
-    let status = cli::Program::new(arguments).report_to_stderr().auto_cold_share().run(|flags: Flags<F>| {
+fn prepare(
+    lps: u32,
+    interface: Interface,
+    preamble: Vec<u8>,
+    may_share: bool,
+    is_check: bool,
+    flags: &RunFlags,
+) -> Outcome<Program> {
+    let lookahead = image::declared_lookahead();
+    let memory = Memory {
+        space: Space::reserve(lps)?,
+        globals: GlobalMemory::new()?,
+        epochs: Default::default(),
+        may_borrow: lookahead == 0.0 || is_check,
+        classifier: Default::default(),
+        report: SharingReport::new(is_check),
+    };
+    Ok(Program {
+        interface,
+        may_share,
         // A snapshot needs the globals in the engine's hands, and must open in any mode.
-        let is_in_order = flags.is_serial && !(is_check || flags.has_snapshots);
-        is_json = flags.is_json;
-        let describe = describe.take().ok_or("a process can hold only one run of a C model")?;
-        let (ModelSpec { lps, handlers, v2, stays_done }, preamble) =
-            preamble::gather(|| describe(flags.own))?;
-        let (space, globals, report) =
-            (Space::reserve(lps)?, GlobalMemory::new()?, SharingReport::new(is_check));
-        let memory =
-            Memory { space, globals, epochs: Default::default(), classifier: Default::default(), report };
-        let program = Program {
-            handlers,
-            v2,
-            stays_done,
-            may_share,
-            is_in_order,
-            is_check,
-            has_finished: false.into(),
-            memory,
-            preamble,
-        };
-        let program: &Program = launched.insert(&*Box::leak(Box::new(program)));
-        let shares = may_share && !is_in_order;
-        // What the program has printed by itself comes first.
-        stdio::flush_all();
-        Ok::<_, String>(if shares {
-            Either::Left(CModel::<true>::new(program))
-        } else {
-            Either::Right(CModel::<false>::new(program))
-        })
-    });
-    launched.inspect(|program| program.memory.begin_epoch(None));
-    if let Some(program) = launched.filter(|_| is_check && status != 2) {
-        let text = program.memory.report.text(may_share);
+        is_in_order: flags.is_serial && !(is_check || flags.has_snapshots),
+        is_check,
+        has_snapshots: flags.has_snapshots,
+        has_finished: false.into(),
+        memory,
+        preamble,
+        lookahead,
+        measures: Measure::find_all(&flags.measures)?,
+    })
+}
+
+/// Says what only the runtime knows of a run, and hands the memory back to the program.
+fn conclude(program: &Program, status: u8, is_json: bool, is_experiment: bool) {
+    program.memory.begin_epoch(None);
+    if program.is_check && status != 2 {
+        let text = program.memory.report.text(program.may_share);
         if is_json { eprint!("{text}") } else { print!("{text}") }
     }
-    // On the other ranks, whatever the program goes on to print would be of stale memory.
-    if status == 0 && launched.is_some_and(|program| !program.has_finished.load(Relaxed)) {
-        stdio::silence();
+    if let Some(deed) = &lock(&program.memory.classifier).unwatched {
+        eprintln!("note: the run went on serially, since an event {deed}");
     }
-    lock(&REFUSAL).take().into_iter().for_each(|why| eprintln!("note: {why}"));
-    match output::finish() {
-        Err(why) => {
-            eprintln!("error: {why}");
-            status.max(1)
-        }
-        Ok(()) => status,
+    let is_whole = program.has_finished.load(Relaxed) && !is_experiment && !(program.is_check && status != 0);
+    IS_MEMORY_WHOLE.store(is_whole, Relaxed);
+    // On the other ranks, whatever the program goes on to print would be of stale memory.
+    if status == 0 && !is_whole {
+        let _ = outputs::close();
+        stdio::silence();
     }
 }
 
-/// Gives the exit status. On a cluster all ranks agree first, and only the root prints.
-pub fn refuse_arguments(why: String) -> u8 {
-    #[derive(Args)]
-    struct NoFlags {}
-    launch(std::env::args_os().take(1).collect(), |NoFlags {}| Err(why))
+pub fn is_memory_whole() -> bool {
+    IS_MEMORY_WHOLE.load(Relaxed)
+}
+
+/// Before any launch, this looks at the arguments themselves.
+pub fn will_resume() -> bool {
+    match HAS_LAUNCHED.load(Relaxed) {
+        true => IS_RESUMING.load(Relaxed),
+        false => [std::env::args_os().collect(), FLAGS.clone().unwrap_or_default()]
+            .iter()
+            .any(|arguments| flag(arguments, "--resume").is_some()),
+    }
+}
+
+/// Refuses a program with a file whose constants are those of another version of ROOT-Sim.
+pub fn require_version(version: u8) -> Outcome {
+    match IMAGE.sources.iter().find(|source| source.has_constants && source.version != version) {
+        None => Ok(()),
+        Some(source) => Err(format!(
+            "this model is for version {version} of ROOT-Sim, but one of its files was compiled for version {}; \
+             compile all with -DROOTSIM_API={version}",
+            source.version
+        )),
+    }
 }

@@ -4,11 +4,11 @@ use rewarp::front_ends::Update;
 use rewarp::{Context, FinishContext, LpId, Time};
 
 use super::CModel;
+use super::commits::Commits;
 use crate::handler::{Engine, Event};
 use crate::heap::Heap;
 use crate::sharing::{CellVariables, EventKey, Shared};
 use crate::system::probes::probes;
-use crate::v3;
 
 pub struct Running<'r, 'a, const SHARES: bool> {
     pub cx: &'r mut Context<'a, CModel<SHARES>>,
@@ -29,12 +29,16 @@ impl<const SHARES: bool> Engine for Running<'_, '_, SHARES> {
     }
 
     fn send_short(&mut self, to: LpId, time: Time, kind: u32, size: u8, first: u64, second: u64) {
-        let priority = if self.model.program.is_v3() { v3::priority(kind, size.into()) } else { 0 };
+        let priority = self.model.program.interface.priority(kind, size.into());
         self.cx.send_with(to, time, priority, || Event::Short { kind, size, content: [first, second] });
     }
 
     fn stop(&mut self) {
         self.cx.stop();
+    }
+
+    fn add(&mut self, statistic: u32, value: f64) {
+        self.model.statistics.add(statistic, value, self.cx);
     }
 
     fn may_give_way(&self) -> bool {
@@ -88,6 +92,7 @@ impl<const SHARES: bool> Shared for Running<'_, '_, SHARES> {
 
 pub struct Finishing<'r> {
     pub cx: &'r mut FinishContext,
+    pub commits: &'r Commits,
 }
 
 impl Engine for Finishing<'_> {
@@ -96,6 +101,6 @@ impl Engine for Finishing<'_> {
     }
 
     fn defer(&mut self, note: Vec<u8>) {
-        crate::output::perform(&note);
+        self.commits.perform(&note);
     }
 }

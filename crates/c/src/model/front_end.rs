@@ -4,10 +4,10 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rewarp::front_ends::{FrontEnd, Update, Variables};
 
-use super::CModel;
+use super::{CModel, saved};
+use crate::files::outputs;
 use crate::sharing::{self, Classifier, Terms};
-use crate::system::lock;
-use crate::v3;
+use crate::system::{image, lock, stdio};
 
 impl<const SHARES: bool> FrontEnd for CModel<SHARES> {
     fn begin_run(&self, ranks: usize) {
@@ -16,6 +16,7 @@ impl<const SHARES: bool> FrontEnd for CModel<SHARES> {
         *lock(&memory.classifier) = Classifier::default();
         memory.space.expect_copies(false);
         memory.begin_epoch(None);
+        image::restore_interrupt();
     }
 
     fn begin_epoch(&self, is_parallel: bool, terms: &[u8], variables: &Variables) -> bool {
@@ -31,7 +32,8 @@ impl<const SHARES: bool> FrontEnd for CModel<SHARES> {
                 false => is_parallel.then(|| serde_json::from_slice(terms).unwrap_or_default()),
             });
         }
-        let has_agents = self.program.v2.as_ref().is_some_and(|setting| setting.agents.is_some());
+        let has_agents =
+            self.program.interface.regions.as_ref().is_some_and(|setting| setting.agents.is_some());
         is_parallel && !has_agents && memory.space.is_tiny()
     }
 
@@ -40,10 +42,12 @@ impl<const SHARES: bool> FrontEnd for CModel<SHARES> {
     }
 
     fn end_epoch(&self, request: Option<&[u8]>, committed: u64, variables: &mut Variables) -> Vec<u8> {
+        self.program.memory.report.find_escapes(&self.program.memory.globals);
         let (Some(cells), memory) = (&self.variables, &self.program.memory) else { return Vec::new() };
         let (globals, epoch, mut classifier) =
             (&memory.globals, memory.epochs.latest(), lock(&memory.classifier));
-        if epoch.is_watched {
+        // A callback is not watched, and may have changed any global.
+        if epoch.is_watched && self.program.interface.handlers.on_commit.is_none() {
             epoch
                 .terms
                 .written
@@ -61,6 +65,52 @@ impl<const SHARES: bool> FrontEnd for CModel<SHARES> {
         }
         serde_json::to_vec(&classifier.terms).expect("they are plain data")
     }
+
+    fn needs_serial(&self) -> bool {
+        lock(&self.program.memory.classifier).unwatched.is_some()
+    }
+
+    fn has_started(&self, variables: &mut Variables) -> Result<(), String> {
+        let globals = &self.program.memory.globals;
+        match &self.variables {
+            Some(cells) => cells.load(globals, variables),
+            None if self.program.is_check => globals.load(std::iter::empty()),
+            None => {}
+        }
+        if let (Some(cells), Some(saved)) = (&self.variables, &*lock(&self.resumed)) {
+            lock(&self.program.memory.classifier).unwatched.clone_from(&saved.unwatched);
+            globals.relocate(&saved.anchors);
+            cells.store(globals, 0..usize::MAX, variables, drop);
+        }
+        outputs::start()?;
+        self.commits.release_callbacks();
+        Ok(())
+    }
+
+    fn take_output(&self) -> Vec<u8> {
+        self.commits.take_printed()
+    }
+
+    fn save(&self) -> Result<String, String> {
+        saved::save(lock(&self.program.memory.classifier).unwatched.clone())
+    }
+
+    fn resume(&self, saved: &str) -> Result<(), String> {
+        saved::resume(saved).map(|saved| *lock(&self.resumed) = Some(saved))
+    }
+
+    fn may_borrow(&self) -> bool {
+        self.program.memory.may_borrow
+    }
+
+    fn has_results(&self) -> bool {
+        !self.program.measures.is_empty()
+    }
+
+    fn advice(&self, is_fault: bool) -> Option<String> {
+        self.program.memory.report.find_escapes(&self.program.memory.globals);
+        self.program.memory.report.advice(is_fault)
+    }
 }
 
 impl<const SHARES: bool> CModel<SHARES> {
@@ -68,6 +118,9 @@ impl<const SHARES: bool> CModel<SHARES> {
     pub(super) fn begin_building(&self) {
         self.program.memory.globals.reset();
         self.program.memory.report.start_run();
-        v3::reset();
+        self.commits.hold_callbacks();
+        image::join_thread_locals();
+        stdio::rewind_streams();
+        (self.program.interface.reset)();
     }
 }

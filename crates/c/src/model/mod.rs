@@ -1,37 +1,56 @@
 //! A C program as a model. Snapshots store the name `CModel`, so the type must not be renamed.
 
+mod commits;
 mod engine;
 mod front_end;
+mod saved;
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rewarp::front_ends::FrontEnd;
 use rewarp::sharing::Globals;
-use rewarp::{Context, FinishContext, LpId, Model, Rng};
+use rewarp::{Context, FinishContext, Lookahead, LpId, Model, Rng};
 use serde::Serialize;
 
-use crate::handler::{Call, Ending, Event, Exit, Phase, Program, State, guard};
+use crate::agents;
+use crate::handler::{Call, Ending, Event, Exit, InitEvent, Phase, Program, State, guard};
 use crate::heap::Heap;
-use crate::sharing::{CellVariables, RunningEvent};
-use crate::system::lock;
-use crate::{output, v2, v3};
+use crate::measures::{Measure, Results, Statistics};
+use crate::sharing::{self, CellVariables, RunningEvent};
+use crate::system::{Outcome, lock};
+use commits::Commits;
 use engine::{Finishing, Running};
 
 /// Unless it `SHARES`, code simply runs on memory as it is. That is right for a model that shares nothing, and for any
 /// in a serial run.
 pub struct CModel<const SHARES: bool> {
     program: &'static Program,
+    globals: Globals,
     variables: Option<CellVariables>,
+    statistics: Statistics,
+    commits: Commits,
+    /// What a snapshot that is being resumed has beside the memory.
+    resumed: Mutex<Option<saved::Saved>>,
     has_other_ranks: AtomicBool,
     /// What each LP has given to `SetState`, while LPs are being finished.
     roots: Mutex<Vec<usize>>,
 }
 
 impl<const SHARES: bool> CModel<SHARES> {
-    pub fn new(program: &'static Program) -> Self {
-        let variables = SHARES.then(|| CellVariables::new(&program.memory.globals));
-        Self { program, variables, has_other_ranks: false.into(), roots: Mutex::default() }
+    pub fn new(program: &'static Program, writes_files: bool) -> Outcome<Self> {
+        // A serial run does without the shared variables, and must have the same digest.
+        let mut globals = Globals::new().undigested();
+        Ok(Self {
+            program,
+            variables: SHARES.then(|| CellVariables::new(&program.memory.globals, &mut globals)),
+            statistics: Statistics::new(&mut globals)?,
+            globals,
+            commits: Commits::new(program.interface.handlers, writes_files),
+            resumed: Mutex::default(),
+            has_other_ranks: false.into(),
+            roots: Mutex::default(),
+        })
     }
 
     #[inline(always)]
@@ -44,10 +63,13 @@ impl<const SHARES: bool> CModel<SHARES> {
     ) {
         let (program, now, rng) = (self.program, cx.now(), cx.rng().clone());
         let running = RunningEvent::begin(&program.memory, &mut state.heap, SHARES, cx.event_key());
-        let (engine, opened) = (&mut Running { cx, model: self }, &mut Default::default());
+        let engine = &mut Running { cx, model: self };
         let (outcome, rng) = {
-            let call = &mut Call { program, engine, state, rng, now, phase, exit: None, opened };
-            (act(call), call.rng.clone())
+            let call = &mut Call { program, engine, state, rng, now, phase, exit: None };
+            let outcome = act(call).and_then(|()| {
+                if SHARES && running.has_shared() { guard::park_streams(call) } else { Ok(()) }
+            });
+            (outcome, call.rng.clone())
         };
         *engine.cx.rng() = rng;
         match outcome {
@@ -66,18 +88,21 @@ impl<const SHARES: bool> CModel<SHARES> {
         }
     }
 
-    /// With all heaps in place, puts the globals there too, and runs any `LP_FINI`.
+    /// With all heaps in place, puts the globals there too, and runs any events that finish the LPs.
     fn finalise(&self, cx: &mut FinishContext) {
         let (program, memory) = (self.program, &self.program.memory);
         program.has_finished.store(true, Relaxed);
         memory.begin_epoch(None);
         self.variables.as_ref().inspect(|variables| variables.load_finals(&memory.globals, cx.globals()));
+        let Some(kind) = program.interface.finish else { return };
         for (lp, root) in (0..).zip(std::mem::take(&mut *lock(&self.roots))) {
-            let (state, engine) = (&mut State { root, ..self.blank(lp) }, &mut Finishing { cx });
+            let (state, engine) =
+                (&mut State { root, ..self.blank(lp) }, &mut Finishing { cx, commits: &self.commits });
             let (rng, now, phase) = (Rng::new(0, lp.into()), 0.0, Phase::Finish);
-            let opened = &mut Default::default();
-            let mut call = Call { program, engine, state, rng, now, phase, exit: None, opened };
-            match call.process(v3::LP_FINI, &[]).map_err(|exit| *exit) {
+            let mut call = Call { program, engine, state, rng, now, phase, exit: None };
+            let outcome = call.process(kind, &[]).and_then(|()| guard::park_streams(&mut call));
+            sharing::end_call();
+            match outcome.map_err(|exit| *exit) {
                 Ok(()) | Err(Exit::Overrun) => {}
                 Err(Exit::Fault(cause)) => return cx.fail(lp as LpId, cause),
                 Err(Exit::Unwind(payload)) => std::panic::resume_unwind(payload),
@@ -101,7 +126,7 @@ impl<const SHARES: bool> CModel<SHARES> {
 impl<const SHARES: bool> Model for CModel<SHARES> {
     type State = State;
     type Event = Event;
-    type Results = ();
+    type Results = Results;
 
     const BORROWS: bool = SHARES;
     const VISITS: bool = false;
@@ -119,9 +144,9 @@ impl<const SHARES: bool> Model for CModel<SHARES> {
             self.swap_out(lp - 1);
         }
         state.heap.put_in_place();
-        self.run(&mut state, Phase::Init, cx, |call| match call.program.is_v3() {
-            true => call.process(v3::LP_INIT, &[]).and_then(|()| call.update_is_done()),
-            false => v2::init(call),
+        self.run(&mut state, Phase::Init, cx, |call| {
+            let InitEvent { kind, content, size } = &call.program.interface.init;
+            guard::process(call, *kind, content, *size, false).and_then(|()| agents::conclude(call))
         });
         if cx.id() + 1 == cx.lps() {
             self.program.memory.space.discard_unowned();
@@ -146,21 +171,36 @@ impl<const SHARES: bool> Model for CModel<SHARES> {
                         size.into(),
                         true,
                     )?;
-                    if call.state.region.is_none() { Ok(()) } else { v2::conclude(call) }
+                    if call.state.is_plain() { Ok(()) } else { agents::conclude(call) }
                 }
-                _ => v2::handle(call, event, sender),
+                _ => agents::handle(call, event, sender),
             },
         );
     }
 
-    fn finish(&self, state: &State, (): &mut (), cx: &mut FinishContext) {
-        // The final state stays in memory, for `LP_FINI` and the rest of `main`.
-        state.heap.leave_in_place();
-        self.swap_out(cx.id() as u32);
-        lock(&self.roots).extend(self.program.is_v3().then_some(state.root));
-        if cx.id() + 1 == self.lps() {
-            self.finalise(cx);
+    fn finish(&self, state: &State, results: &mut Results, cx: &mut FinishContext) {
+        let is_last = cx.id() + 1 == self.lps();
+        if !cx.is_sample() {
+            // The final state stays in memory, for the events that finish the LPs and for the rest of `main`.
+            state.heap.leave_in_place();
+            self.swap_out(cx.id() as u32);
+            lock(&self.roots).extend(self.program.interface.finish.map(|_| state.root));
+            if is_last {
+                self.finalise(cx);
+            }
         }
+        if is_last {
+            results.extend(self.program.measures.iter().map(Measure::read));
+        }
+    }
+
+    fn lookahead(&self, _: LpId) -> Lookahead {
+        Lookahead::new(self.program.lookahead)
+    }
+
+    #[inline(always)]
+    fn reads_shared(&self, _: &Event) -> bool {
+        SHARES && (self.program.memory.may_borrow || self.program.memory.epochs.has_shared())
     }
 
     fn is_done(&self, _: LpId, state: &State) -> bool {
@@ -170,19 +210,19 @@ impl<const SHARES: bool> Model for CModel<SHARES> {
     #[inline(always)]
     fn priority(&self, event: &Event) -> i32 {
         match event {
-            Event::Model { kind, content } if self.program.is_v3() => v3::priority(*kind, content.len()),
-            &Event::Short { kind, size, .. } if self.program.is_v3() => v3::priority(kind, size.into()),
+            Event::Model { kind, content } => self.program.interface.priority(*kind, content.len()),
+            &Event::Short { kind, size, .. } => self.program.interface.priority(kind, size.into()),
             Event::Neighbour(_) | Event::Value { .. } => -1,
             _ => 0,
         }
     }
 
     fn globals(&self) -> Option<&Globals> {
-        self.variables.as_ref().filter(|_| SHARES).map(|variables| &variables.globals)
+        (SHARES || !self.statistics.is_empty()).then_some(&self.globals)
     }
 
     fn calls_stop(&self) -> Option<bool> {
-        Some(self.program.is_v3())
+        Some(self.program.interface.may_stop)
     }
 
     fn excerpt(state: &State, pages: &[u64]) -> State {
@@ -222,6 +262,6 @@ impl<const SHARES: bool> Model for CModel<SHARES> {
     }
 
     fn perform(&self, note: &[u8]) {
-        output::perform(note);
+        self.commits.perform(note);
     }
 }

@@ -1,21 +1,22 @@
-//! The random distributions that both versions have.
+//! The random distributions that all interfaces have.
 
 use rand_distr::{Distribution, Exp1, Gamma, StandardNormal, Zipf};
 use rewarp::rand::{Rng, RngExt};
 
 use crate::system::Outcome;
 
+/// A range of no numbers, such as the indexes of an empty list, gives its start, as in ROOT-Sim.
 pub fn range(rng: &mut impl Rng, min: i32, max: i32) -> Outcome<i32> {
-    if min > max {
-        Err(format!("it drew from the empty range {min} to {max}"))
-    } else {
-        Ok(rng.random_range(min..=max))
+    match i64::from(max) - i64::from(min) {
+        0.. => Ok(rng.random_range(min..=max)),
+        -1 => Ok(min),
+        _ => Err(format!("it drew from the range {min} to {max}, which runs backwards")),
     }
 }
 
 pub fn skewed_range(rng: &mut impl Rng, x: i32, min: i32, max: i32) -> Outcome<i32> {
     let bits = i64::from(range(rng, 0, x)? | range(rng, min, max)?);
-    Ok((bits.rem_euclid(i64::from(max) - i64::from(min) + 1) + i64::from(min)) as i32)
+    Ok((bits.rem_euclid((i64::from(max) - i64::from(min) + 1).max(1)) + i64::from(min)) as i32)
 }
 
 #[inline]

@@ -16,6 +16,8 @@ pub struct Geometry {
 enum Shape {
     /// With the directions in the order of their numbers.
     Grid(Topology, &'static [Direction]),
+    /// The same with no edges, so that in a single row or column a direction may lead back to where it starts.
+    Wrapped(Topology, &'static [Direction]),
     Star,
     Graph,
 }
@@ -35,9 +37,9 @@ impl Geometry {
                 &[East, West, NorthEast, SouthWest, NorthWest, SouthEast],
             ),
             "squares" => Shape::Grid(Topology::square(side, side), &[East, West, North, South]),
-            "torus" => Shape::Grid(Topology::torus(side, side), &[East, West, North, South]),
-            "ring" => Shape::Grid(Topology::ring(count), &[East]),
-            "bidring" => Shape::Grid(Topology::two_way_ring(count), &[East, West]),
+            "torus" => Shape::Wrapped(Topology::torus(side, side), &[East, West, North, South]),
+            "ring" => Shape::Wrapped(Topology::ring(count), &[East]),
+            "bidring" => Shape::Wrapped(Topology::two_way_ring(count), &[East, West]),
             "star" => Shape::Star,
             "graph" => Shape::Graph,
             _ => return Err(format!("the geometry must be one of {}, not {name:?}", NAMES.join(", "))),
@@ -52,7 +54,7 @@ impl Geometry {
     /// The number of directions that `DirectionsCount` reports.
     pub fn directions(&self) -> u32 {
         match self.shape {
-            Shape::Grid(_, directions) => directions.len() as u32,
+            Shape::Grid(_, directions) | Shape::Wrapped(_, directions) => directions.len() as u32,
             Shape::Star => 2,
             Shape::Graph => self.regions - 1,
         }
@@ -61,7 +63,7 @@ impl Geometry {
     /// One more than the last direction that may lead anywhere from a region.
     pub fn exits(&self, from: u32) -> u32 {
         match self.shape {
-            Shape::Grid(..) => self.directions(),
+            Shape::Grid(..) | Shape::Wrapped(..) => self.directions(),
             Shape::Star if from == 0 => self.regions - 1,
             Shape::Star => 1,
             Shape::Graph => self.regions,
@@ -74,6 +76,9 @@ impl Geometry {
             Shape::Grid(grid, directions) => {
                 grid.neighbour(from as LpId, directions[direction as usize]).map(|to| to as u32)
             }
+            Shape::Wrapped(grid, directions) => Some(
+                grid.neighbour(from as LpId, directions[direction as usize]).map_or(from, |to| to as u32),
+            ),
             Shape::Star => Some(if from == 0 { direction + 1 } else { 0 }),
             Shape::Graph => Some(direction),
         }

@@ -1,4 +1,4 @@
-//! The data of version 2's regions: their topology, their agents, and what they show to neighbours.
+//! The data of LPs that are regions: their topology, their agents, and what they show to neighbours.
 
 mod geometry;
 mod topology;
@@ -9,6 +9,7 @@ use rewarp::collections::{Map, Vector};
 use serde::{Deserialize, Serialize};
 
 use crate::system::{Outcome, Probed};
+pub use geometry::Geometry;
 pub use topology::{Kind, Topology, TopologySettings, View};
 
 pub struct Setting {

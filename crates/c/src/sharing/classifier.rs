@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::globals::CELL;
 use super::{EventKey, GlobalMemory};
 use crate::heap::arena;
-use crate::system::VARIABLES;
+use crate::system;
 use crate::system::probes::{Access, Class};
 
 /// A variable is granted just what is asked for so many times, since a struct may mix settings and statistics. After that
@@ -26,12 +26,16 @@ const RARE: u64 = 4096;
 
 /// What an event could not do.
 #[derive(Serialize, Deserialize)]
-pub struct Request {
-    pub addresses: Range<usize>,
-    pub access: Access,
-    /// Whether it has met a deferred cell, and not a read-only one.
-    pub is_deferred: bool,
-    pub event: EventKey,
+pub enum Request {
+    Access {
+        addresses: Range<usize>,
+        access: Access,
+        /// Whether it has met a deferred cell, and not a read-only one.
+        is_deferred: bool,
+        event: EventKey,
+    },
+    /// A deed that cannot be watched, in words.
+    Serial(String),
 }
 
 /// What holds for an epoch, on all ranks.
@@ -51,6 +55,8 @@ pub struct RangeSet(pub Vec<Range<usize>>);
 #[derive(Default)]
 pub struct Classifier {
     pub terms: Terms,
+    /// What an event has done for which the rest of the run is serial.
+    pub unwatched: Option<String>,
     /// By the address of a variable.
     records: HashMap<usize, Record>,
     grants: u32,
@@ -103,17 +109,19 @@ impl Terms {
 
 /// The variable or the allocated block that holds an address, if that is known.
 fn variable_around(address: usize) -> Option<Range<usize>> {
-    if arena::contains(address) {
-        return arena::block_around(address);
-    }
-    let earlier = &VARIABLES[..VARIABLES.partition_point(|(addresses, _)| addresses.start <= address)];
-    earlier.last().map(|(addresses, _)| addresses.clone()).filter(|addresses| addresses.contains(&address))
+    let named = system::variable_around(address).map(|(addresses, _)| addresses.clone());
+    named.or_else(|| arena::contains(address).then(|| arena::block_around(address))?)
 }
 
 impl Classifier {
     /// Makes the next epoch's terms such that the event gets further.
     pub fn answer(&mut self, memory: &GlobalMemory, request: Request, committed: u64, lps: u32) {
-        let Request { addresses, access, is_deferred, event } = request;
+        let (addresses, access, is_deferred, event) = match request {
+            Request::Access { addresses, access, is_deferred, event } => {
+                (addresses, access, is_deferred, event)
+            }
+            Request::Serial(deed) => return self.unwatched = Some(deed),
+        };
         if !is_deferred {
             return self.grant(memory, addresses, access != Access::Add);
         }

@@ -1,7 +1,7 @@
 //! What the probes of all threads know for the length of an epoch.
 
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::{Memory, Terms};
@@ -24,6 +24,7 @@ pub struct Epoch {
 #[derive(Default)]
 pub struct Epochs {
     number: AtomicU64,
+    has_shared: AtomicBool,
     latest: Mutex<Arc<Epoch>>,
 }
 
@@ -31,6 +32,12 @@ impl Epochs {
     #[inline(always)]
     pub(super) fn number(&self) -> u64 {
         self.number.load(Relaxed)
+    }
+
+    /// Whether any global is shared in this epoch.
+    #[inline(always)]
+    pub fn has_shared(&self) -> bool {
+        self.has_shared.load(Relaxed)
     }
 
     pub fn latest(&self) -> Arc<Epoch> {
@@ -43,6 +50,7 @@ impl Memory {
     pub fn begin_epoch(&self, terms: Option<Terms>) {
         let (is_watched, terms) = (terms.is_some(), terms.unwrap_or_default());
         let epoch = Epoch { is_watched, zones: self.zones(&terms), terms, granted_reads: Mutex::default() };
+        self.epochs.has_shared.store(!epoch.terms.shared.0.is_empty(), Relaxed);
         set_sites(if is_watched { &epoch.zones } else { &[] });
         *lock(&self.epochs.latest) = Arc::new(epoch);
         self.epochs.number.store(EPOCHS.fetch_add(1, Relaxed) + 1, Relaxed);

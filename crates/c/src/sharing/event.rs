@@ -12,7 +12,7 @@ use super::shadow::Shadow;
 use super::{EventKey, Memory, Shared, updates};
 use crate::heap::{FIRST, Heap, PAGE, Place};
 use crate::system::probes::{Access, Class, Probes, Redirection, WINDOWS, Window, probes};
-use crate::system::{IMAGE, Outcome, SEGMENTATION_FAULT, lock};
+use crate::system::{IMAGE, Outcome, SEGMENTATION_FAULT, image, lock, stdio};
 
 /// A borrowed heap is copied in units of so many bytes.
 const HEAP_UNIT: usize = 256;
@@ -26,7 +26,7 @@ struct Shadows {
     /// The probes point into it.
     epoch: Arc<Epoch>,
     /// By segment.
-    globals: [Option<Shadow<CELL>>; 3],
+    globals: [Option<Shadow<CELL>>; 4],
     loans: BTreeMap<u32, Loan>,
     /// By their lengths, the shadows of tiers that are not in use.
     spare: BTreeMap<usize, Vec<Shadow<HEAP_UNIT>>>,
@@ -92,15 +92,20 @@ impl Drop for RunningEvent {
     fn drop(&mut self) {
         self.0.own.set(0);
         if self.has_shared() {
-            clear(self.0);
+            end_call();
         }
     }
 }
 
+/// Drops all that a call has left outside its heap.
 #[inline(never)]
-fn clear(probes: &Probes) {
+pub fn end_call() {
+    let probes = probes();
     probes.has_shared.set(false);
     probes.addition_count.set(0);
+    if probes.has_streams.take() {
+        stdio::release_streams();
+    }
     if probes.open_count.take() > 0 {
         probes.open.take();
     }
@@ -121,6 +126,9 @@ fn enter_epoch(memory: &Memory) {
     probes.zones.set(epoch.zones.as_ptr());
     probes.zone_count.set(epoch.zones.len() - 1);
     probes.named_windows.take();
+    if epoch.is_watched {
+        image::join_thread_locals();
+    }
     SHADOWS.set(Shadows { epoch, ..Shadows::default() });
 }
 
@@ -175,6 +183,17 @@ pub fn reach(
     }))
 }
 
+/// Gives the event up, and asks for an epoch that starts with it.
+fn request<T>(engine: &mut dyn Shared, request: &Request) -> Outcome<T> {
+    engine.request_epoch(serde_json::to_vec(request).expect("it is plain data"));
+    Err("it needs another epoch".into())
+}
+
+/// The same, for an event that can run only serially.
+pub fn request_serial(engine: &mut dyn Shared, deed: &str) -> Outcome {
+    request(engine, &Request::Serial(deed.into()))
+}
+
 /// Gives the length of a block in another LP's heap, if there is one, and frees the block if asked.
 pub fn access_block(
     memory: &Memory,
@@ -218,6 +237,11 @@ impl Shadows {
     ) -> Outcome<&mut Loan> {
         if lp >= memory.space.lps() {
             return Err("it followed a pointer to memory that no LP has".into());
+        } else if !memory.may_borrow {
+            return request(
+                engine,
+                &Request::Serial(format!("reached memory of LP {lp} in spite of the model's lookahead")),
+            );
         }
         memory.report.note_pointer(own, lp, may_write);
         let loan = self.loans.entry(lp).or_insert(Loan {
@@ -290,9 +314,8 @@ impl Shadows {
                 addresses.start.max(zone.start)..addresses.end.min(next.start),
                 zone.class == Class::Deferred,
             );
-            let request = Request { addresses, access, is_deferred, event: engine.event_key() };
-            engine.request_epoch(serde_json::to_vec(&request).expect("it is plain data"));
-            return Err("it needs another epoch".into());
+            let event = engine.event_key();
+            return request(engine, &Request::Access { addresses, access, is_deferred, event });
         } else if zones().all(|pair| pair[0].class == Class::ReadOnly) {
             return Ok(None);
         }

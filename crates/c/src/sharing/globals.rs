@@ -6,13 +6,14 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::heap::arena;
+use crate::system::foreign::{self, Anchors};
 use crate::system::{Area, IMAGE, lock};
 
 pub const CELL: usize = 4;
 
 const PAGE: usize = 4096;
 
-/// Initialised globals, zeroed ones, or the arena.
+/// Initialised globals, zeroed ones, the arena, or what the runtime keeps for the model.
 pub struct Segment {
     pub area: Area,
     first_cell: u32,
@@ -22,7 +23,7 @@ pub struct Segment {
 type Pages = HashMap<usize, Vec<u8>>;
 
 pub struct GlobalMemory {
-    pub segments: [Segment; 3],
+    pub segments: [Segment; 4],
     /// As they were before any LP was built.
     pristine: Pages,
     has_run: AtomicBool,
@@ -59,7 +60,7 @@ fn copy(segments: &[Segment]) -> Pages {
 
 impl GlobalMemory {
     pub fn new() -> Result<Self, String> {
-        let areas = [IMAGE.data, IMAGE.bss, arena::used().unwrap_or(Area::EMPTY)];
+        let areas = [IMAGE.data, IMAGE.bss, arena::used().unwrap_or(Area::EMPTY), IMAGE.runtime];
         if areas.iter().map(|area| area.len() / CELL).sum::<usize>() > u32::MAX as usize {
             return Err(
                 "the model's globals, with what it allocates before the run, must be under 16 GiB".into()
@@ -73,6 +74,7 @@ impl GlobalMemory {
         Ok(Self { pristine: copy(&segments), segments, has_run: false.into(), known: Mutex::default() })
     }
 
+    /// How many are the model's own.
     pub fn cells(&self) -> u32 {
         self.segments[2].cell(self.segments[2].area.end())
     }
@@ -89,6 +91,14 @@ impl GlobalMemory {
             let area = |page: &usize| self.segment(*page).expect("a page is of a segment").area;
             copy(&self.segments).iter().for_each(|(page, bytes)| area(page).clear(*page, bytes.len()));
             self.pristine.iter().for_each(|(page, bytes)| area(page).write(*page, bytes));
+        }
+    }
+
+    /// Fits the globals, in place, to this process, once those of a snapshot have been loaded.
+    pub fn relocate(&self, anchors: &Anchors) {
+        for (page, mut bytes) in copy(&self.segments) {
+            foreign::relocate(&mut bytes, anchors);
+            self.segment(page).expect("a page is of a segment").area.write(page, &bytes);
         }
     }
 

@@ -22,7 +22,7 @@ use rewarp::front_ends::Update;
 use crate::heap::{Heap, Space};
 pub use classifier::{Classifier, Terms};
 pub use epoch::Epochs;
-pub use event::{RunningEvent, access_block, reach, show_marks, take_additions};
+pub use event::{RunningEvent, access_block, end_call, reach, request_serial, show_marks, take_additions};
 pub use globals::GlobalMemory;
 pub use report::SharingReport;
 pub use updates::apply;
@@ -36,6 +36,8 @@ pub struct Memory {
     pub space: &'static Space,
     pub globals: GlobalMemory,
     pub epochs: Epochs,
+    /// False if the model has promised a lookahead. An event that borrows all the same must run serially.
+    pub may_borrow: bool,
     /// Only rank 0 uses it.
     pub classifier: Mutex<Classifier>,
     pub report: SharingReport,

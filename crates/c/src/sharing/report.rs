@@ -5,9 +5,10 @@ use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
+use super::GlobalMemory;
 use super::globals::CELL;
 use crate::heap::arena;
-use crate::system::{VARIABLES, lock};
+use crate::system::{IMAGE, VARIABLES, lock, variable_around};
 
 const MOST_NAMED: usize = 12;
 
@@ -17,6 +18,9 @@ pub struct SharingReport {
     written: Mutex<BTreeSet<usize>>,
     /// By the LP that is reached: the first that reached it, and whether any wrote.
     reached: Mutex<BTreeMap<u32, (u32, bool)>>,
+    unwatched: Mutex<BTreeSet<String>>,
+    /// The cells that have changed with no probe.
+    escaped: Mutex<BTreeSet<usize>>,
 }
 
 impl SharingReport {
@@ -25,6 +29,8 @@ impl SharingReport {
             runs: AtomicU32::new(if is_check { 0 } else { 2 }),
             written: Mutex::default(),
             reached: Mutex::default(),
+            unwatched: Mutex::default(),
+            escaped: Mutex::default(),
         }
     }
 
@@ -46,13 +52,48 @@ impl SharingReport {
         }
     }
 
+    pub fn note_unwatched(&self, deed: String) {
+        if self.runs.load(Relaxed) == 1 {
+            lock(&self.unwatched).insert(deed);
+        }
+    }
+
+    /// Looks for cells that have changed in place. In a check, no watched event changes any.
+    pub fn find_escapes(&self, memory: &GlobalMemory) {
+        if self.runs.load(Relaxed) == 1 {
+            memory.find_changes(0..usize::MAX, |address, _, _| _ = lock(&self.escaped).insert(address));
+        }
+    }
+
+    /// For a check whose runs differ, or that has met a fault.
+    pub fn advice(&self, is_fault: bool) -> Option<String> {
+        let (escaped, unwatched): (_, Vec<_>) =
+            (names(&lock(&self.escaped)), lock(&self.unwatched).iter().cloned().collect());
+        if !unwatched.is_empty() {
+            return Some(
+                list("An event", &unwatched)
+                    + "That cannot roll back. A run goes on serially from there, but a check cannot.",
+            );
+        } else if is_fault {
+            return None;
+        }
+        let mend = "Build all of the model's files with `rewarp cc`, and neither build nor run it with --no-sharing.\n";
+        let advice = list("Code that is not watched has changed", &escaped)
+            + if escaped.is_empty() { "" } else { mend }
+            + "Keep all that changes in the model's own variables, and none in a library, such as its random number generator.\n\
+               Take time from the handler's argument, not from the wall clock, and chance from `Random`.\n\
+               Do not act on the address of a local variable.";
+        Some(advice)
+    }
+
     pub fn text(&self, is_watched: bool) -> String {
         let describe = |(to, (from, is_write)): (&u32, &(u32, bool))| {
             format!("LP {from} {} LP {to}", if *is_write { "writes" } else { "reads" })
         };
         let pointers: Vec<_> = lock(&self.reached).iter().map(describe).collect();
         let globals = names(&lock(&self.written));
-        match (&globals[..], &pointers[..]) {
+        let unwatched: Vec<_> = lock(&self.unwatched).iter().cloned().collect();
+        let sharing = match (&globals[..], &pointers[..]) {
             _ if !is_watched => {
                 "sharing: not watched; build the model with `rewarp cc`, and without --no-sharing\n".into()
             }
@@ -61,7 +102,10 @@ impl SharingReport {
                 list("sharing: events write the globals", &globals)
                     + &list("sharing: through pointers,", &pointers)
             }
-        }
+        };
+        sharing
+            + &list("sharing: code that is not watched changes", &names(&lock(&self.escaped)))
+            + &list("sharing: a run would go on serially, since an event", &unwatched)
     }
 }
 
@@ -79,10 +123,14 @@ fn names(cells: &BTreeSet<usize>) -> Vec<String> {
         |addresses: &Range<usize>| cells.range(addresses.start / CELL * CELL..addresses.end).next().is_some();
     let written = VARIABLES.iter().filter(|(addresses, _)| is_written(addresses));
     let mut names: BTreeSet<_> = written.map(|(_, name)| format!("`{name}`")).collect();
-    let has_unnamed = names.is_empty() && cells.iter().any(|&cell| !arena::contains(cell));
+    let has_unnamed =
+        names.is_empty() && cells.iter().any(|&cell| IMAGE.data.contains(cell) || IMAGE.bss.contains(cell));
     names.extend(has_unnamed.then(|| "of a program with no symbols".into()));
     names.extend(
-        cells.iter().any(|&cell| arena::contains(cell)).then(|| "in memory allocated before the run".into()),
+        cells
+            .iter()
+            .any(|&cell| arena::contains(cell) && variable_around(cell).is_none())
+            .then(|| "in memory allocated before the run".into()),
     );
     names.into_iter().collect()
 }

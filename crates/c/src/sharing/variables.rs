@@ -19,7 +19,6 @@ const LEAST_VARIABLES: u32 = 256;
 type Cells = Vec<(u32, u32)>;
 
 pub struct CellVariables {
-    pub globals: Globals,
     /// From the first changed cell on, a snapshot fits only this build. The format fixes the name, and the unused list.
     build: Shared<(Vec<u64>, Option<ThisBuild>)>,
     cells: SharedArray<Cells>,
@@ -33,13 +32,11 @@ fn set(cells: &mut Cells, cell: u32, value: u32) {
 }
 
 impl CellVariables {
-    pub fn new(memory: &GlobalMemory) -> Self {
-        // A serial run does without these variables, and must have the same digest.
-        let mut globals = Globals::new().undigested();
+    pub fn new(memory: &GlobalMemory, globals: &mut Globals) -> Self {
         let build = globals.variable("thawed blocks", (vec![0; 24], None));
         let count = memory.cells().min(MOST_VARIABLES).next_power_of_two().max(LEAST_VARIABLES);
         let cells = globals.array("cells", count as usize, Vec::new());
-        Self { globals, build, cells }
+        Self { build, cells }
     }
 
     fn variable(&self, cell: u32) -> Shared<Cells> {

@@ -3,40 +3,43 @@
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use object::{Object, ObjectSymbol};
-
 use super::Area;
 
 pub static IMAGE: LazyLock<Image> = LazyLock::new(|| {
-    let Raw { whole, code, data, bss, sites } = rewarp_image();
-    let code =
-        code.into_iter().filter(|code| code.len() > 0).flat_map(|code| code.read(code.start(), code.len()));
+    let Raw { whole, code, data, bss, runtime, sources, thread_locals, sites } = rewarp_image();
+    let bytes = |area: Area| if area.len() > 0 { area.read(area.start(), area.len()) } else { Vec::new() };
+    let code = code.into_iter().flat_map(bytes);
     let signature =
         code.fold(whole.end(), |hash, byte| (hash ^ usize::from(byte)).wrapping_mul(0x100_0000_01b3));
-    Image { whole: whole.start()..whole.end(), data, bss, sites, signature }
+    let source = |[hash @ .., version, has_constants]: [u8; 10]| Source {
+        hash: u64::from_le_bytes(hash),
+        version,
+        has_constants: has_constants != 0,
+    };
+    let sources = bytes(sources).as_chunks().0.iter().copied().map(source).collect();
+    Image { whole: whole.start()..whole.end(), data, bss, runtime, sources, thread_locals, sites, signature }
 });
 
-/// The model's global and static variables by address, if the program still has its symbols.
-pub static VARIABLES: LazyLock<Vec<(Range<usize>, String)>> = LazyLock::new(|| {
-    let program = std::fs::read("/proc/self/exe").unwrap_or_default();
-    let (file, mut variables) = (object::File::parse(&program[..]).ok(), Vec::new());
-    for symbol in file.iter().flat_map(|file| file.symbols()).filter(|symbol| symbol.size() > 0) {
-        let start = symbol.address() as usize;
-        if IMAGE.data.contains(start) || IMAGE.bss.contains(start) {
-            // A function's static has a number after its name.
-            let name = symbol.name().unwrap_or_default().split('.').next().unwrap_or_default();
-            variables.push((start..start + symbol.size() as usize, name.into()));
-        }
-    }
-    variables.sort_unstable_by_key(|(addresses, _)| addresses.start);
-    variables
-});
+/// What `rewarp cc` has noted of a source file.
+pub struct Source {
+    /// Of its text, and that of its own headers.
+    pub hash: u64,
+    /// Of ROOT-Sim's interface, or 0.
+    pub version: u8,
+    /// Whether it has constants whose values depend on the version.
+    pub has_constants: bool,
+}
 
 pub struct Image {
     pub whole: Range<usize>,
     /// The model's own globals. They are empty unless `rewarp cc` has linked it.
     pub data: Area,
     pub bss: Area,
+    /// What the runtime keeps for the model, and must roll back like a global: `struct watched`.
+    pub runtime: Area,
+    pub sources: Vec<Source>,
+    /// The address of the one copy of the thread-local variables, or 0.
+    pub thread_locals: usize,
     /// How many probe sites it has.
     pub sites: usize,
     /// A hash of the model's code, which has the addresses of its globals in it.
@@ -49,9 +52,23 @@ struct Raw {
     code: [Area; 2],
     data: Area,
     bss: Area,
+    runtime: Area,
+    sources: Area,
+    thread_locals: usize,
     sites: usize,
 }
 
 unsafe extern "C" {
     safe fn rewarp_image() -> Raw;
+    /// What the model has declared, or else 0.
+    #[link_name = "rewarp_declared_lookahead"]
+    pub safe fn declared_lookahead() -> f64;
+    /// Makes the calling thread use the one copy of the model's thread-local variables.
+    #[link_name = "rewarp_join_thread_locals"]
+    pub safe fn join_thread_locals();
+    /// Gives Ctrl-C back to the handler that the model had installed before the run, if any.
+    #[link_name = "rewarp_restore_interrupt"]
+    pub safe fn restore_interrupt();
+    #[link_name = "rewarp_note_interrupt"]
+    pub safe fn note_interrupt();
 }

@@ -4,19 +4,22 @@
 
 pub mod arguments;
 mod exclusive;
-mod image;
+pub mod foreign;
+pub mod image;
 mod mapping;
 mod memory;
 pub mod probes;
 pub mod stdio;
+mod symbols;
 mod this_build;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use exclusive::Exclusive;
-pub use image::{IMAGE, VARIABLES};
+pub use image::IMAGE;
 pub use mapping::{Mapping, SwapFile};
 pub use memory::{Area, Probed};
+pub use symbols::{VARIABLES, function_name, program_file, variable_around, variable_name};
 pub use this_build::{REFUSAL, ThisBuild, refuse};
 
 /// Why a function of the runtime cannot go on. It completes a sentence about the event.

@@ -94,6 +94,8 @@ pub struct Probes {
     pub zone_count: Cell<usize>,
     pub saved: Cell<*const bool>,
     pub chunks: Cell<usize>,
+    /// Whether the call has streams that must be parked or closed. It then [has shared](Self::has_shared) too.
+    pub has_streams: Cell<bool>,
     pub open_count: Cell<usize>,
     pub addition_count: Cell<usize>,
     pub redirection_count: Cell<usize>,

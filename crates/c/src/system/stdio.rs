@@ -11,27 +11,27 @@ use libc::FILE;
 #[repr(transparent)]
 pub struct Stream(pub usize);
 
-/// Real streams of one event. Those that it leaves open are closed, since it may be run again.
-#[derive(Default)]
-pub struct OpenedStreams(pub Vec<Stream>);
-
 unsafe extern "C" {
     pub safe static stdout: Stream;
     pub safe static stderr: Stream;
+    /// Follows a call that [has streams](super::probes::Probes::has_streams).
+    #[link_name = "rewarp_release_streams"]
+    pub safe fn release_streams();
+    /// Takes the streams that `main` has opened back to where they were before any LP was built.
+    #[link_name = "rewarp_rewind_streams"]
+    pub safe fn rewind_streams();
 }
 
-impl Drop for OpenedStreams {
-    #[inline(always)]
-    fn drop(&mut self) {
-        #[cold]
-        fn close(streams: &[Stream]) {
-            // SAFETY: the event has opened them, and not closed them.
-            streams.iter().for_each(|stream| _ = unsafe { libc::fclose(stream.0 as *mut FILE) });
-        }
-        if !self.0.is_empty() {
-            close(&self.0);
-        }
-    }
+/// Makes a stream go on at the end of its file.
+pub fn seek_end(Stream(file): Stream) {
+    // SAFETY: a stream is forgotten before it is closed.
+    unsafe { libc::fseek(file as *mut FILE, 0, libc::SEEK_END) };
+}
+
+/// How much has been written to a stream.
+pub fn position(Stream(file): Stream) -> u64 {
+    // SAFETY: a stream is forgotten before it is closed.
+    unsafe { libc::ftell(file as *mut FILE) }.max(0) as u64
 }
 
 pub fn write(Stream(file): Stream, bytes: &[u8]) -> io::Result<()> {

@@ -16,6 +16,8 @@ pub struct Instruction<'a> {
     pub uses: Registers,
     pub sets: Registers,
     pub live_after: Registers,
+    /// The arguments of a call that are as wide as a pointer.
+    pub words: Registers,
     /// Where it may go, other than to the next instruction.
     targets: Vec<Target>,
 }
@@ -42,7 +44,7 @@ impl<'a> Instruction<'a> {
             }
             "insn" | "jump_insn" | "call_insn" => match Expression::parse(&mut text) {
                 Some(whole) if whole.operands.len() >= 2 => instruction.describe(whole.operands),
-                _ => instruction.uses = Registers::MAX,
+                _ => (instruction.uses, instruction.words) = (Registers::MAX, Registers::MAX),
             },
             _ => return None,
         }
@@ -60,6 +62,11 @@ impl<'a> Instruction<'a> {
     fn describe(&mut self, mut operands: Vec<Expression<'a>>) {
         let (notes, pattern) = (operands.remove(1), operands.remove(0));
         operands.iter().for_each(|arguments| self.uses |= arguments.registers());
+        let words = operands
+            .iter()
+            .flat_map(Expression::parts)
+            .filter(|part| part.code == "reg" && matches!(part.mode, "DI" | "TI"));
+        self.words = words.fold(0, |words, part| words | part.registers());
         self.note_effects(&pattern);
         let has = |code| pattern.parts().any(|part| part.code == code);
         if has("simple_return") || has("return") {

@@ -15,6 +15,9 @@ pub use addition::{Addition, Lane};
 use expression::register;
 use liveness::Function;
 
+/// The registers of arguments, in the order in which a probe finds them.
+const ARGUMENTS: [&str; 6] = ["r9", "r8", "di", "si", "dx", "cx"];
+
 /// What is known of one instruction.
 #[derive(Clone, Copy)]
 pub struct Facts {
@@ -25,11 +28,13 @@ pub struct Facts {
     pub needs_r11: bool,
     /// Whether it is a jump within its function.
     pub is_jump: bool,
+    /// For a call, a bit for each of [`ARGUMENTS`] that may hold a pointer.
+    pub arguments: u8,
 }
 
 impl Facts {
     pub const UNKNOWN: Self =
-        Self { needs_flags: true, sets_needed_flags: true, needs_r11: true, is_jump: false };
+        Self { needs_flags: true, sets_needed_flags: true, needs_r11: true, is_jump: false, arguments: 0x3f };
 }
 
 /// Instructions are known by the numbers that `-dp` puts in the assembly.
@@ -52,6 +57,9 @@ pub fn analyse(dump: &str) -> HashMap<&str, Analysis> {
                 sets_needed_flags: after & flags != 0,
                 needs_r11: (before | instruction.sets) & r11 != 0,
                 is_jump: instruction.kind == "jump_insn",
+                arguments: ARGUMENTS
+                    .iter()
+                    .rfold(0, |bits, name| bits << 1 | u8::from(instruction.words & register(name) != 0)),
             };
             (instruction.number, facts)
         });

@@ -7,12 +7,14 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 /// Of all that has been written to it.
+#[doc(hidden)]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Checksum {
+pub struct Checksum {
     pub length: u64,
     pub crc: u32,
 }
 
+#[doc(hidden)]
 impl Checksum {
     pub fn of(mut reader: impl Read) -> io::Result<Self> {
         let mut checksum = Self::default();

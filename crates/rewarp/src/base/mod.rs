@@ -31,7 +31,7 @@ mod updates;
 
 pub(crate) use backoff::Backoff;
 pub(crate) use channel::{Numbered, Sorter};
-pub(crate) use checksum::Checksum;
+pub use checksum::Checksum;
 pub(crate) use costs::CostMeter;
 pub use costs::Costs;
 pub(crate) use counts::Counts;

@@ -7,6 +7,7 @@ use crate::base::{Error, Fingerprint, LpId, Mismatch, Time};
 /// The most characters shown of a state or an event.
 const SHOWN: usize = 600;
 
+pub(super) const FAULT: &str = "This fails a run too: mend the handler at the cause.";
 const OUTSIDE: &str = "Keep all that changes in the state or in `Globals`: \
     no `static`, and no `Arc<Mutex<_>>`, cell or atomic in the model.";
 const CLOCK: &str = "Take time from `cx.now()`, not from the wall clock, and chance from `cx.rng()`.";
@@ -42,7 +43,7 @@ impl Problem {
     /// What is wrong, how to mend it, and how the scene's other state came about.
     fn describe(self) -> (String, String, &'static str) {
         let (problem, advice, label): (&str, &[&str], _) = match &self {
-            Self::Fault(cause) => (cause, &["This fails a run too: mend the handler at the cause."], ""),
+            Self::Fault(cause) => (cause, &[FAULT], ""),
             Self::ReversePanics(cause) => (
                 &format!("in the reverse handler, {cause}"),
                 &["Make `reverse` accept whatever `forward` leaves."],

@@ -26,6 +26,16 @@ pub struct Checked {
 }
 
 pub(crate) fn check(model: &dyn AnyModel, settings: &Settings) -> Result<Checked, Error> {
+    let mut outcome = compare_runs(model, settings);
+    if let (Err(Error::Mismatch(mismatch)), Some(front_end)) = (&mut outcome, model.describe().front_end)
+        && let Some(advice) = front_end.advice(mismatch.advice == super::mismatch::FAULT)
+    {
+        mismatch.advice = advice;
+    }
+    outcome
+}
+
+fn compare_runs(model: &dyn AnyModel, settings: &Settings) -> Result<Checked, Error> {
     let description = model.describe();
     settings.for_check().check(description.lps, "the setting ")?;
     // The reverse handler is checked even where a run would copy instead.

@@ -36,9 +36,9 @@ impl<'a> Catalog<'a> {
     pub fn model<F: Args, M: Runnable, E: Display>(
         mut self,
         name: &'static str,
-        build: impl FnMut(F) -> Result<M, E> + 'a,
+        mut build: impl FnMut(F) -> Result<M, E> + 'a,
     ) -> Self {
-        self.entries.push(Entry::new(name, name.into(), build));
+        self.entries.push(Entry::new(name, name.into(), move |flags, _| build(flags)));
         self
     }
 
@@ -81,9 +81,9 @@ impl<'a> Catalog<'a> {
         let program = self.command.get_name();
         let with_models = |verb: Verb| {
             let model = |Entry { command, .. }: &Entry| {
-                let [run, check] =
-                    Verb::ALL.map(|verb| format!("{program} {} {}", verb.name(), command.get_name()));
-                help::with_examples(command.clone(), &run, &check)
+                help::with_examples(command.clone(), &|verb, flags| {
+                    format!("{program} {} {} {flags}", verb.name(), command.get_name())
+                })
             };
             Command::new(verb.name())
                 .about(verb.about())
@@ -97,8 +97,8 @@ impl<'a> Catalog<'a> {
             .chain(Verb::ALL.map(with_models).map(needing_subcommand))
             .chain(self.tools.iter().map(|(tool, _)| tool.clone()))
             .chain([help::completions(program)]);
-        let [run, check] = Verb::ALL.map(|verb| format!("{program} {} MODEL", verb.name()));
-        needing_subcommand(help::with_examples(self.command.clone().subcommands(commands), &run, &check))
+        let example = |verb: Verb, flags: &str| format!("{program} {} MODEL {flags}", verb.name());
+        needing_subcommand(help::with_examples(self.command.clone().subcommands(commands), &example))
     }
 }
 

@@ -6,7 +6,7 @@ use clap::{Args, Command, FromArgMatches};
 
 use super::arguments::{Invocation, RunFlags, Study, conflicts, innermost};
 use super::driver::Runnable;
-use super::process::{Failure, Job};
+use super::process::{Assignment, Failure, Job};
 use super::{experiment, run};
 
 /// What to do with a model.
@@ -50,25 +50,30 @@ impl<'a> Entry<'a> {
     pub fn new<F: Args, M: Runnable, E: Display>(
         name: &'static str,
         title: String,
-        mut build: impl FnMut(F) -> Result<M, E> + 'a,
+        mut build: impl FnMut(F, bool) -> Result<M, E> + 'a,
     ) -> Self {
         let command = RunFlags::add_to(F::augment_args(Command::new(name)));
         let own = command.clone();
         let launch = move |verb, invocation: &Invocation, job: &Job| {
             let (mut models, mut all_flags) = (Vec::<M>::new(), Vec::new());
-            for point in &invocation.points {
+            for (case, point) in invocation.points.iter().enumerate() {
                 let (matches, within) =
                     (innermost(&point.matches), |failure: Failure| failure.within(&point.label));
                 let flags = all_flags.push_mut(RunFlags::from_arg_matches(matches).map_err(Failure::usage)?);
                 flags.has_sweeps = !invocation.swept.is_empty();
                 conflicts::check(&own, matches).map_err(Failure::usage)?;
-                let model = build(F::from_arg_matches(matches).map_err(Failure::usage)?);
-                let model = models.push_mut(model.map_err(Failure::usage).map_err(within)?);
-                if flags.is_experiment() && model.driver().runs_alone() {
-                    return Err(Failure::usage(experiment::RUNS_ALONE));
+                let own_flags = F::from_arg_matches(matches).map_err(Failure::usage)?;
+                match Assignment::own() {
+                    Some(assignment) if assignment.case != case => {}
+                    Some(_) => models.push(build(own_flags, flags.is_experiment()).map_err(Failure::usage)?),
+                    None if models.first().is_some_and(|first| first.driver().runs_alone()) => {}
+                    None => models.push(
+                        build(own_flags, flags.is_experiment()).map_err(Failure::usage).map_err(within)?,
+                    ),
                 }
             }
-            let models: Vec<_> = models.iter().map(M::driver).collect();
+            // A model that needs a process to itself stands in for those of the other cases.
+            let models: Vec<_> = models.iter().map(M::driver).cycle().take(invocation.points.len()).collect();
             dispatch(Study::new(&title, &own, invocation, &models, all_flags, job), verb, job)
         };
         Self { command, launch: Box::new(launch) }

@@ -3,21 +3,30 @@
 use clap::{Arg, ArgMatches, Command, value_parser};
 use clap_complete::Shell;
 
+use super::entry::Verb;
 use super::process::{Failure, print};
 
 pub(super) const COMPLETIONS: &str = "completions";
 
 /// `run` and `check` are how the commands start.
-pub(super) fn with_examples(command: Command, run: &str, check: &str) -> Command {
+pub(super) fn with_examples(command: Command, example: &dyn Fn(Verb, &str) -> String) -> Command {
+    let [page, means, curve] = [
+        "--end 100 --report run.html",
+        "--end 100 --replications 20",
+        "--sweep end=25,50,100 --replications 20 --csv curve.csv",
+    ]
+    .map(|flags| example(Verb::Run, flags));
+    let check = example(Verb::Check, "");
+    let check = check.trim_end();
     let own = command.get_after_help().map(|text| format!("{text}\n\n")).unwrap_or_default();
     command.after_help(format!(
         "{own}Examples:
   # One run, with a page that shows its results and how the engine fared
-  {run} --end 100 --report run.html
+  {page}
   # Means and 95% confidence intervals
-  {run} --end 100 --replications 20
+  {means}
   # The same for several values of any of the model's flags, or of the end
-  {run} --sweep end=25,50,100 --replications 20 --csv curve.csv
+  {curve}
   # Test the model for faults that would break a parallel run
   {check}"
     ))

@@ -18,13 +18,19 @@ pub struct Program {
     arguments: Vec<OsString>,
     reports_to_stderr: bool,
     cold_share: &'static str,
+    example: fn(&str, &str) -> String,
 }
 
 impl Program {
     /// The first argument is the program's name.
     pub fn new(arguments: impl IntoIterator<Item: Into<OsString>>) -> Self {
         let arguments = arguments.into_iter().map(Into::into).collect();
-        Self { arguments, reports_to_stderr: false, cold_share: "off" }
+        Self {
+            arguments,
+            reports_to_stderr: false,
+            cold_share: "off",
+            example: |name, flags| format!("{name} {flags}"),
+        }
     }
 
     /// Leaves standard output to the model, unless `--json` is given.
@@ -37,9 +43,22 @@ impl Program {
         Self { cold_share: "auto", ..self }
     }
 
+    /// Sets how the examples in the help are spelt, given the program's name and some arguments.
+    pub fn examples(self, example: fn(&str, &str) -> String) -> Self {
+        Self { example, ..self }
+    }
+
     /// Does what the arguments say, and gives the exit status.
-    pub fn run<F: Args, M: Runnable, E: Display>(self, build: impl FnMut(F) -> Result<M, E>) -> u8 {
-        let Self { mut arguments, reports_to_stderr, cold_share } = self;
+    pub fn run<F: Args, M: Runnable, E: Display>(self, mut build: impl FnMut(F) -> Result<M, E>) -> u8 {
+        self.run_knowing(|flags, _| build(flags))
+    }
+
+    /// Like [`Self::run`], and tells `build` whether the model is for an experiment.
+    pub fn run_knowing<F: Args, M: Runnable, E: Display>(
+        self,
+        build: impl FnMut(F, bool) -> Result<M, E>,
+    ) -> u8 {
+        let Self { mut arguments, reports_to_stderr, cold_share, example } = self;
         let name = arguments.first().and_then(|path| Path::new(path).file_name()).unwrap_or_default();
         let name = name.to_string_lossy().into_owned();
         // Snapshots know the model by the command's name, which must not change with the file's.
@@ -59,9 +78,11 @@ impl Program {
         if verb.is_some() {
             arguments.remove(1);
         }
+        let example =
+            |verb, flags: &str| example(&name, if let Verb::Check = verb { "check" } else { flags });
         let usage = format!("{name} [run|check] [OPTIONS]\n       {name} {} <SHELL>", help::COMPLETIONS);
         parse_and_act(
-            help::with_examples(command, &name, &format!("{name} check")).override_usage(usage),
+            help::with_examples(command, &example).override_usage(usage),
             &arguments,
             Box::new(|invocation, job| {
                 job.reports_to_stderr.set(reports_to_stderr);

@@ -7,6 +7,7 @@ use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::path::{Path, is_separator};
 
+pub use crate::base::Checksum;
 pub use crate::base::system::close;
 pub(crate) use crate::base::system::{is_open_stream, is_stream};
 pub(crate) use input::Input;

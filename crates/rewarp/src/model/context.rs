@@ -158,6 +158,7 @@ impl<M: Model> fmt::Debug for Context<'_, M> {
 pub struct FinishContext {
     pub(crate) id: LpId,
     pub(crate) now: Time,
+    pub(crate) is_sample: bool,
     pub(crate) output: Vec<u8>,
     pub(crate) failure: Option<(LpId, String)>,
     pub(crate) globals: FinalGlobals,

@@ -25,6 +25,30 @@ pub trait FrontEnd: Sync {
     /// Comes on rank 0, when so many events have `committed` in the run. It must leave in `variables` all that other ranks and
     /// snapshots need, and gives the terms of the next epoch.
     fn end_epoch(&self, request: Option<&[u8]>, committed: u64, variables: &mut Variables) -> Vec<u8>;
+
+    /// Whether the rest of the run must be serial, whatever its mode. Rank 0 asks before each epoch.
+    fn needs_serial(&self) -> bool;
+
+    /// Comes on rank 0 when the LPs have been built or read, and nothing more can refuse the run.
+    fn has_started(&self, variables: &mut Variables) -> Result<(), String>;
+
+    /// What has been printed since the last call, by [`Model::perform`] or [`Self::has_started`].
+    fn take_output(&self) -> Vec<u8>;
+
+    /// Comes on rank 0, and gives what a snapshot must hold beside the LPs, events and shared variables.
+    fn save(&self) -> Result<String, String>;
+
+    /// Gets that on rank 0 before a snapshot is read, and must change no file. A refusal follows "the snapshot".
+    fn resume(&self, saved: &str) -> Result<(), String>;
+
+    /// Whether an event may borrow in this run, if the model [does](Model::BORROWS). A borrow has no lookahead.
+    fn may_borrow(&self) -> bool;
+
+    /// Whether this run has [results](Model::Results).
+    fn has_results(&self) -> bool;
+
+    /// What to do about a check whose runs differ, or that has met a fault. `None` leaves it to the check.
+    fn advice(&self, is_fault: bool) -> Option<String>;
 }
 
 /// The shared variables between two epochs.
@@ -125,6 +149,12 @@ impl<M: Model> Context<'_, M> {
 
 /// For front ends.
 impl FinishContext {
+    /// Whether the run will go on.
+    #[doc(hidden)]
+    pub fn is_sample(&self) -> bool {
+        self.is_sample
+    }
+
     /// Fails the run, as a panic of that LP would, when [`Model::finish`] returns.
     #[doc(hidden)]
     pub fn fail(&mut self, lp: LpId, cause: impl Display) {

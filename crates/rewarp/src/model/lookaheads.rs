@@ -27,7 +27,8 @@ impl Lookaheads {
         let mut all = Self { lps, ..Self::default() };
         (0..lps).try_for_each(|lp| all.add(lp, model.lookahead(lp as LpId)))?;
         // A group must hear of a join at once, and passes a post on at once. A loan has no lookahead either.
-        Ok(all.complete(M::BORROWS || M::MULTICASTS, M::SPAWNS))
+        let borrows = M::BORROWS && model.front_end().is_none_or(|front_end| front_end.may_borrow());
+        Ok(all.complete(borrows || M::MULTICASTS, M::SPAWNS))
     }
 
     #[inline]

@@ -51,7 +51,9 @@ impl<M: Model> AnyModel for M {
             borrows: M::BORROWS,
             calls_stop: self.calls_stop(),
             init_has_side_effects: self.init_has_side_effects(),
-            has_results: size_of::<M::Results>() > 0,
+            has_results: self
+                .front_end()
+                .map_or(size_of::<M::Results>() > 0, |front_end| front_end.has_results()),
             globals: self.globals(),
             front_end: self.front_end(),
             saving,

@@ -131,6 +131,11 @@ impl<M: Model, R: Recovery<M>> Borrows for Plain<'_, M, R> {
     const BORROWS: bool = M::BORROWS;
 
     #[inline(always)]
+    fn has_no_lookahead(&self) -> bool {
+        self.handlers.workspace.rules.lookaheads.least == 0.0
+    }
+
+    #[inline(always)]
     fn loans(&self) -> &Loans<Self::Lp> {
         &self.loans
     }

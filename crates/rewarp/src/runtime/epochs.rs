@@ -8,7 +8,7 @@ use super::run::Run;
 use crate::base::{Directory, Error, Layout, Mode, StopReason, Time, Usage, system};
 use crate::kernel::{EpochTerms, Stopping};
 use crate::model::front_ends::Variables;
-use crate::tuning::{ModeSelector, ModelTraits, Plan, Planner, RandomPlanner};
+use crate::tuning::{ModeSelector, ModelTraits, Plan, Planner, RandomPlanner, SerialPlanner};
 
 /// Why an epoch ended.
 #[derive(Serialize, Deserialize)]
@@ -30,8 +30,12 @@ impl Run<'_> {
     /// Runs until the run is over, or must start again.
     pub(super) fn run_epochs(&mut self, stopping: Stopping) -> Result<Halt, Error> {
         let (mut planner, mut balanced, mut has_paused) = (self.planner(), None, false);
+        let mut front_end = self.description.front_end.filter(|_| self.cluster.is_root());
         self.schedule_snapshot(self.totals.counts.final_time);
         loop {
+            if front_end.take_if(|front_end| front_end.needs_serial()).is_some() {
+                planner = Box::new(SerialPlanner);
+            }
             let end =
                 self.sampler.due().into_iter().fold(self.settings.end.min(self.snapshot_due), Time::min);
             let mut plan = || if has_paused { planner.carry_on() } else { planner.plan(balanced.take()) };

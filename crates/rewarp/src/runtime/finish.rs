@@ -175,7 +175,16 @@ impl Run<'_> {
         let globals = FinalGlobals::new(self.rules.globals.clone(), state, warm_up.end..now, hashed_until);
         let digest = Digest(digest.wrapping_add(globals.digest().map_err(Error::Serialization)?));
         let maps = (is_end && self.settings.keeps_profile).then(Vec::new);
-        let mut cx = FinishContext { id: 0, now, output: Vec::new(), failure: None, globals, warm_up, maps };
+        let mut cx = FinishContext {
+            id: 0,
+            now,
+            is_sample: !is_end,
+            output: Vec::new(),
+            failure: None,
+            globals,
+            warm_up,
+            maps,
+        };
         let (results, states) = self.collect(own, pull, is_end, &mut cx)?;
         let mut profile = if is_end { std::mem::take(&mut self.totals.profile) } else { Profile::default() };
         profile.maps = cx.maps.unwrap_or_default();

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::coordinator::Coordinator;
 use super::epochs::Halt;
-use super::partition::Partition;
+use super::partition::{Description, Partition};
 use super::profile::WorkerStatistics;
 use super::run::Run;
 use super::worker::{Role, Worker, WorkerResult, WorkerSetup};
@@ -106,7 +106,8 @@ impl Run<'_> {
     fn setups(&mut self, terms: &EpochTerms, lists: &Arc<[Versions]>) -> Vec<WorkerSetup> {
         // Time Warp alone has no use for an LBTS, and would only be kept from undoing what is within it. A
         // loan has no lookahead at all, so with those the LBTS is GVT itself.
-        let has_lbts = !self.description.borrows
+        let Description { borrows, front_end, .. } = self.description;
+        let has_lbts = !(borrows && front_end.is_none_or(|front_end| front_end.may_borrow()))
             && (terms.mode != Mode::Optimistic || self.requirements.has_unrepeatable);
         let graph = has_lbts.then(|| self.rules.lookaheads.graph(&terms.map.directory));
         let mut null_messages =

@@ -1,12 +1,13 @@
 //! Writes a snapshot between two epochs.
 
+use std::io;
 use std::path::Path;
 use std::time::Instant;
 
 use super::run::Run;
-use crate::base::{Error, Period, Time, codec};
+use crate::base::{Error, Parameter, Period, Time, codec};
 use crate::services::sharing::Totals;
-use crate::snapshot::{Header, Kind, LAST_SAMPLE, SAMPLE_PERIOD, WARM_UP, Writer, put_record};
+use crate::snapshot::{FRONT_END, Header, Kind, LAST_SAMPLE, SAMPLE_PERIOD, WARM_UP, Writer, put_record};
 
 impl Run<'_> {
     /// Makes the epochs from now on end when the next snapshot is due. No pending event is before `time`.
@@ -77,6 +78,10 @@ impl Run<'_> {
         subject.note(WARM_UP, self.settings.warm_up);
         subject.note(SAMPLE_PERIOD, self.settings.sampling.map(|sampling| sampling.period));
         subject.note(LAST_SAMPLE, self.sampler.taken);
+        if let Some(front_end) = self.description.front_end {
+            let saved = front_end.save().map_err(|why| Error::Output(io::Error::other(why)))?;
+            subject.parameters.push(Parameter::new(FRONT_END, saved));
+        }
         Ok(Header {
             subject,
             seed: self.settings.seed,

@@ -68,6 +68,9 @@ impl<'a> Sequencer<'a> {
                 effects.notes.iter().for_each(|note| self.model.perform_note(note));
             }
             self.print(&effects.output)?;
+            if !effects.notes.is_empty() {
+                self.print_for_front_end()?;
+            }
         }
         if let Some(cause) = effects.failure.take() {
             return Err(effects.fault(stamp.time(), cause).into());
@@ -99,6 +102,10 @@ impl<'a> Sequencer<'a> {
 
     pub fn print(&mut self, text: &[u8]) -> Result<(), Error> {
         self.output.write_all(text).map_err(Error::Output)
+    }
+
+    pub fn print_for_front_end(&mut self) -> Result<(), Error> {
+        self.front_end.map_or(Ok(()), |front_end| self.print(&front_end.take_output()))
     }
 
     /// Keeps the output of a slow run from lingering in the buffer.

@@ -6,10 +6,11 @@ use super::partition::{AnyModel, Description};
 use crate::base::number::Number;
 use crate::base::{Error, Mode, Settings, Strategy};
 use crate::kernel::SavingPolicy;
+use crate::model::front_ends::FrontEnd;
 use crate::model::{Rules, WarmUp};
 use crate::net::cluster::Cluster;
 use crate::services::sharing::Globals;
-use crate::snapshot::{Reader, Subject, WARM_UP, Writer};
+use crate::snapshot::{FRONT_END, Reader, Subject, WARM_UP, Writer};
 use crate::tuning::MemoryGuard;
 
 pub(super) struct Setup {
@@ -54,7 +55,7 @@ impl Setup {
             &settings.parameters,
         );
         let mut settings = settings.clone();
-        let snapshot = resume(&mut settings, &subject)?;
+        let snapshot = resume(&mut settings, &subject, description.front_end.filter(|_| cluster.is_root()))?;
         settings.check(description.lps, "the setting ")?;
         settings.ranks = cluster.ranks;
         settings.snapshot.iter().filter(|_| cluster.is_root()).try_for_each(|path| Writer::check(path))?;
@@ -120,9 +121,16 @@ fn saving_policy(model: &Description, settings: &Settings) -> Result<SavingPolic
 }
 
 /// Opens the snapshot to resume, if there is one. Its seed, warm-up and end stand where none is set.
-fn resume(settings: &mut Settings, subject: &Subject) -> Result<Option<Reader>, Error> {
+fn resume(
+    settings: &mut Settings,
+    subject: &Subject,
+    front_end: Option<&dyn FrontEnd>,
+) -> Result<Option<Reader>, Error> {
     let Some(snapshot) = settings.resume.as_deref().map(Reader::open).transpose()? else { return Ok(None) };
     let header = &snapshot.header;
+    if let Some((front_end, saved)) = front_end.zip(header.subject.value(FRONT_END)) {
+        front_end.resume(saved).map_err(|why| snapshot.refuse(&why))?;
+    }
     if let Some(difference) = header.subject.difference(subject) {
         return Err(snapshot.refuse(&difference));
     }

@@ -1,5 +1,6 @@
 //! The partitions at the start of a run: freshly initialised, or from a snapshot.
 
+use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
@@ -9,6 +10,7 @@ use super::run::Run;
 use crate::base::number::Number;
 use crate::base::{Effects, Error, Fault, LpId, Mode, Stamp, Synchronization};
 use crate::model::Rules;
+use crate::model::front_ends::Variables;
 use crate::net::Router;
 use crate::services::sharing::{AccessBuffer, GlobalState};
 use crate::snapshot::{Header, Kind, LAST_SAMPLE, Reader, Requirements, StopState};
@@ -64,10 +66,19 @@ impl Run<'_> {
         self.add_partitions(&directory);
         (self.state, self.front_end_terms) = (GlobalState::new(&self.rules.globals), Vec::new());
         self.description.front_end.inspect(|front_end| front_end.begin_run(self.cluster.ranks));
-        let Some(snapshot) = snapshot else { return self.initialise() };
-        let loaded = self.load(snapshot);
-        self.cluster.agree(loaded)?;
-        self.resume(snapshot)
+        match snapshot {
+            Some(snapshot) => {
+                let loaded = self.load(snapshot);
+                self.cluster.agree(loaded)?;
+                self.resume(snapshot)?;
+            }
+            None => self.initialise()?,
+        }
+        let Some(front_end) = self.description.front_end else { return Ok(()) };
+        let variables = &mut Variables { globals: &self.rules.globals, state: &mut self.state };
+        let started = if self.cluster.is_root() { front_end.has_started(variables) } else { Ok(()) };
+        let printed = started.map_err(|why| Error::Output(io::Error::other(why)));
+        self.cluster.agree(printed.and_then(|()| self.sequencer.print_for_front_end()))
     }
 
     /// The effects of the LPs are applied in their order, so on a cluster only when the root has those of all ranks.

@@ -32,6 +32,9 @@ pub(crate) const WARM_UP: &str = "rewarp.warm-up";
 pub(crate) const SAMPLE_PERIOD: &str = "rewarp.sample-every";
 pub(crate) const LAST_SAMPLE: &str = "rewarp.last-sample";
 
+/// The parameter that holds what a front end has saved.
+pub(crate) const FRONT_END: &str = "rewarp.front-end";
+
 /// All of a snapshot but its LPs, events and shared variables.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Header {

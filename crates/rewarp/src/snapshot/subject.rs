@@ -42,7 +42,11 @@ impl Subject {
     }
 
     pub fn noted(&self, name: &str) -> Option<Time> {
-        self.parameters.iter().find(|parameter| parameter.name == name)?.values.first()?.parse().ok()
+        self.value(name)?.parse().ok()
+    }
+
+    pub fn value(&self, name: &str) -> Option<&str> {
+        Some(self.parameters.iter().find(|parameter| parameter.name == name)?.values.first()?)
     }
 
     /// How this differs from `other`, as the rest of a sentence. A parameter that only one of them has

@@ -20,6 +20,6 @@ pub(crate) use load::LoadMeter;
 pub(crate) use memory::MemoryGuard;
 pub(crate) use mode_selector::ModeSelector;
 pub(crate) use monitor::{Monitor, ProgressHook, ResourceUsage};
-pub(crate) use planner::{Measurement, ModelTraits, Plan, Planner};
+pub(crate) use planner::{Measurement, ModelTraits, Plan, Planner, SerialPlanner};
 pub(crate) use random::{RandomPlanner, RandomThrottle};
 pub(crate) use throttle::{AdaptiveThrottle, Status, Throttle, ThrottleParameters};

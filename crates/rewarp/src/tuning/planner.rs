@@ -65,3 +65,16 @@ pub(crate) trait Planner: Send {
     /// The measurement to go on with, or `None` to end the epoch.
     fn advise(&mut self, status: &Status, monitor: &mut Monitor) -> Option<Measurement>;
 }
+
+/// For a run that can go on only serially.
+pub(crate) struct SerialPlanner;
+
+impl Planner for SerialPlanner {
+    fn plan(&mut self, _: Option<Directory>) -> Plan {
+        Plan::new(Mode::Serial, 1)
+    }
+
+    fn advise(&mut self, _: &Status, _: &mut Monitor) -> Option<Measurement> {
+        Some(Measurement::default())
+    }
+}

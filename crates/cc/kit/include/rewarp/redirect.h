@@ -2,7 +2,9 @@
 #pragma once
 #ifndef __ASSEMBLER__
 
-/* The name of a function in the runtime. The two versions have some names in common. */
+#define REWARP 1
+
+/* The name of a function in the runtime. The versions have some names in common. */
 #define REWARP_AS(name) __asm__("rewarp_" #name)
 
 #pragma redefine_extname malloc rewarp_malloc
@@ -10,6 +12,7 @@
 #pragma redefine_extname realloc rewarp_realloc
 #pragma redefine_extname reallocarray rewarp_reallocarray
 #pragma redefine_extname aligned_alloc rewarp_aligned_alloc
+#pragma redefine_extname memalign rewarp_memalign
 #pragma redefine_extname posix_memalign rewarp_posix_memalign
 #pragma redefine_extname free rewarp_free
 #pragma redefine_extname strdup rewarp_strdup
@@ -38,6 +41,7 @@
 #pragma redefine_extname rand rewarp_rand
 #pragma redefine_extname random rewarp_random
 #pragma redefine_extname lrand48 rewarp_lrand48
+#pragma redefine_extname mrand48 rewarp_mrand48
 #pragma redefine_extname drand48 rewarp_drand48
 #pragma redefine_extname strtok rewarp_strtok
 #pragma redefine_extname exit rewarp_exit
@@ -51,9 +55,19 @@
 #pragma redefine_extname argp_usage rewarp_argp_usage
 
 /* The library would give it another name for large files, which the first declaration prevents. */
+#ifdef __cplusplus
+extern "C"
+#endif
 struct _IO_FILE *fopen(const char *__restrict, const char *__restrict) REWARP_AS(fopen);
 
 /* It would lead to checked forms of them. */
 #undef _FORTIFY_SOURCE
+
+/* The model must have strings of its own, since those in the C++ library are not instrumented. */
+#ifdef __cplusplus
+#include <bits/c++config.h>
+#undef _GLIBCXX_EXTERN_TEMPLATE
+#define _GLIBCXX_EXTERN_TEMPLATE -1
+#endif
 
 #endif

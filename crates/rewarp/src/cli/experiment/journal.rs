@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::pool::is_plotted;
 use super::replication::Replication;
+use super::replication::is_plotted;
 use crate::base::number::Number;
 use crate::base::{Checksum, Sampling};
 use crate::cli::analysis::Series;

@@ -11,18 +11,15 @@ use std::time::Instant;
 use super::analysis::{self, Analysis, Point, Series, tables};
 use super::arguments::Study;
 use super::outputs::{Document, Outputs};
-use super::process::signals::{INTERRUPTED_STATUS, Signals};
-use super::process::{Failure, Intent, Job, print_stderr};
-use crate::base::{Parameter, hash, system};
+use super::process::signals::{self, INTERRUPTED_STATUS, Signals};
+use super::process::{Assignment, Failure, Intent, Job, print_stderr};
+use crate::base::{Parameter, codec, hash, system};
 use crate::net::cluster::Cluster;
 use crate::{Error, runtime};
 use collector::Collector;
 use journal::Journal;
-use replication::Replication;
+use replication::{Replication, replicate};
 use summary::Summary;
-
-pub(super) const RUNS_ALONE: &str = "a process can hold only one run of this model, as of any C model, \
-    so it takes no --replications or --sweep; start it once for each --seed or value";
 
 /// The reports and samples of all runs are kept until the end.
 const MOST_RUNS: usize = 100_000;
@@ -30,6 +27,13 @@ const MOST_SAMPLES: f64 = 1e6;
 
 pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
     let (started, cluster, replications) = (Instant::now(), &job.cluster, prepare(&mut study)?);
+    if let Some(assignment) = Assignment::own() {
+        let _signals = Signals::catch();
+        let run = replicate(&study, replications, assignment, &|| !signals::has_seen_signal());
+        return Ok(Assignment::answer(&codec::encode(&run.map(|(run, _)| run)))
+            .map(|()| 0)
+            .map_err(Error::Output)?);
+    }
     let outputs = Outputs::new(&study, job)?;
     let samples = Document::new("samples", study.flags.samples.as_deref().filter(|_| cluster.is_root()))?;
     let journal = study.flags.journal.as_deref().filter(|_| cluster.is_root());

@@ -5,18 +5,13 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
-use std::{io, panic, thread};
+use std::{panic, thread};
 
-use super::replication::Replication;
-use crate::StopReason;
-use crate::base::Settings;
+use super::replication::{Profile, Replication, replicate};
+use crate::base::codec;
 use crate::base::system::{self, STACK_BYTES};
-use crate::cli::analysis::{self, Series, Timeline, tables};
 use crate::cli::arguments::{Case, Study};
-use crate::cli::driver::{Outcome, Sinks};
-use crate::cli::outputs::summary;
-use crate::cli::page;
-use crate::cli::process::{Failure, ProgressBar, signals};
+use crate::cli::process::{Assignment, ProgressBar, signals};
 use crate::net::cluster::Cluster;
 use crate::tuning::MemoryGuard;
 
@@ -25,9 +20,6 @@ const TICK: Duration = Duration::from_millis(20);
 
 /// Gets each finished run, and `None` now and then in between. If it breaks, the other runs are given up.
 pub type Collect<'a> = &'a mut dyn FnMut(Option<Replication>) -> ControlFlow<()>;
-
-/// The experiment's first run, whose profile the page shows.
-type First = (Outcome, Timeline);
 
 struct Pool<'a> {
     study: &'a Study<'a>,
@@ -40,14 +32,10 @@ struct Pool<'a> {
     first_failure: AtomicUsize,
     /// The worker threads of each run.
     threads: usize,
-    first: OnceLock<First>,
+    /// That of the experiment's first run.
+    first: OnceLock<Profile>,
     memory_limit: u64,
     bar: ProgressBar,
-}
-
-/// Whether the page shows the series of a case's `nth` run.
-pub fn is_plotted(study: &Study, case: usize, nth: usize) -> bool {
-    study.flags.report.is_some() && nth == 0 && case < page::MOST_LINES
 }
 
 /// Makes this rank's share of `numbers`. Gives how many ran at once, and the first run if it was made here.
@@ -57,7 +45,7 @@ pub fn run(
     numbers: &[usize],
     cluster: &Cluster,
     collect: Collect,
-) -> (usize, Option<First>) {
+) -> (usize, Option<Profile>) {
     let numbers: Vec<_> = numbers.iter().copied().skip(cluster.rank).step_by(cluster.ranks).collect();
     let settings = &study.cases[0].settings;
     let cores = settings.threads.unwrap_or((system::cores() / cluster.on_machine).max(1));
@@ -114,56 +102,28 @@ impl Pool<'_> {
         }
     }
 
+    /// If a process can hold only one run of the model, this one makes the first, since the page needs its profile.
     fn replicate(&self, number: usize) -> Option<Replication> {
-        let (case, nth) = (number / self.replications, number % self.replications);
-        let (Case { model, settings }, has_csv) =
-            (&self.study.cases[case], self.study.flags.samples.is_some());
-        let (seed, is_plotted) = (settings.seed.wrapping_add(nth as u64), is_plotted(self.study, case, nth));
-        let settings = Settings {
-            seed,
-            // The adversary's workers take no cores.
-            threads: if settings.adversary.is_some() { settings.threads } else { Some(self.threads) },
-            pin: false,
-            memory_limit: Some(self.memory_limit),
-            sampling: settings.sampling.filter(|_| has_csv || is_plotted),
-            keeps_profile: is_plotted && case == 0,
-            ..settings.clone()
-        };
-        let (mut samples, mut series, mut timeline) =
-            (String::new(), Series::default(), Timeline::new(settings.keeps_profile));
-        let sinks = Sinks {
-            output: Box::new(io::sink()),
-            resumable_outputs: Vec::new(),
-            on_progress: &mut |progress| {
-                timeline.note(progress);
-                if self.is_wanted(number) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-            },
-            on_commit: None,
-            on_sample: &mut |time, Outcome { results, statistics, .. }| {
-                let measures = analysis::measures(results, statistics);
-                samples.extend(has_csv.then(|| tables::sample_csv(time, &measures)));
-                if is_plotted {
-                    series.push((time, measures));
-                }
-            },
-        };
-        let (report, note) = match model.run(settings, sinks, &Cluster::lone()) {
-            Ok(Some(outcome)) if outcome.stop_reason != StopReason::Interrupted => {
-                let (report, note) =
-                    (summary::json(&outcome, None).to_string(), outcome.profile.note.map(String::from));
-                if number == 0 {
-                    self.first.get_or_init(|| (outcome, timeline));
-                }
-                (Ok(report), note)
+        let (case, &Self { threads, memory_limit, .. }) = (number / self.replications, self);
+        let Case { model, settings } = &self.study.cases[case];
+        let seed = settings.seed.wrapping_add((number % self.replications) as u64);
+        let (assignment, is_wanted) =
+            (Assignment { seed, number, case, threads, memory_limit }, &|| self.is_wanted(number));
+        let run = if model.runs_alone() && number > 0 {
+            match assignment.delegate(is_wanted) {
+                Ok(result) => codec::decode::<Option<_>>(&result?).expect("it is of this build")?,
+                Err(failure) => Replication::failed(assignment, failure),
             }
-            Ok(_) => return None,
-            Err(error) => {
-                self.first_failure.fetch_min(number, Relaxed);
-                let Failure { status, message } = error.into();
-                (Err((status, message)), None)
+        } else {
+            let (run, profile) = replicate(self.study, self.replications, assignment, is_wanted)?;
+            if let (0, Some(profile)) = (number, profile) {
+                self.first.get_or_init(|| profile);
             }
+            run
         };
-        let (samples, series) = (has_csv.then_some(samples), is_plotted.then_some(series));
-        Some(Replication { number, case, seed, report, note, samples, series, is_reused: false })
+        if run.report.is_err() {
+            self.first_failure.fetch_min(number, Relaxed);
+        }
+        Some(run)
     }
 }

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::env;
 
-use super::Failure;
+use super::{Assignment, Failure};
 use crate::Error;
 use crate::net::cluster::Cluster;
 
@@ -29,7 +29,8 @@ pub struct Job {
 
 /// How many processes were started together, if several were.
 fn launched() -> Option<usize> {
-    SIZES.into_iter().find_map(|name| env::var(name).ok()?.parse().ok()).filter(|&processes| processes > 1)
+    let processes = SIZES.into_iter().find_map(|name| env::var(name).ok()?.parse().ok());
+    processes.filter(|&processes| processes > 1 && Assignment::own().is_none())
 }
 
 impl Job {
@@ -50,7 +51,7 @@ impl Job {
     pub fn join() -> Result<Self, Failure> {
         use mpi::Threading::Funneled;
         let (has_agreed, reports_to_stderr) = Default::default();
-        if launched().is_none() && env::var_os("PMIX_RANK").is_none() {
+        if launched().is_none() && (env::var_os("PMIX_RANK").is_none() || Assignment::own().is_some()) {
             return Ok(Self { cluster: Cluster::lone(), has_agreed, reports_to_stderr, _universe: None });
         }
         if mpi::environment::is_finalized() {

@@ -1,5 +1,6 @@
 //! The process around the runs: its MPI job, signals, standard streams and exit status.
 
+mod assignment;
 mod job;
 mod progress;
 pub mod signals;
@@ -8,6 +9,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 
 use crate::{Error, files};
+pub use assignment::Assignment;
 pub use job::{Intent, Job};
 pub use progress::ProgressBar;
 

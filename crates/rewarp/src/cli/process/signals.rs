@@ -17,6 +17,13 @@ static FIRST_INTERRUPT: OnceLock<Instant> = OnceLock::new();
 /// Set by the signal handler itself, so it works even if the thread that waits for signals could not start.
 static IS_SIGNALLED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 static IS_RUNNING: AtomicBool = AtomicBool::new(false);
+static IS_STOPPED: AtomicBool = AtomicBool::new(false);
+
+/// Stops the run as Ctrl-C would, or else the next one. A signal handler may call it.
+#[doc(hidden)]
+pub fn stop() {
+    IS_STOPPED.store(true, Relaxed);
+}
 
 /// While it lives, Ctrl-C or SIGTERM asks the run to stop. A second one ends a run that is stuck in a handler.
 /// Afterwards both end the process, which may have gone on.
@@ -51,6 +58,7 @@ pub fn catch_file_size_signal() {
 
 impl Drop for Signals {
     fn drop(&mut self) {
+        IS_STOPPED.store(false, Relaxed);
         // A process that has had a signal is on its way out, and may get the same again.
         if !has_seen_signal() {
             IS_RUNNING.store(false, Relaxed);
@@ -68,5 +76,5 @@ fn interrupt() {
 }
 
 pub fn has_seen_signal() -> bool {
-    FIRST_INTERRUPT.get().is_some() || IS_SIGNALLED.load(Relaxed)
+    FIRST_INTERRUPT.get().is_some() || IS_SIGNALLED.load(Relaxed) || IS_STOPPED.load(Relaxed)
 }

@@ -67,6 +67,7 @@ impl<X: Borrows> Extension<X> for CrossState {
         is_safe: bool,
     ) -> AnyEffects {
         let (stamp, earlier_sends) = (&envelope.stamp, executor.outbox().len());
+        let is_safe = is_safe && executor.has_no_lookahead();
         let (loans, handler) = executor.split();
         let fresh = || Attempt { leases: Vec::new(), awaited: 0, urgency: Urgency::Eager };
         let mut attempt = loans.attempts.remove(stamp).unwrap_or_else(fresh);

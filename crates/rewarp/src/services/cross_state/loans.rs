@@ -13,6 +13,12 @@ use crate::kernel::{Executor, Kernel, Unrecoverable};
 pub(crate) trait Borrows: Executor {
     const BORROWS: bool;
 
+    /// Whether an event that is safe is also the earliest. If not, an earlier one may yet ask for a new epoch.
+    #[inline(always)]
+    fn has_no_lookahead(&self) -> bool {
+        true
+    }
+
     fn loans(&self) -> &Loans<Self::Lp>;
 
     fn loans_mut(&mut self) -> &mut Loans<Self::Lp>;

@@ -1,0 +1,228 @@
+/* Answers the probes whose windows have missed. Each answer is the address that the access must use.
+
+   What needs no more than a look at the thread's own tables is done here, with no vector register, so that none has to be
+   saved. The rest goes to the Rust half: see `sharing/`. */
+#include <string.h>
+
+#include "probes.h"
+
+#define QUICK __attribute__((target("general-regs-only")))
+#define INLINE static inline __attribute__((always_inline)) QUICK
+
+/* Also in `heap/space.rs`. */
+#define FIRST_HEAP 0x200000000000
+
+/* In place of an address: the Rust half must answer. */
+enum { UNKNOWN = 0 };
+
+__thread struct probes rewarp_probes __attribute__((aligned(64)));
+#define probes rewarp_probes
+
+uintptr_t rewarp_reach(uintptr_t address, size_t bytes, enum access access);
+void rewarp_take_additions(void);
+void rewarp_save_heap(void);
+void rewarp_hand_over(uintptr_t code, uintptr_t address);
+extern char etext[];
+
+/* What adding to leaves the addend as it is. For floats that is a negative zero. */
+static const uint64_t ZEROS[][2] __attribute__((aligned(16))) = {
+    [FLOAT] = {0x8000000080000000, 0x8000000080000000},
+    [DOUBLE] = {0x8000000000000000, 0x8000000000000000},
+    [DOUBLE_TO_FLOAT] = {0x80000000},
+};
+
+INLINE bool holds(struct window window, uintptr_t address, size_t bytes)
+{
+    return address - window.start < window.length && bytes <= window.length - (address - window.start);
+}
+
+INLINE uintptr_t redirect(uintptr_t address, size_t bytes, bool is_write)
+{
+    for (size_t i = 0; i < probes.redirection_count && i < REDIRECTIONS; i++) {
+        struct redirection *found = &probes.redirections[i];
+        if (holds(found->window, address, bytes) && found->is_writable >= is_write)
+            return found->copy + (address - found->window.start);
+    }
+    return UNKNOWN;
+}
+
+INLINE bool is_saved(size_t offset)
+{
+    return offset / CHUNK >= probes.chunks || probes.saved[offset / CHUNK];
+}
+
+/* The top bits of an offset into the heaps are a key, and the rest is within one tier of that LP's heap. */
+INLINE uintptr_t resolve_in_heaps(uintptr_t address, size_t bytes, bool is_write, struct window *window)
+{
+    uintptr_t within = address - FIRST_HEAP, tier = 63 - __builtin_clzl(within) - probes.lp_bits;
+    if (within >> tier != probes.own)
+        return redirect(address, bytes, is_write);
+    struct window found = {address >> tier << tier, 1ul << tier};
+    if (bytes > SHORT && !holds(found, address, bytes))
+        return UNKNOWN;
+    if (is_write && probes.is_journaled) {
+        size_t offset = found.length + (address - found.start);
+        if (bytes > CHUNK || !is_saved(offset) || !is_saved(offset + bytes - 1))
+            return UNKNOWN;
+        found = (struct window){address / CHUNK * CHUNK, CHUNK - (SHORT - 1)};
+    }
+    *window = found;
+    return address;
+}
+
+/* If the address needs nothing, it also sets a window from within which no instruction does. */
+INLINE uintptr_t resolve_in_zone(const struct zone *zone, uintptr_t address, size_t bytes, bool is_write, struct window *window)
+{
+    struct window found = {zone->start, zone[1].start - zone->start};
+    if (zone->class > (is_write ? PRIVATE : READ_ONLY) || !holds(found, address, bytes))
+        return redirect(address, bytes, is_write);
+    if (found.length >= SHORT)
+        *window = (struct window){found.start, found.length - (SHORT - 1)};
+    return address;
+}
+
+INLINE bool is_among_heaps(uintptr_t address)
+{
+    return address - probes.heaps.start < probes.heaps.length;
+}
+
+INLINE uintptr_t resolve(uintptr_t address, size_t bytes, bool is_write, struct window *window)
+{
+    if (is_among_heaps(address))
+        return resolve_in_heaps(address, bytes, is_write, window);
+    return resolve_in_zone(zone_of(probes.zones, probes.zone_count, address), address, bytes, is_write, window);
+}
+
+/* An addition's load gets a zero, so its store has the addend, which goes in the thread's list. It is open in between. */
+INLINE uintptr_t add(uintptr_t address, struct description access)
+{
+    struct window *own = &probes.open[access.pair];
+    bool closes = !access.loads;
+    for (struct window *open = probes.open; probes.open_count > closes && open < probes.open + OPEN_ADDITIONS; open++)
+        if (!(closes && open == own) && address < open->start + open->length && open->start < address + access.bytes)
+            return UNKNOWN;
+    probes.has_shared = true;
+    if (!access.stores) {
+        *own = (struct window){address, access.bytes}, probes.open_count++;
+        /* The store must come here too, wherever it goes. */
+        for (size_t i = 0; i < WINDOWS; i++)
+            probes.windows[WRITE_WINDOWS + i].length = 0;
+        return (uintptr_t)ZEROS[access.lane];
+    }
+    if (probes.addition_count == MOST_ADDITIONS || (closes && own->length == 0))
+        return UNKNOWN;
+    if (closes)
+        *own = (struct window){0}, probes.open_count--;
+    struct addition *addition = &probes.additions[probes.addition_count++];
+    addition->addend[0] = 0, addition->addend[1] = probes.wide_addends[access.pair];
+    addition->address = address, addition->description = access;
+    return (uintptr_t)addition->addend;
+}
+
+/* Whether an open addition's store is to another address than its load, which was therefore a read. */
+INLINE bool strays(uintptr_t address, struct description access)
+{
+    return probes.open_count > 0 && access.stores && !access.loads && probes.open[access.pair].length > 0 &&
+           probes.open[access.pair].start != address;
+}
+
+/* Whether code is the runtime's, which is linked after all of the model's. */
+INLINE bool is_of_runtime(uintptr_t code)
+{
+    return code >= (uintptr_t)rewarp_text_end && code < (uintptr_t)etext;
+}
+
+/* Whether code that is not watched can have a word, if that is a pointer. */
+INLINE bool is_private(uintptr_t word)
+{
+    if (is_among_heaps(word))
+        return (word - FIRST_HEAP) >> (63 - __builtin_clzl(word - FIRST_HEAP) - probes.lp_bits) == probes.own;
+    return zone_of(probes.zones, probes.zone_count, word)->class == PRIVATE;
+}
+
+/* With the first register, `code` is itself a pointer that inline assembly uses. */
+INLINE bool needs_nothing(uintptr_t code, struct description call, const uintptr_t *registers)
+{
+    if (!(call.window & 1) && (is_instrumented(code) || is_of_runtime(code)))
+        return true;
+    for (size_t i = 0; call.window >> i; i++)
+        if (call.window >> i & 1 && !is_private(registers[i]))
+            return false;
+    return !probes.is_journaled && !call.is_write;
+}
+
+static void hand_over(uintptr_t code, struct description call, const uintptr_t *registers)
+{
+    if (call.is_write)
+        rewarp_hand_over(code, 0);
+    for (size_t i = 0; call.window >> i; i++)
+        if (call.window >> i & 1 && !is_private(registers[i]))
+            rewarp_hand_over(call.window & 1 ? 0 : code, registers[i]);
+    if (probes.is_journaled)
+        rewarp_save_heap();
+}
+
+/* Called by `probes.S`. */
+QUICK uintptr_t rewarp_probe_quickly(uintptr_t address, struct description access, const uintptr_t *registers)
+{
+    if (!probes.is_watching || !probes.own)
+        return address;
+    if (access.bytes == 0)
+        return needs_nothing(address, access, registers) ? address | 1 : UNKNOWN;
+    if (strays(address, access))
+        return UNKNOWN;
+    struct window unused, *window = access.is_write && probes.open_count > 0 ? &unused : &probes.windows[access.window];
+    if (is_among_heaps(address))
+        return resolve_in_heaps(address, access.bytes, access.is_write, access.window < NAMED_WINDOWS ? window : &unused);
+    const struct zone *zone = zone_of(probes.zones, probes.zone_count, address);
+    if (zone->class == DEFERRED && (access.loads || access.stores) && !probes.is_granted && access.bytes <= zone[1].start - address)
+        return add(address, access);
+    return resolve_in_zone(zone, address, access.bytes, access.is_write, window);
+}
+
+/* Called by `probes.S` if that gives UNKNOWN. */
+uintptr_t rewarp_probe_slowly(uintptr_t address, struct description access, const uintptr_t *registers)
+{
+    if (!probes.is_watching || !probes.own)
+        return address;
+    if (access.bytes == 0)
+        return hand_over(address, access, registers), address;
+    if (strays(address, access))
+        return rewarp_reach(probes.open[access.pair].start, access.bytes, READ);
+    if (probes.addition_count == MOST_ADDITIONS) {
+        rewarp_take_additions();
+        return rewarp_probe_quickly(address, access, registers) ?: rewarp_probe_slowly(address, access, registers);
+    }
+    return rewarp_reach(address, access.bytes, access.stores ? ADD : access.is_write ? WRITE : READ);
+}
+
+void *rewarp_see(const void *start, size_t bytes, bool is_write)
+{
+    uintptr_t address = (uintptr_t)start;
+    /* A long access has its bounds checked even if nothing is watched. */
+    if (probes.own && bytes > (probes.is_watching ? 0 : SHORT))
+        address = resolve(address, bytes, is_write, &(struct window){0}) ?: rewarp_reach(address, bytes, is_write ? WRITE : READ);
+    return (void *)address;
+}
+
+/* A string of globals is seen cell by cell, so that it does not conflict with what follows it. */
+size_t rewarp_see_string(const char **text, size_t most)
+{
+    if (!probes.is_watching || !probes.own)
+        return strnlen(*text, most);
+    bool is_copied = false;
+    for (size_t length = 0;;) {
+        struct window window = {0};
+        uintptr_t next = (uintptr_t)*text + length;
+        resolve(next, 1, false, &window);
+        size_t step = holds(window, next, 1) ? window.start + window.length - next : 4 - next % 4;
+        step = step < most - length ? step : most - length;
+        const char *piece = holds(window, next, 1) ? (char *)next : rewarp_see((char *)next, step, false);
+        size_t found = strnlen(piece, step);
+        length += found, is_copied |= piece != (char *)next;
+        if (found < step || length == most) {
+            *text = is_copied ? rewarp_see(*text, length + (length < most), false) : *text;
+            return length;
+        }
+    }
+}

@@ -1,0 +1,363 @@
+/* Opening files, and streams whose positions roll back.
+
+   A stream that a handler opens to read lies in a *slot*, whose address depends only on the LP. So the model may keep the pointer
+   in its state. It is a real stream until the call returns, and is then *parked*: its path and its position go into
+   `rewarp_watched`. A later call that uses it gets a stream of its thread's own, at that position. So does an event that uses one
+   of `main`'s. */
+#include <errno.h>
+#include <fcntl.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "probes.h"
+
+/* See `ffi/files.rs`. */
+enum reading { OUTSIDE, IN_ORDER, UNWATCHED, BUILDING, PARKING };
+enum reading rewarp_how_to_read(uint32_t *lp, uint32_t *lps);
+void rewarp_note_input(const char *path);
+FILE *rewarp_open_output(const char *path, bool empties);
+bool rewarp_will_resume(void);
+void rewarp_register_output(FILE *stream, const char *path, bool has_old_end);
+int rewarp_close_output(FILE *stream);
+
+enum {
+    SLOTS_OF_LP = 16,
+    /* How many places a parked stream may have. */
+    PROBED = 64,
+    MOST_USED = 32,
+    MOST_EARLY = 256,
+};
+static const uint64_t AT_END = 1ul << 63, CLOSED = UINT64_MAX;
+
+/* The C library's functions work on a copy of a stream, with the table of functions that follows it, as they do on the original. */
+struct slot {
+    struct whole {
+        FILE file;
+        void *functions;
+    } copy;
+    /* Null unless it is a real stream. */
+    FILE *original;
+} __attribute__((aligned(256)));
+
+/* The first slots of all LPs come first. */
+static struct slot *const SLOTS = (struct slot *)0x1d0000000000;
+static size_t slot_count;
+
+/* The streams that were opened to read outside handlers. */
+static struct early {
+    FILE *stream;
+    long start;
+    char path[PATH_BYTES];
+} early[MOST_EARLY];
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+
+/* The streams of the running call. One with no handle is left from an earlier call, to save opening its file again. */
+static __thread struct used {
+    FILE *handle, *real;
+    char path[PATH_BYTES];
+} *used;
+
+static struct slot *slot_of(FILE *handle)
+{
+    return (uintptr_t)handle >> 40 == (uintptr_t)SLOTS >> 40 ? (struct slot *)handle : NULL;
+}
+
+/* Slots are mapped only in a process that has opened a stream in one. */
+static bool is_real(const struct slot *slot)
+{
+    return (size_t)(slot - SLOTS) < __atomic_load_n(&slot_count, __ATOMIC_ACQUIRE) && slot->original;
+}
+
+static struct early *early_of(FILE *handle)
+{
+    for (struct early *next = early; next < early + MOST_EARLY; next++)
+        if (next->stream == handle)
+            return next;
+    return NULL;
+}
+
+/* It is the same in every process. */
+static uint64_t key_of(FILE *handle)
+{
+    return slot_of(handle) ? (uintptr_t)handle : (uint64_t)(early_of(handle) - early) + 1;
+}
+
+/* The place among the parked streams that has `wanted`, of those that `key` may have, or else -1. */
+static int find_place(uint64_t key, uint64_t wanted)
+{
+    for (uint64_t i = 0; i < PROBED; i++) {
+        int place = (int)(((key * 0x9e3779b97f4a7c15 >> 32) + i) % MOST_PARKED);
+        if (*(uint64_t *)rewarp_see(&rewarp_watched.keys[place], sizeof key, false) == wanted)
+            return place;
+    }
+    return -1;
+}
+
+static void store(uint64_t *place, uint64_t value)
+{
+    if (*(uint64_t *)rewarp_see(place, sizeof value, false) != value)
+        *SETS(place) = value;
+}
+
+static void park(FILE *handle, const char *path, uint64_t position)
+{
+    uint64_t key = key_of(handle);
+    int place = find_place(key, key);
+    if (place < 0) {
+        if ((place = find_place(key, 0)) < 0)
+            return rewarp_fault("it left more files open than the few thousand that a model may");
+        store(&rewarp_watched.keys[place], key);
+        strcpy(rewarp_see(rewarp_watched.paths[place], strlen(path) + 1, true), path);
+    }
+    store(&rewarp_watched.positions[place], position);
+}
+
+static int close_real(FILE *real)
+{
+    struct slot *slot = slot_of(real);
+    if (!slot)
+        return fclose(real);
+    /* The original is in the library's list of all streams, which may have changed. */
+    slot->copy.file._chain = slot->original->_chain;
+    real = memcpy(slot->original, &slot->copy, sizeof slot->copy);
+    *slot = (struct slot){0};
+    return fclose(real);
+}
+
+static struct used *find_used(FILE *handle)
+{
+    for (struct used *next = used; used && next < used + MOST_USED; next++)
+        if (next->handle == handle)
+            return next;
+    return NULL;
+}
+
+/* Gives a record for one more stream of the call. It may come with a real stream on that path. */
+static struct used *add_used(FILE *handle, const char *path)
+{
+    struct used *found = NULL;
+    used = used ?: calloc(MOST_USED, sizeof *used);
+    for (struct used *next = used; used && next < used + MOST_USED; next++)
+        if (!next->handle && (!found || (strcmp(found->path, path) != 0 && (!next->real || strcmp(next->path, path) == 0))))
+            found = next;
+    if (!found)
+        return rewarp_fault("it used more than 32 files at once"), NULL;
+    if (found->real && strcmp(found->path, path) != 0)
+        fclose(found->real), found->real = NULL;
+    found->handle = handle;
+    strcpy(found->path, path);
+    rewarp_probes.has_streams = rewarp_probes.has_shared = true;
+    return found;
+}
+
+/* Runs under the guard, when the handler has returned. */
+void rewarp_park_streams(void)
+{
+    for (struct used *next = used; next < used + MOST_USED; next++)
+        if (next->handle)
+            park(next->handle, next->path, (uint64_t)ftell(next->real) | (feof(next->real) ? AT_END : 0));
+}
+
+/* Follows every call that has streams, however it has ended. */
+void rewarp_release_streams(void)
+{
+    for (struct used *next = used; next < used + MOST_USED; next++) {
+        if (next->real && next->real == next->handle)
+            close_real(next->real), next->real = NULL;
+        next->handle = NULL;
+    }
+}
+
+void rewarp_rewind_streams(void)
+{
+    for (struct early *next = early; next < early + MOST_EARLY; next++)
+        if (next->stream && next->start >= 0)
+            fseek(next->stream, next->start, SEEK_SET);
+        else if (next->stream)
+            next->start = ftell(next->stream);
+}
+
+static FILE *seek(FILE *real, uint64_t position)
+{
+    clearerr(real);
+    fseek(real, (long)(position & ~AT_END), SEEK_SET);
+    if (position & AT_END)
+        getc(real);
+    return real;
+}
+
+static FILE *refuse(const char *cause)
+{
+    rewarp_fault(cause);
+    fprintf(stderr, "error: the model failed outside its handlers: %s\n", cause);
+    exit(1);
+}
+
+/* After the run, a stream that was parked becomes a real one for good. */
+static FILE *unpark(FILE *handle, int place)
+{
+    static FILE *unparked[MOST_PARKED];
+    uint64_t position = rewarp_watched.positions[place];
+    if (!slot_of(handle))
+        return rewarp_watched.keys[place] = 0, position == CLOSED ? handle : seek(handle, position);
+    if (!unparked[place] && (unparked[place] = fopen(rewarp_watched.paths[place], "r")))
+        seek(unparked[place], position);
+    return unparked[place] ?: refuse("it read a file that can no longer be opened");
+}
+
+FILE *rewarp_use_stream(FILE *handle)
+{
+    uint32_t lp, lps;
+    enum reading how = rewarp_how_to_read(&lp, &lps);
+    struct slot *slot = slot_of(handle);
+    struct used *own = how == OUTSIDE || !handle ? NULL : find_used(handle);
+    if (own)
+        return own->real;
+    if ((uintptr_t)handle >> 48)
+        return refuse("it read or moved in a file that a handler had opened to write");
+    if (how == IN_ORDER || !handle)
+        return handle;
+    struct early *of_main = slot ? NULL : early_of(handle);
+    if (how == UNWATCHED || (!slot && !of_main))
+        return rewarp_require_serial("read a pipe, or a stream that cannot be watched"), handle;
+    if (how == BUILDING && of_main)
+        return handle;
+
+    int place = find_place(key_of(handle), key_of(handle));
+    if (how == OUTSIDE && (of_main || !is_real(slot)))
+        return place >= 0 ? unpark(handle, place) : slot ? refuse("it used a stream that was closed") : handle;
+    if (how == OUTSIDE)
+        return handle;
+    uint64_t position = place >= 0 ? *(uint64_t *)rewarp_see(&rewarp_watched.positions[place], sizeof position, false) :
+                        of_main    ? (uint64_t)ftell(handle) | (feof(handle) ? AT_END : 0) : CLOSED;
+    if (position == CLOSED)
+        return refuse("it used a stream that was closed");
+    const char *path = of_main ? of_main->path : rewarp_watched.paths[place];
+    TEXT(path);
+    int before = errno;
+    own = add_used(handle, path);
+    if (!own->real && !(own->real = fopen(path, "re")))
+        return refuse("it read a file that can no longer be opened");
+    seek(own->real, position);
+    errno = before;
+    return own->real;
+}
+
+static bool map_slots(uint32_t lps)
+{
+    pthread_mutex_lock(&lock);
+    size_t count = (size_t)lps * SLOTS_OF_LP, whole = (count * sizeof *SLOTS + 4095) / 4096 * 4096;
+    char *end = (char *)(SLOTS + slot_count);
+    if (count > slot_count &&
+        mmap(end, whole - slot_count * sizeof *SLOTS, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0) == end)
+        __atomic_store_n(&slot_count, whole / sizeof *SLOTS, __ATOMIC_RELEASE);
+    pthread_mutex_unlock(&lock);
+    return count <= slot_count;
+}
+
+/* Null if the LP has too many streams. */
+static struct slot *free_slot(enum reading how, uint32_t lp, uint32_t lps)
+{
+    for (struct slot *slot = SLOTS + lp; slot < SLOTS + (size_t)lps * SLOTS_OF_LP && map_slots(lps); slot += lps)
+        if (!slot->original && (how < BUILDING || find_place((uintptr_t)slot, (uintptr_t)slot) < 0))
+            return slot;
+    return NULL;
+}
+
+static bool may_park(const char *path)
+{
+    struct stat file;
+    int before = errno;
+    bool is_regular = stat(path, &file) != 0 || S_ISREG(file.st_mode);
+    errno = before;
+    return is_regular && strlen(path) < PATH_BYTES;
+}
+
+static FILE *open_input(const char *path, const char *mode, enum reading how, uint32_t lp, uint32_t lps)
+{
+    struct slot *slot = may_park(path) ? free_slot(how, lp, lps) : NULL;
+    if (!slot)
+        rewarp_require_serial("opened a pipe or a device, or too many files");
+    FILE *real = fopen(path, mode);
+    if (real && slot) {
+        *slot = (struct slot){*(struct whole *)real, real};
+        real = &slot->copy.file;
+        struct used *own = how == IN_ORDER ? NULL : add_used(real, "");
+        if (own && own->real)
+            fclose(own->real);
+        if (own)
+            own->real = real, strcpy(own->path, path);
+    }
+    if (real)
+        rewarp_note_input(path);
+    return real;
+}
+
+static FILE *open_outside(const char *path, const char *mode)
+{
+    /* A snapshot may need what the file holds, so it is emptied only when that is known. */
+    bool has_old_end = *mode == 'w' && !strpbrk(mode, "+x") && rewarp_will_resume();
+    int file = has_old_end ? open(path, O_WRONLY | O_CREAT, 0666) : 0;
+    FILE *stream = file < 0 ? NULL : has_old_end ? fdopen(file, mode) : fopen(path, mode);
+    if (stream && *mode != 'r') {
+        rewarp_register_output(stream, path, has_old_end);
+    } else if (stream && !strchr(mode, '+')) {
+        rewarp_note_input(path);
+        pthread_mutex_lock(&lock);
+        struct early *place = may_park(path) ? early_of(NULL) : NULL;
+        if (place)
+            place->stream = stream, place->start = -1, strcpy(place->path, path);
+        pthread_mutex_unlock(&lock);
+    }
+    return stream;
+}
+
+FILE *rewarp_fopen(const char *path, const char *mode)
+{
+    uint32_t lp, lps;
+    TEXT(path), TEXT(mode);
+    enum reading how = rewarp_how_to_read(&lp, &lps);
+    if (how == OUTSIDE)
+        return open_outside(path, mode);
+    if (strchr(mode, '+'))
+        return rewarp_require_serial("opened a file to read and write"), fopen(path, mode);
+    if (*mode == 'r')
+        return open_input(path, mode, how, lp, lps);
+    FILE *token = rewarp_open_output(path, *mode == 'w');
+    if (!token && access(path, W_OK) == 0)
+        errno = EISDIR;
+    return token;
+}
+
+/* A stream stays open if a write to it may be waiting, or if this may be run again. */
+int rewarp_fclose(FILE *handle)
+{
+    uint32_t lp, lps;
+    enum reading how = rewarp_how_to_read(&lp, &lps);
+    if (rewarp_close_output(handle))
+        return 0;
+    struct slot *slot = slot_of(handle);
+    struct early *of_main = slot || !handle ? NULL : early_of(handle);
+    struct used *own = how == OUTSIDE || !handle ? NULL : find_used(handle);
+    if (own && own->real == handle)
+        return *own = (struct used){0}, close_real(handle);
+    if (own)
+        own->handle = NULL;
+    if (how == UNWATCHED)
+        return 0;
+    if (of_main && how >= BUILDING)
+        return park(handle, "", CLOSED), 0;
+    if (!slot && !of_main)
+        rewarp_require_serial("closed a pipe, or a stream that cannot be watched");
+    int place = (slot || of_main) && how != IN_ORDER ? find_place(key_of(handle), key_of(handle)) : -1;
+    if (place >= 0)
+        store(&rewarp_watched.keys[place], 0);
+    if (of_main)
+        of_main->stream = NULL;
+    return slot && (place >= 0 || !is_real(slot)) ? 0 : close_real(handle);
+}

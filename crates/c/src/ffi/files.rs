@@ -1,0 +1,134 @@
+//! A model's calls on streams: see `printing.c` and `streams.c`.
+
+use std::ffi::{CStr, c_char, c_int};
+use std::slice;
+
+use crate::files::outputs::{self, STANDARD_ERROR, Token};
+use crate::files::{self, Note, inputs, preamble};
+use crate::handler::Phase;
+use crate::handler::guard::with_call;
+use crate::launch;
+use crate::system::Probed;
+use crate::system::stdio::{Stream, stderr, stdout};
+
+/// What becomes of the streams that the running call reads. Also in `streams.c`.
+#[repr(C)]
+enum Reading {
+    /// No handler is running.
+    Outside,
+    /// They stay as they are.
+    InOrder,
+    /// The call may be made again, and nothing is watched. So it has only those that it opens itself.
+    Unwatched,
+    /// They are parked when the call returns. An LP that is being built also reads those of `main` as they are.
+    Building,
+    Parking,
+}
+
+/// # Safety
+/// It must be a string that has just been read.
+unsafe fn bytes<'a>(text: *const c_char) -> &'a [u8] {
+    // SAFETY: the caller says so.
+    unsafe { CStr::from_ptr(text) }.to_bytes()
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_capture(stream: Stream, start: *const u8, length: usize) -> bool {
+    Probed::new(start, length);
+    // SAFETY: the bytes have just been read.
+    let bytes = if length > 0 { unsafe { slice::from_raw_parts(start, length) } } else { &[] };
+    with_call(|call| {
+        Ok(match (call, Token::within(stream)) {
+            (Some(call), _) if stream == stdout => {
+                if length > 0 {
+                    call.engine.print(bytes);
+                }
+                true
+            }
+            (Some(call), _) => {
+                let token = if stream == stderr { Some(STANDARD_ERROR) } else { Token::of(stream) };
+                token
+                    .filter(|_| length > 0)
+                    .into_iter()
+                    .for_each(|token| call.engine.defer(Note::Append(token, bytes).encode()));
+                token.is_some()
+            }
+            (None, Some(token)) => {
+                outputs::append(token, bytes);
+                outputs::close().map(|()| true)?
+            }
+            (None, None) => stream == stdout && preamble::add(bytes),
+        })
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_release_preamble() {
+    preamble::release();
+}
+
+/// Also gives the running LP, and how many there are.
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_how_to_read(lp: &mut u32, lps: &mut u32) -> Reading {
+    with_call(|call| {
+        let Some(call) = call else { return Ok(Reading::Outside) };
+        (*lp, *lps) = (call.lp(), call.program.memory.space.lps());
+        Ok(match call.program.may_share && !call.program.is_in_order {
+            true if call.phase == Phase::Init => Reading::Building,
+            true => Reading::Parking,
+            false if call.may_repeat() => Reading::Unwatched,
+            false => Reading::InOrder,
+        })
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_note_input(path: *const c_char) {
+    // SAFETY: the file has just been opened.
+    let path = unsafe { bytes(path) };
+    with_call(|call| {
+        match call {
+            Some(call) if !call.program.has_snapshots => {}
+            Some(call) if call.phase == Phase::Event => call.engine.defer(Note::Input(path).encode()),
+            _ => inputs::note(files::path(path)),
+        }
+        Ok(())
+    });
+}
+
+/// For a handler. Gives a token, or null.
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_open_output(path: *const c_char, empties: bool) -> Stream {
+    // SAFETY: the C half has just measured it.
+    let path = unsafe { bytes(path) };
+    with_call(|call| {
+        let token = Token::open(files::path(path));
+        call.filter(|_| token.is_some())
+            .into_iter()
+            .for_each(|call| call.engine.defer(Note::Open { path, empties }.encode()));
+        Ok(Stream(token.map_or(0, |token| token.0)))
+    })
+}
+
+/// Whether a snapshot that is yet to be read may need what output files hold.
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_will_resume() -> bool {
+    launch::will_resume()
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_register_output(stream: Stream, path: *const c_char, has_old_end: bool) {
+    // SAFETY: the file has just been opened.
+    outputs::register(stream, files::path(unsafe { bytes(path) }), has_old_end);
+}
+
+/// Says whether the stream stays open, as a token does, and one for which a write may be waiting.
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_close_output(stream: Stream) -> c_int {
+    with_call(|call| {
+        if call.is_none() {
+            outputs::forget(stream);
+        }
+        Ok(Token::of(stream).is_some().into())
+    })
+}

@@ -1,0 +1,90 @@
+//! Memory that the system puts elsewhere in each process: libraries, stacks and the C library's heap.
+//!
+//! A pointer there must not count in a digest. Any range that holds all such places would take many numbers for pointers too, so
+//! a word is one only if it points into what is really mapped, here or in a process that its heap has come from.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{LazyLock, PoisonError, RwLock};
+
+/// Addresses are compared in blocks of so many bits. The system's mappings lie in or next to those of the C library and the stack.
+const BLOCK_BITS: u32 = 37;
+
+/// Whatever has been mapped, in order. It only grows, so a pointer to what has been freed stays one.
+static KNOWN: RwLock<Vec<Range<usize>>> = RwLock::new(Vec::new());
+
+static HAS_ADOPTED: AtomicBool = AtomicBool::new(false);
+
+static OWN_BLOCKS: LazyLock<[usize; 2]> = LazyLock::new(|| {
+    // SAFETY: both only give an address, of which the first lies in the C library and the second on the first stack.
+    unsafe { [libc::gnu_get_libc_version().addr(), libc::getauxval(libc::AT_RANDOM) as usize] }
+        .map(|address| address >> BLOCK_BITS)
+});
+
+/// Where a process has the libraries' objects that a model's own keep pointers to: the standard streams, and what a C++ stream has
+/// of its locale. Those that it lacks are 0.
+pub type Anchors = [usize; 8];
+
+pub static ANCHORS: LazyLock<Anchors> = LazyLock::new(|| {
+    let mut anchors = Anchors::default();
+    rewarp_find_anchors(&mut anchors);
+    anchors
+});
+
+unsafe extern "C" {
+    safe fn rewarp_find_anchors(anchors: &mut Anchors);
+}
+
+/// Leads the pointers to another process's anchors to this one's.
+pub fn relocate(bytes: &mut [u8], theirs: &Anchors) {
+    for word in bytes.as_chunks_mut().0.iter_mut().filter(|word| **word != [0; 8]) {
+        if let Some(place) = theirs.iter().position(|anchor| anchor.to_ne_bytes() == *word) {
+            *word = ANCHORS[place].to_ne_bytes();
+        }
+    }
+}
+
+fn find(ranges: &[Range<usize>], word: usize) -> Option<Range<usize>> {
+    ranges.get(ranges.partition_point(|range| range.end <= word)).filter(|range| range.start <= word).cloned()
+}
+
+/// The mapping that a word points into.
+#[inline]
+pub fn mapping_around(word: usize) -> Option<Range<usize>> {
+    let is_near = || OWN_BLOCKS.iter().any(|block| block.abs_diff(word >> BLOCK_BITS) <= 1);
+    let known = || find(&KNOWN.read().unwrap_or_else(PoisonError::into_inner), word);
+    if !(1 << 40..1 << 47).contains(&word) || !(is_near() || HAS_ADOPTED.load(Relaxed)) {
+        return None;
+    }
+    known().or_else(|| is_near().then(|| insert(readable())).and_then(|()| known()))
+}
+
+/// Takes in the mappings of another process.
+pub fn adopt(ranges: Vec<Range<usize>>) {
+    HAS_ADOPTED.store(true, Relaxed);
+    insert(ranges);
+}
+
+fn insert(ranges: Vec<Range<usize>>) {
+    let mut known = KNOWN.write().unwrap_or_else(PoisonError::into_inner);
+    known.extend(ranges);
+    known.sort_by_key(|range| range.start);
+    known.dedup_by(|next, earlier| {
+        (next.start <= earlier.end).then(|| earlier.end = earlier.end.max(next.end)).is_some()
+    });
+}
+
+/// This process's mappings, less those at the runtime's fixed addresses.
+fn readable() -> Vec<Range<usize>> {
+    let range = |line: &str| {
+        let (start, rest) = line.split_once('-')?;
+        let [start, end] =
+            [start, rest.split_once(" r")?.0].map(|number| usize::from_str_radix(number, 16).ok());
+        Some(start?..end?)
+            .filter(|range| OWN_BLOCKS.iter().any(|block| block.abs_diff(range.start >> BLOCK_BITS) <= 1))
+    };
+    String::from_utf8_lossy(&std::fs::read("/proc/self/maps").unwrap_or_default())
+        .lines()
+        .filter_map(range)
+        .collect()
+}

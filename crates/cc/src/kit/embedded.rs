@@ -1,0 +1,78 @@
+//! The kit of a program that `cargo install` has left on its own. It carries the headers, and builds the runtime at its first use.
+
+use std::path::Path;
+use std::process::Command;
+use std::{fs, io};
+
+use super::{Kit, RUNTIME, cached};
+
+/// By their paths in the workspace.
+const FILES: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/embedded.rs"));
+
+const KIT: &str = "crates/cc/kit";
+
+pub fn unpack() -> Result<Kit, String> {
+    if FILES.is_empty() {
+        return Err(
+            "this `rewarp` has no runtime for C models; install it from a checkout or from a git URL".into(),
+        );
+    }
+    let folder = cached("runtime", (FILES, cfg!(feature = "mpi")), |folder| {
+        eprintln!(
+            "note: building the runtime of C models, which takes a few minutes, and is needed only once"
+        );
+        let (sources, describe) = (folder.join("sources"), |error| {
+            format!("cannot build the runtime in {}: {error}", folder.display())
+        });
+        write(&sources).map_err(describe)?;
+        let runtime = build(&sources)?;
+        fs::copy(runtime, folder.join(RUNTIME))
+            .and_then(|_| fs::rename(sources.join(KIT), folder.join("kit")))
+            .and_then(|()| fs::remove_dir_all(sources))
+            .map_err(describe)
+    })?;
+    Ok(Kit { program: Default::default(), runtime: folder.join(RUNTIME), folder: folder.join("kit") })
+}
+
+fn write(sources: &Path) -> io::Result<()> {
+    for (name, bytes) in FILES {
+        let path = sources.join(name);
+        path.parent().map_or(Ok(()), fs::create_dir_all)?;
+        fs::write(path, bytes)?;
+    }
+    let manifest = sources.join("Cargo.toml");
+    fs::write(&manifest, without_package(&fs::read_to_string(&manifest)?))
+}
+
+/// Keeps the tables of the workspace and its profiles.
+fn without_package(manifest: &str) -> String {
+    let mut is_kept = false;
+    let lines = manifest.split_inclusive('\n').filter(|line| {
+        if line.starts_with('[') {
+            is_kept = line.starts_with("[workspace") || line.starts_with("[profile");
+        }
+        is_kept && !line.starts_with("default-members")
+    });
+    lines.collect()
+}
+
+/// Gives the archive's path. A project's choice of compiler may well be `rewarp cc` itself, and is not meant for this.
+fn build(sources: &Path) -> Result<std::path::PathBuf, String> {
+    let target =
+        std::env::var_os("CARGO_TARGET_DIR").map_or_else(|| Ok(sources.join("target")), std::path::absolute);
+    let target = target.map_err(|error| format!("CARGO_TARGET_DIR: {error}"))?;
+    let cargo = |program: &str| {
+        let mut cargo = Command::new(program);
+        cargo.args(["build", "--release", "--quiet", "--package", "rewarp-c", "--target-dir"]).arg(&target);
+        cargo
+            .args(cfg!(feature = "mpi").then_some("--features=mpi"))
+            .current_dir(sources)
+            .stdout(io::stderr());
+        ["CC", "CFLAGS", "MAKEFLAGS", "MFLAGS"].into_iter().fold(&mut cargo, Command::env_remove).status()
+    };
+    match cargo(env!("CARGO")).or_else(|_| cargo("cargo")) {
+        Ok(status) if status.success() => Ok(target.join("release").join(RUNTIME)),
+        Ok(_) => Err("cargo could not build the runtime of C models".into()),
+        Err(error) => Err(format!("cannot run cargo, to build the runtime of C models: {error}")),
+    }
+}

@@ -1,0 +1,139 @@
+//! Statistics, measures, samples, replications and sweeps.
+
+use std::fs;
+
+use serde_json::Value;
+
+use crate::harness::Model;
+
+fn tellers() -> Model {
+    Model::build("examples/c/tellers.c", &[])
+}
+
+fn json(model: &Model, flags: &str) -> Value {
+    let answer = model.run(&format!("{flags} --json"));
+    let report = answer.output.lines().find_map(|line| serde_json::from_str(line).ok());
+    report.unwrap_or_else(|| panic!("{flags}: {answer:?}"))
+}
+
+#[test]
+fn named_statistics_and_measures_are_the_same_in_every_mode() {
+    let model = tellers();
+    let report = model.answer("--lp 8 --end 100 --warm-up 10 --measure totals").report;
+    assert!(["arrivals", "customers", "wait"].iter().all(|name| report.contains(name)), "{report}");
+    // A teller is an M/M/1 queue, whose mean wait at a load of a half is 1.
+    let long = json(&model, "--lp 50 --end 5000 --warm-up 50 --load 0.5 --mode conservative --threads 2");
+    assert!((long["statistics"]["wait"]["mean"].as_f64().unwrap() - 1.0).abs() < 0.05, "{long}");
+    assert!(
+        long["events"]["rolled_back"].as_u64() < Some(1000) && long["gvt_rounds"].as_u64() < Some(25_000),
+        "{long}"
+    );
+}
+
+#[test]
+fn a_model_with_a_lookahead_may_share_globals_and_borrows_serially() {
+    let code = |access: &str| {
+        format!(
+            "double rewarp_lookahead(void) {{ return 0.5; }}
+             long ticket, *boxes[8];
+             void ProcessEvent(unsigned me, simtime_t now, int type, void *content, unsigned size, long *own) {{
+                 if (type == INIT) SetState(boxes[me] = calloc(1, sizeof *own));
+                 else if (now > 5) printf(\"%ld \", *own += {access});
+                 ScheduleNewEvent(RandomRange(0, 7), now + 0.5 + Expent(1), 1, NULL, 0);
+             }}"
+        )
+    };
+    Model::of_text(&code("++ticket")).answer("--lp 8 --end 40");
+    // Only the first of these events does not wait, and the others are safe by the lookahead alone.
+    let waits = "({ static volatile int is_set; if (now < 5.01) is_set = 1; while (!is_set) {} 1; })";
+    let start = "if (type == INIT) ScheduleNewEvent(me, 5.001 + me * 0.05, 1, NULL, 0);\n ScheduleNewEvent(";
+    Model::of_text(&code(waits).replace("ScheduleNewEvent(", start)).answer("--lp 8 --end 9");
+    Model::of_text(&code("++*boxes[(me + 4) % 8]"))
+        .answer_with_note("--lp 8 --end 40", "in spite of the model's lookahead");
+}
+
+#[test]
+fn each_run_of_an_experiment_is_the_run_with_its_flags_and_seed() {
+    let (model, size) = (tellers(), "--lp 4 --end 50 --measure totals.arrivals");
+    let flags = format!("{size} --seed 5 --sweep load=0.4,0.8 --replications 3");
+    let study =
+        json(&model, &format!("{flags} --csv table --report page --samples samples --journal journal"));
+    for (nth, run) in study["runs"].as_array().unwrap().iter().enumerate() {
+        let alone = json(&model, &format!("{size} --load {} --seed {}", [0.4, 0.8][nth / 3], 5 + nth % 3));
+        assert_eq!(
+            ["digest", "results", "statistics"].map(|name| &run[name]),
+            ["digest", "results", "statistics"].map(|name| &alone[name])
+        );
+    }
+    assert_eq!(study["results"]["points"][1]["estimates"]["totals.arrivals"]["count"], 3);
+    let [table, page, samples] =
+        ["table", "page", "samples"].map(|name| fs::read_to_string(model.path(name)).unwrap());
+    assert!(
+        table.contains("0.8,wait.mean,3,") && samples.contains("0.8,7,25,totals.arrivals,"),
+        "{table}{samples}"
+    );
+    assert!(page.contains("The engine") && page.contains("totals.arrivals"));
+    assert_eq!(json(&model, &format!("{flags} --journal journal"))["digest"], study["digest"]);
+    if cfg!(feature = "mpi") {
+        assert!(
+            model.run_on(2, &format!("{flags} --json")).output.contains(study["digest"].as_str().unwrap())
+        );
+    }
+
+    let refused = model.run("--lp 4 --end 5 --sweep load=1,-1");
+    assert!(refused.status == Some(2) && refused.report.contains("--load -1"), "{refused:?}");
+}
+
+#[test]
+fn version_3_draws_from_each_runs_own_seed() {
+    let model = Model::build("examples/c/rumour.c", &[]);
+    let study = json(&model, "--end 5 --replications 3 --seed 4");
+    for nth in 0..3 {
+        assert_eq!(
+            study["runs"][nth]["digest"],
+            json(&model, &format!("--end 5 --seed {}", 4 + nth))["digest"]
+        );
+    }
+    assert!(model.run("--help").output.contains("REWARP_FLAGS=\"--end 100 --replications 20\" model"));
+}
+
+#[test]
+fn a_sample_is_the_report_of_a_run_that_ends_there() {
+    let (model, size) = (tellers(), "--lp 8 --measure totals");
+    let departures = &json(&model, &format!("{size} --end 20"))["results"]["totals"]["departures"];
+    let samples = |mode| model.run(&format!("{size} --end 40 --sample-every 10 --samples - {mode}")).output;
+    let serial = samples("--serial");
+    assert!(serial.contains(&format!("\n20,totals.departures,{departures}")), "{serial}");
+    for mode in ["--wt 2", "--threads 2 --adversary 1 --ranks 2"] {
+        assert_eq!(samples(mode), serial);
+    }
+}
+
+#[test]
+fn a_global_of_any_type_of_number_can_be_measured() {
+    let model = Model::of_text(
+        "typedef struct { signed char small; unsigned bits : 3; char *text; struct { float pair[2]; }; } record;
+         record records[2]; long double wide; _Atomic unsigned long large; enum { LOW, HIGH } level; bool flag; char *text; short grid[2][1];
+         void ProcessEvent(unsigned me, simtime_t now, int type, void *content, unsigned size, void *state) {
+             static volatile int calls;
+             records[1] = (record){-3, 1, NULL, {{0.5, 2}}}, wide = -2.25, large = -1, level = HIGH, flag = calls++, grid[1][0] = -7;
+         }",
+    );
+    let expected = serde_json::json!({
+        "records": [{"small": 0, "pair": [0.0, 0.0]}, {"small": -3, "pair": [0.5, 2.0]}],
+        "wide": -2.25, "large": u64::MAX, "level": 1, "flag": 1, "calls": 2, "grid": [[0], [-7]],
+    });
+    assert_eq!(
+        json(&model, "--lp 2 --measure records,wide,large,level --measure flag,calls,grid")["results"],
+        expected
+    );
+    for (flags, why) in [
+        ("--measure text", "is not a number"),
+        ("--measure absent", "no global of that name"),
+        ("--measure wide.part", "no member `part`"),
+        ("--end 1 --samples -", "no results"),
+    ] {
+        let answer = model.run(&format!("--lp 2 {flags}"));
+        assert!(answer.status == Some(2) && answer.report.contains(why), "{answer:?}");
+    }
+}
