@@ -41,6 +41,18 @@ fn a_run_resumes_from_a_snapshot_in_another_mode_with_its_flags() {
     }
 }
 
+/// They were written with `--lp 6 --seed 7 --end 20`, and must never be written again.
+#[test]
+fn the_snapshots_of_every_format_still_resume() {
+    let model = Model::build("chain.c", &[]);
+    let whole = model.run("--lp 6 --seed 7 --end 40 --serial").output;
+    for format in 1..=2 {
+        let file = crate::harness::source(&format!("tests/snapshots/format-{format}/chain.snapshot"));
+        let rest = model.answer(&format!("--resume {} --end 40", file.display())).output;
+        assert!(rest.lines().count() > 100 && whole.ends_with(&rest), "{format}: {rest}");
+    }
+}
+
 #[test]
 fn a_snapshot_with_pointers_into_another_build_is_refused() {
     let [first, second] = ["-O0", "-O2"].map(|level| Model::build("globals.c", &[level]));
