@@ -94,7 +94,7 @@ fn a_direction_may_wrap_onto_the_same_cell() {
              struct topology *column = InitializeTopology(TOPOLOGY_TORUS, 4, 1), *one = InitializeTopology(TOPOLOGY_RING, 1);
              printf(\"%lu %lu %lu %lu %d\", GetReceiver(column, 2, DIRECTION_W), GetReceiver(one, 0, DIRECTION_RANDOM),
                     CountDirections(InitializeTopology(TOPOLOGY_TORUS, 2, 2), 3),
-                    CountDirections(InitializeTopology(TOPOLOGY_BIDRING, 2), 0), IsNeighbor(one, 0, 0));
+                    CountDirections(InitializeTopology(TOPOLOGY_BIDRING, 2), 0), IsNeighbor(one, 0, 0) && !InitializeTopology(TOPOLOGY_GRAPH, 1, 1, 1, 1));
          }",
     );
     assert_eq!(model.run("").output, "2 0 4 2 1");

@@ -37,8 +37,8 @@ enum topology_direction {
 
 /* A grid takes its height and its width, and any other geometry its number of regions. */
 #define InitializeTopology(geometry, ...) \
-    vInitializeTopology(geometry, REWARP_FOURTH(__VA_ARGS__, 3, 2, 1, 0), __VA_ARGS__)
-#define REWARP_FOURTH(first, second, third, fourth, ...) fourth
+    vInitializeTopology(geometry, REWARP_NINTH(__VA_ARGS__, 8, 7, 6, 5, 4, 3, 2, 1, 0), __VA_ARGS__)
+#define REWARP_NINTH(a, b, c, d, e, f, g, h, ninth, ...) ninth
 
 struct topology *vInitializeTopology(enum topology_geometry geometry, int argc, ...) REWARP_AS(v3_topology);
 void ReleaseTopology(struct topology *t) REWARP_AS(v3_release);
