@@ -188,7 +188,9 @@ fn the_layers_of_the_library_keep_their_order() {
 
 #[test]
 fn the_core_of_the_c_runtime_names_no_interface() {
-    for (from, imports) in graph(&source_of("c")).into_iter().filter(|(from, _)| !from.starts_with("interfaces")) {
+    for (from, imports) in
+        graph(&source_of("c")).into_iter().filter(|(from, _)| !from.starts_with("interfaces"))
+    {
         assert!(imports.keys().all(|to| !to.starts_with("interfaces")), "{from}: {imports:?}");
     }
 }

@@ -30,9 +30,15 @@ fn what_cannot_be_watched_makes_the_run_serial_and_says_why() {
         (2, "handed memory of LP "),
         (3, "handed `first` to inline assembly"),
         (4, "called `hcreate`"),
+        (7, "called `remove`"),
+        (8, "called `fesetround`"),
     ] {
         model.answer_with_note(&format!("{SIZE} --way {way}"), &format!("since an event {deed}"));
     }
+    assert_eq!(
+        model.answer_with_note(&format!("{SIZE} --way 9"), "`rename`").journal.as_deref(),
+        Some("whole")
+    );
     // The LP's own memory may be handed to anything.
     model.answer(&format!("{SIZE} --way 5"));
 }

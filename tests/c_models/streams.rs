@@ -67,3 +67,66 @@ fn a_resume_is_refused_if_a_file_or_the_program_has_changed_and_nothing_is_lost(
     assert_eq!(rebuilt.run(&flags), first.run(&flags));
     assert!(other.run(&flags).report.contains("is of another program"));
 }
+
+/// A model for version 3 whose `main` and events do these things, and then hand the time to a callback.
+fn with_code(main: &str, event: &str, callback: &str) -> Model {
+    Model::of_text(&format!(
+        "#include <ROOT-Sim/random.h>
+         #include <time.h>
+         #include <unistd.h>
+         FILE *file;
+         struct {{ short of_events, of_callback; }} pair;
+         static void process(lp_id_t me, simtime_t now, unsigned type, const void *content, unsigned size, void *rng) {{
+             if (type == LP_FINI) return;
+             if (type == LP_INIT) SetState(rng = rs_malloc(sizeof(struct rng_t))), initialize_stream(me, rng);
+             else {{ {event}; ScheduleOutput(0, &now, sizeof now); }}
+             ScheduleNewEvent(RandomRange(rng, 0, 3), now + Poisson(rng), 1, NULL, 0);
+         }}
+         static void commit(lp_id_t me, unsigned type, const void *content, unsigned size) {{ double now = *(double *)content; {callback}; }}
+         static bool never(lp_id_t me, const void *state) {{ return false; }}
+         int main(void) {{
+             {main};
+             RootsimInit(&(struct simulation_configuration){{.lps = 4, .dispatcher = process, .committed = never, .output_callback = commit}});
+             return RootsimRun() + printf(\"%d %d\", pair.of_events, pair.of_callback) * 0;
+         }}"
+    ))
+}
+
+#[test]
+fn a_file_is_cut_back_however_it_was_opened_and_written() {
+    let (append, write) = (
+        r#"FILE *own = fopen("journal", "a"); fprintf(own, "%f\n", now); fclose(own)"#,
+        r#"fprintf(file, "%f\n", now)"#,
+    );
+    let open =
+        |mode| format!(r#"file = fopen("journal", "{mode}"); fprintf(file, "process %d\n", getpid())"#);
+    for (main, event, callback) in [
+        (&*(open("w") + "; fclose(file)"), append, ""),
+        (&open("w"), "", write),
+        (&(open("w") + "; fclose(file)"), "", append),
+        (&open("w+"), write, ""),
+        (r#"freopen("journal", "w", stdout); puts("first")"#, r#"printf("%f\n", now)"#, ""),
+    ] {
+        let model = with_code(main, event, callback);
+        let lines =
+            |flags| model.run(flags).journal.unwrap().lines().skip(1).map(String::from).collect::<Vec<_>>();
+        let whole = lines("--end 30 --mode serial");
+        lines("--end 20 --snapshot saved --snapshot-every 3");
+        lines("--resume saved --end 40");
+        assert!(whole.len() > 80 && lines("--resume saved --end 30") == whole, "{main}; {event}; {callback}");
+    }
+}
+
+#[test]
+fn a_stream_of_mains_is_read_in_order_by_any_function_even_if_its_file_has_gone() {
+    let main = r#"char name[32]; sprintf(name, "%d", getpid()); file = fopen(name, "w"); fputs("abcdefghijklmnopqrstuvwxyz", file);
+                  fclose(file); file = fopen(name, "r"); fgetc(file); unlink(name)"#;
+    let event = "int next = getc_unlocked(file); putchar_unlocked(feof_unlocked(file) ? '.' : next); if (next > 'Z') ungetc(next - 32, file)";
+    let output = with_code(main, event, "").answer("--end 20").output;
+    assert!(output.starts_with("bBcC") && output.contains("zZ..."), "{output}");
+}
+
+#[test]
+fn a_callbacks_global_may_lie_next_to_an_events() {
+    with_code("", "pair.of_events = pair.of_events * 3 + me", "pair.of_callback++").answer("--end 100");
+}

@@ -1,5 +1,6 @@
 /* State that lies outside the heaps and the plain globals. Each value of --way also does something that cannot be watched. */
 #include <errno.h>
+#include <fenv.h>
 #include <pthread.h>
 #include <search.h>
 #include <unistd.h>
@@ -13,6 +14,7 @@ static uint64_t *boxes[16], first;
 static char words[] = "a b c d e f g h i j k l m n o p q r s t u v w x y z", letters[8] = "abcdef";
 static int way;
 double signal;
+int (*through_pointer)(const char *) = remove;
 
 static error_t parse(int key, char *value, struct argp_state *state)
 {
@@ -34,6 +36,7 @@ static void note_first(void)
 static void escape(unsigned me, uint64_t *own)
 {
     uint64_t *other = boxes[(me + 1) % n_prc_tot], local = *own;
+    FILE *file;
     switch (way) {
     case 1:
         return swab(&local, letters, 6);
@@ -47,6 +50,14 @@ static void escape(unsigned me, uint64_t *own)
         return;
     case 5:
         swab(&local, own, sizeof *own);
+        return;
+    case 7:
+        return (void)through_pointer("absent");
+    case 8:
+        return (void)fesetround(me % 2 ? FE_UPWARD : FE_TONEAREST);
+    case 9:
+        fputs("whole", file = fopen("part", "w")), fclose(file);
+        *own += (uint64_t)rename("part", "journal") + !fopen("journal", "wx");
         return;
     case 6:
         return count_unwatched();

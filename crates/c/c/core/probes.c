@@ -140,6 +140,17 @@ INLINE bool is_private(uintptr_t word)
     return zone_of(probes.zones, probes.zone_count, word)->class == PRIVATE;
 }
 
+/* The functions with effects whose addresses the model takes. */
+extern const uintptr_t __start_rewarp_effects[] __attribute__((weak)), __stop_rewarp_effects[] __attribute__((weak));
+
+INLINE bool has_effects(uintptr_t code, struct description call)
+{
+    for (const uintptr_t *next = __start_rewarp_effects; !(call.window & 1) && next < __stop_rewarp_effects; next++)
+        if (*next == code)
+            return true;
+    return call.is_write;
+}
+
 /* With the first register, `code` is itself a pointer that inline assembly uses. */
 INLINE bool needs_nothing(uintptr_t code, struct description call, const uintptr_t *registers)
 {
@@ -148,12 +159,12 @@ INLINE bool needs_nothing(uintptr_t code, struct description call, const uintptr
     for (size_t i = 0; call.window >> i; i++)
         if (call.window >> i & 1 && !is_private(registers[i]))
             return false;
-    return !probes.is_journaled && !call.is_write;
+    return !probes.is_journaled && !has_effects(code, call);
 }
 
 static void hand_over(uintptr_t code, struct description call, const uintptr_t *registers)
 {
-    if (call.is_write)
+    if (has_effects(code, call))
         rewarp_hand_over(code, 0);
     for (size_t i = 0; call.window >> i; i++)
         if (call.window >> i & 1 && !is_private(registers[i]))

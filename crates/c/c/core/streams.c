@@ -5,7 +5,6 @@
    `rewarp_watched`. A later call that uses it gets a stream of its thread's own, at that position. So does an event that uses one
    of `main`'s. */
 #include <errno.h>
-#include <fcntl.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
@@ -20,8 +19,8 @@ enum reading { OUTSIDE, IN_ORDER, UNWATCHED, BUILDING, PARKING };
 enum reading rewarp_how_to_read(uint32_t *lp, uint32_t *lps);
 void rewarp_note_input(const char *path);
 FILE *rewarp_open_output(const char *path, bool empties);
-bool rewarp_will_resume(void);
-void rewarp_register_output(FILE *stream, const char *path, bool has_old_end);
+int rewarp_stand_in(const char *path, bool empties);
+void rewarp_register_output(FILE *stream, const char *path, bool empties);
 int rewarp_close_output(FILE *stream);
 
 enum {
@@ -31,7 +30,10 @@ enum {
     MOST_USED = 32,
     MOST_EARLY = 256,
 };
-static const uint64_t AT_END = 1ul << 63, CLOSED = UINT64_MAX;
+
+/* A position has these flags, and with the second a byte just above its offset. */
+static const uint64_t AT_END = 1ul << 63, PUSHED_BACK = 1ul << 62, CLOSED = UINT64_MAX;
+enum { OFFSET_BITS = 54 };
 
 /* The C library's functions work on a copy of a stream, with the table of functions that follows it, as they do on the original. */
 struct slot {
@@ -155,12 +157,24 @@ static struct used *add_used(FILE *handle, const char *path)
     return found;
 }
 
+static uint64_t position_of(FILE *real)
+{
+    /* The C library's flag for a stream that is reading what `ungetc` was given. */
+    enum { IN_BACKUP = 0x100 };
+    if (real->_flags & IN_BACKUP && real->_IO_read_ptr < real->_IO_read_end) {
+        uint64_t byte = (uint64_t)getc(real), offset = (uint64_t)ftell(real);
+        ungetc((int)byte, real);
+        return PUSHED_BACK | byte << OFFSET_BITS | offset;
+    }
+    return (uint64_t)ftell(real) | (feof(real) ? AT_END : 0);
+}
+
 /* Runs under the guard, when the handler has returned. */
 void rewarp_park_streams(void)
 {
     for (struct used *next = used; next < used + MOST_USED; next++)
         if (next->handle)
-            park(next->handle, next->path, (uint64_t)ftell(next->real) | (feof(next->real) ? AT_END : 0));
+            park(next->handle, slot_of(next->handle) ? next->path : "", position_of(next->real));
 }
 
 /* Follows every call that has streams, however it has ended. */
@@ -185,10 +199,20 @@ void rewarp_rewind_streams(void)
 static FILE *seek(FILE *real, uint64_t position)
 {
     clearerr(real);
-    fseek(real, (long)(position & ~AT_END), SEEK_SET);
+    fseek(real, (long)(position & ((1ul << OFFSET_BITS) - 1)), SEEK_SET);
+    if (position & PUSHED_BACK)
+        ungetc((unsigned char)(position >> OFFSET_BITS), real);
     if (position & AT_END)
         getc(real);
     return real;
+}
+
+static uint64_t position_of_early(FILE *handle)
+{
+    pthread_mutex_lock(&lock);
+    uint64_t position = position_of(handle);
+    pthread_mutex_unlock(&lock);
+    return position;
 }
 
 static FILE *refuse(const char *cause)
@@ -234,14 +258,14 @@ FILE *rewarp_use_stream(FILE *handle)
     if (how == OUTSIDE)
         return handle;
     uint64_t position = place >= 0 ? *(uint64_t *)rewarp_see(&rewarp_watched.positions[place], sizeof position, false) :
-                        of_main    ? (uint64_t)ftell(handle) | (feof(handle) ? AT_END : 0) : CLOSED;
+                        of_main    ? position_of_early(handle) : CLOSED;
     if (position == CLOSED)
         return refuse("it used a stream that was closed");
     const char *path = of_main ? of_main->path : rewarp_watched.paths[place];
     TEXT(path);
     int before = errno;
     own = add_used(handle, path);
-    if (!own->real && !(own->real = fopen(path, "re")))
+    if (!own->real && !(own->real = fopen(of_main ? strndupa(path, strcspn(path, " ")) : path, "re")))
         return refuse("it read a file that can no longer be opened");
     seek(own->real, position);
     errno = before;
@@ -298,23 +322,44 @@ static FILE *open_input(const char *path, const char *mode, enum reading how, ui
     return real;
 }
 
-static FILE *open_outside(const char *path, const char *mode)
+/* The file may have gone from its path by the time that an event reads it. The number at the end tells it from the files that have
+   had its descriptor before, which threads may still have open. */
+static void add_early(FILE *stream)
 {
-    /* A snapshot may need what the file holds, so it is emptied only when that is known. */
-    bool has_old_end = *mode == 'w' && !strpbrk(mode, "+x") && rewarp_will_resume();
-    int file = has_old_end ? open(path, O_WRONLY | O_CREAT, 0666) : 0;
-    FILE *stream = file < 0 ? NULL : has_old_end ? fdopen(file, mode) : fopen(path, mode);
-    if (stream && *mode != 'r') {
-        rewarp_register_output(stream, path, has_old_end);
-    } else if (stream && !strchr(mode, '+')) {
-        rewarp_note_input(path);
-        pthread_mutex_lock(&lock);
-        struct early *place = may_park(path) ? early_of(NULL) : NULL;
-        if (place)
-            place->stream = stream, place->start = -1, strcpy(place->path, path);
-        pthread_mutex_unlock(&lock);
+    static int count;
+    struct stat file;
+    pthread_mutex_lock(&lock);
+    struct early *place = fstat(fileno(stream), &file) == 0 && S_ISREG(file.st_mode) ? early_of(NULL) : NULL;
+    if (place) {
+        *place = (struct early){.stream = stream, .start = -1};
+        snprintf(place->path, PATH_BYTES, "/proc/self/fd/%d %d", fileno(stream), count++);
     }
+    pthread_mutex_unlock(&lock);
+}
+
+/* With `old`, this is `freopen`. */
+static FILE *open_outside(const char *path, const char *mode, FILE *old)
+{
+    char other[32];
+    bool empties = *mode == 'w' && !strchr(mode, 'x');
+    int stand_in = rewarp_stand_in(path, empties);
+    snprintf(other, sizeof other, "/proc/self/fd/%d", stand_in);
+    FILE *stream = old ? freopen(stand_in < 0 ? path : other, mode, old) : fopen(stand_in < 0 ? path : other, mode);
+    if (stream && *mode != 'r')
+        rewarp_register_output(stream, path, empties);
+    else if (stream && !strchr(mode, '+'))
+        rewarp_note_input(path), add_early(stream);
     return stream;
+}
+
+FILE *rewarp_seen_freopen(const char *path, const char *mode, FILE *old)
+{
+    uint32_t lp, lps;
+    rewarp_require_serial("called `freopen`");
+    struct early *of_main = early_of(old);
+    if (of_main)
+        of_main->stream = NULL;
+    return path && rewarp_how_to_read(&lp, &lps) == OUTSIDE ? open_outside(path, mode, old) : freopen(path, mode, old);
 }
 
 FILE *rewarp_fopen(const char *path, const char *mode)
@@ -323,11 +368,13 @@ FILE *rewarp_fopen(const char *path, const char *mode)
     TEXT(path), TEXT(mode);
     enum reading how = rewarp_how_to_read(&lp, &lps);
     if (how == OUTSIDE)
-        return open_outside(path, mode);
+        return open_outside(path, mode, NULL);
     if (strchr(mode, '+'))
         return rewarp_require_serial("opened a file to read and write"), fopen(path, mode);
     if (*mode == 'r')
         return open_input(path, mode, how, lp, lps);
+    if (strchr(mode, 'x') && (rewarp_require_serial("opened a file only if it was new"), access(path, F_OK) == 0))
+        return errno = EEXIST, NULL;
     FILE *token = rewarp_open_output(path, *mode == 'w');
     if (!token && access(path, W_OK) == 0)
         errno = EISDIR;

@@ -4,7 +4,7 @@ use std::ffi::{CStr, c_char, c_int};
 use std::slice;
 
 use crate::files::outputs::{self, STANDARD_ERROR, Token};
-use crate::files::{self, Note, inputs, preamble};
+use crate::files::{self, Note, inputs, preamble, stand_ins};
 use crate::handler::Phase;
 use crate::handler::guard::with_call;
 use crate::launch;
@@ -47,10 +47,13 @@ extern "C" fn rewarp_capture(stream: Stream, start: *const u8, length: usize) ->
             }
             (Some(call), _) => {
                 let token = if stream == stderr { Some(STANDARD_ERROR) } else { Token::of(stream) };
-                token
-                    .filter(|_| length > 0)
-                    .into_iter()
-                    .for_each(|token| call.engine.defer(Note::Append(token, bytes).encode()));
+                match token {
+                    Some(token) if length > 0 => call.write_file(&Note::Append(token, bytes)),
+                    Some(token) if token != STANDARD_ERROR && call.is_final() => {
+                        call.write_file(&Note::Flush(token))
+                    }
+                    _ => {}
+                }
                 token.is_some()
             }
             (None, Some(token)) => {
@@ -89,7 +92,7 @@ extern "C" fn rewarp_note_input(path: *const c_char) {
     with_call(|call| {
         match call {
             Some(call) if !call.program.has_snapshots => {}
-            Some(call) if call.phase == Phase::Event => call.engine.defer(Note::Input(path).encode()),
+            Some(call) if call.phase == Phase::Event => call.write_file(&Note::Input(path)),
             _ => inputs::note(files::path(path)),
         }
         Ok(())
@@ -105,29 +108,40 @@ extern "C" fn rewarp_open_output(path: *const c_char, empties: bool) -> Stream {
         let token = Token::open(files::path(path));
         call.filter(|_| token.is_some())
             .into_iter()
-            .for_each(|call| call.engine.defer(Note::Open { path, empties }.encode()));
+            .for_each(|call| call.write_file(&Note::Open { path, empties }));
         Ok(Stream(token.map_or(0, |token| token.0)))
     })
 }
 
-/// Whether a snapshot that is yet to be read may need what output files hold.
+/// Outside handlers, gives the descriptor of the file to open in place of one, or else -1.
 #[unsafe(no_mangle)]
-extern "C" fn rewarp_will_resume() -> bool {
-    launch::will_resume()
+extern "C" fn rewarp_stand_in(path: *const c_char, empties: bool) -> c_int {
+    // SAFETY: the C half has just measured it.
+    let path = files::path(unsafe { bytes(path) });
+    with_call(|_| {
+        if empties && launch::will_resume() && !outputs::has_started() {
+            stand_ins::add(path).map_err(|error| {
+                format!("it emptied {}, which cannot be put off: {error}", path.display())
+            })?;
+        }
+        Ok(stand_ins::descriptor(path).unwrap_or(-1))
+    })
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn rewarp_register_output(stream: Stream, path: *const c_char, has_old_end: bool) {
+extern "C" fn rewarp_register_output(stream: Stream, path: *const c_char, empties: bool) {
     // SAFETY: the file has just been opened.
-    outputs::register(stream, files::path(unsafe { bytes(path) }), has_old_end);
+    outputs::register(stream, files::path(unsafe { bytes(path) }), empties);
 }
 
 /// Says whether the stream stays open, as a token does, and one for which a write may be waiting.
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_close_output(stream: Stream) -> c_int {
     with_call(|call| {
-        if call.is_none() {
-            outputs::forget(stream);
+        match (call, Token::of(stream)) {
+            (None, _) => outputs::forget(stream),
+            (Some(call), Some(token)) if call.is_final() => call.write_file(&Note::Flush(token)),
+            _ => {}
         }
         Ok(Token::of(stream).is_some().into())
     })

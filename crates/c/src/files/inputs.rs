@@ -6,7 +6,7 @@ use std::sync::Mutex;
 
 use rewarp::files::Checksum;
 
-use super::{Mark, outputs};
+use super::{Mark, outputs, stand_ins};
 use crate::system::lock;
 
 /// A file is read for its checksum only when a snapshot needs that.
@@ -30,13 +30,17 @@ pub fn mark_all() -> Vec<Mark> {
 
 /// A refusal follows "the snapshot".
 pub fn resume(marks: &[Mark]) -> Result<(), String> {
-    marks.iter().try_for_each(|mark| match (mark.path(), Checksum::of_file(&mark.path())) {
-        (path, Ok(checksum)) if checksum == mark.checksum => {
-            Ok(_ = lock(&INPUTS).insert(path, Some(checksum)))
-        }
-        (path, Ok(_)) => Err(format!("is of a run that read {}, which has changed since", path.display())),
-        (path, Err(error)) => {
-            Err(format!("is of a run that read {}, which cannot be read now: {error}", path.display()))
+    marks.iter().try_for_each(|mark| {
+        match (mark.path(), Checksum::of_file(&stand_ins::locate(&mark.path()))) {
+            (path, Ok(checksum)) if checksum == mark.checksum => {
+                Ok(_ = lock(&INPUTS).insert(path, Some(checksum)))
+            }
+            (path, Ok(_)) => {
+                Err(format!("is of a run that read {}, which has changed since", path.display()))
+            }
+            (path, Err(error)) => {
+                Err(format!("is of a run that read {}, which cannot be read now: {error}", path.display()))
+            }
         }
     })
 }

@@ -4,6 +4,7 @@ pub mod inputs;
 mod note;
 pub mod outputs;
 pub mod preamble;
+pub mod stand_ins;
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};

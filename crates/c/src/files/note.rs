@@ -12,6 +12,7 @@ pub enum Note<'a> {
         path: &'a [u8],
         empties: bool,
     },
+    Flush(Token),
     /// The event has read the file at this path.
     Input(#[serde(with = "serde_bytes")] &'a [u8]),
     /// For a function of the model's own.

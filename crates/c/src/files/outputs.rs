@@ -13,7 +13,7 @@ use std::sync::Mutex;
 use rewarp::files::{self, Checksum};
 use serde::{Deserialize, Serialize};
 
-use super::Mark;
+use super::{Mark, stand_ins};
 use crate::system::lock;
 use crate::system::stdio::{self, Stream};
 
@@ -40,8 +40,8 @@ pub struct Token(pub usize);
 
 struct Files {
     paths: BTreeMap<Token, PathBuf>,
-    /// The streams that the model has opened outside its handlers, and whether each file has yet to be emptied of what follows.
-    real: BTreeMap<Stream, (Token, bool)>,
+    /// The streams that the model has opened outside its handlers.
+    real: BTreeMap<Stream, Token>,
     open: BTreeMap<Token, BufWriter<File>>,
     /// These files are synced only for a snapshot and when the run is over, since a model may open and close one for each line.
     written: BTreeMap<Token, Written>,
@@ -63,7 +63,7 @@ struct Written {
 impl Token {
     /// A stream is its own token, or has been registered.
     pub fn of(stream: Stream) -> Option<Self> {
-        Self::within(stream).or_else(|| Some(lock(&FILES).real.get(&stream)?.0))
+        Self::within(stream).or_else(|| lock(&FILES).real.get(&stream).copied())
     }
 
     pub fn within(stream: Stream) -> Option<Self> {
@@ -86,20 +86,36 @@ impl Token {
     }
 }
 
-/// Gives a token to a file that the model has opened outside its handlers. If it `has_old_end`, it should have been emptied,
-/// but a snapshot may need what it holds.
-pub fn register(stream: Stream, path: &Path, has_old_end: bool) {
+/// Gives a token to a file that the model has opened outside its handlers.
+pub fn register(stream: Stream, path: &Path, empties: bool) {
     let mut files = lock(&FILES);
     let token = files.name(path);
-    files.real.insert(stream, (token, has_old_end));
+    files.real.insert(stream, token);
+    if files.has_started && empties {
+        files.written.insert(token, Written { is_rewritten: true, ..Written::default() });
+    }
 }
 
-/// Comes before such a stream is closed.
+/// Comes before such a stream is closed. During a run, a callback has written it.
 pub fn forget(stream: Stream) {
     let mut files = lock(&FILES);
-    if let Some((token, true)) = files.real.remove(&stream) {
-        let _ = files.cut(token, stdio::position(stream));
+    if let Some(token) = files.real.remove(&stream).filter(|_| files.has_started) {
+        files.attempt(token, |_| Ok(()));
     }
+}
+
+pub fn has_started() -> bool {
+    lock(&FILES).has_started
+}
+
+/// Lets other programs and functions see what has been written.
+pub fn flush(token: Token) {
+    let mut files = lock(&FILES);
+    let file = files.open.remove(&token);
+    files.attempt(token, |files| {
+        files.streams(token).try_for_each(stdio::flush)?;
+        file.map_or(Ok(()), |file| files::close(file.into_inner()?))
+    });
 }
 
 pub fn is_written(path: &Path) -> bool {
@@ -133,7 +149,7 @@ impl Files {
     }
 
     fn streams(&self, token: Token) -> impl Iterator<Item = Stream> {
-        self.real.iter().filter(move |(_, (other, _))| *other == token).map(|(stream, _)| *stream)
+        self.real.iter().filter(move |(_, other)| **other == token).map(|(stream, _)| *stream)
     }
 
     /// The path, unless the file is a device or a pipe, or the model has moved it since.
@@ -175,6 +191,8 @@ impl Files {
     /// Puts the files that have changed on the disk, and if asked brings their checksums up to date.
     fn sync(&mut self, has_checksums: bool) -> Result<(), String> {
         self.close();
+        // A callback writes to these directly.
+        self.real.clone().into_values().for_each(|token| self.attempt(token, |_| Ok(())));
         let changed = self.written.iter().filter(|(_, written)| !written.is_synced).map(|(token, _)| *token);
         for token in changed.collect::<Vec<_>>() {
             self.attempt(token, |files| {
@@ -219,16 +237,13 @@ pub fn resume(marks: Vec<Mark>) -> Result<(), String> {
     files.resumed.clear();
     for mark in marks {
         let path = &mark.path();
-        let (token, start) =
-            (files.name(path), || Checksum::of(File::open(path)?.take(mark.checksum.length)));
-        // A new file gets only what follows. `main` may have just made it.
-        let own: u64 = files.streams(token).map(stdio::position).sum();
-        match path
-            .metadata()
-            .is_ok_and(|file| file.is_file() && (file.len() > own || file.len() == mark.checksum.length))
-        {
+        let start = || Checksum::of(File::open(path)?.take(mark.checksum.length));
+        files.name(path);
+        // A new file gets only what follows. `main` may have just made it, but would have had a stand-in for an old one.
+        let is_new = files.streams(Token::hash(path)).count() > 0 && stand_ins::locate(path) == *path;
+        match path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0) {
             true if start().is_ok_and(|start| start == mark.checksum) => files.resumed.push(mark),
-            true if !mark.is_rewritten => {
+            true if !mark.is_rewritten && !is_new => {
                 let path = path.display();
                 return Err(format!(
                     "is of a run that wrote {path}, which no longer starts with that; put the file back, or move it away"
@@ -245,6 +260,15 @@ pub fn start() -> Result<(), String> {
     let mut files = lock(&FILES);
     let marks = std::mem::take(&mut files.resumed);
     if !std::mem::replace(&mut files.has_started, true) {
+        for (path, outcome) in stand_ins::remove_all(|path| marks.iter().any(|mark| mark.path() == path)) {
+            let token = files.name(&path);
+            let redirect = |stream| {
+                stdio::redirect(stream, &File::options().read(true).write(true).open(&path)?)
+                    .map(|()| stdio::seek_end(stream))
+            };
+            let outcome = outcome.and_then(|()| files.streams(token).try_for_each(redirect));
+            outcome.map_err(|error| format!("cannot write {}: {error}", path.display()))?;
+        }
         for mark @ Mark { checksum, is_rewritten, .. } in &marks {
             let token = files.name(&mark.path());
             files.written.insert(
@@ -252,12 +276,6 @@ pub fn start() -> Result<(), String> {
                 Written { checksum: *checksum, is_synced: false, is_rewritten: *is_rewritten },
             );
             files.attempt(token, |files| files.cut(token, checksum.length));
-        }
-        for (stream, (token, has_old_end)) in files.real.clone() {
-            files.real.insert(stream, (token, false));
-            files.attempt(token, |files| {
-                if has_old_end { files.cut(token, stdio::position(stream)) } else { Ok(()) }
-            });
         }
     }
     files.first_error.take().map_or(Ok(()), Err)

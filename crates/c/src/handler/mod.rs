@@ -10,10 +10,11 @@ use std::sync::atomic::AtomicBool;
 
 use rewarp::{LpId, Rng, Time};
 
+use crate::files::Note;
 use crate::heap::{Place, arena};
 use crate::measures::Measure;
 use crate::sharing::{self, Memory, Shared};
-use crate::system::probes::{Access, SHORT};
+use crate::system::probes::{Access, SHORT, probes};
 use crate::system::{Outcome, Probed, SEGMENTATION_FAULT};
 pub use event::{Event, INLINE, State};
 pub use interface::{InitEvent, Interface};
@@ -89,6 +90,17 @@ impl Call<'_> {
     /// Whether this call may be undone, and made again.
     pub fn may_repeat(&self) -> bool {
         self.phase == Phase::Event && !self.program.is_in_order
+    }
+
+    /// Whether this is an event that nothing can undo, since the run is serial just now.
+    pub fn is_final(&self) -> bool {
+        let Program { is_in_order, may_share, is_check, .. } = *self.program;
+        self.phase == Phase::Event && (is_in_order || (may_share && !is_check && !probes().is_watching.get()))
+    }
+
+    /// A final event writes at once, since it may go on to rename the file, say.
+    pub fn write_file(&mut self, note: &Note) {
+        if self.is_final() { self.engine.perform(note.encode()) } else { self.engine.defer(note.encode()) }
     }
 
     /// Gives the address at which this event must use some memory.
@@ -184,6 +196,11 @@ pub trait Engine {
     fn print(&mut self, bytes: &[u8]);
 
     fn defer(&mut self, note: Vec<u8>);
+
+    /// Carries out a note of a call that has as good as committed, unless an earlier one of the call is deferred.
+    fn perform(&mut self, note: Vec<u8>) {
+        self.defer(note);
+    }
 
     fn send(&mut self, _to: LpId, _time: Time, _event: Event) {}
 

@@ -24,9 +24,10 @@ impl Commits {
 
     pub fn perform(&self, note: &[u8]) {
         match Note::decode(note) {
-            Note::Append(..) | Note::Open { .. } if !self.writes_files => {}
+            Note::Append(..) | Note::Open { .. } | Note::Flush(_) if !self.writes_files => {}
             Note::Append(token, bytes) => outputs::append(token, bytes),
             Note::Open { path, empties } => outputs::open(files::path(path), empties),
+            Note::Flush(token) => outputs::flush(token),
             Note::Input(path) => inputs::note(files::path(path)),
             Note::Callback { .. } if let Some(waiting) = &mut *lock(&self.waiting) => {
                 waiting.push(note.into())

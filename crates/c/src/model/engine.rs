@@ -13,6 +13,7 @@ use crate::system::probes::probes;
 pub struct Running<'r, 'a, const SHARES: bool> {
     pub cx: &'r mut Context<'a, CModel<SHARES>>,
     pub model: &'r CModel<SHARES>,
+    pub has_deferred: bool,
 }
 
 impl<const SHARES: bool> Engine for Running<'_, '_, SHARES> {
@@ -21,7 +22,12 @@ impl<const SHARES: bool> Engine for Running<'_, '_, SHARES> {
     }
 
     fn defer(&mut self, note: Vec<u8>) {
+        self.has_deferred = true;
         self.cx.defer(note);
+    }
+
+    fn perform(&mut self, note: Vec<u8>) {
+        if self.has_deferred { self.cx.defer(note) } else { self.model.commits.perform(&note) }
     }
 
     fn send(&mut self, to: LpId, time: Time, event: Event) {

@@ -63,7 +63,7 @@ impl<const SHARES: bool> CModel<SHARES> {
     ) {
         let (program, now, rng) = (self.program, cx.now(), cx.rng().clone());
         let running = RunningEvent::begin(&program.memory, &mut state.heap, SHARES, cx.event_key());
-        let engine = &mut Running { cx, model: self };
+        let engine = &mut Running { cx, model: self, has_deferred: false };
         let (outcome, rng) = {
             let call = &mut Call { program, engine, state, rng, now, phase, exit: None };
             let outcome = act(call).and_then(|()| {

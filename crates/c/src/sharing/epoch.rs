@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use super::{Memory, Terms};
 use crate::system::probes::{Class, Zone, set_sites};
-use crate::system::{IMAGE, lock};
+use crate::system::{IMAGE, image, lock};
 
 /// How many epochs this process has begun.
 static EPOCHS: AtomicU64 = AtomicU64::new(0);
@@ -15,6 +15,8 @@ static EPOCHS: AtomicU64 = AtomicU64::new(0);
 pub struct Epoch {
     pub is_watched: bool,
     pub terms: Terms,
+    /// The mode that the model has left on the first thread.
+    pub rounding: i32,
     /// They cover all addresses.
     pub zones: Vec<Zone>,
     /// By address, the deferred cells as the granted event found them. It may be run again after they have changed.
@@ -49,7 +51,13 @@ impl Memory {
     /// With no terms, nothing is watched: all memory is simply in place. No event may be running.
     pub fn begin_epoch(&self, terms: Option<Terms>) {
         let (is_watched, terms) = (terms.is_some(), terms.unwrap_or_default());
-        let epoch = Epoch { is_watched, zones: self.zones(&terms), terms, granted_reads: Mutex::default() };
+        let epoch = Epoch {
+            is_watched,
+            zones: self.zones(&terms),
+            terms,
+            rounding: image::fegetround(),
+            granted_reads: Mutex::default(),
+        };
         self.epochs.has_shared.store(!epoch.terms.shared.0.is_empty(), Relaxed);
         set_sites(if is_watched { &epoch.zones } else { &[] });
         *lock(&self.epochs.latest) = Arc::new(epoch);

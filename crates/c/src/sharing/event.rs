@@ -128,6 +128,7 @@ fn enter_epoch(memory: &Memory) {
     probes.named_windows.take();
     if epoch.is_watched {
         image::join_thread_locals();
+        image::fesetround(epoch.rounding);
     }
     SHADOWS.set(Shadows { epoch, ..Shadows::default() });
 }

@@ -117,9 +117,13 @@ impl GlobalMemory {
         }
     }
 
-    /// Shows `take` the address, number and value of each cell among `addresses` that has changed in place since it was
+    /// Shows `take` the address, number, old value and value of each cell among `addresses` that has changed in place since it was
     /// [loaded](Self::load).
-    pub fn find_changes(&self, addresses: Range<usize>, mut take: impl FnMut(usize, u32, u32)) {
+    pub fn find_changes(
+        &self,
+        addresses: Range<usize>,
+        mut take: impl FnMut(usize, u32, [u8; CELL], [u8; CELL]),
+    ) {
         let known = lock(&self.known);
         for segment in &self.segments {
             for page in segment.pages(addresses.clone()) {
@@ -129,7 +133,7 @@ impl GlobalMemory {
                 for (address, old) in cells.take(if segment.area.has(page.start, old) { 0 } else { PAGE }) {
                     let new = segment.area.load(address);
                     if new != *old && addresses.contains(&address) {
-                        take(address, segment.cell(address), u32::from_ne_bytes(new));
+                        take(address, segment.cell(address), *old, new);
                     }
                 }
             }

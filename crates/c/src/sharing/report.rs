@@ -61,7 +61,7 @@ impl SharingReport {
     /// Looks for cells that have changed in place. In a check, no watched event changes any.
     pub fn find_escapes(&self, memory: &GlobalMemory) {
         if self.runs.load(Relaxed) == 1 {
-            memory.find_changes(0..usize::MAX, |address, _, _| _ = lock(&self.escaped).insert(address));
+            memory.find_changes(0..usize::MAX, |address, _, _, _| _ = lock(&self.escaped).insert(address));
         }
     }
 

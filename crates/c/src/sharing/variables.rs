@@ -24,6 +24,10 @@ pub struct CellVariables {
     cells: SharedArray<Cells>,
 }
 
+fn get(cells: &Cells, cell: u32) -> Option<u32> {
+    cells.binary_search_by_key(&cell, |&(other, _)| other).ok().map(|place| cells[place].1)
+}
+
 fn set(cells: &mut Cells, cell: u32, value: u32) {
     match cells.binary_search_by_key(&cell, |&(other, _)| other) {
         Ok(place) => cells[place].1 = value,
@@ -44,8 +48,7 @@ impl CellVariables {
     }
 
     pub fn cell(&self, cell: u32, cx: &mut Context<impl Model>) -> Option<u32> {
-        let cells = cx.read(self.variable(cell));
-        cells.binary_search_by_key(&cell, |&(other, _)| other).ok().map(|place| cells[place].1)
+        get(cx.read(self.variable(cell)), cell)
     }
 
     pub fn set_cell(&self, cell: u32, value: u32, cx: &mut Context<impl Model>) {
@@ -69,8 +72,13 @@ impl CellVariables {
         variables: &mut Variables,
         mut note: impl FnMut(usize),
     ) {
-        memory.find_changes(addresses, |address, cell, value| {
-            set(variables.update(self.variable(cell)), cell, value);
+        memory.find_changes(addresses, |address, cell, old, new| {
+            // The cell's other bytes may be another variable's, which events have changed meanwhile.
+            let cells = variables.update(self.variable(cell));
+            let shared = get(cells, cell).map_or(old, u32::to_ne_bytes);
+            let merged =
+                std::array::from_fn(|byte| if new[byte] == old[byte] { shared[byte] } else { new[byte] });
+            set(cells, cell, u32::from_ne_bytes(merged));
             note(address);
         });
     }

@@ -66,6 +66,9 @@ unsafe extern "C" {
     /// Makes the calling thread use the one copy of the model's thread-local variables.
     #[link_name = "rewarp_join_thread_locals"]
     pub safe fn join_thread_locals();
+    /// The calling thread's mode of rounding.
+    pub safe fn fegetround() -> i32;
+    pub safe fn fesetround(mode: i32) -> i32;
     /// Gives Ctrl-C back to the handler that the model had installed before the run, if any.
     #[link_name = "rewarp_restore_interrupt"]
     pub safe fn restore_interrupt();

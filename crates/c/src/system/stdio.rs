@@ -1,6 +1,8 @@
 //! The C library's streams.
 
 use std::ffi::CString;
+use std::fs::File;
+use std::os::fd::{AsRawFd, FromRawFd};
 use std::path::Path;
 use std::{io, ptr};
 
@@ -28,10 +30,21 @@ pub fn seek_end(Stream(file): Stream) {
     unsafe { libc::fseek(file as *mut FILE, 0, libc::SEEK_END) };
 }
 
-/// How much has been written to a stream.
-pub fn position(Stream(file): Stream) -> u64 {
+/// Makes a stream that has been flushed write to another file from now on.
+pub fn redirect(Stream(stream): Stream, file: &File) -> io::Result<()> {
     // SAFETY: a stream is forgotten before it is closed.
-    unsafe { libc::ftell(file as *mut FILE) }.max(0) as u64
+    let descriptor = unsafe { libc::dup2(file.as_raw_fd(), libc::fileno(stream as *mut FILE)) };
+    if descriptor < 0 { Err(io::Error::last_os_error()) } else { Ok(()) }
+}
+
+pub fn file_in_memory() -> io::Result<File> {
+    // SAFETY: the name is a string, and the descriptor is new.
+    unsafe {
+        match libc::syscall(libc::SYS_memfd_create, c"rewarp".as_ptr(), libc::MFD_CLOEXEC) {
+            ..0 => Err(io::Error::last_os_error()),
+            descriptor => Ok(File::from_raw_fd(descriptor as _)),
+        }
+    }
 }
 
 pub fn write(Stream(file): Stream, bytes: &[u8]) -> io::Result<()> {

@@ -124,6 +124,10 @@ pub fn instrument(assembly: &[u8], dump: &str) -> Result<Vec<u8>, String> {
                 })?;
             }
         }
+        if let Some(name) = library::taken_with_effects(line).filter(|_| !is_hand_written) {
+            instrumenter.sites.code +=
+                &format!("\t.pushsection rewarp_effects,\"a\"; .quad {name}; .popsection\n");
+        }
         output.extend(instrumenter.sites.code.drain(..).as_str().bytes());
         output.extend(if is_kept { bytes } else { &[] });
     }

@@ -60,6 +60,9 @@ extern "C"
 #endif
 struct _IO_FILE *fopen(const char *__restrict, const char *__restrict) REWARP_AS(fopen);
 
+/* It leaves out the library's inline functions for streams, which work on a `FILE` directly. */
+#define _BITS_STDIO_H 1
+
 /* It would lead to checked forms of them. */
 #undef _FORTIFY_SOURCE
 
