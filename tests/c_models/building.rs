@@ -125,6 +125,10 @@ fn a_compiler_may_have_a_launcher_and_clang_is_refused_unless_nothing_is_watched
             "clang",
             "REWARP_CC=clang rewarp cc clinics.c 2>&1 | grep 'is not gcc'; REWARP_CC=clang rewarp cc --no-sharing clinics.c -o model",
         ),
+        (
+            "gcc",
+            "echo 'int f(void);' > f.h; rewarp cc f.h; test -f f.h.gch; rewarp cc clinics.c f.h -o model",
+        ),
         ("gcc", "rewarp cc -save-temps -xc - -o model < clinics.c"),
     ] {
         if has_tool(tool) {

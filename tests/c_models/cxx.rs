@@ -28,9 +28,9 @@ fn a_model_is_checked_measured_and_resumed() {
         "{check}"
     );
 
-    let whole = model.run(&format!("{SIZE} --serial --measure events,parities"));
+    let whole = model.run(&format!("{SIZE} --serial --measure events,counts::parities"));
     assert!(whole.report.contains("parities"), "{whole:?}");
-    let start = model.run("--lp 6 --end 7 --wt 2 --measure events,parities --snapshot saved").output;
+    let start = model.run("--lp 6 --end 7 --wt 2 --measure events,counts::parities --snapshot saved").output;
     let rest = model.run("--resume saved --end 15 --wt 3");
     assert_eq!(start[..start.find("farewell").unwrap()].to_owned() + &rest.output, whole.output);
     assert_eq!((rest.report, rest.journal), (whole.report, whole.journal));
@@ -62,4 +62,23 @@ fn what_stays_in_the_compiled_library_makes_the_run_serial() {
     let rest = model.run("--resume saved --end 15 --wt 2");
     assert!(rest.output.contains("read 3") && answer.output.ends_with(&rest.output), "{rest:?}");
     assert!(model.run("check --lp 6").report.contains("A run goes on serially from there"));
+}
+
+#[test]
+fn the_library_may_be_used_among_the_locals_of_main() {
+    let model = Model::build("locals.cpp", &[]);
+    let whole = model.answer("");
+    assert!(
+        whole.output.contains(" events, ") && whole.journal.as_ref().unwrap().lines().count() > 30,
+        "{whole:?}"
+    );
+    model.run("--end 20 --snapshot saved");
+    assert_eq!(model.run("--resume saved"), whole);
+    // Neither of these may empty the file.
+    for (flags, part) in
+        [("check", "among the locals of `main`"), ("--sweep end=5,9 --json", "\"final_time\":8.")]
+    {
+        let answer = model.run(flags);
+        assert!(answer.output.contains(part) && answer.journal == whole.journal, "{answer:?}");
+    }
 }

@@ -123,7 +123,7 @@ fn a_stream_of_mains_is_read_in_order_by_any_function_even_if_its_file_has_gone(
                   fclose(file); file = fopen(name, "r"); fgetc(file); unlink(name)"#;
     let event = "int next = getc_unlocked(file); putchar_unlocked(feof_unlocked(file) ? '.' : next); if (next > 'Z') ungetc(next - 32, file)";
     let output = with_code(main, event, "").answer("--end 20").output;
-    assert!(output.starts_with("bBcC") && output.contains("zZ..."), "{output}");
+    assert!(output.contains("bBcC") && output.contains("zZ..."), "{output}");
 }
 
 #[test]

@@ -60,7 +60,9 @@ static std::string story = "once";
 static std::mutex mutex;
 static thread_local std::list<unsigned> recent;
 std::atomic<long> events;
+namespace counts {
 std::array<long, 2> parities;
+}
 
 static struct Farewell {
     ~Farewell() { std::cout << "farewell after " << events << " events, " << marks.size() << " marks and " << story << '\n'; }
@@ -125,7 +127,7 @@ void ProcessEvent(unsigned me, simtime_t now, int type, void *, unsigned, State 
         journal() << "built " << me << '\n';
         return hop(now, nullptr, 0);
     }
-    events += 1, parities[me % 2]++;
+    events += 1, counts::parities[me % 2]++;
     uint64_t hash = change_own(*own, me);
     if (Random() < 0.3)
         hash = visit(*states[hash % states.size()], hash);
@@ -140,6 +142,8 @@ void ProcessEvent(unsigned me, simtime_t now, int type, void *, unsigned, State 
         journal() << story << ' ' << std::hex << hash << '\n';
         std::cout << (hash % 2 ? std::fixed : std::scientific) << std::setprecision(hash % 5);
     }
+    /* A number may well equal the address of a global. */
+    std::ostringstream() << reinterpret_cast<uintptr_t>(&marks);
     std::ostringstream text;
     text << std::setw(20) << std::setfill('.') << hash << ' ' << story;
     std::cout << me << " at " << now << ": " << text.str() << std::endl;

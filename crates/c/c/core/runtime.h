@@ -81,5 +81,8 @@ char *rewarp_format(char small[REWARP_SMALL], int *length, const char *format, v
     va_end(arguments);             \
     return answer
 
+/* See `main_stack.c`. Also in `system/image.rs`. */
+#define MAIN_STACK_TOP ((char *)0x1c0000000000)
+
 /* The marks around the model's code that is not instrumented. They are null unless `rewarp cc` has linked it. */
 extern char rewarp_text_start[] __attribute__((weak)), rewarp_text_end[] __attribute__((weak));

@@ -38,4 +38,21 @@ rewarp_leave:
     movslq %edi, %rax
     jmp 1b
 
+/* Calls its fourth argument with the first three, on the stack that ends at the fifth. */
+    .globl rewarp_call_on
+    .type rewarp_call_on, @function
+rewarp_call_on:
+    .cfi_startproc
+    pushq %rbp
+    .cfi_def_cfa_offset 16
+    .cfi_offset %rbp, -16
+    movq %rsp, %rbp
+    .cfi_def_cfa_register %rbp
+    movq %r8, %rsp
+    call *%rcx
+    leave
+    .cfi_def_cfa %rsp, 8
+    ret
+    .cfi_endproc
+
     .section .note.GNU-stack, "", @progbits

@@ -64,6 +64,14 @@ static __thread struct used {
     char path[PATH_BYTES];
 } *used;
 
+/* The path at which to open a file. It may be that of a stand-in: see `files/stand_ins.rs`. */
+static const char *locate(const char *path, bool empties, char other[32])
+{
+    int stand_in = rewarp_stand_in(path, empties);
+    return stand_in < 0 ? path : (sprintf(other, "/proc/self/fd/%d", stand_in), other);
+}
+#define LOCATE(path, empties) locate(path, empties, (char[32]){0})
+
 static struct slot *slot_of(FILE *handle)
 {
     return (uintptr_t)handle >> 40 == (uintptr_t)SLOTS >> 40 ? (struct slot *)handle : NULL;
@@ -248,7 +256,7 @@ FILE *rewarp_use_stream(FILE *handle)
         return handle;
     struct early *of_main = slot ? NULL : early_of(handle);
     if (how == UNWATCHED || (!slot && !of_main))
-        return rewarp_require_serial("read a pipe, or a stream that cannot be watched"), handle;
+        return rewarp_require_serial("read or moved in a stream that is not a regular file opened to read"), handle;
     if (how == BUILDING && of_main)
         return handle;
 
@@ -265,7 +273,7 @@ FILE *rewarp_use_stream(FILE *handle)
     TEXT(path);
     int before = errno;
     own = add_used(handle, path);
-    if (!own->real && !(own->real = fopen(of_main ? strndupa(path, strcspn(path, " ")) : path, "re")))
+    if (!own->real && !(own->real = fopen(of_main ? strndupa(path, strcspn(path, " ")) : LOCATE(path, false), "re")))
         return refuse("it read a file that can no longer be opened");
     seek(own->real, position);
     errno = before;
@@ -307,7 +315,7 @@ static FILE *open_input(const char *path, const char *mode, enum reading how, ui
     struct slot *slot = may_park(path) ? free_slot(how, lp, lps) : NULL;
     if (!slot)
         rewarp_require_serial("opened a pipe or a device, or too many files");
-    FILE *real = fopen(path, mode);
+    FILE *real = fopen(LOCATE(path, false), mode);
     if (real && slot) {
         *slot = (struct slot){*(struct whole *)real, real};
         real = &slot->copy.file;
@@ -340,11 +348,8 @@ static void add_early(FILE *stream)
 /* With `old`, this is `freopen`. */
 static FILE *open_outside(const char *path, const char *mode, FILE *old)
 {
-    char other[32];
     bool empties = *mode == 'w' && !strchr(mode, 'x');
-    int stand_in = rewarp_stand_in(path, empties);
-    snprintf(other, sizeof other, "/proc/self/fd/%d", stand_in);
-    FILE *stream = old ? freopen(stand_in < 0 ? path : other, mode, old) : fopen(stand_in < 0 ? path : other, mode);
+    FILE *stream = old ? freopen(LOCATE(path, empties), mode, old) : fopen(LOCATE(path, empties), mode);
     if (stream && *mode != 'r')
         rewarp_register_output(stream, path, empties);
     else if (stream && !strchr(mode, '+'))

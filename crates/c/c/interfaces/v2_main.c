@@ -13,6 +13,9 @@ struct definitions {
 
 int rewarp_v2_main(int count, char **arguments, const struct definitions *definitions);
 
+/* See `main_stack.c`. */
+const _Bool rewarp_has_main = 1;
+
 int main(int count, char **arguments)
 {
     struct definitions definitions = {ProcessEvent, OnGVT, NULL, model_argp, topology_settings, abm_settings};

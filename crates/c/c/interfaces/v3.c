@@ -1,4 +1,4 @@
-/* The parts of version 3 that need C: a weak symbol, blocks of no bytes, and a variadic function. */
+/* The parts of version 3 that need C: a weak symbol, blocks of no bytes, a variadic function, and the address of a frame. */
 #include "runtime.h"
 
 /* A model may define its own, or set it. ROOT-Sim's is never 0, so this value stands for none. */
@@ -37,4 +37,12 @@ void *rewarp_v3_topology(unsigned geometry, int count, ...)
     unsigned second = count > 1 ? va_arg(sizes, unsigned) : 0;
     va_end(sizes);
     return rewarp_v3_new_topology(geometry, count, first, second);
+}
+
+int rewarp_v3_run_below(const char *callers);
+
+/* The frames of its callers start above its return address. */
+__attribute__((noinline)) int rewarp_v3_run(void)
+{
+    return rewarp_v3_run_below((char *)__builtin_frame_address(0) + 2 * sizeof(void *));
 }

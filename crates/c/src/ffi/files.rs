@@ -113,13 +113,13 @@ extern "C" fn rewarp_open_output(path: *const c_char, empties: bool) -> Stream {
     })
 }
 
-/// Outside handlers, gives the descriptor of the file to open in place of one, or else -1.
+/// Gives the descriptor of the file to open in place of one, or else -1.
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_stand_in(path: *const c_char, empties: bool) -> c_int {
     // SAFETY: the C half has just measured it.
     let path = files::path(unsafe { bytes(path) });
     with_call(|_| {
-        if empties && launch::will_resume() && !outputs::has_started() {
+        if empties && launch::spares_files() && !outputs::has_started() {
             stand_ins::add(path).map_err(|error| {
                 format!("it emptied {}, which cannot be put off: {error}", path.display())
             })?;

@@ -1,5 +1,5 @@
 //! `main` runs again before a snapshot is resumed, and would empty the files that the snapshot needs. So until the run starts, it
-//! writes to a *stand-in* for each, a file in memory.
+//! writes to a *stand-in* for each, a file in memory. In a check or an experiment it does so throughout.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};

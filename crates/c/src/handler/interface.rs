@@ -2,6 +2,7 @@
 
 use super::guard::Handlers;
 use crate::regions::Setting;
+use crate::system::Area;
 
 pub struct Interface {
     pub handlers: Handlers,
@@ -18,6 +19,8 @@ pub struct Interface {
     pub expects_states: bool,
     /// `None` if LPs cannot be regions.
     pub regions: Option<Setting>,
+    /// The stack frames of the model's own functions that wait for the run.
+    pub frames: Area,
     /// Comes before LP 0 is built, which may happen several times in a process.
     pub reset: fn(),
 }

@@ -41,7 +41,9 @@ impl Call<'_> {
                 format!("handed memory of LP {lp} to {}", name())
             }
             Some((address, _)) if memory.globals.segment(address).is_some() => {
-                let variable = variable_name(address).map_or("a global".into(), |name| format!("`{name}`"));
+                let nameless =
+                    if memory.globals.is_local_of_main(address) { "a local of `main`" } else { "a global" };
+                let variable = variable_name(address).map_or(nameless.into(), |name| format!("`{name}`"));
                 format!("handed {variable} to {}", name())
             }
             Some(_) => return Ok(()),

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::map::{GRANULE, Map};
 use super::space::Space;
-use crate::system::{IMAGE, ThisBuild, foreign};
+use crate::system::image::is_in_build;
+use crate::system::{ThisBuild, foreign};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Image {
@@ -94,11 +95,11 @@ impl Image {
     }
 
     pub fn origin(&self) -> Origin {
-        let (whole, mut mappings, mut build) = (IMAGE.whole.clone(), Vec::new(), None);
-        let may_point = |word| whole.contains(&word) || foreign::mapping_around(word).is_some();
+        let (mut mappings, mut build) = (Vec::new(), None);
+        let may_point = |word| is_in_build(word) || foreign::mapping_around(word).is_some();
         if self.bytes.as_chunks().0.iter().any(|word| may_point(usize::from_le_bytes(*word))) {
             for (_, word) in self.words() {
-                build = build.or(whole.contains(&word).then_some(ThisBuild));
+                build = build.or(is_in_build(word).then_some(ThisBuild));
                 let mapping = foreign::mapping_around(word).filter(|mapping| !mappings.contains(mapping));
                 mappings.extend(mapping);
             }
@@ -143,9 +144,8 @@ pub fn hash(map: &Map, start: usize, bytes: &[u8]) -> u64 {
         let product = u128::from(one ^ 0xa076_1d64_78bd_642f) * u128::from(other ^ 0xe703_7ed1_a0b4_28db);
         product as u64 ^ (product >> 64) as u64
     };
-    let program = IMAGE.whole.clone();
     let term = |(offset, word)| {
-        let is_foreign = program.contains(&word) || foreign::mapping_around(word).is_some();
+        let is_foreign = is_in_build(word) || foreign::mapping_around(word).is_some();
         fold(fold(if is_foreign { 1 } else { word as u64 }, offset as u64), 0)
     };
     words(map, start, bytes).map(term).fold(0, u64::wrapping_add)

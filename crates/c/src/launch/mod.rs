@@ -21,7 +21,7 @@ use flags::{Flags, RunFlags};
 const NOT_FIRST: &str = "an experiment starts the program anew for each run, so it must be its first run";
 
 static HAS_LAUNCHED: AtomicBool = AtomicBool::new(false);
-static IS_RESUMING: AtomicBool = AtomicBool::new(false);
+static SPARES_FILES: AtomicBool = AtomicBool::new(false);
 static IS_MEMORY_WHOLE: AtomicBool = AtomicBool::new(true);
 
 /// How an interface takes Rewarp's flags.
@@ -31,8 +31,8 @@ pub struct Launcher {
 }
 
 impl Launcher {
-    /// `describe` gives the number of LPs too. This gives the exit status, or after an experiment exits with it, since no one run
-    /// is in memory.
+    /// `describe` gives the number of LPs too. This gives the exit status, or exits with it if a run has ended well
+    /// but is not in memory: after an experiment, and on all ranks but the first.
     pub fn launch<F: Args>(
         &self,
         mut arguments: Vec<OsString>,
@@ -53,7 +53,7 @@ impl Launcher {
             if is_experiment && !is_first {
                 return Err(NOT_FIRST.into());
             }
-            IS_RESUMING.store(flags.run.is_resumed, Relaxed);
+            SPARES_FILES.store(flags.run.is_resumed || is_check || is_experiment, Relaxed);
             let describe = describe.take().ok_or("a process can hold only one run of a C model")?;
             let ((lps, interface), preamble) = preamble::gather(|| describe(flags.own))?;
             let program = prepare(lps, interface, preamble, may_share, is_check, &flags.run)?;
@@ -62,11 +62,11 @@ impl Launcher {
             // What the program has printed by itself comes first.
             stdio::flush_all();
             Ok::<_, String>(match may_share && !program.is_in_order {
-                true => Either::Left(CModel::<true>::new(program, !is_experiment)?),
-                false => Either::Right(CModel::<false>::new(program, !is_experiment)?),
+                true => Either::Left(CModel::<true>::new(program, !is_experiment && !is_check)?),
+                false => Either::Right(CModel::<false>::new(program, !is_experiment && !is_check)?),
             })
         });
-        IS_RESUMING.store(false, Relaxed);
+        SPARES_FILES.store(is_check || is_experiment, Relaxed);
         if let Some(program) = launched {
             conclude(program, status, is_json, is_experiment);
         }
@@ -78,7 +78,11 @@ impl Launcher {
             },
             |()| status,
         );
-        if is_experiment { std::process::exit(status.into()) } else { status }
+        if is_experiment || (status == 0 && !is_memory_whole()) {
+            std::process::exit(status.into())
+        } else {
+            status
+        }
     }
 
     /// Gives the exit status. On a cluster all ranks agree first, and only the root prints.
@@ -100,7 +104,7 @@ fn prepare(
     let lookahead = image::declared_lookahead();
     let memory = Memory {
         space: Space::reserve(lps)?,
-        globals: GlobalMemory::new()?,
+        globals: GlobalMemory::new(interface.frames)?,
         epochs: Default::default(),
         may_borrow: lookahead == 0.0 || is_check,
         classifier: Default::default(),
@@ -133,7 +137,7 @@ fn conclude(program: &Program, status: u8, is_json: bool, is_experiment: bool) {
     }
     let is_whole = program.has_finished.load(Relaxed) && !is_experiment && !(program.is_check && status != 0);
     IS_MEMORY_WHOLE.store(is_whole, Relaxed);
-    // On the other ranks, whatever the program goes on to print would be of stale memory.
+    // What the program prints as it exits would be of stale memory.
     if status == 0 && !is_whole {
         let _ = outputs::close();
         stdio::silence();
@@ -144,13 +148,17 @@ pub fn is_memory_whole() -> bool {
     IS_MEMORY_WHOLE.load(Relaxed)
 }
 
-/// Before any launch, this looks at the arguments themselves.
-pub fn will_resume() -> bool {
+/// Whether the model's files must not be emptied: a snapshot may need them, and a check or an experiment leaves nothing in their
+/// place. Before any launch, this looks at the arguments themselves.
+pub fn spares_files() -> bool {
+    let flags = FLAGS.as_deref().unwrap_or_default();
     match HAS_LAUNCHED.load(Relaxed) {
-        true => IS_RESUMING.load(Relaxed),
-        false => [std::env::args_os().collect(), FLAGS.clone().unwrap_or_default()]
-            .iter()
-            .any(|arguments| flag(arguments, "--resume").is_some()),
+        true => SPARES_FILES.load(Relaxed),
+        false => {
+            flags.first().is_some_and(|verb| verb == "check")
+                || ["--resume", "--replications", "--sweep"].iter().any(|name| flag(flags, name).is_some())
+                || flag(&std::env::args_os().collect::<Vec<_>>(), "--resume").is_some()
+        }
     }
 }
 

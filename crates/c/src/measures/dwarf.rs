@@ -4,7 +4,7 @@ use gimli::{AttributeValue, DwAt, EndianSlice, LittleEndian, Operation, UnitOffs
 use object::{Object, ObjectSection};
 
 use super::Shape;
-use crate::system::{IMAGE, Outcome};
+use crate::system::{IMAGE, Outcome, variable_name};
 
 type Reader<'a> = EndianSlice<'a, LittleEndian>;
 
@@ -28,7 +28,10 @@ pub fn variable(program: &[u8], name: &str) -> Outcome<(usize, Shape)> {
                 (entry.tag() == gimli::DW_TAG_variable).then(|| unit.address(entry.offset())).flatten()
             {
                 has_any = true;
-                if unit.name(entry.offset()).is_some_and(|other| other == name) {
+                // A name of C++ may have its class or its namespace.
+                if variable_name(address) == Some(name)
+                    || unit.name(entry.offset()).is_some_and(|other| other == name)
+                {
                     found.push((address, unit.shape_of(entry.offset())));
                 }
             }

@@ -9,8 +9,8 @@ use crate::system::lock;
 
 pub struct Commits {
     handlers: Handlers,
-    /// The runs of an experiment would all write the same files.
-    writes_files: bool,
+    /// A check and the runs of an experiment do not.
+    pub writes_files: bool,
     /// While the LPs are being built, the callbacks that they have asked for. What those change must not count as built.
     waiting: Mutex<Option<Vec<Vec<u8>>>>,
     /// What callbacks have printed.

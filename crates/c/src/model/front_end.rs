@@ -82,7 +82,9 @@ impl<const SHARES: bool> FrontEnd for CModel<SHARES> {
             globals.relocate(&saved.anchors);
             cells.store(globals, 0..usize::MAX, variables, drop);
         }
-        outputs::start()?;
+        if self.commits.writes_files {
+            outputs::start()?;
+        }
         self.commits.release_callbacks();
         Ok(())
     }

@@ -26,7 +26,7 @@ struct Shadows {
     /// The probes point into it.
     epoch: Arc<Epoch>,
     /// By segment.
-    globals: [Option<Shadow<CELL>>; 4],
+    globals: [Option<Shadow<CELL>>; 5],
     loans: BTreeMap<u32, Loan>,
     /// By their lengths, the shadows of tiers that are not in use.
     spare: BTreeMap<usize, Vec<Shadow<HEAP_UNIT>>>,

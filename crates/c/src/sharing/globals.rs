@@ -13,7 +13,7 @@ pub const CELL: usize = 4;
 
 const PAGE: usize = 4096;
 
-/// Initialised globals, zeroed ones, the arena, or what the runtime keeps for the model.
+/// Initialised globals, zeroed ones, the arena, what the runtime keeps for the model, or the locals of `main`.
 pub struct Segment {
     pub area: Area,
     first_cell: u32,
@@ -23,7 +23,7 @@ pub struct Segment {
 type Pages = HashMap<usize, Vec<u8>>;
 
 pub struct GlobalMemory {
-    pub segments: [Segment; 4],
+    pub segments: [Segment; 5],
     /// As they were before any LP was built.
     pristine: Pages,
     has_run: AtomicBool,
@@ -59,8 +59,8 @@ fn copy(segments: &[Segment]) -> Pages {
 }
 
 impl GlobalMemory {
-    pub fn new() -> Result<Self, String> {
-        let areas = [IMAGE.data, IMAGE.bss, arena::used().unwrap_or(Area::EMPTY), IMAGE.runtime];
+    pub fn new(frames: Area) -> Result<Self, String> {
+        let areas = [IMAGE.data, IMAGE.bss, arena::used().unwrap_or(Area::EMPTY), IMAGE.runtime, frames];
         if areas.iter().map(|area| area.len() / CELL).sum::<usize>() > u32::MAX as usize {
             return Err(
                 "the model's globals, with what it allocates before the run, must be under 16 GiB".into()
@@ -82,6 +82,10 @@ impl GlobalMemory {
     #[inline]
     pub fn segment(&self, address: usize) -> Option<&Segment> {
         self.segments.iter().find(|segment| segment.area.contains(address))
+    }
+
+    pub fn is_local_of_main(&self, address: usize) -> bool {
+        self.segments[4].area.contains(address)
     }
 
     /// Takes the globals back to before any LP was built.

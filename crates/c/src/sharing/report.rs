@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use super::GlobalMemory;
 use super::globals::CELL;
 use crate::heap::arena;
-use crate::system::{IMAGE, VARIABLES, lock, variable_around};
+use crate::system::{IMAGE, VARIABLES, image, lock, variable_around};
 
 const MOST_NAMED: usize = 12;
 
@@ -131,6 +131,12 @@ fn names(cells: &BTreeSet<usize>) -> Vec<String> {
             .iter()
             .any(|&cell| arena::contains(cell) && variable_around(cell).is_none())
             .then(|| "in memory allocated before the run".into()),
+    );
+    names.extend(
+        cells
+            .iter()
+            .any(|&cell| image::frames_from(cell).len() > 0)
+            .then(|| "among the locals of `main`".into()),
     );
     names.into_iter().collect()
 }

@@ -20,6 +20,21 @@ pub static IMAGE: LazyLock<Image> = LazyLock::new(|| {
     Image { whole: whole.start()..whole.end(), data, bss, runtime, sources, thread_locals, sites, signature }
 });
 
+/// Where the model's own `main` has its stack: see `main_stack.c`.
+const MAIN_STACK: Range<usize> = 0x1bf0_0000_0000..0x1c00_0000_0000;
+
+/// The frames of `main` and of what it has called, from the lowest address of one. They are empty on any other stack.
+pub fn frames_from(address: usize) -> Area {
+    if MAIN_STACK.contains(&address) { Area { start: address, end: MAIN_STACK.end } } else { Area::EMPTY }
+}
+
+/// Whether a word points to what has its address by the build.
+#[inline]
+pub fn is_in_build(word: usize) -> bool {
+    // No number is likely to be so near the top of that stack, and hardly a local further from it.
+    IMAGE.whole.contains(&word) || (MAIN_STACK.end - (8 << 20)..MAIN_STACK.end).contains(&word)
+}
+
 /// What `rewarp cc` has noted of a source file.
 pub struct Source {
     /// Of its text, and that of its own headers.

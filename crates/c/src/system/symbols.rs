@@ -42,7 +42,9 @@ fn readable(name: &str) -> String {
     let name = name.trim_start_matches("__wrap_");
     let options = cpp_demangle::DemangleOptions::new().no_params().no_return_type();
     let symbol = name.starts_with("_Z").then(|| cpp_demangle::Symbol::new(name).ok()).flatten();
-    symbol.and_then(|symbol| symbol.demangle(&options).ok()).unwrap_or_else(|| name.into())
+    symbol
+        .and_then(|symbol| symbol.demangle(&options).ok())
+        .map_or(name.into(), |name| name.replace("[abi:cxx11]", ""))
 }
 
 pub fn variable_around(address: usize) -> Option<&'static (Range<usize>, String)> {

@@ -45,6 +45,12 @@ template ostream &operator<<(ostream &, _Resetiosflags);
 
 namespace {
 
+/* `rewarp cc` does not look at what a function of this name hands on. The number might pass for the address of a global. */
+template <class Number> __attribute__((flatten, noipa)) void rewarp_trusted_put(std::streambuf &text, std::ios &format, char fill, Number number)
+{
+    std::use_facet<std::num_put<char>>(std::locale::classic()).put(&text, format, fill, number);
+}
+
 /* The library formats the number, for a stream on the stack. With a locale of the model's own, it gets the real one. */
 template <class Number> std::ostream &insert(std::ostream &stream, Number number)
 {
@@ -59,7 +65,7 @@ template <class Number> std::ostream &insert(std::ostream &stream, Number number
         if (std::memcmp(&format._M_getloc(), &classic, sizeof classic) != 0)
             format.imbue(classic);
         format.flags(stream.flags()), format.precision(stream.precision()), format.width(stream.width(0));
-        std::use_facet<Facet>(classic).put(&text, format, stream.fill(), number);
+        rewarp_trusted_put(text, format, stream.fill(), number);
         std::string whole = text.str();
         has_failed = stream.rdbuf()->sputn(whole.data(), whole.size()) < static_cast<std::streamsize>(whole.size());
     } else {

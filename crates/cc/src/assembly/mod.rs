@@ -194,7 +194,9 @@ impl Instrumenter<'_> {
             }
             let name = target.trim_end_matches("@PLT");
             let callee = match operand {
-                _ if facts.is_jump || name.starts_with('.') => None,
+                _ if facts.is_jump || name.starts_with('.') || function.name.contains("rewarp_trusted_") => {
+                    None
+                }
                 // Under -fno-plt, this is how a function is called by name.
                 Some(operand) if let Some(name) = operand.strip_suffix("@GOTPCREL(%rip)") => {
                     self.callee(name)

@@ -47,6 +47,21 @@ pub fn os_string(bytes: Vec<u8>) -> OsString {
     String::from_utf8_lossy(&bytes).into_owned().into()
 }
 
+/// Whether they ask for headers to be precompiled, and for nothing else.
+pub fn has_only_headers(arguments: &[OsString]) -> bool {
+    let is_included = arguments.iter().any(|argument| argument == "-include" || argument == "-imacros");
+    let has = |kinds: &[&str]| {
+        arguments
+            .iter()
+            .filter_map(|argument| Path::new(argument).extension())
+            .any(|kind| kinds.iter().any(|other| kind == *other))
+    };
+    arguments.iter().any(|argument| argument.as_encoded_bytes().ends_with(b"-header"))
+        || (!is_included
+            && has(&["h", "hh", "hpp", "hxx"])
+            && !has(&["c", "cpp", "cc", "cxx", "C", "o", "a", "s", "S", "i", "ii"]))
+}
+
 /// Whether they name C++ sources, or its library.
 pub fn has_cxx(arguments: &[OsString]) -> bool {
     arguments.iter().any(|argument| {

@@ -74,7 +74,8 @@ pub fn run(language: Language, arguments: &[OsString]) -> Result<u8, String> {
         println!("{}", kit.drop_in_prefix()?.display());
         return Ok(0);
     }
-    let has_inputs = arguments.iter().any(|argument| !argument.as_encoded_bytes().starts_with(b"-"));
+    let has_inputs = arguments.iter().any(|argument| !argument.as_encoded_bytes().starts_with(b"-"))
+        && !arguments::has_only_headers(arguments);
     let (links, is_watched) = (has_inputs && !NOT_LINKING.into_iter().any(has), !has(NO_SHARING));
     if let Some((_, why)) = REFUSED.iter().find(|(flag, _)| has(flag) && (links || *flag != "-pie")) {
         return Err(why.to_string());
@@ -89,7 +90,7 @@ pub fn run(language: Language, arguments: &[OsString]) -> Result<u8, String> {
         if language == Language::Cxx || arguments::has_cxx(arguments) {
             gcc.args(cxx::link_flags(kit, compiler, is_watched)?);
         }
-        gcc.arg(kit.folder.join("last.s")).args(kit.link_flags());
+        gcc.arg(kit.folder.join("last.s")).args(kit.link_flags()).arg("-Wl,--wrap=main");
     }
     status(&mut gcc)
 }

@@ -11,7 +11,7 @@ use crate::handler::{InitEvent, Interface};
 use crate::interfaces::v1;
 use crate::launch::{Launcher, require_version};
 use crate::regions::{AgentSettings, Setting, Topology, TopologySettings};
-use crate::system::Outcome;
+use crate::system::{Area, Outcome};
 
 const LAUNCHER: Launcher = Launcher {
     example: |name, flags| match flags.strip_prefix("check") {
@@ -151,6 +151,7 @@ fn run(arguments: Vec<OsString>, definitions: &'static Definitions) -> u8 {
             stays_done: termination == Termination::Incremental,
             expects_states: true,
             regions: Some(Setting { topology, agents }),
+            frames: Area::EMPTY,
             reset: || {},
         };
         Ok((lps, interface))

@@ -13,7 +13,7 @@ use crate::files::Note;
 use crate::handler::Phase;
 use crate::handler::guard::{Handlers, in_handler, with_call};
 use crate::random;
-use crate::system::{Outcome, Probed, lock};
+use crate::system::{Outcome, Probed, image, lock};
 
 const INVALID: u64 = u64::MAX;
 const SERIAL: u32 = 1;
@@ -61,9 +61,9 @@ extern "C" fn rewarp_v3_init(raw: Option<&RawConfiguration>) -> c_int {
 
 /// Models seldom look at the result, so a run that fails ends the process.
 #[unsafe(no_mangle)]
-extern "C" fn rewarp_v3_run() -> c_int {
+extern "C" fn rewarp_v3_run_below(callers: usize) -> c_int {
     let Some(configuration) = *lock(&CONFIGURATION) else { return -1 };
-    match run(configuration) {
+    match run(configuration, image::frames_from(callers)) {
         0 => 0,
         INTERRUPTED if HAS_STOPPED.swap(false, Relaxed) => 0,
         status => std::process::exit(status.into()),

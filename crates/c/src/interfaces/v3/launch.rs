@@ -7,6 +7,7 @@ use crate::handler::guard::Handlers;
 use crate::handler::{InitEvent, Interface};
 use crate::heap::MOST_LPS;
 use crate::launch::{Launcher, require_version};
+use crate::system::Area;
 use crate::system::arguments::{FLAGS, flag};
 
 const LP_INIT: u32 = 65534;
@@ -35,6 +36,7 @@ struct NoFlags {}
 /// Gives the exit status.
 pub fn run(
     Configuration { lps, threads, end, checkpoint_interval, pins, is_serial, seed: own_seed, handlers }: Configuration,
+    frames: Area,
 ) -> u8 {
     let Some(flags) = &*FLAGS else {
         return LAUNCHER.refuse("REWARP_FLAGS has a quote that is not closed".into());
@@ -44,10 +46,13 @@ pub fn run(
         return LAUNCHER.refuse("version 3 takes no --parameters: `main` may draw before the file is read; put the flags in REWARP_FLAGS".into());
     }
     let is_serial = is_serial && !has("--threads") && !has("--adversary");
+    let sweeps_end = (0..flags.len())
+        .filter_map(|start| flag(&flags[start..], "--sweep"))
+        .any(|sweep| sweep.as_encoded_bytes().starts_with(b"end="));
     let configured = [
         ("--mode", Some(format!("={}", if is_serial { "serial" } else { "auto" }))),
         ("--threads", (threads > 0).then(|| format!("={threads}"))),
-        ("--end", (end != 0.0).then(|| format!("={end:e}"))),
+        ("--end", (end != 0.0 && !sweeps_end).then(|| format!("={end:e}"))),
         (
             "--checkpoint-interval",
             (checkpoint_interval > 0 && !has("--recovery")).then(|| format!("={checkpoint_interval}")),
@@ -72,6 +77,7 @@ pub fn run(
             stays_done: true,
             expects_states: false,
             regions: None,
+            frames,
             reset: topologies::reset,
         };
         match u32::try_from(lps) {
