@@ -4,7 +4,7 @@ use rewarp::cli::{Catalog, Either};
 
 use crate::phold::{self, ArrayPhold, Phold};
 use crate::robots::{self, MessagingRobots, Robots};
-use crate::{heat::Heat, ledger::Ledger, pcs::Pcs, pi::Pi, queues::Queues, tcar::Tcar, traffic::Traffic};
+use crate::{heat::Heat, ledger::Ledger, logic::Logic, network::Network, pcs::Pcs, pi::Pi, queues::Queues, tcar::Tcar, traffic::Traffic};
 
 /// Adds all of these models to a command line.
 pub fn add_all(catalog: Catalog) -> Catalog {
@@ -21,6 +21,8 @@ pub fn add_all(catalog: Catalog) -> Catalog {
             _ => Robots::new(parameters).map(Either::Right),
         })
         .model("queues", Queues::new)
+        .model("logic", Logic::new)
+        .model("network", Network::new)
         .model("ledger", Ledger::new)
         .model("heat", Heat::new)
         .model("pi", Pi::new)

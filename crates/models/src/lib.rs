@@ -7,7 +7,9 @@
 mod catalog;
 pub mod heat;
 pub mod ledger;
+pub mod logic;
 mod map;
+pub mod network;
 mod parameters;
 pub mod pcs;
 pub mod phold;

@@ -1,10 +1,12 @@
 //! What the models' parameters have in common.
 
-use std::fmt::Debug;
+use std::fmt::{Debug, Display};
 use std::ops::RangeInclusive;
+use std::path::Path;
 
 use clap::{Args, Command};
 use rewarp::Topology;
+use rewarp::cli::read_text;
 
 use crate::map::MAX_REGIONS;
 
@@ -13,6 +15,33 @@ use crate::map::MAX_REGIONS;
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct InputError(pub(crate) String);
+
+/// What is wrong with an input file, and on which line if it is one line's fault.
+#[derive(Debug)]
+pub(crate) struct BadLine(Option<usize>, String);
+
+impl BadLine {
+    pub fn at(line: usize, why: impl Display) -> Self {
+        Self(Some(line), why.to_string())
+    }
+
+    pub fn anywhere(why: impl Display) -> Self {
+        Self(None, why.to_string())
+    }
+}
+
+/// Reads a text file however it was saved, and lets `parse` make sense of it.
+pub(crate) fn read_input<T>(path: &Path, parse: impl FnOnce(&str) -> Result<T, BadLine>) -> Result<T, InputError> {
+    read_text(path).map_err(BadLine::anywhere).and_then(|text| parse(&text)).map_err(|BadLine(line, why)| {
+        InputError(format!("{}{}: {why}", path.display(), line.map_or(String::new(), |line| format!(":{line}"))))
+    })
+}
+
+/// Shows a piece of an input file safely, and briefly.
+pub(crate) fn quote(field: &str) -> String {
+    let shown: String = field.chars().take(60).collect();
+    format!("{shown:?}{}", if shown.len() < field.len() { "..." } else { "" })
+}
 
 /// Positive quantities whose products and quotients cannot overflow.
 pub(crate) const SANE: RangeInclusive<f64> = 1e-9..=1e12;

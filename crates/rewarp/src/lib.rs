@@ -80,7 +80,7 @@ pub use check::Checked;
 #[doc(hidden)]
 pub use model::front_ends;
 pub use model::{
-    Batch, Context, Direction, EventHandle, FinishContext, GroupId, Lookahead, Model, Timer, Topology,
+    Batch, Context, Direction, EventHandle, FileWriter, FinishContext, GroupId, Lookahead, Model, OutputFile, Timer, Topology,
     recovery,
 };
 /// The version of `mpi` whose communicators [`Simulation::run_on`] takes.

@@ -13,7 +13,7 @@ use rewarp::sharing::Globals;
 use rewarp::{Context, FinishContext, LpId, Model, Time};
 use serde::{Deserialize, Serialize};
 
-use crate::InputError;
+use crate::parameters::{InputError, read_input};
 use monitoring::{Centre, Monitoring};
 pub use monitoring::{Condition, Findings, Form};
 use network::Network;
@@ -83,8 +83,8 @@ impl Traffic {
     pub fn new(parameters: Parameters) -> Result<Self, InputError> {
         parameters.check()?;
         let mut network = match &parameters.network {
-            Some(path) => network_file::read(path)?,
-            None => network_file::parse("the built-in network", include_str!("network.txt"))?,
+            Some(path) => read_input(path, network_file::parse)?,
+            None => network_file::parse(include_str!("network.txt")).expect("the built-in network is valid"),
         };
         if let Some(lps) = parameters.lps {
             network.subdivide(lps)?;

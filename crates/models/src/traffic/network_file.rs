@@ -1,37 +1,27 @@
 //! The network file: `[INTERSECTIONS]` and `[ROUTES]`, one record a line. See `docs/models.md`.
 
 use std::collections::HashMap;
-use std::path::Path;
 
 use rewarp::LpId;
-use rewarp::cli::read_text;
 
 use super::network::{Network, Node};
-use crate::parameters::{InputError, SANE};
+use crate::parameters::{BadLine, SANE, quote};
 
 /// Marks a junction with no entry, or no exit.
 const NONE: f64 = -1.0;
 
-pub(super) fn read(path: &Path) -> Result<Network, InputError> {
-    let name = path.display().to_string();
-    parse(&name, &read_text(path).map_err(|error| InputError(format!("{name}: {error}")))?)
-}
-
-pub(super) fn parse(file: &str, text: &str) -> Result<Network, InputError> {
-    let refuse = |line: usize, why: String| InputError(format!("{file}:{line}: {why}"));
+pub(super) fn parse(text: &str) -> Result<Network, BadLine> {
     let mut reader = Reader::default();
     for (line, content) in (1..).zip(text.lines()) {
-        reader.read(line, content).map_err(|why| refuse(line, why))?;
+        reader.read(line, content).map_err(|why| BadLine::at(line, why))?;
     }
     let Reader { mut network, names, endpoints, .. } = reader;
     if network.nodes.is_empty() {
-        return Err(InputError(format!(
-            "{file}: there are no records; expected [INTERSECTIONS] and [ROUTES]"
-        )));
+        return Err(BadLine::anywhere("there are no records; expected [INTERSECTIONS] and [ROUTES]"));
     }
     for (line, route, name) in endpoints {
         let unknown =
-            || refuse(line, format!("unknown endpoint {}; expected an intersection or a route", quote(name)));
+            || BadLine::at(line, format!("unknown endpoint {}; expected an intersection or a route", quote(name)));
         network.link(route, names.get(name).ok_or_else(unknown)?.0);
     }
     Ok(network)
@@ -153,10 +143,4 @@ fn wrong_count(fields: &[&str], expected: &str) -> String {
         "expected {expected}, found {}; commas and spaces separate fields, and decimals take a point",
         fields.len()
     )
-}
-
-/// Shows a field safely, and briefly.
-fn quote(field: &str) -> String {
-    let shown: String = field.chars().take(60).collect();
-    format!("{shown:?}{}", if shown.len() < field.len() { "..." } else { "" })
 }

@@ -16,6 +16,8 @@ pub(crate) struct Effects {
     pub lp: LpId,
     pub sender: LpId,
     pub output: Vec<u8>,
+    /// For each of the model's own files, as far as the last that it has written.
+    pub files: Vec<Vec<u8>>,
     pub notes: Vec<Vec<u8>>,
     /// How many more LPs are done after the event: its own, and those that it borrowed.
     pub done_change: i32,
@@ -41,6 +43,7 @@ impl Effects {
     pub fn only_counts(&self) -> bool {
         let Self {
             output,
+            files,
             notes,
             spawned_undone: 0,
             stop: false,
@@ -52,7 +55,7 @@ impl Effects {
         else {
             return false;
         };
-        output.is_empty() && notes.is_empty()
+        output.is_empty() && files.is_empty() && notes.is_empty()
     }
 
     pub fn event(&self) -> Option<&dyn AnyData> {

@@ -12,7 +12,11 @@ pub(crate) struct Lookaheads {
     /// Each LP's lookahead to those that it has no link to. The last stands for all later LPs too.
     general: Vec<Time>,
     /// Sender, receiver and lookahead, in that order.
-    links: Vec<(u32, u32, Time)>,
+    pub links: Vec<(u32, u32, Time)>,
+    /// Where each sender's links start, as far as the last that has any, and then where they end.
+    starts: Vec<usize>,
+    /// That of each step to and from a group.
+    pub of_groups: Time,
     least_general: Time,
     /// The least lookahead of the services; infinite if they tie no LPs together.
     of_services: Time,
@@ -26,9 +30,12 @@ impl Lookaheads {
     pub fn new<M: Model>(model: &M, lps: u32) -> Result<Self, Error> {
         let mut all = Self { lps, ..Self::default() };
         (0..lps).try_for_each(|lp| all.add(lp, model.lookahead(lp as LpId)))?;
-        // A group must hear of a join at once, and passes a post on at once. A loan has no lookahead either.
+        if M::MULTICASTS {
+            all.of_groups = of_groups(model.join_delay())?;
+        }
+        // A loan has no lookahead.
         let borrows = M::BORROWS && model.front_end().is_none_or(|front_end| front_end.may_borrow());
-        Ok(all.complete(borrows || M::MULTICASTS, M::SPAWNS))
+        Ok(all.complete(borrows, M::MULTICASTS, M::SPAWNS))
     }
 
     #[inline]
@@ -50,24 +57,28 @@ impl Lookaheads {
         Ok(())
     }
 
-    fn complete(mut self, has_instant_service: bool, spawns: bool) -> Self {
+    fn complete(mut self, borrows: bool, multicasts: bool, spawns: bool) -> Self {
         self.links.sort_by(|a, b| a.partial_cmp(b).expect("no lookahead is NaN"));
         self.links.dedup_by_key(|&mut (from, to, _)| (from, to));
         self.least_general = self.general.iter().copied().fold(Time::INFINITY, Time::min);
-        let of_spawning = if spawns { self.least_general } else { Time::INFINITY };
-        self.of_services = if has_instant_service { 0.0 } else { of_spawning };
+        let senders = self.links.last().map_or(0, |last| last.0 + 1);
+        self.starts = (0..=senders).map(|from| self.links.partition_point(|link| link.0 < from)).collect();
+        let services = [(borrows, 0.0), (multicasts, self.of_groups), (spawns, self.least_general)];
+        self.of_services = services.into_iter().filter(|service| service.0).map(|service| service.1).fold(Time::INFINITY, Time::min);
         (self.least, self.greatest) =
             (self.all().fold(self.of_services, Time::min), self.all().fold(0.0, Time::max));
         self
     }
 
     /// Infinite if `from` may not send to `to`, which is another LP.
+    #[inline]
     pub fn between(&self, from: LpId, to: LpId) -> Time {
         if from >= self.lps as LpId {
             return self.of_spawned();
         }
-        let link = self.links.binary_search_by_key(&(from, to), |&(from, to, _)| (from as LpId, to as LpId));
-        link.map_or_else(|_| self.general(from), |index| self.links[index].2)
+        let links = self.starts.get(from..from + 2).map_or(&[][..], |range| &self.links[range[0]..range[1]]);
+        let link = links.binary_search_by_key(&to, |link| link.1 as LpId);
+        link.map_or_else(|_| self.general(from), |index| links[index].2)
     }
 
     pub fn of_spawned(&self) -> Time {
@@ -91,12 +102,21 @@ impl Lookaheads {
         graph
     }
 
+    #[inline]
     fn general(&self, lp: LpId) -> Time {
         self.general[lp.min(self.general.len() - 1)]
     }
 
     fn all(&self) -> impl Iterator<Item = Time> {
         self.general.iter().copied().chain(self.links.iter().map(|link| link.2))
+    }
+}
+
+/// Each step takes half a join delay. The lookahead is a little less, so that rounding does not move a post from its time.
+fn of_groups(join_delay: Time) -> Result<Time, Error> {
+    match join_delay {
+        0.0..Time::INFINITY => Ok(join_delay * 0.49),
+        _ => Err(Error::Invalid(format!("the join delay must be finite and 0 or more, not {}", Number(join_delay)))),
     }
 }
 

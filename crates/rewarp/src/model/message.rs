@@ -34,4 +34,14 @@ pub(crate) enum Message<S, E> {
         sender: LpId,
         event: E,
     },
+    EarlyPost(Box<EarlyPost<E>>),
+}
+
+/// A post that reaches its group before the `time` at which the members get it.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct EarlyPost<E> {
+    pub group: GroupId,
+    pub sender: LpId,
+    pub time: Time,
+    pub event: E,
 }

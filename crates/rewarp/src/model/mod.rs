@@ -9,6 +9,7 @@ mod lookahead;
 mod lookaheads;
 mod lp;
 mod message;
+mod output_files;
 mod painting;
 pub mod recovery;
 mod retraction;
@@ -33,6 +34,7 @@ pub use lookahead::Lookahead;
 pub(crate) use lookaheads::Lookaheads;
 pub(crate) use lp::{Call, Identity, Lp, extend_history_hash};
 pub(crate) use message::Message;
+pub use output_files::{FileWriter, OutputFile};
 pub(crate) use painting::Map;
 pub use retraction::{EventHandle, Timer};
 pub(crate) use rules::{HOSTS, Rules, hosts, uses_services};
@@ -123,10 +125,23 @@ pub trait Model: Sync + Sized {
     /// The least delay with which one of `0..lps` sends to other LPs; by default zero. The longer it is,
     /// the more events are safe at once. A send that breaks it fails the run, in every mode.
     ///
-    /// Created LPs have the least [`Lookahead::new`] of any of these. It does not apply to groups.
+    /// Created LPs have the least [`Lookahead::new`] of any of these. Groups have a [delay](Self::join_delay) of their own.
     fn lookahead(&self, lp: LpId) -> Lookahead {
         let _ = lp;
         Lookahead::new(0.0)
+    }
+
+    /// How long a [join](Context::join) or a [leave](Context::leave) takes, in every group. It is also the least delay of a
+    /// [post](Context::post). By default it is zero, which leaves a model that multicasts with no lookahead.
+    ///
+    /// Otherwise the groups have a lookahead of nearly half of this, since a post takes two steps to reach the members.
+    fn join_delay(&self) -> Time {
+        0.0
+    }
+
+    /// The files that handlers [write](Context::file).
+    fn output_files(&self) -> &[OutputFile] {
+        &[]
     }
 
     /// How an LP in this state wants its next event to be run; `None` leaves it to the mode. So an LP

@@ -287,6 +287,11 @@ impl<M: Model> Workspace<M> {
         false
     }
 
+    #[inline(never)]
+    pub fn keeps_lookahead(&self, from: LpId, now: Time, to: LpId, time: Time) -> bool {
+        self.broken_lookahead(from, now, to, time).is_none()
+    }
+
     /// Sums are compared, as they are for the LBTS, so that rounding treats both alike.
     fn broken_lookahead(&self, from: LpId, now: Time, to: LpId, time: Time) -> Option<Time> {
         let lookahead = (from != to).then(|| self.rules.lookaheads.between(from, to))?;

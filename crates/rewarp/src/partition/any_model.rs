@@ -54,6 +54,7 @@ impl<M: Model> AnyModel for M {
             has_results: self
                 .front_end()
                 .map_or(size_of::<M::Results>() > 0, |front_end| front_end.has_results()),
+            output_files: self.output_files(),
             globals: self.globals(),
             front_end: self.front_end(),
             saving,

@@ -245,6 +245,6 @@ fn note_borrowed<M: Model>(model: &M, others: &mut dyn Others<M::State>, workspa
     }
 }
 
-fn hash_effects(Effects { output, notes, done_change, stop, failure, .. }: &Effects) -> u64 {
-    hash(&(output, notes, done_change, stop, failure)).unwrap_or(0)
+fn hash_effects(Effects { output, files, notes, done_change, stop, failure, .. }: &Effects) -> u64 {
+    hash(&(output, files, notes, done_change, stop, failure)).unwrap_or(0)
 }

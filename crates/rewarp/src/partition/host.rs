@@ -9,7 +9,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::member::Member;
-use crate::base::{Data, LpId, Rng, Stamp};
+use crate::base::{Data, LpId, Rng, Stamp, Time};
 use crate::model::{GroupId, HOSTS, Identity, Lp, Message, Model, Rules, Workspace};
 
 pub(super) type CreatedLps<S> = BTreeMap<LpId, Arc<Member<S>>>;
@@ -71,17 +71,18 @@ impl<S: Data> Host<S> {
         }
     }
 
-    /// Passes a post on to the members of its group.
+    /// Passes a post on to the members of its group: for `time`, or as soon after that as the groups' lookahead allows.
     pub fn reflect<M: Model>(
         &mut self,
         post: &Stamp,
+        time: Time,
         group: GroupId,
         sender: LpId,
         event: &M::Event,
         workspace: &mut Workspace<M>,
     ) {
-        let stamp =
-            Stamp { priority: post.priority, sender: self.address, tag: workspace.tag(), ..post.after(0.0) };
+        let moment = post.after(workspace.rules.lookaheads.of_groups).max(Stamp::at(time));
+        let stamp = Stamp { priority: post.priority, sender: self.address, tag: workspace.tag(), ..moment };
         for &to in self.groups.get(&group).into_iter().flat_map(|members| members.iter()) {
             let (stamp, event) =
                 (Stamp { serial: self.sent, ..stamp }, Message::Event { to, sender, event: event.clone() });

@@ -12,7 +12,7 @@ use crate::base::{
 use crate::gvt::{Colours, GvtReport};
 use crate::kernel::{EpochTerms, GvtUpdate, Limits, SavingPolicy, Unrecoverable};
 use crate::model::front_ends::FrontEnd;
-use crate::model::{FinishContext, Lookaheads, Rules};
+use crate::model::{FinishContext, Lookaheads, OutputFile, Rules};
 use crate::net::{Mail, Messages, Router};
 use crate::services::profile::RollbacksPerLp;
 use crate::services::sharing::{Globals, Sharing};
@@ -60,6 +60,7 @@ pub(crate) struct Description<'m> {
     pub init_has_side_effects: bool,
     #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub has_results: bool,
+    pub output_files: &'m [OutputFile],
     pub globals: Option<&'m Globals>,
     pub front_end: Option<&'m dyn FrontEnd>,
     /// The model's own strategy.

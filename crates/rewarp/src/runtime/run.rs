@@ -45,6 +45,8 @@ pub(crate) struct Hooks<'a> {
     pub output: Box<dyn Write + Send + 'a>,
     /// The files among the output and what the hooks write to.
     pub resumable_outputs: Vec<ResumableOutput>,
+    /// Whether the model's own files are written.
+    pub writes_files: bool,
     pub on_commit: Option<CommitHook<'a>>,
     pub on_sample: Option<SampleHook<'a>>,
     pub on_progress: Option<ProgressHook<'a>>,
@@ -58,7 +60,7 @@ impl<'a> Hooks<'a> {
     pub fn new(output: Box<dyn Write + Send + 'a>) -> Self {
         let (resumable_outputs, on_commit, on_sample, on_progress, on_audit, serial_loop) =
             Default::default();
-        Self { output, resumable_outputs, on_commit, on_sample, on_progress, on_audit, serial_loop }
+        Self { output, resumable_outputs, writes_files: true, on_commit, on_sample, on_progress, on_audit, serial_loop }
     }
 }
 
@@ -116,6 +118,8 @@ fn run_rank(
         cluster.broadcast(cluster.is_root().then_some(roots));
     rules.records_events |= rules.audits;
     let settings = &settings;
+    let own_files = description.output_files.iter().filter(|_| cluster.is_root() && hooks.writes_files);
+    let files: Vec<_> = own_files.enumerate().map(|(number, file)| ResumableOutput::of_model(number, file.path().into())).collect();
     thread::scope(|scope| {
         let mut run = Run {
             model,
@@ -138,10 +142,11 @@ fn run_rank(
             sequencer: Sequencer::new(
                 model,
                 hooks.output,
+                files.clone(),
                 hooks.on_commit.map(|hook| hook as _),
                 hooks.on_audit.map(|hook| hook as _),
             ),
-            resumable_outputs: if cluster.is_root() { hooks.resumable_outputs } else { Vec::new() },
+            resumable_outputs: if cluster.is_root() { [hooks.resumable_outputs, files.clone()].concat() } else { Vec::new() },
             monitor: Monitor::new(memory, hooks.on_progress.map(|hook| hook as _)),
             serial_loop: hooks.serial_loop,
             totals: RunTotals::default(),
@@ -152,7 +157,10 @@ fn run_rank(
         if !matches!(outcome, Err(Error::Invalid(_))) {
             let _ = run.sequencer.flush();
         }
-        outcome
+        match outcome {
+            Ok(_) => cluster.agree(ResumableOutput::close_all(&files, outcome)),
+            failed => ResumableOutput::close_all(&files, failed),
+        }
     })
 }
 

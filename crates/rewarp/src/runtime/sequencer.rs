@@ -7,7 +7,7 @@ use super::partition::AnyModel;
 use super::run::{AuditHook, CommitHook};
 use crate::base::{Commit, Effects, Error, RecordedEvent, Stamp, StopReason, UpdateBatch};
 use crate::model::front_ends::FrontEnd;
-use crate::snapshot::StopState;
+use crate::snapshot::{ResumableOutput, StopState};
 
 const STALE: Duration = Duration::from_millis(50);
 
@@ -15,6 +15,8 @@ pub(super) struct Sequencer<'a> {
     model: &'a dyn AnyModel,
     front_end: Option<&'a dyn FrontEnd>,
     output: BufWriter<Box<dyn Write + Send + 'a>>,
+    /// The model's own. A check has none.
+    files: Vec<ResumableOutput>,
     flushed: Instant,
     on_commit: Option<CommitHook<'a>>,
     on_audit: Option<AuditHook<'a>>,
@@ -28,12 +30,13 @@ impl<'a> Sequencer<'a> {
     pub fn new(
         model: &'a dyn AnyModel,
         output: Box<dyn Write + Send + 'a>,
+        files: Vec<ResumableOutput>,
         on_commit: Option<CommitHook<'a>>,
         on_audit: Option<AuditHook<'a>>,
     ) -> Self {
         let (output, flushed, stop_state) = (BufWriter::new(output), Instant::now(), StopState::default());
         let front_end = model.describe().front_end;
-        Self { model, front_end, output, flushed, on_commit, on_audit, stop_state, applied: 0, shown: 0 }
+        Self { model, front_end, output, files, flushed, on_commit, on_audit, stop_state, applied: 0, shown: 0 }
     }
 
     /// If the run starts again from here, what has been shown is not shown twice.
@@ -68,6 +71,9 @@ impl<'a> Sequencer<'a> {
                 effects.notes.iter().for_each(|note| self.model.perform_note(note));
             }
             self.print(&effects.output)?;
+            for (file, bytes) in self.files.iter_mut().zip(&effects.files) {
+                file.write_all(bytes).map_err(Error::Output)?;
+            }
             if !effects.notes.is_empty() {
                 self.print_for_front_end()?;
             }

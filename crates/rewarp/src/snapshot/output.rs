@@ -30,8 +30,9 @@ impl Mark {
 /// The engine opens and marks it, and a clone is written to.
 #[derive(Clone)]
 pub(crate) struct ResumableOutput {
-    /// That of the setting that gave its path.
-    pub name: &'static str,
+    /// What a snapshot knows it by, and an error.
+    name: String,
+    label: String,
     path: PathBuf,
     open_file: Arc<Mutex<Option<OpenFile>>>,
 }
@@ -48,8 +49,14 @@ struct OpenFile {
 }
 
 impl ResumableOutput {
-    pub fn new(name: &'static str, path: PathBuf) -> Self {
-        Self { name, path, open_file: Arc::default() }
+    /// `name` is that of the setting that gave its path.
+    pub fn new(name: &str, path: PathBuf) -> Self {
+        Self { name: name.into(), label: format!("--{name}"), path, open_file: Arc::default() }
+    }
+
+    /// For the model's own file with this number.
+    pub fn of_model(number: usize, path: PathBuf) -> Self {
+        Self { label: "the model's file".into(), ..Self::new(&format!("file {number}"), path) }
     }
 
     fn open_file(&self) -> MutexGuard<'_, Option<OpenFile>> {
@@ -64,7 +71,7 @@ impl ResumableOutput {
     pub fn open_all(outputs: &[Self], marks: Option<&[Mark]>) -> Result<(), Error> {
         outputs.iter().try_for_each(|output| {
             output.open(marks).map_err(|error| {
-                Error::Invalid(format!("--{} {}: {error}", output.name, output.path.display()))
+                Error::Invalid(format!("{} {}: {error}", output.label, output.path.display()))
             })
         })
     }
@@ -99,7 +106,7 @@ impl ResumableOutput {
         let sync = |open_file: &mut OpenFile| {
             open_file.file.flush()?;
             files::sync(open_file.file.get_ref())?;
-            Ok(Mark { name: self.name.into(), checksum: open_file.checksum, path: self.full_path() })
+            Ok(Mark { name: self.name.clone(), checksum: open_file.checksum, path: self.full_path() })
         };
         self.with_file(sync).map_err(Error::Output)
     }

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 
 use clap::{Arg, ArgMatches, Command};
 
-use super::partial::is_path;
+use super::parameters::name;
+use super::partial::{is_output_file, is_path};
 use crate::files::{self, Identity, Input};
 use crate::snapshot::PARTIAL;
 
@@ -31,37 +32,48 @@ fn may_name_a_file(flag: &Arg, value: &OsStr) -> bool {
     let is_text = flag.get_value_parser().type_id() == TypeId::of::<String>();
     let is_number = !is_text && value.to_str().is_some_and(|text| text.parse::<f64>().is_ok());
     let is_choice = flag.get_value_parser().possible_values().is_some();
-    is_path(flag) || !(flag.get_id().as_str().starts_with("run.") || is_number || is_choice)
+    is_path(flag) || is_output_file(flag) || !(flag.get_id().as_str().starts_with("run.") || is_number || is_choice)
+}
+
+fn is_written(flag: &Arg) -> bool {
+    is_output_file(flag) || flag.get_id().as_str().strip_prefix("run.").is_some_and(|name| WRITTEN.contains(&name))
+}
+
+/// Each file that the run writes, with its flag.
+fn written<'c>(command: &'c Command, matches: &ArgMatches) -> Result<Vec<(&'c Arg, PathBuf)>, String> {
+    let mut written = Vec::new();
+    for flag in command.get_arguments().filter(|flag| is_written(flag)) {
+        let id = flag.get_id().as_str();
+        for path in matches.get_raw(id).into_iter().flatten().map(PathBuf::from) {
+            if is_output_file(flag) && files::is_stdout(&path) {
+                return Err(format!("{} needs a file of its own, not standard output", name(flag)));
+            }
+            let target = files::target(&path).ok().filter(|_| id == "run.snapshot" && !files::is_stream(&path));
+            written.push((flag, path));
+            written.extend(target.map(|target| (flag, files::partial_path(&target, PARTIAL))));
+        }
+    }
+    Ok(written)
 }
 
 pub fn check(command: &Command, matches: &ArgMatches) -> Result<(), String> {
-    let given = |name| Some((name, matches.get_one::<PathBuf>(&format!("run.{name}"))?.clone()));
-    let partial = given("snapshot").filter(|(_, path)| !files::is_stream(path));
-    let partial = partial
-        .and_then(|(name, path)| Some((name, files::partial_path(&files::target(&path).ok()?, PARTIAL))));
-    for (name, path) in WRITTEN.into_iter().filter_map(given).chain(partial) {
+    for (writer, path) in written(command, matches)? {
         let file = if files::is_stdout(&path) { Path::new("/dev/stdout") } else { &path };
         let Some(own) = place(file).filter(|_| file.is_file() || !file.exists()) else { continue };
         let conflicts = |flag: &Arg| {
-            let id = flag.get_id().as_str();
-            let other = id.strip_prefix("run.").unwrap_or_default();
+            let ids = (writer.get_id().as_str(), flag.get_id().as_str());
             let is_same = |value: &OsStr| match Path::new(value) {
                 // Two flags may share standard output. A file that does not exist yet is no input.
-                value if WRITTEN.contains(&other) => {
-                    !files::is_stdout(value) && place(value).as_ref() == Some(&own)
-                }
+                value if is_written(flag) => !files::is_stdout(value) && place(value).as_ref() == Some(&own),
                 value => files::identity(Input::path(value)).is_ok_and(|input| own == Place::File(input)),
             };
-            let mut values = matches.try_get_raw(id).ok().flatten().into_iter().flatten();
-            other != name
-                && (name, other) != ("snapshot", "resume")
+            let mut values = matches.try_get_raw(ids.1).ok().flatten().into_iter().flatten();
+            ids.0 != ids.1
+                && ids != ("run.snapshot", "run.resume")
                 && values.any(|value| may_name_a_file(flag, value) && is_same(value))
         };
         if command.get_arguments().any(conflicts) {
-            return Err(format!(
-                "--{name} {} would overwrite a file that another flag names",
-                path.display()
-            ));
+            return Err(format!("{} {} would overwrite a file that another flag names", name(writer), path.display()));
         }
     }
     Ok(())

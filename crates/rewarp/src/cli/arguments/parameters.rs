@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::{Arg, ArgMatches, Command};
 
 use super::bytes::{escape, unescape};
-use super::partial::PartialParse;
+use super::partial::{PartialParse, is_output_file};
 use crate::Error;
 use crate::base::{Checksum, Parameter};
 use crate::files::{self, Input};
@@ -15,7 +15,7 @@ use crate::snapshot::Reader;
 /// The parameter that holds the name of the model's command.
 const MODEL: &str = "model";
 
-fn name(flag: &Arg) -> String {
+pub fn name(flag: &Arg) -> String {
     flag.get_long().map_or_else(|| format!("<{}>", flag.get_id()), |long| format!("--{long}"))
 }
 
@@ -29,7 +29,7 @@ pub fn parameters(command: &Command, matches: &ArgMatches, reads_files: bool) ->
             paths.map(PathBuf::as_path).filter(|_| reads_files).filter_map(read).unzip();
         let value = |value| match std::path::absolute(value) {
             // So that a run can be resumed from another folder.
-            Ok(whole) if value != "-" && paths.contains(&Path::new(value)) => escape(whole.as_os_str()),
+            Ok(whole) if value != "-" && (is_output_file(flag) || paths.contains(&Path::new(value))) => escape(whole.as_os_str()),
             _ => escape(value),
         };
         let values = matches.try_get_raw(id).ok().flatten().into_iter().flatten().map(value).collect();

@@ -29,6 +29,10 @@ pub fn is_path(flag: &Arg) -> bool {
     flag.get_value_parser().type_id() == TypeId::of::<PathBuf>()
 }
 
+pub fn is_output_file(flag: &Arg) -> bool {
+    flag.get_value_parser().type_id() == TypeId::of::<crate::OutputFile>()
+}
+
 impl PartialParse {
     pub fn new(command: &Command, arguments: &[OsString]) -> Option<Self> {
         let mut command = command.clone().ignore_errors(true);

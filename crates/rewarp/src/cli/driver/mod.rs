@@ -98,6 +98,10 @@ impl Driver<'_> {
         self.0.describe().init_has_side_effects
     }
 
+    pub fn has_output_files(self) -> bool {
+        !self.0.describe().output_files.is_empty()
+    }
+
     /// Whether the model has results or accumulators.
     pub fn has_measures(self) -> bool {
         let description = self.0.describe();

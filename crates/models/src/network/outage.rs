@@ -1,0 +1,45 @@
+//! A link that is down for a while. The times are known beforehand, so no event need tell the nodes.
+
+use std::ops::Range;
+
+use rewarp::{LpId, Time};
+
+use super::graph::Graph;
+use super::parameters::Parameters;
+use super::routes::Routes;
+use crate::parameters::{InputError, require};
+
+#[derive(Debug)]
+pub(super) struct Outage {
+    ends: [LpId; 2],
+    down: Range<Time>,
+    /// While the nodes take the `detours`.
+    rerouted: Range<Time>,
+    detours: Routes,
+}
+
+impl Outage {
+    pub fn new(parameters: &Parameters, graph: &Graph) -> Result<Option<Self>, InputError> {
+        let Parameters { fail: Some(ref names), fail_at, repair_at, reroute_after, .. } = *parameters else {
+            return Ok(None);
+        };
+        // A name may have a comma of its own.
+        let mut pairs = names.match_indices(',').filter_map(|(comma, _)| {
+            Some([graph.find(names[..comma].trim())?, graph.find(names[comma + 1..].trim())?])
+        });
+        let Some(ends) = pairs.find(|&[one, other]| graph.links[one].iter().any(|link| link.to == other)) else {
+            return require(false, "fail", "the names of two nodes with a link between them", names).map(|()| None);
+        };
+        let (down, rerouted) = (fail_at..repair_at, fail_at + reroute_after..repair_at + reroute_after);
+        Ok(Some(Self { ends, down, rerouted, detours: Routes::new(graph, Some(ends))? }))
+    }
+
+    pub fn detours(&self, now: Time) -> Option<&Routes> {
+        self.rerouted.contains(&now).then_some(&self.detours)
+    }
+
+    /// Whether a packet is lost that waits for the link between two nodes, or is on it, `during` some time.
+    pub fn hits(&self, [from, to]: [LpId; 2], during: Range<Time>) -> bool {
+        [[from, to], [to, from]].contains(&self.ends) && during.start < self.down.end && self.down.start <= during.end
+    }
+}
