@@ -4,7 +4,10 @@ use rewarp::cli::{Catalog, Either};
 
 use crate::phold::{self, ArrayPhold, Phold};
 use crate::robots::{self, MessagingRobots, Robots};
-use crate::{heat::Heat, ledger::Ledger, logic::Logic, network::Network, pcs::Pcs, pi::Pi, queues::Queues, tcar::Tcar, traffic::Traffic};
+use crate::{
+    heat::Heat, ledger::Ledger, logic::Logic, network::Network, pcs::Pcs, pi::Pi, queues::Queues, tcar::Tcar,
+    traffic::Traffic,
+};
 
 /// Adds all of these models to a command line.
 pub fn add_all(catalog: Catalog) -> Catalog {

@@ -31,9 +31,16 @@ impl BadLine {
 }
 
 /// Reads a text file however it was saved, and lets `parse` make sense of it.
-pub(crate) fn read_input<T>(path: &Path, parse: impl FnOnce(&str) -> Result<T, BadLine>) -> Result<T, InputError> {
+pub(crate) fn read_input<T>(
+    path: &Path,
+    parse: impl FnOnce(&str) -> Result<T, BadLine>,
+) -> Result<T, InputError> {
     read_text(path).map_err(BadLine::anywhere).and_then(|text| parse(&text)).map_err(|BadLine(line, why)| {
-        InputError(format!("{}{}: {why}", path.display(), line.map_or(String::new(), |line| format!(":{line}"))))
+        InputError(format!(
+            "{}{}: {why}",
+            path.display(),
+            line.map_or(String::new(), |line| format!(":{line}"))
+        ))
     })
 }
 

@@ -80,8 +80,8 @@ pub use check::Checked;
 #[doc(hidden)]
 pub use model::front_ends;
 pub use model::{
-    Batch, Context, Direction, EventHandle, FileWriter, FinishContext, GroupId, Lookahead, Model, OutputFile, Timer, Topology,
-    recovery,
+    Batch, Context, Direction, EventHandle, FileWriter, FinishContext, GroupId, Lookahead, Model, OutputFile,
+    Timer, Topology, recovery,
 };
 /// The version of `mpi` whose communicators [`Simulation::run_on`] takes.
 #[cfg(feature = "mpi")]

@@ -16,11 +16,14 @@ pub(super) fn parse(text: &str) -> Result<Netlist, BadLine> {
 
 fn read(line: usize, statement: &str, netlist: &mut Netlist) -> Result<(), String> {
     let unreadable = || format!("expected INPUT(a), OUTPUT(z) or z = GATE(a, b), found {}", quote(statement));
-    let (head, arguments) = statement.strip_suffix(')').and_then(|call| call.split_once('(')).ok_or_else(unreadable)?;
+    let (head, arguments) =
+        statement.strip_suffix(')').and_then(|call| call.split_once('(')).ok_or_else(unreadable)?;
     let nets = arguments.split(',').map(net).collect::<Result<Vec<_>, _>>()?;
     match head.split_once('=') {
         Some((output, gate)) => netlist.add_gate(line, Kind::named(trim(gate))?, &net(output)?, nets)?,
-        None if trim(head).eq_ignore_ascii_case("input") => nets.iter().for_each(|net| netlist.add_input(line, net)),
+        None if trim(head).eq_ignore_ascii_case("input") => {
+            nets.iter().for_each(|net| netlist.add_input(line, net))
+        }
         None if trim(head).eq_ignore_ascii_case("output") => {
             netlist.outputs.extend(nets.into_iter().map(|net| (line, net)));
         }

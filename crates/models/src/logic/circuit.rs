@@ -45,7 +45,15 @@ impl Wiring {
             Kind::Xor | Kind::Xnor => 4.0,
         };
         let (fan_out, outputs, first_ones, first_output) = Default::default();
-        Self { kind: cell.kind, delay, fan_in: cell.inputs.len() as u32, fan_out, outputs, first_ones, first_output }
+        Self {
+            kind: cell.kind,
+            delay,
+            fan_in: cell.inputs.len() as u32,
+            fan_out,
+            outputs,
+            first_ones,
+            first_output,
+        }
     }
 
     /// Its output when so many of its inputs are 1. A flip-flop takes that at the next clock edge.
@@ -98,7 +106,8 @@ fn settle(gates: &mut [Wiring]) -> Result<Time, Vec<bool>> {
     while let Some(index) = ready.pop() {
         let gate = &mut gates[index];
         gate.first_output = gate.kind != Kind::FlipFlop && gate.output(gate.first_ones);
-        let (level, arrival, fan_out) = (gate.first_output, arrivals[index] + gate.delay, std::mem::take(&mut gate.fan_out));
+        let (level, arrival, fan_out) =
+            (gate.first_output, arrivals[index] + gate.delay, std::mem::take(&mut gate.fan_out));
         slowest = arrival.max(slowest);
         for next in fan_out.iter().map(|&next| next as usize) {
             gates[next].first_ones += u32::from(level);
@@ -145,8 +154,14 @@ impl<'c> Nets<'c> {
             }
             folded
         };
-        let driver = self.exact.get(name).copied().or_else(|| *self.folded.get_or_init(fold).get(&name.to_lowercase())?);
-        driver.ok_or_else(|| BadLine::at(line, format!("net {} is undefined: no input or gate drives it", quote(name))))
+        let driver = self
+            .exact
+            .get(name)
+            .copied()
+            .or_else(|| *self.folded.get_or_init(fold).get(&name.to_lowercase())?);
+        driver.ok_or_else(|| {
+            BadLine::at(line, format!("net {} is undefined: no input or gate drives it", quote(name)))
+        })
     }
 
     /// Every unsettled gate has an unsettled input, so a walk along those comes round to a gate that is on a loop.
@@ -160,6 +175,9 @@ impl<'c> Nets<'c> {
         let others = walk.take_while(|&gate| gate != start);
         let first = others.chain([start]).map(|gate| &self.cells[gate]).min_by_key(|cell| cell.line);
         let Cell { line, output, .. } = first.expect("a loop has a gate");
-        BadLine::at(*line, format!("net {} is in a combinational loop; only a flip-flop may close one", quote(output)))
+        BadLine::at(
+            *line,
+            format!("net {} is in a combinational loop; only a flip-flop may close one", quote(output)),
+        )
     }
 }

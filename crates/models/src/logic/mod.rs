@@ -94,7 +94,8 @@ impl Logic {
         parameters.check()?;
         let circuit = match &parameters.netlist {
             Some(path) => read_input(path, |text| {
-                let parse = if verilog_file::is_verilog(text) { verilog_file::parse } else { bench_file::parse };
+                let parse =
+                    if verilog_file::is_verilog(text) { verilog_file::parse } else { bench_file::parse };
                 Circuit::new(parse(text)?, parameters.delays)
             })?,
             None => Circuit::new(multiplier::netlist(parameters.multiplier), parameters.delays)
@@ -170,7 +171,8 @@ impl Logic {
     fn receivers(&self, gate: LpId, level: bool) -> impl Iterator<Item = (LpId, Event)> {
         let wiring = &self.circuit.gates[gate];
         let gates = wiring.fan_out.iter().map(move |&to| (to as LpId, Event::Change(level)));
-        let probes = wiring.outputs.iter().map(|&output| (self.probe_of(output as usize), Event::Output(output)));
+        let probes =
+            wiring.outputs.iter().map(|&output| (self.probe_of(output as usize), Event::Output(output)));
         gates.chain(probes).chain(self.vcd.iter().map(move |_| (self.recorder(), Event::Change(level))))
     }
 
@@ -231,7 +233,9 @@ impl Model for Logic {
         } else {
             cx.send(cx.id(), self.circuit.period - 1.0, Event::Print);
             let first_level = |&gate: &u32| u64::from(self.circuit.gates[gate as usize].first_output);
-            State::Probe { levels: self.outputs_of(cx.id()).iter().rfold(0, |high, gate| high << 1 | first_level(gate)) }
+            State::Probe {
+                levels: self.outputs_of(cx.id()).iter().rfold(0, |high, gate| high << 1 | first_level(gate)),
+            }
         }
     }
 
@@ -239,7 +243,9 @@ impl Model for Logic {
         match (state, event, &self.vcd) {
             (State::Gate(gate), &Event::Change(level), _) => self.on_change(gate, level, cx),
             (State::Gate(gate), Event::Evaluate, _) => self.evaluate(gate, cx),
-            (State::Probe { levels }, &Event::Output(output), _) => *levels ^= 1 << (output as usize % PROBE_WIDTH),
+            (State::Probe { levels }, &Event::Output(output), _) => {
+                *levels ^= 1 << (output as usize % PROBE_WIDTH)
+            }
             (State::Probe { levels }, Event::Print, _) => self.print(*levels, cx),
             (State::Recorder { latest }, &Event::Change(level), Some(file)) => {
                 let (now, net) = (cx.now(), cx.sender());

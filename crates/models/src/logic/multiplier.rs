@@ -21,7 +21,12 @@ pub(super) fn netlist(bits: usize) -> Netlist {
         sum.extend(carry);
     }
     for (bit, digit) in sum.into_iter().enumerate().rev() {
-        netlist.cells.push(Cell { line: 0, kind: Kind::Buffer, output: format!("p{bit}"), inputs: vec![digit] });
+        netlist.cells.push(Cell {
+            line: 0,
+            kind: Kind::Buffer,
+            output: format!("p{bit}"),
+            inputs: vec![digit],
+        });
         netlist.outputs.push((0, format!("p{bit}")));
     }
     netlist
@@ -33,7 +38,8 @@ fn add(netlist: &mut Netlist, mut sum: String, others: [Option<String>; 2]) -> (
     for other in others.into_iter().flatten() {
         let both = gate(netlist, Kind::And, [&sum, &other]);
         sum = gate(netlist, Kind::Xor, [&sum, &other]);
-        carry = Some(carry.map_or(both.clone(), |earlier: String| gate(netlist, Kind::Or, [&earlier, &both])));
+        carry =
+            Some(carry.map_or(both.clone(), |earlier: String| gate(netlist, Kind::Or, [&earlier, &both])));
     }
     (sum, carry)
 }
@@ -41,6 +47,11 @@ fn add(netlist: &mut Netlist, mut sum: String, others: [Option<String>; 2]) -> (
 /// Adds a gate, and gives its net.
 fn gate(netlist: &mut Netlist, kind: Kind, inputs: [&String; 2]) -> String {
     let output = format!("n{}", netlist.cells.len());
-    netlist.cells.push(Cell { line: 0, kind, output: output.clone(), inputs: inputs.map(String::clone).into() });
+    netlist.cells.push(Cell {
+        line: 0,
+        kind,
+        output: output.clone(),
+        inputs: inputs.map(String::clone).into(),
+    });
     output
 }

@@ -62,7 +62,13 @@ impl Netlist {
         self.cells.push(Cell { line, kind: Kind::Input, output: name.into(), inputs: Vec::new() });
     }
 
-    pub fn add_gate(&mut self, line: usize, kind: Kind, output: &str, inputs: Vec<String>) -> Result<(), String> {
+    pub fn add_gate(
+        &mut self,
+        line: usize,
+        kind: Kind,
+        output: &str,
+        inputs: Vec<String>,
+    ) -> Result<(), String> {
         match (kind, inputs.len()) {
             (Kind::FlipFlop | Kind::Buffer | Kind::Not, count @ (0 | 2..)) => {
                 Err(format!("the gate that drives {} takes one input, not {count}", quote(output)))

@@ -67,6 +67,7 @@ impl Parameters {
             Some(vectors) => (self.cycles.unwrap_or(vectors), vectors, ", the number of vectors"),
             None => (self.cycles.unwrap_or(DEFAULT_CYCLES), MOST_CYCLES, ""),
         };
-        require((1..=most).contains(&cycles), "cycles", &format!("from 1 to {most}{why}"), cycles).map(|()| cycles)
+        require((1..=most).contains(&cycles), "cycles", &format!("from 1 to {most}{why}"), cycles)
+            .map(|()| cycles)
     }
 }

@@ -44,7 +44,8 @@ impl Display for Code {
     /// The digits are the printable characters after `#` and `$`, which start times and keywords.
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         const BASE: usize = (b'~' - b'%' + 1) as usize;
-        let mut rests = std::iter::successors(Some(self.0), |rest| Some(rest / BASE).filter(|&rest| rest > 0));
+        let mut rests =
+            std::iter::successors(Some(self.0), |rest| Some(rest / BASE).filter(|&rest| rest > 0));
         rests.try_for_each(|rest| f.write_char((b'%' + (rest % BASE) as u8).into()))
     }
 }

@@ -11,10 +11,19 @@ pub(super) fn parse(text: &str, columns: &[bool]) -> Result<Vec<Vec<bool>>, BadL
             (0, _) => {}
             (found, inputs) if found == inputs => vectors.push(levels),
             (found, _) if found == columns.len() => {
-                vectors.push(levels.into_iter().zip(columns).filter_map(|(level, is_data)| is_data.then_some(level)).collect());
+                vectors.push(
+                    levels
+                        .into_iter()
+                        .zip(columns)
+                        .filter_map(|(level, is_data)| is_data.then_some(level))
+                        .collect(),
+                );
             }
             (found, inputs) => {
-                return Err(BadLine::at(line, format!("expected {inputs} digits, one for each input, found {found}")));
+                return Err(BadLine::at(
+                    line,
+                    format!("expected {inputs} digits, one for each input, found {found}"),
+                ));
             }
         }
     }

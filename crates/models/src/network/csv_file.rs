@@ -5,8 +5,14 @@ use super::parameters::Parameters;
 use crate::parameters::{BadLine, quote};
 
 /// What a header may call the columns of a link's two nodes.
-const ENDS: [[&str; 2]; 6] =
-    [["source", "target"], ["from", "to"], ["src", "dst"], ["source", "destination"], ["node1", "node2"], ["u", "v"]];
+const ENDS: [[&str; 2]; 6] = [
+    ["source", "target"],
+    ["from", "to"],
+    ["src", "dst"],
+    ["source", "destination"],
+    ["node1", "node2"],
+    ["u", "v"],
+];
 
 /// The columns of a file with no header.
 const USUAL: [&str; 4] = ["source", "target", "delay", "bandwidth"];
@@ -27,9 +33,20 @@ fn ends_of(header: &[String]) -> Option<[usize; 2]> {
     ENDS.into_iter().find_map(|[source, target]| Some([place(source)?, place(target)?]))
 }
 
-fn add_link(graph: &mut Graph, cells: &[String], columns: &[String], ends: [usize; 2], defaults: &Parameters) -> Result<(), String> {
+fn add_link(
+    graph: &mut Graph,
+    cells: &[String],
+    columns: &[String],
+    ends: [usize; 2],
+    defaults: &Parameters,
+) -> Result<(), String> {
     if cells.iter().skip(columns.len()).any(|cell| !cell.is_empty()) {
-        return Err(format!("expected at most {} fields ({}), found {}", columns.len(), columns.join(", "), cells.len()));
+        return Err(format!(
+            "expected at most {} fields ({}), found {}",
+            columns.len(),
+            columns.join(", "),
+            cells.len()
+        ));
     }
     let [Some(source), Some(target)] = ends.map(|end| cells.get(end).filter(|name| !name.is_empty())) else {
         return Err("expected the names of two nodes".into());
@@ -38,7 +55,10 @@ fn add_link(graph: &mut Graph, cells: &[String], columns: &[String], ends: [usiz
     for (column, cell) in columns.iter().zip(cells).filter(|(_, cell)| !cell.is_empty()) {
         if let Some(field) = attributes.field(column) {
             *field = Some(cell.parse().map_err(|_| {
-                format!("the {column} must be a number, not {}; a header must have `source` and `target`", quote(cell))
+                format!(
+                    "the {column} must be a number, not {}; a header must have `source` and `target`",
+                    quote(cell)
+                )
             })?);
         }
     }
@@ -49,12 +69,14 @@ fn add_link(graph: &mut Graph, cells: &[String], columns: &[String], ends: [usiz
 /// The line and cells of each row that is neither blank nor a comment.
 fn rows(text: &str) -> Result<Vec<(usize, Vec<String>)>, BadLine> {
     let is_blank = |c: char| c.is_whitespace() || c == '\u{feff}';
-    let mut lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim_start_matches(is_blank).starts_with('#'));
+    let mut lines =
+        (1..).zip(text.lines()).filter(|(_, line)| !line.trim_start_matches(is_blank).starts_with('#'));
     // Spreadsheets may name their separator on a line of its own.
     let first = lines.find(|(_, line)| !line.chars().all(is_blank)).unwrap_or_default();
     let named = first.1.strip_prefix("sep=").and_then(|rest| rest.bytes().next());
     let outside_quotes: String = first.1.split('"').step_by(2).collect();
-    let separator = named.or(b"\t;,|".iter().copied().find(|&mark| outside_quotes.contains(char::from(mark))));
+    let separator =
+        named.or(b"\t;,|".iter().copied().find(|&mark| outside_quotes.contains(char::from(mark))));
     let mut reader = csv::ReaderBuilder::new();
     reader.has_headers(false).flexible(true).delimiter(separator.unwrap_or(b' '));
     let mut rows = Vec::new();
@@ -63,9 +85,14 @@ fn rows(text: &str) -> Result<Vec<(usize, Vec<String>)>, BadLine> {
         // A record's position is before any empty lines that come first.
         let (start, line) = record.position().map_or((0, 1), |at| (at.byte() as usize, at.line() as usize));
         let line = line + text.as_bytes()[start..].iter().take_while(|&&byte| byte == b'\n').count();
-        let cells = record.iter().map(|cell| cell.trim_matches(is_blank)).filter(|cell| separator.is_some() || !cell.is_empty());
+        let cells = record
+            .iter()
+            .map(|cell| cell.trim_matches(is_blank))
+            .filter(|cell| separator.is_some() || !cell.is_empty());
         let cells: Vec<_> = cells.map(|cell| with_decimal_point(cell, separator)).collect();
-        let is_ignored = cells.iter().all(String::is_empty) || cells[0].starts_with('#') || (named.is_some() && line == first.0);
+        let is_ignored = cells.iter().all(String::is_empty)
+            || cells[0].starts_with('#')
+            || (named.is_some() && line == first.0);
         rows.extend((!is_ignored).then_some((line, cells)));
     }
     Ok(rows)
@@ -73,5 +100,7 @@ fn rows(text: &str) -> Result<Vec<(usize, Vec<String>)>, BadLine> {
 
 /// Where semicolons part the cells, numbers have decimal commas.
 fn with_decimal_point(cell: &str, separator: Option<u8>) -> String {
-    Some(cell.replace(',', ".")).filter(|number| separator == Some(b';') && number.parse::<f64>().is_ok()).unwrap_or(cell.into())
+    Some(cell.replace(',', "."))
+        .filter(|number| separator == Some(b';') && number.parse::<f64>().is_ok())
+        .unwrap_or(cell.into())
 }

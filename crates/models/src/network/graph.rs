@@ -46,8 +46,12 @@ impl Attributes {
     fn link(self, to: LpId, defaults: &Parameters) -> Result<Link, String> {
         let delay = self.delay.or(self.kilometres.map(|km| km / KILOMETRES_PER_MS)).unwrap_or(defaults.delay);
         match self.bandwidth.unwrap_or(defaults.bandwidth) {
-            _ if !(0.0..=*SANE.end()).contains(&delay) => Err("a delay or length must be from 0 to 1e12".into()),
-            bandwidth if !SANE.contains(&bandwidth) => Err("a bandwidth must be from 1e-9 to 1e12 Mbit/s".into()),
+            _ if !(0.0..=*SANE.end()).contains(&delay) => {
+                Err("a delay or length must be from 0 to 1e12".into())
+            }
+            bandwidth if !SANE.contains(&bandwidth) => {
+                Err("a bandwidth must be from 1e-9 to 1e12 Mbit/s".into())
+            }
             bandwidth => Ok(Link { to, delay: delay.abs(), time_per_byte: 8.0 / (1000.0 * bandwidth) }),
         }
     }
@@ -77,7 +81,13 @@ impl Graph {
     }
 
     /// Of two links between the same nodes the shorter stays, since only it would be used. So does no loop.
-    pub fn connect(&mut self, one: LpId, other: LpId, attributes: Attributes, defaults: &Parameters) -> Result<(), String> {
+    pub fn connect(
+        &mut self,
+        one: LpId,
+        other: LpId,
+        attributes: Attributes,
+        defaults: &Parameters,
+    ) -> Result<(), String> {
         for (from, to) in [(one, other), (other, one)] {
             let link = attributes.link(to, defaults)?;
             match self.links[from].iter_mut().find(|known| known.to == to) {

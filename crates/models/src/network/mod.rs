@@ -134,7 +134,11 @@ impl Network {
         let destination = (source + cx.rng().range(1..hosts)) % hosts;
         node.counts.offered += 1;
         node.unacknowledged.insert(number);
-        self.transmit(node, Packet { source, destination, number, sent_at: cx.now(), retries: 0, is_acknowledgement: false }, cx);
+        self.transmit(
+            node,
+            Packet { source, destination, number, sent_at: cx.now(), retries: 0, is_acknowledgement: false },
+            cx,
+        );
         self.await_offer(cx);
     }
 
@@ -157,12 +161,14 @@ impl Network {
         let (here, now) = (cx.id(), cx.now());
         let routes = self.outage.as_ref().and_then(|outage| outage.detours(now)).unwrap_or(&self.routes);
         let Some(port) = routes.port(here, packet.destination as LpId) else { return node.counts.lost += 1 };
-        let (link, Parameters { packet_bytes, ack_bytes, buffer, .. }) = (&self.graph.links[here][port], &self.parameters);
+        let (link, Parameters { packet_bytes, ack_bytes, buffer, .. }) =
+            (&self.graph.links[here][port], &self.parameters);
         let wait = (node.busy_until[port] - now).max(0.0);
         if wait > f64::from(*buffer) * link.sending_time(*packet_bytes) {
             return node.counts.dropped += 1;
         }
-        let sent_after = wait + link.sending_time(if packet.is_acknowledgement { *ack_bytes } else { *packet_bytes });
+        let sent_after =
+            wait + link.sending_time(if packet.is_acknowledgement { *ack_bytes } else { *packet_bytes });
         node.busy_until[port] = now + sent_after;
         let delay = sent_after + link.delay;
         if self.outage.as_ref().is_some_and(|outage| outage.hits([here, link.to], now..now + delay)) {
@@ -178,7 +184,11 @@ impl Network {
         if !is_acknowledgement {
             cx.add(self.delay, cx.now() - sent_at);
             node.counts.sent += 1;
-            self.forward(node, Packet { source: destination, destination: source, is_acknowledgement: true, ..packet }, cx);
+            self.forward(
+                node,
+                Packet { source: destination, destination: source, is_acknowledgement: true, ..packet },
+                cx,
+            );
         } else if node.unacknowledged.remove(&number) {
             node.counts.acknowledged += 1;
             cx.add(self.round_trip, cx.now() - sent_at + f64::from(retries) * self.parameters.timeout);
@@ -205,7 +215,9 @@ impl Model for Network {
 
     fn lookahead(&self, lp: LpId) -> Lookahead {
         let shortest = self.parameters.ack_bytes.min(self.parameters.packet_bytes);
-        Lookahead::links(self.graph.links[lp].iter().map(|link| (link.to, link.sending_time(shortest) + link.delay)))
+        Lookahead::links(
+            self.graph.links[lp].iter().map(|link| (link.to, link.sending_time(shortest) + link.delay)),
+        )
     }
 
     fn globals(&self) -> Option<&Globals> {
@@ -225,7 +237,8 @@ impl Model for Network {
             Event::Offer => self.offer(node, cx),
             Event::Timeout(packet) => self.time_out(node, packet, cx),
             Event::Arrive(packet) => {
-                (node.counts.in_transit, node.counts.hops) = (node.counts.in_transit - 1, node.counts.hops + 1);
+                (node.counts.in_transit, node.counts.hops) =
+                    (node.counts.in_transit - 1, node.counts.hops + 1);
                 match packet.destination as LpId == cx.id() {
                     true => self.deliver(node, packet, cx),
                     false => self.forward(node, packet, cx),
@@ -234,7 +247,12 @@ impl Model for Network {
         }
     }
 
-    fn finish(&self, Node { unacknowledged, counts, .. }: &Node, results: &mut Results, _: &mut FinishContext) {
+    fn finish(
+        &self,
+        Node { unacknowledged, counts, .. }: &Node,
+        results: &mut Results,
+        _: &mut FinishContext,
+    ) {
         results.offered += counts.offered;
         results.acknowledged += counts.acknowledged;
         results.abandoned += counts.abandoned;

@@ -27,8 +27,10 @@ impl Outage {
         let mut pairs = names.match_indices(',').filter_map(|(comma, _)| {
             Some([graph.find(names[..comma].trim())?, graph.find(names[comma + 1..].trim())?])
         });
-        let Some(ends) = pairs.find(|&[one, other]| graph.links[one].iter().any(|link| link.to == other)) else {
-            return require(false, "fail", "the names of two nodes with a link between them", names).map(|()| None);
+        let Some(ends) = pairs.find(|&[one, other]| graph.links[one].iter().any(|link| link.to == other))
+        else {
+            return require(false, "fail", "the names of two nodes with a link between them", names)
+                .map(|()| None);
         };
         let (down, rerouted) = (fail_at..repair_at, fail_at + reroute_after..repair_at + reroute_after);
         Ok(Some(Self { ends, down, rerouted, detours: Routes::new(graph, Some(ends))? }))
@@ -40,6 +42,8 @@ impl Outage {
 
     /// Whether a packet is lost that waits for the link between two nodes, or is on it, `during` some time.
     pub fn hits(&self, [from, to]: [LpId; 2], during: Range<Time>) -> bool {
-        [[from, to], [to, from]].contains(&self.ends) && during.start < self.down.end && self.down.start <= during.end
+        [[from, to], [to, from]].contains(&self.ends)
+            && during.start < self.down.end
+            && self.down.start <= during.end
     }
 }

@@ -24,9 +24,13 @@ impl Routes {
     pub fn new(graph: &Graph, without: Option<[LpId; 2]>) -> Result<Self, InputError> {
         let (nodes, hosts) = (graph.links.len(), graph.hosts);
         if nodes.saturating_mul(hosts) > MOST_ENTRIES {
-            return Err(InputError(format!("the graph has {nodes} nodes; its routing table has room for 32768")));
+            return Err(InputError(format!(
+                "the graph has {nodes} nodes; its routing table has room for 32768"
+            )));
         }
-        let is_up = |from: LpId, link: &Link| without.is_none_or(|[a, b]| ![[a, b], [b, a]].contains(&[from, link.to]));
+        let is_up = |from: LpId, link: &Link| {
+            without.is_none_or(|[a, b]| ![[a, b], [b, a]].contains(&[from, link.to]))
+        };
         let mut ports = vec![NO_ROUTE; nodes * hosts];
         for host in 0..hosts {
             let distances = distances_from(host, graph, is_up);
@@ -34,11 +38,14 @@ impl Routes {
             let mut rng = Rng::new(0, host as u64);
             for (node, links) in graph.links.iter().enumerate() {
                 let is_nearer = |&port: &usize| {
-                    is_up(node, &links[port]) && distances[links[port].to].checked_add(length(&links[port])) == Some(distances[node])
+                    is_up(node, &links[port])
+                        && distances[links[port].to].checked_add(length(&links[port]))
+                            == Some(distances[node])
                 };
                 let mut best = (0..links.len()).filter(is_nearer);
                 if let count @ 1.. = best.clone().count() {
-                    ports[node * hosts + host] = best.nth(rng.range(0..count)).expect("it was counted") as u16;
+                    ports[node * hosts + host] =
+                        best.nth(rng.range(0..count)).expect("it was counted") as u16;
                 }
             }
         }
@@ -59,7 +66,8 @@ fn length(link: &Link) -> u64 {
 
 /// Dijkstra's algorithm.
 fn distances_from(start: LpId, graph: &Graph, is_up: impl Fn(LpId, &Link) -> bool) -> Vec<u64> {
-    let (mut distances, mut frontier) = (vec![u64::MAX; graph.links.len()], BinaryHeap::from([Reverse((0, start))]));
+    let (mut distances, mut frontier) =
+        (vec![u64::MAX; graph.links.len()], BinaryHeap::from([Reverse((0, start))]));
     distances[start] = 0;
     while let Some(Reverse((distance, node))) = frontier.pop() {
         if distance > distances[node] {

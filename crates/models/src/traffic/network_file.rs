@@ -20,8 +20,12 @@ pub(super) fn parse(text: &str) -> Result<Network, BadLine> {
         return Err(BadLine::anywhere("there are no records; expected [INTERSECTIONS] and [ROUTES]"));
     }
     for (line, route, name) in endpoints {
-        let unknown =
-            || BadLine::at(line, format!("unknown endpoint {}; expected an intersection or a route", quote(name)));
+        let unknown = || {
+            BadLine::at(
+                line,
+                format!("unknown endpoint {}; expected an intersection or a route", quote(name)),
+            )
+        };
         network.link(route, names.get(name).ok_or_else(unknown)?.0);
     }
     Ok(network)

@@ -89,8 +89,13 @@ fn dispatch(study: Study, verb: Verb, job: &Job) -> Result<u8, Failure> {
         Verb::Run if study.flags.check_events.is_some() => {
             Err(Failure::usage("--check-events is for `check`, not for a run"))
         }
-        Verb::Run if study.flags.is_experiment() && study.cases.iter().any(|case| case.model.has_output_files()) => {
-            Err(Failure::usage("the model writes a file of its own, which replications and sweeps would all share"))
+        Verb::Run
+            if study.flags.is_experiment()
+                && study.cases.iter().any(|case| case.model.has_output_files()) =>
+        {
+            Err(Failure::usage(
+                "the model writes a file of its own, which replications and sweeps would all share",
+            ))
         }
         Verb::Run if study.flags.is_experiment() => experiment::run(study, job),
         Verb::Run => run::run(study, job),

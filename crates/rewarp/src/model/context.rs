@@ -132,7 +132,9 @@ impl<M: Model> Context<'_, M> {
         let is_ordinary = time > now
             && time < Time::INFINITY
             && to < self.lps()
-            && (time >= now + self.workspace.greatest_lookahead || to == id || self.workspace.keeps_lookahead(id, now, to, time));
+            && (time >= now + self.workspace.greatest_lookahead
+                || to == id
+                || self.workspace.keeps_lookahead(id, now, to, time));
         let moment = if is_ordinary { (time, 0) } else { self.workspace.admit(id, self.cause, to, time)? };
         let stamp = self.stamp(moment, priority);
         self.workspace.post_event(stamp, id, to, event);

@@ -15,12 +15,22 @@ impl<M: Model> Context<'_, M> {
     /// Makes this LP a member of `group`. It gets every post for a time more than the [join delay](Model::join_delay) from now,
     /// even one already sent. Joining twice is joining once.
     pub fn join(&mut self, group: GroupId) {
-        self.tell_group(group, self.now() + self.model.join_delay() / 2.0, i32::MIN, Message::Join { group, member: self.id() });
+        self.tell_group(
+            group,
+            self.now() + self.model.join_delay() / 2.0,
+            i32::MIN,
+            Message::Join { group, member: self.id() },
+        );
     }
 
     /// Takes this LP out of `group`, if it is in it. It gets no post for a time more than the join delay from now.
     pub fn leave(&mut self, group: GroupId) {
-        self.tell_group(group, self.now() + self.model.join_delay() / 2.0, i32::MIN, Message::Leave { group, member: self.id() });
+        self.tell_group(
+            group,
+            self.now() + self.model.join_delay() / 2.0,
+            i32::MIN,
+            Message::Leave { group, member: self.id() },
+        );
     }
 
     /// Sends `event`, after `delay`, to all LPs that are in `group` by then, this one included.
@@ -32,7 +42,8 @@ impl<M: Model> Context<'_, M> {
         if delay < 0.0 {
             return self.workspace.refuse_delay(Target::Group(group), time, delay);
         }
-        let (priority, sender, join_delay) = (self.model.priority(&event), self.id(), self.model.join_delay());
+        let (priority, sender, join_delay) =
+            (self.model.priority(&event), self.id(), self.model.join_delay());
         if join_delay == 0.0 {
             self.tell_group(group, time, priority, Message::Post { group, sender, event });
         } else if delay < join_delay {
@@ -44,7 +55,12 @@ impl<M: Model> Context<'_, M> {
             // Joins reach the group half a join delay late and posts as much early, so both steps have a lookahead.
             let earliest = self.now() + self.workspace.rules.lookaheads.of_groups;
             let reaches_group = if time.is_finite() { (time - join_delay / 2.0).max(earliest) } else { time };
-            self.tell_group(group, reaches_group, priority, Message::EarlyPost(Box::new(EarlyPost { group, sender, time, event })));
+            self.tell_group(
+                group,
+                reaches_group,
+                priority,
+                Message::EarlyPost(Box::new(EarlyPost { group, sender, time, event })),
+            );
         }
     }
 

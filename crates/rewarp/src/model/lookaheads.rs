@@ -64,7 +64,11 @@ impl Lookaheads {
         let senders = self.links.last().map_or(0, |last| last.0 + 1);
         self.starts = (0..=senders).map(|from| self.links.partition_point(|link| link.0 < from)).collect();
         let services = [(borrows, 0.0), (multicasts, self.of_groups), (spawns, self.least_general)];
-        self.of_services = services.into_iter().filter(|service| service.0).map(|service| service.1).fold(Time::INFINITY, Time::min);
+        self.of_services = services
+            .into_iter()
+            .filter(|service| service.0)
+            .map(|service| service.1)
+            .fold(Time::INFINITY, Time::min);
         (self.least, self.greatest) =
             (self.all().fold(self.of_services, Time::min), self.all().fold(0.0, Time::max));
         self
@@ -116,7 +120,10 @@ impl Lookaheads {
 fn of_groups(join_delay: Time) -> Result<Time, Error> {
     match join_delay {
         0.0..Time::INFINITY => Ok(join_delay * 0.49),
-        _ => Err(Error::Invalid(format!("the join delay must be finite and 0 or more, not {}", Number(join_delay)))),
+        _ => Err(Error::Invalid(format!(
+            "the join delay must be finite and 0 or more, not {}",
+            Number(join_delay)
+        ))),
     }
 }
 

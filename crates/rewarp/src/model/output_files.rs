@@ -39,7 +39,9 @@ pub struct FileWriter<'a>(Option<&'a mut Vec<u8>>);
 impl FileWriter<'_> {
     /// Makes `writeln!(cx.file(..), ...)` work.
     pub fn write_fmt(&mut self, text: fmt::Arguments) {
-        self.0.iter_mut().for_each(|bytes| bytes.write_fmt(text).expect("a formatting trait returned an error"));
+        self.0
+            .iter_mut()
+            .for_each(|bytes| bytes.write_fmt(text).expect("a formatting trait returned an error"));
     }
 
     /// For what is not text.
@@ -57,7 +59,10 @@ impl<M: Model> Context<'_, M> {
         let (place, effects) =
             (self.model.output_files().iter().position(|listed| listed == file), self.workspace.effects());
         if place.is_none() {
-            effects.fail(format!("it wrote to {}, which `Model::output_files` does not list", file.path().display()));
+            effects.fail(format!(
+                "it wrote to {}, which `Model::output_files` does not list",
+                file.path().display()
+            ));
         }
         FileWriter(place.filter(|_| effects.failure.is_none()).map(|place| {
             effects.files.resize(effects.files.len().max(place + 1), Vec::new());

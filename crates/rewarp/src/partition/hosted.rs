@@ -118,7 +118,14 @@ impl<M: Model, R: Recovery<M>> Handlers<'_, M, R> {
                 host.reflect(&envelope.stamp, 0.0, group, sender, event, &mut self.workspace);
             }
             (Message::EarlyPost(post), Body::Host(host)) => {
-                host.reflect(&envelope.stamp, post.time, post.group, post.sender, &post.event, &mut self.workspace);
+                host.reflect(
+                    &envelope.stamp,
+                    post.time,
+                    post.group,
+                    post.sender,
+                    &post.event,
+                    &mut self.workspace,
+                );
             }
             _ => unreachable!("only hosts hold groups and created LPs"),
         }
@@ -402,7 +409,9 @@ impl<M: Model, R: Recovery<M>> ModelExecutor for Hosted<'_, M, R> {
         }
         for Envelope { stamp, event, .. } in pending.events() {
             match event {
-                Some(Message::Event { .. } | Message::Post { .. } | Message::EarlyPost(_)) => events.push(key(stamp)),
+                Some(Message::Event { .. } | Message::Post { .. } | Message::EarlyPost(_)) => {
+                    events.push(key(stamp))
+                }
                 Some(Message::Retraction { .. }) => retracted.push(key(stamp)),
                 // The model has been given the id, so the LP exists.
                 Some(Message::Spawn { id, state }) if M::SPAWNS => {

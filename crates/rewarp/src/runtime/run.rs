@@ -60,7 +60,16 @@ impl<'a> Hooks<'a> {
     pub fn new(output: Box<dyn Write + Send + 'a>) -> Self {
         let (resumable_outputs, on_commit, on_sample, on_progress, on_audit, serial_loop) =
             Default::default();
-        Self { output, resumable_outputs, writes_files: true, on_commit, on_sample, on_progress, on_audit, serial_loop }
+        Self {
+            output,
+            resumable_outputs,
+            writes_files: true,
+            on_commit,
+            on_sample,
+            on_progress,
+            on_audit,
+            serial_loop,
+        }
     }
 }
 
@@ -119,7 +128,10 @@ fn run_rank(
     rules.records_events |= rules.audits;
     let settings = &settings;
     let own_files = description.output_files.iter().filter(|_| cluster.is_root() && hooks.writes_files);
-    let files: Vec<_> = own_files.enumerate().map(|(number, file)| ResumableOutput::of_model(number, file.path().into())).collect();
+    let files: Vec<_> = own_files
+        .enumerate()
+        .map(|(number, file)| ResumableOutput::of_model(number, file.path().into()))
+        .collect();
     thread::scope(|scope| {
         let mut run = Run {
             model,
@@ -146,7 +158,11 @@ fn run_rank(
                 hooks.on_commit.map(|hook| hook as _),
                 hooks.on_audit.map(|hook| hook as _),
             ),
-            resumable_outputs: if cluster.is_root() { [hooks.resumable_outputs, files.clone()].concat() } else { Vec::new() },
+            resumable_outputs: if cluster.is_root() {
+                [hooks.resumable_outputs, files.clone()].concat()
+            } else {
+                Vec::new()
+            },
             monitor: Monitor::new(memory, hooks.on_progress.map(|hook| hook as _)),
             serial_loop: hooks.serial_loop,
             totals: RunTotals::default(),

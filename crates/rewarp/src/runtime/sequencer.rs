@@ -36,7 +36,18 @@ impl<'a> Sequencer<'a> {
     ) -> Self {
         let (output, flushed, stop_state) = (BufWriter::new(output), Instant::now(), StopState::default());
         let front_end = model.describe().front_end;
-        Self { model, front_end, output, files, flushed, on_commit, on_audit, stop_state, applied: 0, shown: 0 }
+        Self {
+            model,
+            front_end,
+            output,
+            files,
+            flushed,
+            on_commit,
+            on_audit,
+            stop_state,
+            applied: 0,
+            shown: 0,
+        }
     }
 
     /// If the run starts again from here, what has been shown is not shown twice.

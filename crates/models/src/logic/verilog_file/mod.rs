@@ -37,7 +37,10 @@ impl Reader<'_> {
             if self.tokens.accept("dff") {
                 self.tokens.skip_past("endmodule")?;
             } else if std::mem::replace(&mut has_circuit, true) {
-                return Err("a second module starts here; expected one flat circuit, and at most `dff` beside it".into());
+                return Err(
+                    "a second module starts here; expected one flat circuit, and at most `dff` beside it"
+                        .into(),
+                );
             } else {
                 self.module()?;
             }
@@ -74,7 +77,9 @@ impl Reader<'_> {
                     "input" => self.netlist.add_input(line, &net),
                     "output" => self.netlist.outputs.push((line, net)),
                     "wire" => {}
-                    supply => self.netlist.add_gate(line, Kind::Constant(supply == "supply1"), &net, Vec::new())?,
+                    supply => {
+                        self.netlist.add_gate(line, Kind::Constant(supply == "supply1"), &net, Vec::new())?
+                    }
                 }
             }
             if !self.tokens.accept(",") || WORDS.iter().any(|word| self.tokens.is_next(word)) {
@@ -88,8 +93,12 @@ impl Reader<'_> {
         if !self.tokens.accept("[") {
             return Ok(vec![String::new()]);
         }
-        let (first, (), last, ()) =
-            (self.tokens.number()?, self.tokens.expect(":")?, self.tokens.number()?, self.tokens.expect("]")?);
+        let (first, (), last, ()) = (
+            self.tokens.number()?,
+            self.tokens.expect(":")?,
+            self.tokens.number()?,
+            self.tokens.expect("]")?,
+        );
         if first.abs_diff(last) >= WIDEST_BUS {
             return Err(format!("a bus may have at most {WIDEST_BUS} bits"));
         }
@@ -123,7 +132,11 @@ impl Reader<'_> {
             self.tokens.name()?;
             self.tokens.expect("(")?;
         }
-        let mut nets = if kind == Kind::FlipFlop && self.tokens.is_next(".") { self.named_ports()? } else { self.ports()? };
+        let mut nets = if kind == Kind::FlipFlop && self.tokens.is_next(".") {
+            self.named_ports()?
+        } else {
+            self.ports()?
+        };
         if kind == Kind::FlipFlop && nets.len() == 3 {
             self.clocks.push((line, nets.remove(0)));
         }
@@ -182,20 +195,29 @@ impl Reader<'_> {
     fn without_clock_and_supplies(self) -> Result<Netlist, BadLine> {
         let Self { mut netlist, clocks, .. } = self;
         let inputs = netlist.cells.iter().flat_map(|cell| &cell.inputs);
-        let read: HashSet<_> =
-            inputs.chain(netlist.outputs.iter().map(|(_, net)| net)).map(|net| net.to_ascii_lowercase()).collect();
+        let read: HashSet<_> = inputs
+            .chain(netlist.outputs.iter().map(|(_, net)| net))
+            .map(|net| net.to_ascii_lowercase())
+            .collect();
         let clock = clocks.first().map(|(_, clock)| clock.to_ascii_lowercase());
         let is_input = |net: &str| {
             netlist.cells.iter().any(|cell| cell.kind == Kind::Input && cell.output.eq_ignore_ascii_case(net))
         };
         let is_plain = clock.as_ref().is_some_and(|clock| is_input(clock) && !read.contains(clock));
-        if let Some((line, net)) = clocks.iter().find(|(_, net)| !is_plain || Some(net.to_ascii_lowercase()) != clock) {
-            let why = format!("{} cannot be the clock; expected one input for all flip-flops, and for no gate", quote(net));
+        if let Some((line, net)) =
+            clocks.iter().find(|(_, net)| !is_plain || Some(net.to_ascii_lowercase()) != clock)
+        {
+            let why = format!(
+                "{} cannot be the clock; expected one input for all flip-flops, and for no gate",
+                quote(net)
+            );
             return Err(BadLine::at(*line, why));
         }
         let mut columns = netlist.columns.iter_mut();
         netlist.cells.retain(|cell| {
-            let Some(is_data) = (cell.kind == Kind::Input).then(|| columns.next()).flatten() else { return true };
+            let Some(is_data) = (cell.kind == Kind::Input).then(|| columns.next()).flatten() else {
+                return true;
+            };
             let name = cell.output.to_ascii_lowercase();
             let is_special = ["gnd", "vdd", "ck"].contains(&name.as_str()) || clock.as_ref() == Some(&name);
             *is_data = !is_special || read.contains(&name);

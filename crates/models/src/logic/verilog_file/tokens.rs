@@ -64,7 +64,10 @@ impl<'t> Tokens<'t> {
     pub fn name(&mut self) -> Result<&'t str, String> {
         let token = self.peek();
         let name = token.strip_prefix('\\').unwrap_or(token);
-        if name.is_empty() || token.contains('\'') || !token.starts_with(|c: char| c.is_alphanumeric() || "_\\".contains(c)) {
+        if name.is_empty()
+            || token.contains('\'')
+            || !token.starts_with(|c: char| c.is_alphanumeric() || "_\\".contains(c))
+        {
             return Err(self.unexpected("a name"));
         }
         self.advance(token.len());
@@ -88,7 +91,9 @@ impl<'t> Tokens<'t> {
         let mut rest = &self.rest[bytes..];
         loop {
             rest = rest.trim_start_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
-            let Some((start, end)) = SKIPPED.into_iter().find(|(start, _)| rest.starts_with(start)) else { break };
+            let Some((start, end)) = SKIPPED.into_iter().find(|(start, _)| rest.starts_with(start)) else {
+                break;
+            };
             rest = rest[start.len()..].split_once(end).map_or("", |(_, after)| after);
         }
         // The end of the file counts as on the line of its last token.

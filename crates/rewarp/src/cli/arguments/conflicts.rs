@@ -32,11 +32,14 @@ fn may_name_a_file(flag: &Arg, value: &OsStr) -> bool {
     let is_text = flag.get_value_parser().type_id() == TypeId::of::<String>();
     let is_number = !is_text && value.to_str().is_some_and(|text| text.parse::<f64>().is_ok());
     let is_choice = flag.get_value_parser().possible_values().is_some();
-    is_path(flag) || is_output_file(flag) || !(flag.get_id().as_str().starts_with("run.") || is_number || is_choice)
+    is_path(flag)
+        || is_output_file(flag)
+        || !(flag.get_id().as_str().starts_with("run.") || is_number || is_choice)
 }
 
 fn is_written(flag: &Arg) -> bool {
-    is_output_file(flag) || flag.get_id().as_str().strip_prefix("run.").is_some_and(|name| WRITTEN.contains(&name))
+    is_output_file(flag)
+        || flag.get_id().as_str().strip_prefix("run.").is_some_and(|name| WRITTEN.contains(&name))
 }
 
 /// Each file that the run writes, with its flag.
@@ -48,7 +51,8 @@ fn written<'c>(command: &'c Command, matches: &ArgMatches) -> Result<Vec<(&'c Ar
             if is_output_file(flag) && files::is_stdout(&path) {
                 return Err(format!("{} needs a file of its own, not standard output", name(flag)));
             }
-            let target = files::target(&path).ok().filter(|_| id == "run.snapshot" && !files::is_stream(&path));
+            let target =
+                files::target(&path).ok().filter(|_| id == "run.snapshot" && !files::is_stream(&path));
             written.push((flag, path));
             written.extend(target.map(|target| (flag, files::partial_path(&target, PARTIAL))));
         }
@@ -73,7 +77,11 @@ pub fn check(command: &Command, matches: &ArgMatches) -> Result<(), String> {
                 && values.any(|value| may_name_a_file(flag, value) && is_same(value))
         };
         if command.get_arguments().any(conflicts) {
-            return Err(format!("{} {} would overwrite a file that another flag names", name(writer), path.display()));
+            return Err(format!(
+                "{} {} would overwrite a file that another flag names",
+                name(writer),
+                path.display()
+            ));
         }
     }
     Ok(())

@@ -29,7 +29,9 @@ pub fn parameters(command: &Command, matches: &ArgMatches, reads_files: bool) ->
             paths.map(PathBuf::as_path).filter(|_| reads_files).filter_map(read).unzip();
         let value = |value| match std::path::absolute(value) {
             // So that a run can be resumed from another folder.
-            Ok(whole) if value != "-" && (is_output_file(flag) || paths.contains(&Path::new(value))) => escape(whole.as_os_str()),
+            Ok(whole) if value != "-" && (is_output_file(flag) || paths.contains(&Path::new(value))) => {
+                escape(whole.as_os_str())
+            }
             _ => escape(value),
         };
         let values = matches.try_get_raw(id).ok().flatten().into_iter().flatten().map(value).collect();
