@@ -5,9 +5,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// A folder imports only from earlier lines, and from those within itself.
-const LAYERS: [&[&str]; 10] = [
+const LAYERS: [&[&str]; 11] = [
     &["base"],
-    &["files", "kernel", "tuning"],
+    &["files", "kernel", "placement"],
+    &["tuning"],
     &["gvt", "services"],
     &["model", "net", "snapshot"],
     &["runtime"],

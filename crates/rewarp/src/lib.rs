@@ -64,6 +64,7 @@ mod runtime;
 
 mod check;
 mod partition;
+mod placement;
 
 mod simulation;
 

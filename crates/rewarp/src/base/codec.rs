@@ -45,6 +45,11 @@ pub(crate) fn put(value: &impl Serialize, bytes: &mut Vec<u8>) -> Result<(), Str
     postcard::serialize_with_flavor(value, Append(bytes)).map_err(explain)
 }
 
+/// How many bytes a value takes, unless that is over the limit. The time does not grow with a larger value.
+pub(crate) fn size_within<const LIMIT: usize>(value: &impl Serialize) -> Option<usize> {
+    postcard::to_slice(value, &mut [0; LIMIT]).ok().map(|bytes| bytes.len())
+}
+
 /// Takes a value off the front of `bytes`.
 pub(crate) fn take<'b, T: Deserialize<'b>>(bytes: &mut &'b [u8]) -> Result<T, String> {
     let value;

@@ -28,6 +28,13 @@ impl Counts {
         *self += Self { executed: events, committed: events, final_time: time, ..Self::default() };
     }
 
+    /// The share of the events run since `earlier` that have not been undone. A worker with little to do fills its time with
+    /// work that is rolled back, which is no load.
+    pub fn efficiency_since(&self, earlier: &Self) -> f64 {
+        let executed = self.executed.saturating_sub(earlier.executed).max(1);
+        (1.0 - self.rolled_back.saturating_sub(earlier.rolled_back) as f64 / executed as f64).max(0.01)
+    }
+
     /// Counts events that commit as they run. The last was at `time`.
     pub fn add_unsaved(&mut self, events: u64, time: Time) {
         self.add_serial(events, time);

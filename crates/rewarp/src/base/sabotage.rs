@@ -10,6 +10,7 @@ pub(crate) enum Sabotage {
     RetractionsAreSweptEarly,
     UndoneWritesInvalidateNothing,
     ReadLoansAreNeverRevoked,
+    StaleClaimsStand,
     SafeEventsPassRevocableReads,
 }
 

@@ -2,10 +2,10 @@
 
 mod colours;
 mod null_messages;
+mod pace;
 mod protocol;
-mod safe_limit;
 
 pub(crate) use colours::Colours;
 pub(crate) use null_messages::{LookaheadGraph, NullMessage, NullMessages};
+pub(crate) use pace::Pace;
 pub(crate) use protocol::{GvtReport, GvtResult};
-pub(crate) use safe_limit::SafeLimit;

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::colours::LocalMinimum;
-use crate::base::{Counts, Effects, Stamp, UpdateBatch};
+use crate::base::{Counts, Effects, Stamp, Time, UpdateBatch};
 use crate::tuning::{Load, Measurement, ResourceUsage, ThrottleParameters};
 
 /// What a subtree of workers has to say in one round.
@@ -53,6 +53,8 @@ pub(crate) struct GvtResult {
     pub horizon: Stamp,
     /// Safe events from here on must wait.
     pub safe_limit: Stamp,
+    /// Only events before this time may run ahead.
+    pub speculation_limit: Time,
     pub measurement: Measurement,
     /// By all workers in this epoch.
     pub committed: u64,
@@ -71,6 +73,7 @@ impl GvtResult {
             lbts: first,
             horizon: first,
             safe_limit: first,
+            speculation_limit: Time::INFINITY,
             measurement,
             committed: 0,
             throttle,

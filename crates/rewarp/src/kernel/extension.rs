@@ -86,6 +86,9 @@ pub(crate) trait Extension<X: Executor> {
     /// One LP's `events` have run in one call. If they `are_saved`, they are the history's last entries.
     fn has_run(lps: &mut LocalLps<X>, events: &[Envelope<X::Message>], are_saved: bool) {}
 
+    /// The sends in the outbox are about to leave it.
+    fn before_routing(executor: &mut X) {}
+
     /// Follows each fast loop and each event outside one, once all sends are queued.
     fn between_events(kernel: &mut Kernel<X>) {}
 
@@ -166,6 +169,7 @@ impl<X: Executor, A: Extension<X>, B: Extension<X>> Extension<X> for (A, B) {
     pair_hooks! {
         begin(lps: &mut LocalLps<X>, are_unchanged: bool);
         has_run(lps: &mut LocalLps<X>, events: &[Envelope<X::Message>], are_saved: bool);
+        before_routing(executor: &mut X);
         between_events(kernel: &mut Kernel<X>);
         between_steps(kernel: &mut Kernel<X>);
         before_rollback(kernel: &mut Kernel<X>, lp: u32, stamp: &Stamp);

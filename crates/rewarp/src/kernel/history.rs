@@ -4,6 +4,8 @@
 //! and idle LPs are never scanned.
 
 use std::collections::VecDeque;
+use std::iter::repeat_with;
+use std::ops::Range;
 
 use super::executor::Executor;
 use super::saver::UndoRecord;
@@ -31,9 +33,14 @@ impl<X: Executor> Entry<X> {
     }
 }
 
+/// So many sends fill as much of the window as one event, since each may have to be cancelled.
+const SENDS_PER_EVENT: usize = 4;
+
 pub(super) struct History<X: Executor> {
-    entries: VecDeque<Entry<X>>,
-    front: Position,
+    /// A ring whose length is a power of two. An entry is written in its place: one that came by way of the stack,
+    /// as a `VecDeque` has it, would stall the processor.
+    entries: Vec<Entry<X>>,
+    positions: Range<Position>,
     /// The stamp and destination of each send.
     sends: VecDeque<(Stamp, u32)>,
     front_send: u64,
@@ -41,28 +48,35 @@ pub(super) struct History<X: Executor> {
 
 impl<X: Executor> History<X> {
     pub fn new() -> Self {
-        // They stay cold as they grow.
-        let (entries, sends) = memory::cold(|| (VecDeque::with_capacity(1), VecDeque::with_capacity(1)));
-        Self { entries, front: NOWHERE + 1, sends, front_send: 0 }
+        // It stays cold as it grows.
+        let sends = memory::cold(|| VecDeque::with_capacity(1));
+        Self { entries: Vec::new(), positions: NOWHERE + 1..NOWHERE + 1, sends, front_send: 0 }
     }
 
     /// Counts undone entries too, until they reach the front.
     #[inline]
     pub fn len(&self) -> usize {
-        self.entries.len()
+        (self.positions.end - self.positions.start) as usize
+    }
+
+    /// How much of the window it fills.
+    #[inline]
+    pub fn weight(&self) -> usize {
+        self.len().max(self.sends.len() / SENDS_PER_EVENT)
     }
 
     #[inline]
     pub fn get(&self, position: Position) -> Option<&Entry<X>> {
-        self.entries.get(self.offset(position)?)
+        self.positions.contains(&position).then(|| &self.entries[self.place(position)])
     }
 
     pub fn get_mut(&mut self, position: Position) -> Option<&mut Entry<X>> {
-        self.entries.get_mut(self.offset(position)?)
+        let place = self.place(position);
+        self.positions.contains(&position).then(|| &mut self.entries[place])
     }
 
-    pub fn positions(&self) -> std::ops::Range<Position> {
-        self.front..self.front + self.len() as u64
+    pub fn positions(&self) -> Range<Position> {
+        self.positions.clone()
     }
 
     /// The entry at `position`, then its LP's earlier ones.
@@ -91,22 +105,21 @@ impl<X: Executor> History<X> {
         latest: &mut Position,
         unrecorded: usize,
     ) -> &mut Entry<X> {
-        let previous = std::mem::replace(latest, self.positions().end);
-        let first_send = self.next_send() + unrecorded as u64;
-        // In these steps the entry is built in its place. One that came by way of the stack would stall the processor.
-        if self.entries.len() == self.entries.capacity() {
-            self.entries.reserve(1);
+        if self.len() == self.entries.len() {
+            self.resize(self.len() + 1);
         }
-        let (empty, undo) = (Envelope { event: None, ..*envelope }, UndoRecord::Nothing);
-        assert!(self.entries.len() != self.entries.capacity());
-        let entry = self.entries.push_back_mut(Entry { envelope: empty, undo, previous, first_send });
-        std::mem::swap(&mut entry.envelope.event, &mut envelope.event);
+        let (position, first_send) = (self.positions.end, self.next_send() + unrecorded as u64);
+        let place = self.place(position);
+        self.positions.end += 1;
+        let entry = &mut self.entries[place];
+        (entry.previous, entry.first_send) = (std::mem::replace(latest, position), first_send);
+        entry.envelope.take_from(envelope);
         entry
     }
 
     /// For an entry that is undone, has sent nothing, and was known to nobody. Its number is used again.
     pub fn drop_latest(&mut self) {
-        self.entries.pop_back();
+        self.positions.end -= 1;
     }
 
     #[inline]
@@ -126,38 +139,52 @@ impl<X: Executor> History<X> {
 
     /// The entries at the front that are no later than `horizon`, by time alone.
     pub fn before(&self, horizon: &Stamp) -> impl Iterator<Item = &Entry<X>> {
-        self.entries.iter().take_while(|entry| entry.envelope.stamp.time_bits <= horizon.time_bits)
+        let entries = self.positions().map(|position| &self.entries[self.place(position)]);
+        entries.take_while(|entry| entry.envelope.stamp.time_bits <= horizon.time_bits)
     }
 
     /// Fossil collection. Drops entries from the front for as long as they are undone or come before
     /// `horizon`, and shows the latter to `commit`.
     #[inline]
     pub fn collect(&mut self, horizon: &Stamp, mut commit: impl FnMut(Position, &mut Entry<X>)) {
-        let mut position = self.front;
-        for entry in &mut self.entries {
+        let (Range { mut start, end }, mask) = (self.positions(), self.entries.len().wrapping_sub(1));
+        while start < end {
+            let entry = &mut self.entries[start as usize & mask];
             if !entry.is_undone() {
                 if !entry.envelope.stamp.precedes(horizon) {
                     break;
                 }
-                commit(position, entry);
+                commit(start, entry);
+                (entry.envelope.event, entry.undo) = (None, UndoRecord::Nothing);
             }
-            position += 1;
+            start += 1;
         }
-        let sends = self.send_offset(position);
+        let sends = self.send_offset(start);
         self.sends.drain(..sends);
         self.front_send += sends as u64;
-        self.entries.drain(..(position - self.front) as usize);
-        self.front = position;
+        self.positions.start = start;
     }
 
     pub fn shrink(&mut self) {
-        self.entries.shrink_to_fit();
+        self.resize(self.len());
         self.sends.shrink_to_fit();
     }
 
-    #[inline]
-    fn offset(&self, position: Position) -> Option<usize> {
-        usize::try_from(position.checked_sub(self.front)?).ok()
+    #[cold]
+    fn resize(&mut self, room: usize) {
+        let (envelope, previous) = (|| Envelope { stamp: Stamp::FIRST, to: 0, event: None }, NOWHERE);
+        let blank = || Entry { envelope: envelope(), undo: UndoRecord::Nothing, previous, first_send: 0 };
+        let mut ring: Vec<_> = memory::cold(|| repeat_with(blank).take(room.next_power_of_two()).collect());
+        for position in self.positions() {
+            let (old, new) = (self.place(position), position as usize % ring.len());
+            std::mem::swap(&mut self.entries[old], &mut ring[new]);
+        }
+        self.entries = ring;
+    }
+
+    #[inline(always)]
+    fn place(&self, position: Position) -> usize {
+        position as usize & self.entries.len().wrapping_sub(1)
     }
 
     #[inline]

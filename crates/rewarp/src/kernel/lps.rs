@@ -112,6 +112,11 @@ impl<X: Executor> LocalLps<X> {
         self.lbts.hold(stamp);
     }
 
+    /// The stamp of an LP's latest entry in the history.
+    pub fn latest(&self, lp: u32) -> Option<Stamp> {
+        Some(self.history.get(self.slots[self.map.index(lp)].latest)?.envelope.stamp)
+    }
+
     /// An LP as it is at `stamp`, if that takes no rollback.
     pub fn state_at(&self, lp: u32, stamp: &Stamp) -> Option<&X::Lp> {
         let slot = &self.slots[self.map.index(lp)];

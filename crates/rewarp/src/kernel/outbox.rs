@@ -9,21 +9,33 @@ const BATCH: usize = 128;
 /// processor from stalling, in every event, on the chain from a random delay to its bucket.
 pub(crate) struct Outbox<E> {
     sends: Vec<Envelope<E>>,
-    /// The bits of the time at which the sends must be in the queue.
-    due: u64,
+    due: Due,
     /// For the stamps of new sends.
     pub tag: u32,
 }
 
+/// An event precedes all sends if it is below both of these. So a generation's events can run in one go.
+#[derive(Clone, Copy)]
+pub(crate) struct Due {
+    pub time_bits: u64,
+    pub generation: u32,
+}
+
+const NEVER_DUE: Due = Due { time_bits: u64::MAX, generation: u32::MAX };
+
 impl<E> Outbox<E> {
     pub fn new() -> Self {
-        Self { sends: Vec::new(), due: u64::MAX, tag: Stamp::FIRST_TAG }
+        Self { sends: Vec::new(), due: NEVER_DUE, tag: Stamp::FIRST_TAG }
     }
 
     /// The `event` is made only when there is room. Otherwise it may be built on the stack, and copying it from there stalls.
     #[inline(always)]
     pub fn post(&mut self, stamp: Stamp, to: u32, event: impl FnOnce() -> E) {
-        self.due = if self.is_full() { 0 } else { self.due.min(stamp.time_bits) };
+        let mut limit = stamp.time_bits;
+        if stamp.generation > 0 {
+            (limit, self.due.generation) = (limit + 1, self.due.generation.min(stamp.generation));
+        }
+        self.due.time_bits = if self.is_full() { 0 } else { self.due.time_bits.min(limit) };
         if self.sends.len() == self.sends.capacity() {
             self.sends.reserve(1);
             assert!(self.sends.len() != self.sends.capacity());
@@ -42,7 +54,7 @@ impl<E> Outbox<E> {
     }
 
     #[inline]
-    pub fn due(&self) -> u64 {
+    pub fn due(&self) -> Due {
         self.due
     }
 
@@ -54,13 +66,13 @@ impl<E> Outbox<E> {
     /// The sends, oldest first, for a caller that takes them all.
     #[inline]
     pub fn sends(&mut self) -> &mut Vec<Envelope<E>> {
-        self.due = u64::MAX;
+        self.due = NEVER_DUE;
         &mut self.sends
     }
 
     pub fn discard_after(&mut self, kept: usize) {
         self.sends.truncate(kept);
-        self.due = if kept == 0 { u64::MAX } else { self.due };
+        self.due = if kept == 0 { NEVER_DUE } else { self.due };
     }
 
     /// Makes later sends differ from all earlier ones, even from one with the same place in the order.

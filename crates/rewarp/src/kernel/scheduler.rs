@@ -48,13 +48,15 @@ pub(crate) struct EpochTerms {
     pub saving: SavingPolicy,
 }
 
-/// How far a worker may get ahead of GVT, in events.
+/// How far a worker may get ahead of GVT.
 #[derive(Clone, Copy)]
 pub(crate) struct Limits {
-    /// For events in the history.
+    /// For the events in the history, and their sends.
     pub window: usize,
     /// For safe events.
     pub lead: usize,
+    /// Only events before this time may run ahead.
+    pub until: Time,
     /// Whether to go past the LBTS. Time Warp always does.
     pub may_speculate: bool,
 }
@@ -336,7 +338,11 @@ impl<X: Executor> Kernel<X> {
                 _ if is_safe => {
                     lps.lbts.is_safe(&next.stamp) && X::Extension::has_lookahead(&lps.executor, next)
                 }
-                choice => choice == Synchronization::Optimistic && limits.may_speculate,
+                choice => {
+                    choice == Synchronization::Optimistic
+                        && limits.may_speculate
+                        && next.stamp.time() < limits.until
+                }
             };
         if can_run { self.pending.queue.pop() } else { None }
     }
@@ -431,6 +437,7 @@ impl<X: Executor> Kernel<X> {
 
     #[inline(never)]
     fn route(&mut self, is_revocable: bool) {
+        X::Extension::before_routing(&mut self.lps.executor);
         let (sends, map) = (self.lps.executor.outbox().sends(), &self.lps.map);
         let outgoing = if is_revocable { &mut self.outgoing } else { &mut self.outgoing_final };
         if is_revocable {
@@ -452,7 +459,7 @@ impl<X: Executor> Kernel<X> {
     /// How many more events the history may take.
     #[inline(always)]
     pub(super) fn free_window(&self, limits: Limits) -> usize {
-        limits.window.saturating_sub(self.lps.history.len())
+        limits.window.saturating_sub(self.lps.history.weight())
     }
 
     /// Events with times whose bits are below this are short of any ending.

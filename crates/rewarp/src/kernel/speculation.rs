@@ -10,7 +10,8 @@ impl<X: Executor> Kernel<X> {
     /// The fast loop. Runs up to `most` events from the front of the queue, and no stragglers. Returns how many.
     #[inline(never)]
     pub(super) fn run_ahead(&mut self, most: usize, limits: Limits) -> usize {
-        let (most, limit) = (most.min(self.free_window(limits)), self.time_limit());
+        let (most, limit) =
+            (most.min(self.free_window(limits)), self.time_limit().min(limits.until.to_bits()));
         let (mode, mut latest_time) = (self.mode, self.latest_time.to_bits());
         let (mut front, lps) = (self.pending.queue.front_within(most, limit), &mut self.lps);
         while let Some(next) = front.pop(
@@ -32,8 +33,9 @@ impl<X: Executor> Kernel<X> {
 
     pub(super) fn speculate(&mut self, mut next: Envelope<X::Message>, limits: Limits) -> Attempted<X> {
         // In a mixed run the event will become safe, which is cheaper to wait for than undoing is.
-        if self.free_window(limits) == 0
-            && !(self.mode == Mode::Optimistic && self.make_room(&next.stamp, limits.window))
+        if next.stamp.time() >= limits.until
+            || (self.free_window(limits) == 0
+                && !(self.mode == Mode::Optimistic && self.make_room(&next.stamp, limits.window)))
         {
             return Err(next);
         }
@@ -72,7 +74,7 @@ impl<X: Executor> Kernel<X> {
     pub(super) fn make_room(&mut self, stamp: &Stamp, window: usize) -> bool {
         // Repairs get extra room: the longer they wait, the further a mistake spreads.
         let room = if stamp.time() < self.latest_time { window.saturating_mul(2) } else { window };
-        if self.lps.history.len() < room {
+        if self.lps.history.weight() < room {
             return true;
         }
         // The history empties from its front. If that is later than this event, GVT cannot free it.
@@ -80,7 +82,7 @@ impl<X: Executor> Kernel<X> {
         if self.lps.stamps().next().is_some_and(|front| front > stamp) {
             self.undo_from(stamp);
         }
-        self.lps.history.len() < room
+        self.lps.history.weight() < room
     }
 
     /// Undoes every event in the history from `stamp` on, but none that an unsaved event follows.

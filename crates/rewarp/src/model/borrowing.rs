@@ -154,6 +154,9 @@ impl<M: Model> Context<'_, M> {
             }
             Some(others) => {
                 let address = workspace.rules.address(lp);
+                if let Some(traffic) = &mut workspace.traffic {
+                    traffic.borrows.push((workspace.rules.address(self.who.id), address));
+                }
                 // A check compares whole states.
                 others.need(address, part.filter(|_| !workspace.rules.audits));
                 (address, &mut **others, workspace)

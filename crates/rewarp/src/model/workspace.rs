@@ -9,7 +9,7 @@ use super::lp::Identity;
 use super::message::Message;
 use super::rules::{Rules, Target, uses_services};
 use crate::base::number::Number;
-use crate::base::{AnyEffects, Effects, Envelope, LpId, Stamp, Time, hash};
+use crate::base::{AnyEffects, Effects, Envelope, LpId, Stamp, Time, Traffic, hash};
 use crate::kernel::Outbox;
 use crate::services::profile::RollbacksPerLp;
 use crate::services::sharing::Sharing;
@@ -26,6 +26,7 @@ pub(crate) struct Workspace<M: Model> {
     pub sharing: Sharing,
     pub updates: UpdateLog,
     pub rollbacks: Option<RollbacksPerLp>,
+    pub traffic: Option<Traffic>,
     effects: AnyEffects,
     pub rules: Rules,
     /// A send with at least this delay needs no closer look.
@@ -50,6 +51,7 @@ impl<M: Model> Workspace<M> {
             sharing: Sharing::default(),
             updates: UpdateLog::default(),
             rollbacks: None,
+            traffic: None,
             effects: None,
             greatest_lookahead: rules.lookaheads.greatest,
             rules,

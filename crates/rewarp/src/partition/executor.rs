@@ -1,6 +1,6 @@
 //! What the two executors have in common, and the services that every model has.
 
-use crate::base::{AnyEffects, Envelope, LpId, LpMap, Time, catch};
+use crate::base::{AnyEffects, Envelope, LpId, LpMap, Time, Traffic, catch};
 use crate::kernel::{Contents, Pending};
 use crate::model::{Lp, Model, Workspace};
 use crate::runtime::Summary;
@@ -8,10 +8,12 @@ use crate::services::batches::{Batches, RunsBatches};
 use crate::services::cross_state::Lenders;
 use crate::services::profile::{Profiles, RollbackProfile, RollbacksPerLp};
 use crate::services::sharing::{SharedVariables, Shares, Sharing};
+use crate::services::traffic::{LogsTraffic, TrafficLog};
 use crate::services::updates::{OrderedUpdates, UpdateLog, Updates};
 
 /// The services that need no messages of their own between LPs.
-pub(super) type CommonServices = (SharedVariables, (Batches, (OrderedUpdates, RollbackProfile)));
+pub(super) type CommonServices =
+    (SharedVariables, (Batches, (OrderedUpdates, (TrafficLog, RollbackProfile))));
 
 pub(super) type StateOf<X> = <<X as ModelExecutor>::Model as Model>::State;
 pub(super) type EventOf<X> = <<X as ModelExecutor>::Model as Model>::Event;
@@ -84,6 +86,13 @@ impl<X: ModelExecutor> Updates for X {
     #[inline(always)]
     fn update_log(&mut self) -> Option<&mut UpdateLog> {
         (X::Model::BORROWS && self.model().front_end().is_some()).then(|| &mut self.workspace_mut().updates)
+    }
+}
+
+impl<X: ModelExecutor> LogsTraffic for X {
+    #[inline(always)]
+    fn traffic(&mut self) -> &mut Option<Traffic> {
+        &mut self.workspace_mut().traffic
     }
 }
 

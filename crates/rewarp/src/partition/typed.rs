@@ -6,14 +6,15 @@ use super::stepper::TypedStepper;
 use super::store::TypedStore;
 use crate::base::{
     AnyEffects, Around, Envelope, LpId, LpMap, SendPolicy, Settings, Stamp, StampMap, Synchronization, Time,
-    release_spare, system,
+    Traffic, release_spare, system,
 };
-use crate::kernel::{Contents, Kernel, Queue, Slot};
+use crate::kernel::{Contents, Extension, Kernel, Queue, Slot};
 use crate::model::{Identity, Model};
 use crate::net::{Mail, Messages, Router};
 use crate::runtime::{AnyState, Partition, Stepper, Store, Summary};
 use crate::services::profile::{Profiles, RollbacksPerLp};
 use crate::services::sharing::{Shares, Sharing};
+use crate::services::traffic::{LogsTraffic, TrafficLog};
 
 /// It is aligned so that two workers' partitions share no cache line.
 #[repr(align(128))]
@@ -51,6 +52,10 @@ impl<X: ModelExecutor> Partition for TypedPartition<X> {
 
     fn sharing(&mut self) -> &mut Sharing {
         self.kernel.lps.executor.sharing_mut()
+    }
+
+    fn traffic(&mut self) -> &mut Option<Traffic> {
+        self.kernel.lps.executor.traffic()
     }
 
     fn tag(&mut self) -> &mut u32 {
@@ -109,6 +114,7 @@ impl<X: ModelExecutor> Partition for TypedPartition<X> {
         let (mut events, mut last) = (0, Stamp::FIRST);
         loop {
             let (count, stamp, effects) = run_front(executor, slots, &mut pending.queue, most - events, end);
+            TrafficLog::before_routing(executor);
             pending.queue.push_all(executor.outbox().sends());
             (events, last) = if count > 0 { (events + count, stamp) } else { (events, last) };
             executor.sweep(pending, last.time());
@@ -116,6 +122,10 @@ impl<X: ModelExecutor> Partition for TypedPartition<X> {
                 return (events, last, effects);
             }
         }
+    }
+
+    fn next_serial_lp(&mut self) -> Option<u32> {
+        self.store.contents.pending.queue.peek().map(|next| next.to)
     }
 
     fn stepper(&mut self) -> Box<dyn Stepper + '_> {

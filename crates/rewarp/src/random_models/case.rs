@@ -82,9 +82,7 @@ impl Case {
         settings.placement = pick(rng, &[Placement::Model, Placement::Block, Placement::RoundRobin]);
         settings.balance = rng.chance(0.5);
         settings.bucket_size = pick(rng, &[1, 4, 256]);
-        // With no limit, rollbacks chase each other around a hot variable for minutes.
-        let widest = if Blueprint::new(seed).variables > Some(0) { 100 } else { u32::MAX };
-        settings.window = pick(rng, &[None, None, None, Some(1), Some(10), Some(widest)]);
+        settings.window = pick(rng, &[None, None, None, Some(1), Some(10), Some(u32::MAX)]);
         settings.gvt_period = pick(rng, &[None, None, Some(1), Some(1000)]);
         use Strategy::*;
         settings.recovery = pick(rng, &[Auto, Copy, Periodic, Adaptive, Incremental, Reverse]);

@@ -248,6 +248,11 @@ fn a_borrower_that_keeps_a_stale_lease_is_caught() {
 }
 
 #[test]
+fn a_claim_on_a_stale_standing_lease_is_caught() {
+    assert!(is_caught(Sabotage::StaleClaimsStand));
+}
+
+#[test]
 fn a_safe_event_that_relies_on_a_revocable_read_is_caught() {
     assert!(is_caught_among(Sabotage::SafeEventsPassRevocableReads, |mode, model| {
         mode == Mode::Mixed && model.unit > 0.0 && model.variables > Some(0) && model.reading < 1.0

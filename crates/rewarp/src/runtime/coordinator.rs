@@ -3,7 +3,7 @@
 use super::epochs::Halt;
 use super::sequencer::Sequencer;
 use crate::base::{Counts, Error, Stamp, StopReason, Time};
-use crate::gvt::{GvtReport, GvtResult, SafeLimit};
+use crate::gvt::{GvtReport, GvtResult, Pace};
 use crate::tuning::{Monitor, Planner, ResourceUsage, Status, Throttle, ThrottleParameters};
 
 pub(super) struct Coordinator<'r, 'a> {
@@ -16,7 +16,7 @@ pub(super) struct Coordinator<'r, 'a> {
     end: Time,
     /// The latest.
     result: GvtResult,
-    safe_limit: SafeLimit,
+    pace: Pace,
     /// What to do once all workers have caught up with the safe limit.
     deferred: Option<Decision>,
     rounds: u64,
@@ -47,7 +47,7 @@ impl<'r, 'a> Coordinator<'r, 'a> {
             earlier,
             end,
             result,
-            safe_limit: SafeLimit::default(),
+            pace: Pace::default(),
             deferred: None,
             rounds: 0,
             halt,
@@ -65,14 +65,17 @@ impl<'r, 'a> Coordinator<'r, 'a> {
         let (fresh, result) = (report.minimum.gvt_and_lbts(), &mut self.result);
         (result.is_fresh, result.committed) = (fresh.is_some(), report.counts.committed);
         if let Some((gvt, lbts)) = fresh {
-            self.safe_limit.follow(gvt.time() - result.gvt.time());
+            self.pace.follow(gvt.time() - result.gvt.time());
             result.gvt = result.gvt.max(gvt);
             result.lbts = result.lbts.max(lbts).max(result.gvt);
         }
         let decision = self.advance(report);
         self.result.throttle = None;
         match decision {
-            Ok(Decision::Run(parameters)) => self.result.throttle = Some(parameters),
+            Ok(Decision::Run(parameters)) => {
+                self.result.speculation_limit = self.pace.ahead_of(&self.result.gvt, parameters.reach);
+                self.result.throttle = Some(parameters);
+            }
             Ok(Decision::Halt(halt)) => self.halt = Ok(halt),
             Err(error) => self.halt = Err(error),
         }
@@ -103,7 +106,7 @@ impl<'r, 'a> Coordinator<'r, 'a> {
         }
         self.sequencer.flush_if_stale()?;
         let mut status = Status::new(self.result.horizon.time(), self.earlier, report.counts, report.pending);
-        status.load = report.load;
+        (status.load, status.rounds) = (report.load, self.rounds);
         (self.monitor.is_suspended, self.monitor.elsewhere) = (self.sequencer.is_repeating(), report.usage);
         self.throttle.follow(&status);
         let decision = match self.deferred.take() {
@@ -131,7 +134,7 @@ impl<'r, 'a> Coordinator<'r, 'a> {
             return Ok(Decision::Halt(Halt::Pause));
         }
         let Some(measurement) = self.planner.advise(status, self.monitor) else {
-            return Ok(Decision::Halt(Halt::Break(None)));
+            return Ok(Decision::Halt(Halt::Break));
         };
         self.result.measurement = measurement;
         Ok(Decision::Run(parameters))
@@ -143,7 +146,7 @@ impl<'r, 'a> Coordinator<'r, 'a> {
         let has_caught_up = result.safe_limit.max(reached) <= result.horizon;
         let meanwhile = match decision {
             Decision::Run(ThrottleParameters { window: 1.., .. }) => {
-                result.safe_limit = self.safe_limit.ahead_of(&result.gvt);
+                result.safe_limit = self.pace.safe_limit(&result.gvt);
                 return decision;
             }
             _ if has_caught_up => return decision,

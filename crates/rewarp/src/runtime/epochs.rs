@@ -5,7 +5,7 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 
 use super::run::Run;
-use crate::base::{Directory, Error, Layout, Mode, StopReason, Time, Usage, system};
+use crate::base::{Error, Layout, Mode, StopReason, Time, Usage, system};
 use crate::kernel::{EpochTerms, Stopping};
 use crate::model::front_ends::Variables;
 use crate::tuning::{ModeSelector, ModelTraits, Plan, Planner, RandomPlanner, SerialPlanner};
@@ -15,8 +15,8 @@ use crate::tuning::{ModeSelector, ModelTraits, Plan, Planner, RandomPlanner, Ser
 pub(super) enum Halt {
     /// The run is over; with no reason, no event before the epoch's end is left.
     Over(Option<StopReason>),
-    /// The planner wants another epoch. It may have had the load measured, to move LPs by it.
-    Break(#[serde(skip)] Option<Directory>),
+    /// The planner wants another epoch.
+    Break,
     /// The next event has [asked](crate::Context::request_epoch) for another epoch.
     Request(Vec<u8>),
     /// A snapshot is due by the wall clock.
@@ -29,7 +29,7 @@ pub(super) enum Halt {
 impl Run<'_> {
     /// Runs until the run is over, or must start again.
     pub(super) fn run_epochs(&mut self, stopping: Stopping) -> Result<Halt, Error> {
-        let (mut planner, mut balanced, mut has_paused) = (self.planner(), None, false);
+        let (mut planner, mut has_paused) = (self.planner(), false);
         let mut front_end = self.description.front_end.filter(|_| self.cluster.is_root());
         self.schedule_snapshot(self.totals.counts.final_time);
         loop {
@@ -38,9 +38,10 @@ impl Run<'_> {
             }
             let end =
                 self.sampler.due().into_iter().fold(self.settings.end.min(self.snapshot_due), Time::min);
-            let mut plan = || if has_paused { planner.carry_on() } else { planner.plan(balanced.take()) };
-            let decide = || (plan(), end, self.sequencer.stop_reason());
-            let (plan, end, stop_reason) = self.cluster.broadcast(self.cluster.is_root().then(decide));
+            let (cluster, stop_reason) = (self.cluster, self.sequencer.stop_reason());
+            let decide =
+                || (if has_paused { planner.carry_on() } else { planner.plan(self) }, end, stop_reason);
+            let (plan, end, stop_reason) = cluster.broadcast(cluster.is_root().then(decide));
             let (start, threads) = (Instant::now(), Layout::new(plan.workers, self.cluster.ranks).threads);
             match self.cluster.agree(self.start_threads(threads)) {
                 Err(_) if self.settings.mode == Mode::Auto => {
@@ -54,11 +55,10 @@ impl Run<'_> {
                 None => self.run_epoch(&plan, end, planner.as_mut(), stopping)?,
             };
             Usage::add(&mut self.totals.usage, plan.mode, threads, start.elapsed());
-            has_paused = !matches!(halt, Halt::Break(_));
+            (has_paused, self.totals.reason) = (!matches!(halt, Halt::Break), planner.reason());
             let has_output = self.settings.snapshot.is_some() || self.sampler.due().is_some();
             match halt {
-                Halt::Break(directory) => balanced = directory,
-                Halt::Request(_) => {}
+                Halt::Break | Halt::Request(_) => {}
                 Halt::Restart => return Ok(halt),
                 Halt::Over(reason) if !has_output && (reason.is_some() || end == self.settings.end) => {
                     return Ok(halt);
@@ -122,7 +122,8 @@ impl Run<'_> {
         planner: &mut dyn Planner,
         stopping: Stopping,
     ) -> Result<Halt, Error> {
-        let directory = plan.directory.clone().unwrap_or_else(|| self.first_placement(plan.workers));
+        let directory =
+            plan.directory.clone().unwrap_or_else(|| self.first_placement(plan.workers, plan.used));
         self.migrate(directory)?;
         let (cluster, mode, map, mut saving) = (self.cluster, plan.mode, self.map().clone(), self.saving);
         let (is_parallel, front_end) = (mode != Mode::Serial, self.description.front_end);

@@ -9,6 +9,7 @@ mod epochs;
 mod finish;
 mod handshake;
 mod migration;
+mod observer;
 mod parallel;
 mod partition;
 mod placement;

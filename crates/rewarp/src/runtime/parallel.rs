@@ -14,14 +14,15 @@ use super::worker::{Role, Worker, WorkerResult, WorkerSetup};
 use crate::base::{Counts, Error, Mode, UpdateBatch, system};
 use crate::kernel::{EpochTerms, Unrecoverable};
 use crate::net::{Gateway, Mailboxes, adversary};
+use crate::placement::Observation;
 use crate::services::sharing::{Totals, Versions};
-use crate::tuning::{AdaptiveThrottle, LpLoad, Planner, RandomThrottle, Throttle, balance};
+use crate::tuning::{AdaptiveThrottle, Planner, RandomThrottle, Throttle};
 
 /// The sum of some workers' results for an epoch.
 #[derive(Default, Serialize, Deserialize)]
 struct EpochTotals {
     counts: Counts,
-    loads: Vec<LpLoad>,
+    observations: Vec<Observation>,
     /// In order of worker.
     workers: Vec<WorkerStatistics>,
     rollbacks: Vec<(u32, u64)>,
@@ -33,7 +34,7 @@ struct EpochTotals {
 impl EpochTotals {
     fn merge(mut self, mut other: Self) -> Self {
         self.counts += other.counts;
-        self.loads.append(&mut other.loads);
+        self.observations.append(&mut other.observations);
         self.workers.append(&mut other.workers);
         self.rollbacks.append(&mut other.rollbacks);
         self.updates.merge(other.updates);
@@ -48,20 +49,22 @@ impl Run<'_> {
         terms: EpochTerms,
         planner: &mut dyn Planner,
     ) -> Result<Option<Halt>, Error> {
-        let (cluster, directory, started) = (self.cluster, terms.map.directory.clone(), Instant::now());
+        let (cluster, started) = (self.cluster, Instant::now());
         let lists: Arc<[_]> = self.state.values.drain(..).map(Versions::new).collect();
         let mut ending = None;
         let results = self.run_workers(terms, &lists, planner, &mut ending);
         let (mut totals, mut routers, mut failure) = (EpochTotals::default(), Vec::new(), None);
         let results = results.and_then(|results| {
-            for WorkerResult { counts, loads, busy, rollbacks, added, updates, router, outcome } in results {
+            for WorkerResult { counts, observation, busy, rollbacks, added, updates, router, outcome } in
+                results
+            {
                 let Counts { committed, rolled_back, .. } = counts;
                 let workers =
                     vec![WorkerStatistics { committed, rolled_back, busy, length: started.elapsed() }];
                 let (rollbacks, must_restart) = (rollbacks.into_iter().collect(), outcome.is_err());
                 totals = std::mem::take(&mut totals).merge(EpochTotals {
                     counts,
-                    loads,
+                    observations: observation.into_iter().collect(),
                     workers,
                     rollbacks,
                     updates,
@@ -92,13 +95,7 @@ impl Run<'_> {
         if totals.must_restart {
             halt = Halt::Restart;
         }
-        if let Halt::Break(balanced) = &mut halt
-            && !totals.loads.is_empty()
-            && let Some((directory, moved)) = balance(&directory, &self.lps_by_affinity(), &totals.loads)
-        {
-            self.totals.migrations += moved;
-            *balanced = Some(directory);
-        }
+        planner.observe(totals.observations);
         Ok(Some(halt))
     }
 

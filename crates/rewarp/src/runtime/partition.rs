@@ -7,7 +7,8 @@ use std::fmt::Debug;
 use serde::{Deserialize, Serialize};
 
 use crate::base::{
-    AnyData, AnyEffects, Counts, Error, LpId, LpMap, Settings, Stamp, Synchronization, Time, UpdateBatch,
+    AnyData, AnyEffects, Counts, Error, LpId, LpMap, Settings, Stamp, Synchronization, Time, Traffic,
+    UpdateBatch,
 };
 use crate::gvt::{Colours, GvtReport};
 use crate::kernel::{EpochTerms, GvtUpdate, Limits, SavingPolicy, Unrecoverable};
@@ -77,6 +78,9 @@ pub(crate) trait Partition: Scheduler + Send {
 
     fn sharing(&mut self) -> &mut Sharing;
 
+    /// Sends and borrows are logged here, unless it is `None`.
+    fn traffic(&mut self) -> &mut Option<Traffic>;
+
     /// No message from here has a later [tag](Stamp::tag).
     fn tag(&mut self) -> &mut u32;
 
@@ -96,6 +100,9 @@ pub(crate) trait Partition: Scheduler + Send {
     /// The serial loop, for a partition with all LPs. It runs up to `most` events before `end`, until one has effects. Gives their
     /// number, and the stamp and effects of the last. With no effects, only the stamp's time is set.
     fn run_serially(&mut self, most: u64, end: Time) -> (u64, Stamp, AnyEffects);
+
+    /// The LP whose event that loop would run next.
+    fn next_serial_lp(&mut self) -> Option<u32>;
 
     fn stepper(&mut self) -> Box<dyn Stepper + '_>;
 

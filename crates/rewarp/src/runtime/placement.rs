@@ -1,9 +1,11 @@
-//! Which worker holds each LP, as far as the settings and the model say.
+//! Which worker holds each LP: at first as the settings and the model say, and later by what has been observed.
 
 use std::sync::Arc;
 
 use super::run::Run;
-use crate::base::{Directory, Error, LpId, MAX_THREADS, Mode, Placement};
+use crate::base::{Directory, Error, Layout, LpId, MAX_THREADS, Mode, Placement};
+use crate::placement::{Observation, Problem, revise};
+use crate::tuning::{Placer, Plan};
 
 impl Run<'_> {
     /// Refuses a model that places an LP on none of the workers that were asked for.
@@ -30,12 +32,16 @@ impl Run<'_> {
             .then(|| self.model.preferred_worker(lp as LpId, workers))?
     }
 
-    /// The placement on so many workers before any balancing. It is worked out once.
-    pub(super) fn first_placement(&mut self, workers: usize) -> Arc<Directory> {
-        let known = self.directories.iter().find(|directory| directory.workers() == workers).cloned();
-        known.unwrap_or_else(|| {
-            let directory = Arc::new(self.place(workers));
-            self.directories.push_mut(directory).clone()
+    /// The placement on the first few of so many workers, before any revision. It is worked out once.
+    pub(super) fn first_placement(&mut self, workers: usize, used: usize) -> Arc<Directory> {
+        let known =
+            self.directories.iter().find(|(others, known)| (known.workers(), *others) == (workers, used));
+        known.map(|(_, directory)| directory.clone()).unwrap_or_else(|| {
+            let mut directory = self.place(used);
+            if used < workers {
+                directory = Directory::table((0..self.addresses).map(|lp| directory.worker(lp)), workers);
+            }
+            self.directories.push_mut((used, Arc::new(directory))).1.clone()
         })
     }
 
@@ -55,10 +61,29 @@ impl Run<'_> {
 
     /// All LPs, with those that belong together next to each other. The model shows which those are by
     /// where it would place them on many workers.
-    pub(super) fn lps_by_affinity(&self) -> Vec<u32> {
+    fn lps_by_affinity(&self) -> Vec<u32> {
         let finest = self.place(MAX_THREADS.min(self.rules.lps as usize));
         let mut lps: Vec<_> = (0..self.addresses).collect();
         lps[..self.rules.lps as usize].sort_by_key(|&lp| finest.worker(lp));
         lps
+    }
+}
+
+impl Placer for Run<'_> {
+    fn revise(&mut self, plan: &Plan, observations: &[Observation], seconds: f64) -> Option<Arc<Directory>> {
+        let current = plan.directory.clone().unwrap_or_else(|| self.first_placement(plan.workers, plan.used));
+        let problem = Problem {
+            lps: self.rules.lps,
+            addresses: self.addresses,
+            layout: Layout::new(plan.workers, self.cluster.ranks),
+            used: plan.used,
+            current: &current,
+            links: &self.rules.lookaheads.links,
+            line: &|| self.lps_by_affinity(),
+        };
+        let revised = revise(&problem, observations, seconds)?;
+        let has_moved = |&lp: &u32| revised.worker(lp) != current.worker(lp);
+        self.totals.migrations += (0..self.addresses).filter(has_moved).count() as u64;
+        Some(Arc::new(revised))
     }
 }

@@ -197,8 +197,8 @@ pub(super) struct Run<'a> {
     pub state: GlobalState,
     /// What the model's front end has said of the next epoch.
     pub front_end_terms: Vec<u8>,
-    /// The first placement on each number of workers that has been used.
-    pub directories: Vec<Arc<Directory>>,
+    /// The first placements that have been used, each with the number of workers that hold its LPs.
+    pub directories: Vec<(usize, Arc<Directory>)>,
     /// One for each mode and number of workers, so that no epoch has to learn its window again.
     pub throttles: Vec<((Mode, usize), Box<dyn Throttle>)>,
     pub started: Instant,
@@ -218,6 +218,8 @@ pub(super) struct RunTotals {
     pub counts: Counts,
     pub gvt_rounds: u64,
     pub migrations: u64,
+    /// Why the run is in its present mode, if it had a choice.
+    pub reason: Option<String>,
     /// The events that had committed at the latest snapshot.
     pub saved: u64,
     pub usage: Vec<Usage>,

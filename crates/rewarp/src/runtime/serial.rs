@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use super::epochs::Halt;
+use super::observer::Observer;
 use super::run::Run;
 use crate::base::{Counts, Error, StopReason, Time};
 use crate::services::sharing::AccessBuffer;
@@ -22,6 +23,8 @@ impl Run<'_> {
         partition.begin_serial();
         monitor.reset_stride();
         monitor.look_by(Instant::now());
+        let (mut observer, earlier) = (Observer::new(1), totals.counts);
+        let counts = |committed, final_time| Counts { committed, final_time, ..Counts::default() };
         let halt = loop {
             if let Some(serial_loop) = self.serial_loop {
                 serial_loop(partition.stepper().as_mut(), end, self.saving.undoes, &mut |stamp, effects| {
@@ -32,8 +35,20 @@ impl Run<'_> {
                 })?;
                 break Halt::Over(sequencer.stop_reason());
             }
-            let (events, last, effects) =
-                partition.run_serially((most - committed).min(monitor.countdown().into()), end);
+            let allowed = (most - committed).min(monitor.countdown().into());
+            let (events, last, effects) = match observer.untimed_allowance() {
+                0 => {
+                    let (lp, start) = (partition.next_serial_lp(), Instant::now());
+                    let outcome = partition.run_serially(1, end);
+                    lp.into_iter().for_each(|lp| observer.record(lp, start.elapsed()));
+                    outcome
+                }
+                untimed => {
+                    let outcome = partition.run_serially(allowed.min(untimed as u64), end);
+                    observer.count_untimed(outcome.0 as usize);
+                    outcome
+                }
+            };
             if events == 0 {
                 break Halt::Over(None);
             }
@@ -45,11 +60,11 @@ impl Run<'_> {
                 }
             }
             if committed == most {
-                break Halt::Break(None);
+                break Halt::Break;
             }
             if monitor.tick(events as u32) {
-                let counts = Counts { committed, ..Counts::default() };
-                let status = Status::new(time, totals.counts, counts, partition.store().pending_len() as u64);
+                let (counts, pending) = (counts(committed, time), partition.store().pending_len());
+                let status = Status::new(time, earlier, counts, pending as u64);
                 sequencer.flush_if_stale()?;
                 monitor.require_fit()?;
                 monitor.is_suspended = sequencer.is_repeating();
@@ -57,11 +72,12 @@ impl Run<'_> {
                     break Halt::Over(Some(StopReason::Interrupted));
                 } else if monitor.is_pause_due() {
                     break Halt::Pause;
-                } else if planner.advise(&status, monitor).is_none() {
-                    break Halt::Break(None);
                 }
+                let Some(measurement) = planner.advise(&status, monitor) else { break Halt::Break };
+                observer.follow(measurement, partition, &counts);
             }
         };
+        planner.observe(observer.finish(partition, &counts(committed, time)).into_iter().collect());
         totals.counts.add_serial(committed, time);
         self.state = std::mem::take(&mut partition.sharing().buffer).state;
         Ok(halt)

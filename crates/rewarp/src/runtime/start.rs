@@ -60,8 +60,8 @@ impl Run<'_> {
     pub(super) fn start(&mut self, snapshot: Option<&mut Reader>) -> Result<(), Error> {
         let is_serial = self.settings.mode == Mode::Serial
             || (self.settings.mode == Mode::Auto && self.cluster.is_lone());
-        let directory =
-            self.first_placement(if is_serial { 1 } else { self.settings.workers(self.addresses) });
+        let workers = if is_serial { 1 } else { self.settings.workers(self.addresses) };
+        let directory = self.first_placement(workers, workers);
         self.workers.partitions.clear();
         self.add_partitions(&directory);
         (self.state, self.front_end_terms) = (GlobalState::new(&self.rules.globals), Vec::new());

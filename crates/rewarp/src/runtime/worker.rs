@@ -4,14 +4,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::coordinator::Coordinator;
+use super::observer::Observer;
 use super::partition::Partition;
 use crate::base::{Counts, LpMap, Mode, Progress, SendPolicy, Time, UpdateBatch};
 use crate::gvt::{GvtReport, GvtResult, NullMessage, NullMessages};
 use crate::kernel::{EpochTerms, GvtUpdate, Limits, Unrecoverable};
 use crate::net::{Control, Link, Mail, Router, StateMachine, Step};
+use crate::placement::Observation;
 use crate::services::profile::RollbacksPerLp;
 use crate::services::sharing::{Totals, Versions};
-use crate::tuning::{GvtInterval, LoadMeter, LpLoad, Monitor, ThrottleParameters};
+use crate::tuning::{GvtInterval, LoadMeter, Monitor, ThrottleParameters};
 
 /// Null messages that a worker with nothing to run may send in one round. Where the lookahead is
 /// short and events are far apart, the round gets there sooner than they do.
@@ -38,7 +40,7 @@ pub(super) struct WorkerSetup {
 
 pub(super) struct WorkerResult {
     pub counts: Counts,
-    pub loads: Vec<LpLoad>,
+    pub observation: Option<Observation>,
     /// The time that it has spent on events.
     pub busy: Duration,
     pub rollbacks: RollbacksPerLp,
@@ -73,6 +75,7 @@ pub(super) struct Worker<'w, 'r, 'a> {
     is_delaying: bool,
     interval: GvtInterval,
     load: LoadMeter,
+    observer: Observer,
 }
 
 impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
@@ -94,6 +97,7 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
             reports: Vec::new(),
             has_reported: false,
             router: Router::new(&inbox, map.layout.workers()),
+            observer: Observer::new(map.layout.workers()),
             inbox,
             map,
             null_messages,
@@ -115,10 +119,9 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
         self.partition.send(&mut self.router);
         self.partition.release_deferred(&mut self.router, None);
         let counts = *self.partition.counts();
-        let loads = self.load.into_lp_loads(&counts).collect();
         WorkerResult {
             counts,
-            loads,
+            observation: self.observer.finish(self.partition, &counts),
             busy: self.interval.worked,
             rollbacks,
             added,
@@ -147,18 +150,28 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
 
     #[inline(always)]
     fn run(&mut self, link: &mut dyn Link, most: usize, may_speculate: bool) -> bool {
-        let (partition, load, ThrottleParameters { window, lead, .. }) =
-            (&mut *self.partition, &mut self.load, self.interval.parameters);
-        let limits = Limits { window: window as usize, lead: lead as usize, may_speculate };
+        let (partition, observer, ThrottleParameters { window, lead, .. }) =
+            (&mut *self.partition, &mut self.observer, self.interval.parameters);
+        let until = self.result.speculation_limit;
+        let limits = Limits { window: window as usize, lead: lead as usize, until, may_speculate };
         self.interval.work(link, most, |link, events| {
-            if !load.is_detailed() {
-                return partition.run(events, limits);
+            let mut taken = 0;
+            loop {
+                let untimed = observer.untimed_allowance().min(events - taken);
+                let count = if untimed > 0 { partition.run(untimed, limits) } else { 0 };
+                observer.count_untimed(count);
+                taken += count;
+                let Some(lp) = (count == untimed && taken < events).then(|| partition.next_lp()).flatten()
+                else {
+                    return taken;
+                };
+                let start = link.clock();
+                if partition.run(1, limits) == 0 {
+                    return taken;
+                }
+                observer.record(lp, link.clock() - start);
+                taken += 1;
             }
-            let timed_event = || {
-                let (lp, start) = (partition.next_lp()?, link.clock());
-                (partition.run(1, limits) == 1).then(|| load.record(lp, link.clock() - start))
-            };
-            std::iter::from_fn(timed_event).take(events).count()
         })
     }
 
@@ -223,8 +236,13 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
             self.router.colours.swap();
             self.fresh_horizons = [horizon.time(), self.fresh_horizons[0]];
         }
-        let counts = self.partition.counts();
-        self.load.follow(result.measurement, *counts, self.interval.worked);
+        let counts = *self.partition.counts();
+        self.load.follow(result.measurement, counts, self.interval.worked);
+        self.observer.follow(
+            result.measurement,
+            self.partition,
+            &Counts { final_time: gvt.time(), ..counts },
+        );
         self.interval.restart(throttle.scaled(self.load.share(
             counts.committed,
             result.committed,

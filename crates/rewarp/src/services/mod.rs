@@ -6,4 +6,5 @@ pub(crate) mod cross_state;
 pub(crate) mod profile;
 pub(crate) mod retraction;
 pub mod sharing;
+pub(crate) mod traffic;
 pub(crate) mod updates;

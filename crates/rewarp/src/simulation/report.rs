@@ -38,9 +38,12 @@ pub struct Report<M: Model> {
     pub ranks: usize,
     /// How many workers ran it on each; in auto mode, for the longest time.
     pub threads: usize,
-    /// Each way in which it was run, in order of first use. Only auto mode has several.
+    /// Each way in which it was run, in order of first use. Only auto mode has several, and a run that speculates in
+    /// vain, which [may turn serial](crate::Simulation::balance).
     pub usage: Vec<Usage>,
-    /// How many times load balancing moved an LP to another worker.
+    /// Why the engine ran it as it did in the end, in words, if it had a choice.
+    pub reason: Option<String>,
+    /// How many times a revised placement gave an LP another worker.
     pub migrations: u64,
     /// How many times the workers sought a new GVT.
     pub gvt_rounds: u64,
@@ -74,6 +77,7 @@ impl<M: Model> Report<M> {
             ranks,
             threads,
             usage,
+            reason,
             migrations,
             gvt_rounds,
             wall_time,
@@ -94,6 +98,7 @@ impl<M: Model> Report<M> {
             ranks,
             threads,
             usage,
+            reason,
             migrations,
             gvt_rounds,
             wall_time,

@@ -1,9 +1,11 @@
 //! The plans that compete, and when each may be tried.
 
+use std::iter::successors;
 use std::time::{Duration, Instant};
 
 use super::meter::Stretch;
 use super::planner::{ModelTraits, Plan};
+use super::reason::Symptoms;
 use crate::base::{Mode, Settings};
 
 /// After a trial, its plan waits this many times as long as the trial lost.
@@ -19,16 +21,24 @@ const SLOWDOWN: f64 = 0.5;
 const REST: Duration = Duration::from_millis(100);
 const MAX_DOUBLINGS: u32 = 8;
 
+/// A mode that was asked for gives way only to a serial run that is this many times as fast.
+const FALLBACK_HANDICAP: f64 = 2.0;
+
 pub(super) struct Candidate {
     pub plan: Plan,
     pub record: Record,
+    /// What its rates are multiplied by, to compare them.
+    pub weight: f64,
+    /// Whether it has fewer ranks or another mode than were asked for.
+    pub is_fallback: bool,
 }
 
 /// How a plan fared when it last ran.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Record {
-    /// Events per second.
+    /// Events per second, weighted.
     pub rate: f64,
+    pub symptoms: Symptoms,
     /// In a row.
     pub defeats: u32,
     last_defeat: Option<Defeat>,
@@ -51,6 +61,11 @@ impl Record {
         self.last_defeat.is_some()
     }
 
+    /// Its weighted rate over the winner's, at its last defeat.
+    pub fn ratio(&self) -> Option<f64> {
+        self.last_defeat.map(|defeat| self.rate / defeat.winning_rate)
+    }
+
     /// Whether the plan may be tried against an incumbent that now runs at `rate`. Going there and
     /// back takes two changes of epoch, at what they cost now.
     pub fn is_due(&self, now: Instant, rate: f64, mode: Mode, break_seconds: f64) -> bool {
@@ -68,23 +83,38 @@ impl Record {
 /// The plans that the settings allow, in the order in which they are first tried.
 pub(super) fn candidates(settings: &Settings, traits: ModelTraits, cores: usize) -> Vec<Candidate> {
     let (workers, ranks) = (settings.workers(traits.addresses), settings.ranks);
-    let candidate = |mode, workers| Candidate { plan: Plan::new(mode, workers), record: Record::default() };
+    let candidate = |plan: Plan| {
+        let is_fallback = plan.used < ranks.max(plan.workers);
+        Candidate { plan, record: Record::default(), weight: 1.0, is_fallback }
+    };
+    let serial = candidate(Plan::new(Mode::Serial, 1));
     if settings.mode != Mode::Auto {
-        return vec![candidate(settings.mode, workers)];
+        let speculates = matches!(settings.mode, Mode::Optimistic | Mode::Mixed);
+        let fallback = Candidate { weight: 1.0 / FALLBACK_HANDICAP, is_fallback: true, ..serial };
+        let fallback = (speculates && settings.balance && workers > 1).then_some(fallback);
+        return [candidate(Plan::new(settings.mode, workers))].into_iter().chain(fallback).collect();
     }
     let modes = [
         (Mode::Conservative, traits.has_lookahead),
         (Mode::Mixed, traits.has_choices),
         (Mode::Optimistic, true),
     ];
-    let sizes = std::iter::successors(Some(cores.min(workers / ranks)), |threads| Some(threads / 2));
+    let (threads, halves) = (cores.min(workers / ranks), |most: usize| {
+        successors(Some(most), |n| Some(n / 2).filter(|&n| n > 0))
+    });
+    let fewer_threads = halves(threads).map(|threads| (threads * ranks, threads * ranks));
+    let fewer_ranks =
+        halves(ranks).skip(1).map(|busy| (threads * ranks, threads * busy)).filter(|_| settings.balance);
     let parallel =
-        sizes.map(|threads| threads * ranks).take_while(|&workers| workers > 1).flat_map(|workers| {
-            modes.into_iter().filter(|(_, may_win)| *may_win).map(move |(mode, _)| candidate(mode, workers))
+        fewer_threads.chain(fewer_ranks).filter(|&(_, used)| used > 1).flat_map(|(workers, used)| {
+            let modes = modes.into_iter().filter(|(_, may_win)| *may_win);
+            modes.map(move |(mode, _)| candidate(Plan { used, ..Plan::new(mode, workers) }))
         });
+    if ranks > 1 {
+        // LPs start on all ranks, since they may not fit on one.
+        return parallel.chain(settings.balance.then_some(serial)).collect();
+    }
     // Serial mode makes no batches, so even one worker may beat it.
-    let lone = (traits.has_batches && ranks == 1).then(|| candidate(Mode::Conservative, 1));
-    // On a cluster the model may not fit on one rank.
-    let serial = (ranks == 1).then(|| candidate(Mode::Serial, 1));
-    serial.into_iter().chain(parallel).chain(lone).collect()
+    let lone = traits.has_batches.then(|| candidate(Plan::new(Mode::Conservative, 1)));
+    [serial].into_iter().chain(parallel).chain(lone).collect()
 }

@@ -1,19 +1,50 @@
-//! One worker's measure of its load.
+//! How much useful work the workers do.
 
 use std::time::Duration;
 
-use super::balancer::{Load, LpLoad};
+use serde::{Deserialize, Serialize};
+
 use super::planner::Measurement;
 use crate::base::Counts;
 
 /// A worker's share of the events is measured over this many for each worker.
 const SHARE_EVENTS: u64 = 2048;
 
+/// The useful work of some workers.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(crate) struct Load {
+    total: f64,
+    greatest: f64,
+    workers: u32,
+}
+
+impl Load {
+    pub fn of_worker(seconds: f64) -> Self {
+        Self { total: seconds, greatest: seconds, workers: 1 }
+    }
+
+    pub fn merge(&mut self, other: Self) {
+        self.total += other.total;
+        self.greatest = self.greatest.max(other.greatest);
+        self.workers += other.workers;
+    }
+
+    /// The seconds that a worker has been busy, on average.
+    pub fn mean(&self) -> f64 {
+        self.total / f64::from(self.workers.max(1))
+    }
+
+    /// The greatest load over the mean: how much faster an even share could be.
+    pub fn imbalance(&self) -> f64 {
+        if self.total > 0.0 { self.greatest * f64::from(self.workers) / self.total } else { 1.0 }
+    }
+}
+
+/// One worker's measure of its load.
 pub(crate) struct LoadMeter {
     measurement: Measurement,
     /// The worker's counts and busy time when the measurement began.
     start: (Counts, Duration),
-    lp_loads: Vec<LpLoad>,
     /// Events committed here and by all, when the share was last worked out, and that share.
     share: (u64, u64, f32),
 }
@@ -21,18 +52,13 @@ pub(crate) struct LoadMeter {
 impl LoadMeter {
     /// `share` is a first guess at the worker's share of the events.
     pub fn new(share: f32) -> Self {
-        Self {
-            measurement: Measurement::default(),
-            start: Default::default(),
-            lp_loads: Vec::new(),
-            share: (0, 0, share),
-        }
+        Self { measurement: Measurement::default(), start: Default::default(), share: (0, 0, share) }
     }
 
     /// Starts afresh if the measurement is a new one.
     pub fn follow(&mut self, measurement: Measurement, counts: Counts, busy: Duration) {
         if measurement != self.measurement {
-            *self = Self { measurement, start: (counts, busy), lp_loads: Vec::new(), share: self.share };
+            (self.measurement, self.start) = (measurement, (counts, busy));
         }
     }
 
@@ -46,32 +72,7 @@ impl LoadMeter {
         *share
     }
 
-    /// Whether each event is to be timed.
-    #[inline]
-    pub fn is_detailed(&self) -> bool {
-        self.measurement.is_detailed
-    }
-
-    pub fn record(&mut self, lp: u32, spent: Duration) {
-        self.lp_loads.push(LpLoad { lp, seconds: spent.as_secs_f32() });
-    }
-
     pub fn load(&self, counts: &Counts, busy: Duration) -> Load {
-        Load::of_worker((busy - self.start.1).as_secs_f64() * self.efficiency(counts))
-    }
-
-    pub fn into_lp_loads(self, counts: &Counts) -> impl Iterator<Item = LpLoad> + use<> {
-        let efficiency = self.efficiency(counts) as f32;
-        self.lp_loads
-            .into_iter()
-            .map(move |lp_load| LpLoad { seconds: lp_load.seconds * efficiency, ..lp_load })
-    }
-
-    /// A worker with little to do fills its time with work that is rolled back, which is no load.
-    fn efficiency(&self, counts: &Counts) -> f64 {
-        let before = &self.start.0;
-        let (executed, rolled_back) =
-            (counts.executed - before.executed, counts.rolled_back - before.rolled_back);
-        (1.0 - rolled_back as f64 / executed.max(1) as f64).max(0.01)
+        Load::of_worker((busy - self.start.1).as_secs_f64() * counts.efficiency_since(&self.start.0))
     }
 }

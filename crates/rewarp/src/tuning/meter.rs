@@ -5,14 +5,14 @@ use std::time::{Duration, Instant};
 use crate::base::Time;
 
 /// An interval lasts this long at least.
-pub(super) const INTERVAL: Duration = Duration::from_millis(4);
+pub(super) const INTERVAL: Duration = Duration::from_millis(2);
 
 /// An epoch is still warming up while each interval is this much faster than the last. Threads spread out,
 /// caches fill, the window opens and each LP gets its first checkpoint.
 const RISING: f64 = 1.1;
 
 /// The least weight of the latest interval in the rate.
-const RECENCY: f64 = 0.1;
+const RECENCY: f64 = 0.0625;
 
 /// How far an interval is taken to stray from the rate, as a share of it, until that has been measured.
 const NOISE: f64 = 0.15;
@@ -56,7 +56,7 @@ pub(super) struct Meter {
     interval_start: Option<Reading>,
     interval_end: Option<Instant>,
     /// The rate of the last interval of the warm-up.
-    pub warm_rate: Option<f64>,
+    warm_rate: Option<f64>,
     /// How many intervals there have been since the warm-up, and their recent rate.
     pub intervals: u32,
     pub rate: f64,
@@ -78,6 +78,11 @@ impl Meter {
     /// For a new epoch. The noise is the model's and the machine's, so it carries over.
     pub fn restart(&mut self) {
         *self = Self { noise: self.noise, ..Self::new() };
+    }
+
+    /// One bad interval may be the machine's doing, so at first the last of the warm-up counts too.
+    pub fn best_rate(&self) -> f64 {
+        self.rate.max(self.warm_rate.filter(|_| self.intervals < 2).unwrap_or(0.0))
     }
 
     /// How far the rate may be off, as a share of it.

@@ -1,4 +1,4 @@
-//! Auto mode and load balancing, by trial.
+//! Auto mode and the revision of placements, by trial.
 //!
 //! No formula predicts what threads gain on a given model and machine, so plans compete. The incumbent
 //! runs, and now and then a challenger takes over until it is clear which commits faster. A trial that lost
@@ -8,36 +8,36 @@
 #[path = "mode_selector_tests.rs"]
 mod tests;
 
-use std::sync::Arc;
 use std::time::Instant;
 
-use super::candidates::{Candidate, PAYBACK, Record, candidates};
-use super::memory::Pressure;
+use super::candidates::{Candidate, Record, candidates};
+use super::estimate::{Estimate, Room};
 use super::meter::{INTERVAL, Meter, Reading, Stretch};
 use super::monitor::Monitor;
-use super::planner::{Measurement, ModelTraits, Plan, Planner};
+use super::planner::{Measurement, ModelTraits, Placer, Plan, Planner};
+use super::reason::comparison;
 use super::throttle::Status;
-use crate::base::{Directory, Mode, Settings, Time};
+use super::trial::{Trial, Verdict};
+use crate::base::{Mode, Settings, Time};
+use crate::placement::Observation;
 
 /// An interval has at least this many events for each worker.
 const INTERVAL_EVENTS: f64 = 16.0;
 
-/// The length of a close trial, in the shortest intervals. It doubles for a challenger's first few defeats.
-const TRIAL_INTERVALS: u32 = 20;
+/// The load is measured over so many intervals at a time.
+const MEASURED_INTERVALS: u32 = 48;
 
-/// A close trial is won by this margin, since another may undo it, and changing epochs is not free.
-const MARGIN: f64 = 0.03;
+/// A placement is looked at again if the busiest worker is this far above the mean load over a whole measurement, or
+/// clearly further over less. Otherwise that waits until the run is so many times as old as at the last look.
+const EXCESS: f64 = 0.15;
+const AGEING: f64 = 6.0;
 
-/// The most that a trial may lose, as a share of the time that is left.
-const MAX_LOSS: f64 = 0.05;
+/// LPs are observed for so many intervals, or until each has had so many events on average, within these bounds.
+const OBSERVED_INTERVALS: (u32, u32) = (3, 16);
+const OBSERVED_EVENTS: (u64, u64, u64) = (16, 20_000, 250_000);
 
-/// A challenger may lose as much as this many changes of epoch cost.
-const LOSS_IN_BREAKS: f64 = 6.0;
-
-/// LPs are moved if the busiest worker is this far above the mean load over a whole measurement of so many
-/// intervals, or clearly further over fewer.
-const EXCESS: f64 = 0.35;
-const MEASURED_INTERVALS: u32 = 24;
+/// The share of the time that is left which may go on finding a placement.
+const PLACING_SHARE: f64 = 0.04;
 
 /// The least that speculation adds to the cost of an event. It can win back no more than the waits.
 const SPECULATION_SECONDS: f64 = 20e-9;
@@ -45,71 +45,68 @@ const SPECULATION_SECONDS: f64 = 20e-9;
 /// Speculation is not tried if conservative work, with that added, would fill this share of the time.
 const SATURATED: f64 = 0.85;
 
-/// Serial is measured first, while most models are still filling up and quick. So in its first trial a
-/// parallel plan needs only this share of that rate, if its workers are this busy with useful work.
-const FIRST_TRIAL_BAR: f64 = 0.75;
-const BUSY: f64 = 0.6;
-
-/// A guess at what it costs to change epochs, for each LP and pending event, and besides.
-const MOVE_SECONDS: f64 = 50e-9;
-const BREAK_SECONDS: f64 = 200e-6;
-
 pub(crate) struct ModeSelector {
     candidates: Vec<Candidate>,
     incumbent: usize,
-    trial: Option<Trial>,
+    stage: Stage,
     /// How new placements have fared; `None` if LPs must stay where they are.
-    balancing: Option<Record>,
+    placing: Option<Record>,
+    /// The latest, and the age of the run when they were made.
+    observations: Vec<Observation>,
+    observed_at: f64,
     meter: Meter,
     measurement: Measurement,
-    /// The intervals so far of a plain measurement, or those left of a detailed one.
-    measured_intervals: u32,
-    measured_seconds: f64,
+    /// The intervals so far of this measurement.
+    measured: (u32, f64),
     /// The incumbent's rate must rest on so many intervals before it is challenged.
     intervals_between_trials: u32,
+    estimate: Option<Estimate>,
     addresses: u32,
+    ranks: usize,
     started: Instant,
     end: Time,
 }
 
-struct Trial {
-    candidate: usize,
-    start: Reading,
-    /// A placement that is on trial too.
-    directory: Option<Arc<Directory>>,
-}
-
-/// What an interval shows.
-struct Estimate {
-    now: Reading,
-    /// The seconds that the run is expected to go on for.
-    seconds_left: f64,
-    break_seconds: f64,
-    is_imbalanced: bool,
-    /// The share of their time that workers spend on events that commit.
-    utilisation: f64,
+enum Stage {
+    Running,
+    /// The incumbent runs, and is observed for the placement of a candidate. That may be itself.
+    Observing {
+        candidate: usize,
+        intervals: u32,
+        events: f64,
+    },
+    /// The epoch is ending, for a trial of this candidate.
+    Due(usize),
+    Trying(Trial),
 }
 
 impl ModeSelector {
     pub fn new(settings: &Settings, traits: ModelTraits, cores: usize, started: Instant) -> Self {
+        let candidates = candidates(settings, traits, cores);
+        let first_parallel = candidates.iter().position(|candidate| candidate.plan.used > 1);
+        let observing = |candidate| Stage::Observing { candidate, intervals: 0, events: 0.0 };
         Self {
-            candidates: candidates(settings, traits, cores),
+            stage: first_parallel.filter(|_| settings.balance).map_or(Stage::Running, observing),
+            candidates,
             incumbent: 0,
-            trial: None,
-            balancing: settings.balance.then(Record::default),
+            placing: settings.balance.then(Record::default),
+            observations: Vec::new(),
+            observed_at: 0.0,
             meter: Meter::new(),
             measurement: Measurement::default(),
-            measured_intervals: 0,
-            measured_seconds: 0.0,
+            measured: (0, 0.0),
             intervals_between_trials: 2,
+            estimate: None,
             addresses: traits.addresses,
+            ranks: settings.ranks,
             started,
             end: settings.end,
         }
     }
 
-    fn running(&self) -> &Plan {
-        &self.candidates[self.trial.as_ref().map_or(self.incumbent, |trial| trial.candidate)].plan
+    fn running(&self) -> &Candidate {
+        &self.candidates
+            [if let Stage::Trying(trial) = &self.stage { trial.candidate } else { self.incumbent }]
     }
 
     fn incumbent_rate(&self) -> f64 {
@@ -117,180 +114,244 @@ impl ModeSelector {
     }
 
     /// Says whether the epoch goes on.
-    fn observe(&mut self, now: Reading, status: &Status, may_try: bool) -> bool {
-        let enough = INTERVAL_EVENTS * self.running().workers as f64;
-        let Some(interval) = self.meter.interval(now, enough, self.incumbent_rate()) else { return true };
-        if self.measurement.is_detailed {
-            self.measured_intervals -= 1;
-            return self.measured_intervals > 0;
-        }
-        self.measured_intervals += 1;
-        self.measured_seconds += interval.seconds;
-        let estimate = self.estimate(now, interval, status);
-        if self.meter.intervals == 0 || self.measured_intervals >= MEASURED_INTERVALS {
-            self.restart_measurement(false);
-        }
-        if let Some(trial) = self.trial.take() {
-            return self.decide_trial(trial, &estimate);
-        }
-        if self.meter.intervals > 0 {
-            self.candidates[self.incumbent].record.rate = self.meter.rate;
-        }
-        let is_worth_a_trial = may_try
-            && self.meter.intervals >= self.intervals_between_trials
-            && estimate.seconds_left > PAYBACK * estimate.break_seconds;
-        !is_worth_a_trial || self.challenge(&estimate)
-    }
-
-    fn estimate(&self, now: Reading, interval: Stretch, status: &Status) -> Estimate {
-        let left = (self.end - now.time) / interval.time * interval.seconds;
-        let excess = EXCESS * (f64::from(MEASURED_INTERVALS) / f64::from(self.measured_intervals)).sqrt();
-        Estimate {
-            now,
-            // Where the time left is not known, the time so far is the best guess at it.
-            seconds_left: if left.is_finite() { left } else { (now.at - self.started).as_secs_f64() },
-            break_seconds: BREAK_SECONDS + MOVE_SECONDS * (f64::from(self.addresses) + status.pending as f64),
-            utilisation: status.load.mean() / self.measured_seconds,
-            is_imbalanced: self.balancing.is_some() && status.load.imbalance() > 1.0 + excess,
-        }
-    }
-
-    /// The longer that it took to see an uneven load, the longer it takes to see where that lies.
-    fn restart_measurement(&mut self, is_detailed: bool) {
-        self.measurement = Measurement { number: self.measurement.number.wrapping_add(1), is_detailed };
-        self.measured_seconds = 0.0;
-        self.measured_intervals =
-            if is_detailed { (self.meter.intervals.min(MEASURED_INTERVALS) / 2).max(1) } else { 0 };
-    }
-
-    /// Starts a trial, if one is due. Says whether the epoch goes on.
-    fn challenge(&mut self, estimate: &Estimate) -> bool {
-        let (start, rate) = (estimate.now, self.incumbent_rate());
-        if estimate.is_imbalanced
-            && self.balancing.is_some_and(|record| {
-                record.is_due(start.at, rate, self.running().mode, estimate.break_seconds)
-            })
+    fn follow(&mut self, now: Reading, status: &Status, room: Room) -> bool {
+        let (workers, weight) = (self.running().plan.used as f64, self.running().weight);
+        if let Some(interval) =
+            self.meter.interval(now, INTERVAL_EVENTS * workers, self.incumbent_rate() / weight)
         {
-            self.trial = Some(Trial { candidate: self.incumbent, start, directory: None });
-            self.restart_measurement(true);
-            return true;
+            self.measured = (self.measured.0 + 1, self.measured.1 + interval.seconds);
+            let age = (now.at - self.started).as_secs_f64();
+            let mut estimate = Estimate::new(now, interval, status, self.addresses, self.end, age);
+            estimate.symptoms.utilisation = status.load.mean() / self.measured.1;
+            estimate.symptoms.round_events /= workers;
+            self.estimate = Some(estimate);
+            let goes_on = self.conclude_interval(&estimate, interval, room);
+            if self.meter.intervals == 0 || self.measured.0 >= MEASURED_INTERVALS {
+                self.restart_measurement();
+            }
+            return goes_on;
         }
-        let ours = self.running().workers;
+        // A challenger may be so slow that even one interval is too much.
+        match (&self.stage, self.estimate) {
+            (Stage::Trying(trial), Some(estimate)) if trial.is_too_costly(now, weight, &estimate) => {
+                self.reject(&Estimate { now, ..estimate })
+            }
+            _ => true,
+        }
+    }
+
+    fn conclude_interval(&mut self, estimate: &Estimate, interval: Stretch, room: Room) -> bool {
+        let (weight, rate) = (self.running().weight, self.running().weight * self.meter.rate);
+        if let Stage::Trying(trial) = &self.stage {
+            return match trial.verdict(&self.meter, weight, estimate) {
+                Some(Verdict::Won) => self.accept(rate, estimate),
+                Some(Verdict::Lost) => self.reject(estimate),
+                None => true,
+            };
+        }
+        let record = &mut self.candidates[self.incumbent].record;
+        if self.meter.intervals > 0 {
+            (record.rate, record.symptoms) = (rate, estimate.symptoms);
+        }
+        // Threads and moves take memory of their own.
+        let may_try = room != Room::None && estimate.is_worth_a_trial() && self.meter.intervals > 0;
+        match &mut self.stage {
+            Stage::Observing { candidate, intervals, events } => {
+                (*intervals, *events) = (*intervals + 1, *events + interval.events);
+                let (each, least, most) = OBSERVED_EVENTS;
+                let has_enough = *events >= (each * u64::from(self.addresses)).clamp(least, most) as f64;
+                if *intervals >= if has_enough { OBSERVED_INTERVALS.0 } else { OBSERVED_INTERVALS.1 }
+                    && self.meter.intervals > 0
+                {
+                    (self.stage, self.observed_at) =
+                        (if may_try { Stage::Due(*candidate) } else { Stage::Running }, estimate.age);
+                }
+            }
+            _ if may_try && self.meter.intervals >= self.intervals_between_trials => {
+                self.challenge(estimate, room)
+            }
+            _ => {}
+        }
+        !matches!(self.stage, Stage::Due(_))
+    }
+
+    fn restart_measurement(&mut self) {
+        (self.measurement.number, self.measured) = (self.measurement.number.wrapping_add(1), (0, 0.0));
+    }
+
+    /// Prepares a trial, if one is due.
+    fn challenge(&mut self, estimate: &Estimate, room: Room) {
+        let (now, rate, ours) = (estimate.now.at, self.incumbent_rate(), &self.candidates[self.incumbent]);
+        let symptoms = estimate.symptoms;
         // Waits must be seen over a while, and be long enough to pay for speculation.
-        let best_speculative_share = estimate.utilisation + SPECULATION_SECONDS * rate / ours as f64;
-        let is_saturated = self.running().mode == Mode::Conservative
-            && (self.measured_intervals < MEASURED_INTERVALS / 2 || best_speculative_share > SATURATED);
+        let best_speculative_share =
+            symptoms.utilisation + SPECULATION_SECONDS * rate / ours.plan.used as f64;
+        let is_saturated = ours.plan.mode == Mode::Conservative
+            && (self.measured.0 < MEASURED_INTERVALS / 4 || best_speculative_share > SATURATED);
         let is_due = |&index: &usize| {
-            let Candidate { plan, record } = &self.candidates[index];
+            let Candidate { plan, record, weight, is_fallback } = &self.candidates[index];
             // A parallel incumbent meets only plans of a like size and serial, so that few are tried in all.
-            let (fewer, more) = (ours.min(plan.workers), ours.max(plan.workers));
-            let is_futile = is_saturated && plan.workers == ours;
+            let (fewer, more) = (ours.plan.used.min(plan.used), ours.plan.used.max(plan.used));
+            let is_futile = is_saturated && plan.used == ours.plan.used;
+            let is_wanted = match room {
+                _ if !is_fallback => true,
+                Room::Ample if *weight == 1.0 => true,
+                Room::Ample | Room::ToGather => symptoms.is_thrashing(),
+                _ => false,
+            };
             index != self.incumbent
                 && (fewer == 1 || more / 2 <= fewer)
+                && is_wanted
                 && !is_futile
-                && record.is_due(start.at, rate, plan.mode, estimate.break_seconds)
+                && record.is_due(now, rate, plan.mode, estimate.break_seconds)
         };
-        let challenger = (0..self.candidates.len())
-            .filter(is_due)
-            .min_by_key(|&index| self.candidates[index].record.defeats);
-        self.trial = challenger.map(|candidate| Trial { candidate, start, directory: None });
-        self.trial.is_none()
+        // Where workers thrash, one alone is the likeliest cure.
+        let order = |&index: &usize| {
+            let Candidate { plan, record, .. } = &self.candidates[index];
+            (record.defeats, !(symptoms.is_thrashing() && plan.mode == Mode::Serial))
+        };
+        let challenger = (0..self.candidates.len()).filter(is_due).min_by_key(order);
+        let excess = EXCESS * (f64::from(MEASURED_INTERVALS) / f64::from(self.measured.0)).sqrt();
+        let is_placement_due = ours.plan.used > 1
+            && (symptoms.imbalance > 1.0 + excess || estimate.age > AGEING * self.observed_at)
+            && self
+                .placing
+                .is_some_and(|record| record.is_due(now, rate, ours.plan.mode, estimate.break_seconds));
+        self.stage = match challenger.or(is_placement_due.then_some(self.incumbent)) {
+            // A trial from serial needs a placement that is up to date.
+            Some(candidate)
+                if self.placing.is_some()
+                    && self.candidates[candidate].plan.used > 1
+                    && (candidate == self.incumbent
+                        || (ours.plan.used == 1 && estimate.age > 2.0 * self.observed_at)) =>
+            {
+                Stage::Observing { candidate, intervals: 0, events: 0.0 }
+            }
+            Some(candidate) => Stage::Due(candidate),
+            None => Stage::Running,
+        };
     }
 
-    /// Decides a trial, if it can. Says whether the epoch goes on.
-    fn decide_trial(&mut self, trial: Trial, estimate: &Estimate) -> bool {
-        let Meter { intervals, rate, warm_rate, .. } = self.meter;
-        let (whole, bar) = (estimate.now.since(&trial.start), self.incumbent_rate());
-        let (lost, doubt) = (whole.seconds_lost(bar), self.meter.doubt().max(MARGIN));
-        let most_intervals = TRIAL_INTERVALS << self.record_of(&trial).defeats.min(3);
-        let is_long = intervals >= 2 && whole.seconds >= (INTERVAL * most_intervals).as_secs_f64();
-        let is_favoured = self.candidates[self.incumbent].plan.mode == Mode::Serial
-            && trial.candidate > 0
-            && !self.record_of(&trial).has_lost()
-            && intervals >= 2
-            && estimate.utilisation > BUSY
-            && !estimate.is_imbalanced;
-        let needed = match (is_favoured, is_long) {
-            (true, _) => FIRST_TRIAL_BAR,
-            (false, true) => 1.0 + MARGIN.max(doubt / 2.0),
-            (false, false) => 1.0 + doubt,
-        };
-        if rate > bar * needed {
-            self.accept(trial, rate, estimate);
-            return true;
+    fn record_of(&mut self, candidate: usize) -> &mut Record {
+        match &mut self.placing {
+            Some(record) if candidate == self.incumbent => record,
+            _ => &mut self.candidates[candidate].record,
         }
-        // One bad interval may be the machine's doing, so the last of the warm-up counts too.
-        let best = rate.max(warm_rate.filter(|_| intervals < 2).unwrap_or(0.0));
-        let is_costly =
-            lost > MAX_LOSS * estimate.seconds_left + estimate.break_seconds + INTERVAL.as_secs_f64();
-        // Going back has its price too, so a challenger gets until it has lost as much.
-        let has_had_its_chance = lost > LOSS_IN_BREAKS * estimate.break_seconds;
-        // A draw loses nothing, but keeps other challengers waiting.
-        let is_drawn = is_long && whole.seconds > PAYBACK * estimate.break_seconds;
-        let is_beaten =
-            is_costly || is_drawn || (has_had_its_chance && (is_long || best < bar * (1.0 - doubt)));
-        // Uneven load may be all that holds a challenger back.
-        if estimate.is_imbalanced
-            && intervals >= 2
-            && trial.directory.is_none()
-            && trial.candidate != self.incumbent
-        {
-            self.restart_measurement(true);
-        } else if is_beaten {
-            let record = self.record_of(&trial);
-            record.rate = best;
+    }
+
+    /// Ends a trial and its epoch.
+    fn reject(&mut self, estimate: &Estimate) -> bool {
+        let weight = self.running().weight;
+        if let Stage::Trying(trial) = std::mem::replace(&mut self.stage, Stage::Running) {
+            let whole = trial.stretch(estimate.now, weight);
+            let (rate, bar) = (whole.rate().max(weight * self.meter.best_rate()), self.incumbent_rate());
+            let record = self.record_of(trial.candidate);
+            (record.rate, record.symptoms) = (rate, estimate.symptoms);
             record.lose(estimate.now.at, whole, bar);
-            self.intervals_between_trials = 6;
-            return false;
         }
-        self.trial = Some(trial);
-        true
+        self.intervals_between_trials = 8;
+        false
     }
 
-    fn record_of(&mut self, trial: &Trial) -> &mut Record {
-        match &mut self.balancing {
-            Some(record) if trial.candidate == self.incumbent => record,
-            _ => &mut self.candidates[trial.candidate].record,
-        }
-    }
-
-    fn accept(&mut self, trial: Trial, rate: f64, estimate: &Estimate) {
+    /// Ends a trial, whose epoch goes on.
+    fn accept(&mut self, rate: f64, estimate: &Estimate) -> bool {
+        let Stage::Trying(trial) = std::mem::replace(&mut self.stage, Stage::Running) else { return true };
         let loser = &mut self.candidates[self.incumbent].record;
         // What a short trial of the old plan would be like.
         let seconds = 3.0 * INTERVAL.as_secs_f64();
         let rematch = Stretch { seconds, events: seconds * loser.rate, ..Stretch::default() };
         loser.lose(estimate.now.at, rematch, rate);
+        if trial.candidate == self.incumbent {
+            self.placing.iter_mut().for_each(|record| record.defeats = 0);
+            self.share_placement(&trial.plan);
+        }
         self.incumbent = trial.candidate;
         let winner = &mut self.candidates[self.incumbent].record;
         (winner.rate, winner.defeats) = (rate, 0);
-        if let Some(directory) = trial.directory {
-            let peers = self.candidates.iter_mut().filter(|peer| peer.plan.workers == directory.workers());
-            peers.for_each(|peer| peer.plan.directory = Some(directory.clone()));
-            self.balancing.iter_mut().for_each(|record| record.defeats = 0);
+        true
+    }
+
+    /// Gives all candidates with a plan's workers its placement.
+    fn share_placement(&mut self, plan: &Plan) {
+        let is_peer =
+            |peer: &&mut Candidate| (peer.plan.workers, peer.plan.used) == (plan.workers, plan.used);
+        self.candidates
+            .iter_mut()
+            .filter(is_peer)
+            .for_each(|peer| peer.plan.directory = plan.directory.clone());
+    }
+
+    fn begin_trial(&mut self, candidate: usize, estimate: &Estimate, placer: &mut dyn Placer) {
+        let (ours, mut plan) =
+            (&self.candidates[self.incumbent].plan, self.candidates[candidate].plan.clone());
+        let (is_revision, is_from_serial) = (candidate == self.incumbent, ours.mode == Mode::Serial);
+        let needs_placement =
+            is_revision || is_from_serial || (plan.used != ours.used && plan.directory.is_none());
+        let (before, seconds) = (Instant::now(), PLACING_SHARE * estimate.seconds_left);
+        let revised = needs_placement.then(|| placer.revise(&plan, &self.observations, seconds)).flatten();
+        let (placing, bar) = (before.elapsed(), self.incumbent_rate());
+        if is_revision && revised.is_none() {
+            let spent = Stretch { seconds: placing.as_secs_f64(), ..Stretch::default() };
+            self.record_of(candidate).lose(estimate.now.at, spent, bar);
+            self.stage = Stage::Running;
+            return;
         }
+        plan.directory = revised.or(plan.directory);
+        if !is_revision {
+            self.share_placement(&plan);
+        }
+        let (record, is_auto) = (*self.record_of(candidate), self.candidates[self.incumbent].weight == 1.0);
+        self.stage = Stage::Trying(Trial {
+            candidate,
+            plan,
+            start: Reading { at: estimate.now.at + placing, ..estimate.now },
+            bar,
+            defeats: record.defeats,
+            is_revision,
+            is_first: is_from_serial && is_auto && self.ranks == 1 && !record.has_lost(),
+        });
     }
 }
 
 impl Planner for ModeSelector {
-    fn plan(&mut self, balanced: Option<Directory>) -> Plan {
-        self.meter.restart();
-        if let Some(trial) = &mut self.trial {
-            trial.directory = balanced.map(Arc::new).or(trial.directory.take());
+    fn plan(&mut self, placer: &mut dyn Placer) -> Plan {
+        if let (&Stage::Due(candidate), Some(estimate)) = (&self.stage, self.estimate) {
+            self.begin_trial(candidate, &estimate, placer);
         }
+        self.meter.restart();
         self.carry_on()
-    }
-
-    fn forbid_threads(&mut self, ranks: usize) {
-        self.candidates.retain(|candidate| candidate.plan.workers <= ranks);
-        (self.incumbent, self.trial) = (0, None);
     }
 
     /// The meter runs on, since samples may come more often than a trial needs.
     fn carry_on(&mut self) -> Plan {
-        self.restart_measurement(false);
-        let mut plan = self.running().clone();
-        plan.directory = self.trial.as_ref().and_then(|trial| trial.directory.clone()).or(plan.directory);
-        plan
+        self.restart_measurement();
+        if let Stage::Trying(trial) = &self.stage { &trial.plan } else { &self.running().plan }.clone()
+    }
+
+    /// Samples may cut one observation into many.
+    fn observe(&mut self, mut observations: Vec<Observation>) {
+        if matches!(self.stage, Stage::Observing { .. } | Stage::Due(_)) {
+            self.observations.append(&mut observations);
+        }
+    }
+
+    fn reason(&self) -> Option<String> {
+        let ours = &self.candidates[self.incumbent];
+        let others = self.candidates.iter().enumerate().filter(|(index, _)| *index != self.incumbent);
+        let compare = |(_, Candidate { plan, record, weight, .. }): (_, &Candidate)| {
+            Some(comparison(plan, record.ratio()? / weight * ours.weight, record.symptoms))
+        };
+        let comparisons: Vec<_> = others.filter_map(compare).collect();
+        match &self.candidates[..] {
+            _ if !comparisons.is_empty() => Some(format!("{} won: {}", ours.plan, comparisons.join("; "))),
+            [_] | [_, Candidate { weight: ..1.0, .. }] => None,
+            _ => Some("the run was too short, or memory too tight, for a trial to pay".into()),
+        }
+    }
+
+    fn forbid_threads(&mut self, ranks: usize) {
+        self.candidates.retain(|candidate| candidate.plan.workers <= ranks);
+        (self.incumbent, self.stage) = (0, Stage::Running);
     }
 
     fn advise(&mut self, status: &Status, monitor: &mut Monitor) -> Option<Measurement> {
@@ -298,7 +359,12 @@ impl Planner for ModeSelector {
         if self.candidates.len() > 1 {
             monitor.look_by(now.at + INTERVAL);
         }
-        // Threads and moves take memory of their own.
-        self.observe(now, status, monitor.last_pressure == Pressure::Low).then_some(self.measurement)
+        let was_observing = matches!(self.stage, Stage::Observing { .. });
+        let goes_on = self.follow(now, status, Room::new(monitor, self.ranks));
+        self.measurement.is_detailed = matches!(self.stage, Stage::Observing { .. });
+        if self.measurement.is_detailed && !was_observing {
+            self.observations.clear();
+        }
+        goes_on.then_some(self.measurement)
     }
 }

@@ -1,9 +1,10 @@
 //! The mode selector against a made-up machine and clock.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::*;
-use crate::base::Counts;
+use crate::base::{Counts, Directory};
 use crate::tuning::Load;
 use crate::{Mode, Rng};
 
@@ -12,20 +13,33 @@ const SECONDS: f64 = 20.0;
 /// A plan's events per second at some second of the run, and its busiest worker's load over the others'.
 type Machine = fn(&Plan, f64) -> (f64, f64);
 
+/// It always has a new placement for a plan that has none.
+struct Willing;
+
+impl Placer for Willing {
+    fn revise(&mut self, plan: &Plan, _: &[Observation], _: f64) -> Option<Arc<Directory>> {
+        (plan.directory.is_none() && plan.used > 1).then(|| Arc::new(Directory::blocks(1000, plan.workers)))
+    }
+}
+
 /// Events per second over a whole run on sixteen cores, with noise, and a cost for each new epoch.
 fn achieved(mode: Mode, machine: Machine) -> f64 {
     with_noise(mode, machine, 0.3)
 }
 
 fn with_noise(mode: Mode, machine: Machine, noise: f64) -> f64 {
-    let settings = Settings { mode, threads: Some(16), ..Settings::new(Time::INFINITY) };
+    run(&Settings { mode, threads: Some(16), ..Settings::new(Time::INFINITY) }, SECONDS, machine, noise).0
+}
+
+/// Also gives the selector's reason.
+fn run(settings: &Settings, seconds: f64, machine: Machine, noise: f64) -> (f64, Option<String>) {
     let (traits, start) = (
         ModelTraits { addresses: 1000, has_lookahead: true, has_choices: false, has_batches: false },
         Instant::now(),
     );
-    let (mut selector, mut rng) = (ModeSelector::new(&settings, traits, 16, start), Rng::new(1, 0));
-    let (mut plan, mut second, mut events) = (selector.plan(None), 0.0, 0.0);
-    while second < SECONDS {
+    let (mut selector, mut rng) = (ModeSelector::new(settings, traits, 16, start), Rng::new(1, 0));
+    let (mut plan, mut second, mut events) = (selector.plan(&mut Willing), 0.0, 0.0);
+    while second < seconds {
         let (rate, skew) = machine(&plan, second);
         (second, events) = (second + 1e-3, events + 1e-3 * rate * rng.range(1.0 - noise..=1.0 + noise));
         let mut status = Status::new(0.0, Counts::default(), Counts::default(), 1000);
@@ -34,12 +48,11 @@ fn with_noise(mode: Mode, machine: Machine, noise: f64) -> f64 {
         (1..plan.workers).for_each(|_| status.load.merge(Load::of_worker(1e-9)));
         let now =
             Reading { at: start + Duration::from_secs_f64(second), time: 0.0, committed: events as u64 };
-        if !selector.observe(now, &status, true) {
-            let balanced = selector.measurement.is_detailed.then(|| Directory::blocks(1000, plan.workers));
-            (plan, second) = (selector.plan(balanced), second + 1e-3);
+        if !selector.follow(now, &status, Room::Ample) {
+            (plan, second) = (selector.plan(&mut Willing), second + 1e-3);
         }
     }
-    events / SECONDS
+    (events / seconds, selector.reason())
 }
 
 #[test]
@@ -91,4 +104,41 @@ fn a_draw_does_not_keep_a_better_plan_from_its_trial() {
         _ => (2e6, 1.0),
     };
     assert!(with_noise(Mode::Auto, machine, 0.0) > 0.9 * 2e6);
+}
+
+#[test]
+fn a_hopeless_trial_costs_a_short_run_little_and_is_explained() {
+    let settings = Settings { threads: Some(2), ..Settings::new(Time::INFINITY) };
+    let (rate, reason) =
+        run(&settings, 1.0, |plan, _| (if plan.workers == 1 { 1e4 } else { 10.0 }, 1.0), 0.0);
+    assert!(rate > 0.95e4, "{rate}");
+    assert!(
+        reason
+            .unwrap()
+            .starts_with("serial won: conservative on 2 workers ran at 0.00 of the winner's rate (")
+    );
+}
+
+#[test]
+fn ranks_are_left_idle_where_fewer_are_faster() {
+    let settings = Settings { threads: Some(1), ranks: 8, ..Settings::new(Time::INFINITY) };
+    let (rate, reason) =
+        run(&settings, SECONDS, |plan, _| ([1e6, 3e6, 2e6, 1.5e6][plan.used.ilog2() as usize], 1.0), 0.1);
+    assert!(rate > 0.93 * 3e6 && reason.unwrap().contains("on 2 of 8 workers won"), "{rate}");
+    let hot: Machine = |plan, _| (if plan.used == 1 { 1e6 } else { 2e4 }, 1.0);
+    assert!(run(&settings, SECONDS, hot, 0.1).0 > 0.9e6);
+    assert!(run(&Settings { balance: false, ..settings }, SECONDS, hot, 0.1).0 < 3e4);
+}
+
+#[test]
+fn a_mode_that_was_asked_for_turns_serial_only_while_that_is_far_faster() {
+    assert!(achieved(Mode::Optimistic, |plan, _| (if plan.workers == 1 { 1e6 } else { 1e4 }, 1.0)) > 0.9e6);
+    assert!(
+        achieved(Mode::Optimistic, |plan, _| (if plan.workers == 1 { 1e6 } else { 0.8e6 }, 1.0)) < 0.82e6
+    );
+    let machine: Machine = |plan, second| match plan.workers {
+        1 => (1e6, 1.0),
+        _ => (if second < 1.0 { 1e4 } else { 4e6 }, 1.0),
+    };
+    assert!(achieved(Mode::Optimistic, machine) > 3e6);
 }

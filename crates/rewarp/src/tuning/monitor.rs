@@ -118,6 +118,11 @@ impl<'a> Monitor<'a> {
         self.last_pressure
     }
 
+    /// This rank's resident bytes at the latest look, and its limit.
+    pub fn memory(&self) -> (u64, u64) {
+        (self.memory.last_used, self.memory.limit)
+    }
+
     /// Fails if this rank or another is over its limit, even with what is free given back.
     pub fn require_room(&self) -> Result<(), Error> {
         self.memory.require(0)?;

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::monitor::Monitor;
 use super::throttle::Status;
 use crate::base::{Directory, Mode};
+use crate::placement::Observation;
 
 /// How an epoch is run.
 #[derive(Clone, Serialize, Deserialize)]
@@ -14,6 +15,8 @@ pub(crate) struct Plan {
     /// Never [`Mode::Auto`].
     pub mode: Mode,
     pub workers: usize,
+    /// How many of them hold LPs. The ranks of the others are idle.
+    pub used: usize,
     /// `None` leaves the placement to the settings.
     pub directory: Option<Arc<Directory>>,
     /// The most events of a serial epoch.
@@ -22,12 +25,8 @@ pub(crate) struct Plan {
 
 impl Plan {
     pub fn new(mode: Mode, workers: usize) -> Self {
-        Self {
-            mode,
-            workers: if mode == Mode::Serial { 1 } else { workers },
-            directory: None,
-            events: u64::MAX,
-        }
+        let workers = if mode == Mode::Serial { 1 } else { workers };
+        Self { mode, workers, used: workers, directory: None, events: u64::MAX }
     }
 }
 
@@ -46,17 +45,30 @@ pub(crate) struct ModelTraits {
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Measurement {
     pub number: u32,
-    /// Whether they time each event, so that LPs can be moved when the epoch ends.
+    /// Whether they [observe](Observation) their LPs too.
     pub is_detailed: bool,
 }
 
-pub(crate) trait Planner: Send {
-    /// The next epoch. `balanced` comes from a detailed measurement that the last one ended with.
-    fn plan(&mut self, balanced: Option<Directory>) -> Plan;
+pub(crate) trait Placer {
+    /// A better placement than the plan's own, if one can be found in about so many seconds.
+    fn revise(&mut self, plan: &Plan, observations: &[Observation], seconds: f64) -> Option<Arc<Directory>>;
+}
 
-    /// The next epoch, when the last has ended only for a sample or a snapshot.
-    fn carry_on(&mut self) -> Plan {
-        self.plan(None)
+pub(crate) trait Planner: Send {
+    /// The first epoch, or the next when the planner has ended the last.
+    fn plan(&mut self, _: &mut dyn Placer) -> Plan {
+        self.carry_on()
+    }
+
+    /// The next epoch, when the last has ended for some other reason, such as a sample.
+    fn carry_on(&mut self) -> Plan;
+
+    /// Takes what the workers have seen in the detailed measurements of an epoch.
+    fn observe(&mut self, _: Vec<Observation>) {}
+
+    /// Why the current plan was chosen, if there was a choice.
+    fn reason(&self) -> Option<String> {
+        None
     }
 
     /// For auto mode, when no thread can start: plans only one worker for each of so many ranks from now on.
@@ -70,7 +82,7 @@ pub(crate) trait Planner: Send {
 pub(crate) struct SerialPlanner;
 
 impl Planner for SerialPlanner {
-    fn plan(&mut self, _: Option<Directory>) -> Plan {
+    fn carry_on(&mut self) -> Plan {
         Plan::new(Mode::Serial, 1)
     }
 

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-use super::balancer::Load;
+use super::load::Load;
 use super::memory::Pressure;
 use super::monitor::Monitor;
 use super::window::WindowTuner;
@@ -18,6 +18,8 @@ const ARTIFICIAL_ROLLBACK_ROUNDS: u32 = 3;
 pub(crate) struct ThrottleParameters {
     /// Uncommitted events that a worker may hold. Zero is an artificial rollback: it undoes all that it can, and waits.
     pub window: u32,
+    /// How far ahead of GVT those may be in virtual time, in GVT's recent steps.
+    pub reach: f32,
     /// Safe events that a worker may run ahead of GVT.
     pub lead: u32,
     /// Events that a busy worker runs between reports.
@@ -36,6 +38,7 @@ impl ThrottleParameters {
     /// The parameters until the first round is over.
     pub const CAUTIOUS: Self = Self {
         window: 1,
+        reach: f32::INFINITY,
         lead: 1,
         gvt_period: 1,
         poll_period: 1,
@@ -72,11 +75,13 @@ pub(crate) struct Status {
     earlier_epochs: Counts,
     pub pending: u64,
     pub load: Load,
+    /// The GVT rounds of this epoch.
+    pub rounds: u64,
 }
 
 impl Status {
     pub fn new(time: Time, earlier_epochs: Counts, counts: Counts, pending: u64) -> Self {
-        Self { time, counts, earlier_epochs, pending, load: Load::default() }
+        Self { time, counts, earlier_epochs, pending, load: Load::default(), rounds: 0 }
     }
 
     pub fn progress(&self) -> Progress {

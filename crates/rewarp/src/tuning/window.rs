@@ -1,8 +1,11 @@
 //! Tunes the optimism window and the GVT period from what a run measures.
 //!
-//! The window counts events, not virtual time. So it needs no unit, it bounds memory, and it works
-//! when all times are equal. It climbs towards the best rate of commits: it moves a step each period,
-//! and reverses when the rate falls. Very high or very low efficiency decides the direction.
+//! The window counts events and their sends. So it needs no unit, it bounds memory, and it works when all times are
+//! equal. It climbs towards the best rate of commits: it moves a step each period, and reverses when the rate falls.
+//! Very high or very low efficiency decides the direction.
+//!
+//! A count cannot hold back a worker that has run out of near events, and leaps to far ones. The reach does: it is a limit
+//! in virtual time, which shortens while much is wasted.
 
 use std::time::{Duration, Instant};
 
@@ -62,6 +65,10 @@ const SLOW_ROUND: Duration = Duration::from_millis(20);
 
 const MAX_POLL_PERIOD: u32 = 256;
 
+/// The bounds of the reach. It shortens above the first share of waste, and lengthens below the second.
+const REACH: (f32, f32) = (3.0, 64.0);
+const REACH_WASTE: (f64, f64) = (0.15, 0.05);
+
 pub(super) struct WindowTuner {
     settings: Settings,
     workers: usize,
@@ -69,6 +76,7 @@ pub(super) struct WindowTuner {
     entry_bytes: usize,
     window: f64,
     widest: f64,
+    reach: f32,
     /// The fewest events for a round.
     least_round: f64,
     round_start: Instant,
@@ -86,8 +94,9 @@ impl WindowTuner {
             settings: settings.clone(),
             workers,
             entry_bytes,
-            window: settings.window.map_or(NARROW, f64::from),
+            window: settings.window.map_or(NARROW, |most| NARROW.min(most.into())),
             widest: NARROW,
+            reach: REACH.1,
             least_round: 0.0,
             round_start: now,
             is_slow_start: true,
@@ -111,10 +120,12 @@ impl WindowTuner {
         // Longer intervals keep a second copy of each state.
         let checkpoint_interval = (self.pressure >= Pressure::Raised).then_some(1);
         // Safe events waste nothing, so only memory limits how far they get ahead.
-        let is_free = self.pressure == Pressure::Low && self.settings.window.is_none();
-        let lead = if is_free { (LEAD * self.widest) as u32 } else { window };
+        let most = self.settings.window.unwrap_or(u32::MAX);
+        let lead =
+            if self.pressure == Pressure::Low { most.min((LEAD * self.widest) as u32) } else { window };
         ThrottleParameters {
             window,
+            reach: self.reach,
             lead,
             gvt_period,
             poll_period,
@@ -125,7 +136,7 @@ impl WindowTuner {
     }
 
     fn is_elastic(&self) -> bool {
-        self.settings.window.is_none() && self.settings.gvt_period.is_none()
+        self.settings.gvt_period.is_none()
     }
 
     /// Takes a new reading of memory.
@@ -158,7 +169,16 @@ impl WindowTuner {
         let has_long_rounds = now - start > LONG_ROUND.0 * self.period_rounds && self.window > LONG_ROUND.1;
         let is_unused = self.window > USED_IN_ROUNDS * executed / f64::from(self.period_rounds);
         (self.period_start, self.period_rounds) = ((now, after), 0);
-        let undone = (after.rolled_back - before.rolled_back) as f64 / executed;
+        let rolled_back = after.rolled_back - before.rolled_back;
+        // An event that has sent many is as costly to undo as many are.
+        let cancelled = (after.anti_messages - before.anti_messages).saturating_sub(rolled_back) as f64;
+        let undone = (rolled_back as f64 + cancelled) / (executed + cancelled);
+        self.reach = match undone {
+            _ if undone > REACH_WASTE.0 => self.reach / 2.0,
+            _ if undone < REACH_WASTE.1 => self.reach * STEP as f32,
+            _ => self.reach,
+        }
+        .clamp(REACH.0, REACH.1);
         let restoring = match after.replayed - before.replayed {
             replayed @ 1.. if has_long_rounds => {
                 replayed + RESTORE_EVENTS * (after.rollbacks - before.rollbacks)
@@ -171,8 +191,6 @@ impl WindowTuner {
         let bar = 1.0 + if self.is_widening { waste } else { -waste };
         let has_improved = commit_rate >= bar * std::mem::replace(&mut self.last_commit_rate, commit_rate);
         self.is_widening = match waste {
-            // A fixed window only ever widens back to what was set.
-            _ if self.settings.window.is_some() => true,
             _ if is_unused => false,
             ..NEGLIGIBLE => true,
             WASTEFUL.. => false,

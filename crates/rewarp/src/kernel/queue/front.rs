@@ -2,6 +2,7 @@
 
 use super::run::{Key, Run};
 use crate::base::Envelope;
+use crate::kernel::outbox::Due;
 
 /// How many events ahead an LP's state is prefetched.
 const PREFETCH_DISTANCE: usize = 16;
@@ -23,18 +24,19 @@ impl<'q, E> Front<'q, E> {
         Self { keys, floor: len.saturating_sub(most), limit, slots, len }
     }
 
-    /// The next event, if the bits of its time are below `due` and it `is_wanted`. It is lent where it lies,
+    /// The next event, if no send is `due` and it `is_wanted`. It is lent where it lies,
     /// for the caller to take. `prefetch` is told the LP of an event that comes soon.
     #[inline(always)]
     pub fn pop(
         &mut self,
-        due: u64,
+        due: Due,
         is_wanted: impl FnOnce(&Envelope<E>) -> bool,
         prefetch: impl FnOnce(u32),
     ) -> Option<&mut Envelope<E>> {
         let (next, rest) = self.keys.split_last().filter(|(_, rest)| rest.len() >= self.floor)?;
         let envelope = &mut self.slots[next.slot as usize];
-        if next.time_bits >= self.limit || next.time_bits >= due || !is_wanted(envelope) {
+        let is_first = next.time_bits < due.time_bits && envelope.stamp.generation < due.generation;
+        if next.time_bits >= self.limit || !is_first || !is_wanted(envelope) {
             return None;
         }
         if let Some(soon) = rest.len().checked_sub(PREFETCH_DISTANCE) {

@@ -133,7 +133,9 @@ impl<E> Queue<E> {
             && let Some(Reverse(late)) = self.late.peek()
         {
             match late.stamp.time_bits {
-                tie if tie == self.pool[first].stamp.time_bits => most = most.min(1),
+                tie if tie == self.pool[first].stamp.time_bits => {
+                    most = most.min(self.run.count_before(&late.stamp, &self.pool))
+                }
                 later => limit = limit.min(later),
             }
         }
@@ -220,7 +222,10 @@ impl<E> Queue<E> {
 
     #[inline(never)]
     fn consult_late(&mut self) {
-        if let Some(late) = self.late.peek_mut()
+        if self.run.len() == 0 && self.late.len() > HANDFUL / 4 {
+            let bucket = self.take_near();
+            self.run.load(bucket, &mut self.pool);
+        } else if let Some(late) = self.late.peek_mut()
             && self.run.peek().is_none_or(|first| late.0.stamp.precedes(&self.pool[first].stamp))
         {
             self.run.insert(PeekMut::pop(late).0, &mut self.pool);

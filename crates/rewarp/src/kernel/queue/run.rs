@@ -59,6 +59,11 @@ impl Run {
         (&self.keys[..self.len], &mut self.len)
     }
 
+    /// How many events precede a stamp, counting the earliest in any case.
+    pub fn count_before<E>(&self, stamp: &Stamp, pool: &Pool<E>) -> usize {
+        (self.len - self.keys[..self.len].partition_point(|key| pool[key.slot].stamp >= *stamp)).max(1)
+    }
+
     /// Whether an event belongs near enough to the front to be inserted.
     #[inline(always)]
     pub fn is_in_reach(&self, stamp: &Stamp) -> bool {

@@ -34,7 +34,10 @@ impl<X: Borrows> Kernel<X> {
         while let Some(Visit { lender, mut parts, is_mutable, is_missed, .. }) = self.loans().visits.pop() {
             if is_missed {
                 if let Ok(place) = attempt.leases.binary_search_by_key(&lender, |lease| lease.lender) {
-                    parts.add_all(&attempt.leases[place].parts);
+                    let mut had = attempt.leases[place].parts.clone();
+                    had.add_all(&parts);
+                    had.read_ahead();
+                    parts = had;
                     self.decline(stamp, borrower, attempt.leases.remove(place));
                 }
                 self.send(
@@ -46,6 +49,10 @@ impl<X: Borrows> Kernel<X> {
                 attempt.awaited += 1;
             }
         }
+        attempt
+            .leases
+            .extract_if(.., |lease| lease.standing.is_some())
+            .for_each(|lease| self.keep_standing(lease));
         self.loans().attempts.insert(stamp, attempt);
         self.loans().waits.insert((borrower, stamp), None);
     }
@@ -55,6 +62,8 @@ impl<X: Borrows> Kernel<X> {
             (std::mem::take(&mut self.loans().visits), leases.into_iter().peekable());
         // What the event has seen is not kept, so it cannot be run again.
         self.lps.force_checkpoint(borrower);
+        let index = self.lps.map().index(borrower);
+        self.loans().contention.note_access(index);
         for Visit { lender, before, .. } in visits.drain(..) {
             while let Some(unused) = leases.next_if(|lease| lease.lender < lender) {
                 self.decline(stamp, borrower, unused);
@@ -68,6 +77,7 @@ impl<X: Borrows> Kernel<X> {
             if let Some(before) = before {
                 self.undo(lender, &stamp);
                 self.lps.record_change(lender, stamp, |_| before);
+                self.note_change(lender);
             }
             self.account(lender).lend(Dependency { partner: borrower, ..debt });
         }
@@ -77,7 +87,10 @@ impl<X: Borrows> Kernel<X> {
 
     /// `before` is the lease as it came, if it has been changed.
     fn give_back(&mut self, stamp: Stamp, borrower: u32, lease: Lease<X::Lp>, before: Option<X::Lp>) {
-        let Lease { lender, lp, parts, bytes, is_held } = lease;
+        if lease.standing.is_some() {
+            return self.claim(stamp, borrower, lease, before.is_some());
+        }
+        let Lease { lender, lp, parts, bytes, is_held, .. } = lease;
         let (stale_copy, state) = match (before, bytes) {
             (None, _) => (lp, None),
             (Some(before), Some(bytes)) => {
@@ -93,12 +106,11 @@ impl<X: Borrows> Kernel<X> {
         self.loans().stale_copies.keep(lender, stale_copy, parts);
     }
 
-    pub(super) fn decline(
-        &mut self,
-        stamp: Stamp,
-        borrower: u32,
-        Lease { lender, lp, parts, .. }: Lease<X::Lp>,
-    ) {
+    pub(super) fn decline(&mut self, stamp: Stamp, borrower: u32, lease: Lease<X::Lp>) {
+        if lease.standing.is_some() {
+            return self.keep_standing(lease);
+        }
+        let Lease { lender, lp, parts, .. } = lease;
         self.loans().stale_copies.keep(lender, lp, parts);
         self.send(stamp, borrower, lender, LoanKind::Cancel);
     }
@@ -113,7 +125,8 @@ impl<X: Borrows> Kernel<X> {
     ) {
         let bytes = state.bytes();
         let Some(lp) = self.or_halt(lender, state.open(None)) else { return };
-        let lease = Lease { lender, lp, parts: terms.parts, bytes, is_held: terms.is_mutable };
+        let lease =
+            Lease { lender, lp, parts: terms.parts, bytes, is_held: terms.is_mutable, standing: None };
         let Some(Attempt { leases, awaited, .. }) = self.loans().attempts.get_mut(&stamp) else {
             return self.decline(stamp, borrower, lease);
         };
@@ -129,6 +142,8 @@ impl<X: Borrows> Kernel<X> {
         if let Some(attempt) = self.loans().attempts.get_mut(&stamp) {
             attempt.leases.retain(|lease| lease.lender != lender);
         } else if self.account(borrower).owes(&stamp, lender) {
+            let index = self.lps.map().index(borrower);
+            self.loans().contention.note_conflict(index);
             self.undo(borrower, &stamp);
         }
     }

@@ -38,11 +38,13 @@ impl<X: Borrows> Extension<X> for CrossState {
 
     #[inline(always)]
     fn is_ordinary(lps: &LocalLps<X>, next: &Envelope<X::Message>) -> bool {
-        let loans = lps.executor.loans();
+        let (loans, index) = (lps.executor.loans(), lps.map().index(next.to));
         loans.borrowing.is_none()
             && loans.waits.is_empty()
             && (loans.requests.is_empty() || next.stamp < loans.earliest_request())
-            && !loans.dependencies.is_lent_after(lps.map().index(next.to), &next.stamp)
+            && !loans.dependencies.is_lent_after(index, &next.stamp)
+            && !loans.is_granted(index)
+            && !loans.contention.is_contended(index)
     }
 
     fn admit(kernel: &mut Kernel<X>, next: &Envelope<X::Message>) -> Admission {
@@ -51,7 +53,15 @@ impl<X: Borrows> Extension<X> for CrossState {
             return Admission::Wait;
         } else if must_wait(&kernel.loans().waits, next.to, &next.stamp) {
             return Admission::Suspend;
-        } else if kernel.loans().dependencies.is_lent_after(index, &next.stamp) {
+        } else if kernel.loans().contention.is_contended(index) && !kernel.lps.is_earliest(&next.stamp) {
+            return Admission::Wait;
+        }
+        // An event that borrows nothing must end the wait too.
+        if kernel.loans().contention.is_contended(index) {
+            kernel.loans().contention.note_access(index);
+        }
+        kernel.end_standing(next.to);
+        if kernel.loans().dependencies.is_lent_after(index, &next.stamp) {
             kernel.roll_back(next.to, &next.stamp);
         }
         Admission::Run
@@ -103,9 +113,19 @@ impl<X: Borrows> Extension<X> for CrossState {
         while !kernel.loans().requests.is_empty() && kernel.serve_request() {}
     }
 
+    #[inline(always)]
+    fn between_steps(kernel: &mut Kernel<X>) {
+        if !kernel.loans().outdated.is_empty() {
+            kernel.update_holders();
+        }
+    }
+
     /// Revokes the LP's loans from `stamp` on, and cancels its debts.
     fn before_rollback(kernel: &mut Kernel<X>, lp: u32, stamp: &Stamp) {
         let index = kernel.lps.map().index(lp);
+        if kernel.lps.latest(lp).is_some_and(|latest| !latest.precedes(stamp)) {
+            kernel.note_change(lp);
+        }
         let is_void =
             |loan: &mut Dependency| stamp.precedes(&loan.stamp) || (loan.is_written && loan.stamp == *stamp);
         while let Some(loan) = kernel.loans().dependencies.accounts[index].loans.pop_if(is_void) {
@@ -117,6 +137,9 @@ impl<X: Borrows> Extension<X> for CrossState {
         let is_undone = |debt: &mut Dependency| !debt.stamp.precedes(stamp);
         while let Some(debt) = kernel.loans().dependencies.accounts[index].debts.pop_if(is_undone) {
             kernel.send(debt.stamp, lp, debt.partner, LoanKind::Cancel);
+            if debt.is_written {
+                kernel.drop_standing_from(debt.partner, &debt.stamp);
+            }
         }
     }
 
@@ -135,6 +158,7 @@ impl<X: Borrows> Extension<X> for CrossState {
     /// An event that was swept from the queue has left its lenders waiting, and one that gave way may now be the earliest.
     fn on_commit(kernel: &mut Kernel<X>, horizon: &Stamp) {
         let loans = kernel.loans();
+        loans.horizon = *horizon;
         loans.dependencies.commit(horizon);
         while loans.attempts.earliest() < *horizon {
             loans.attempts.pop_until(horizon);
@@ -156,6 +180,7 @@ impl<X: Borrows> Extension<X> for CrossState {
             kernel.lps.stamps().next().copied().filter(|front| end - start > most as u64 && *front > gvt);
         if window == 0 {
             (kernel.loans().stale_copies, kernel.loans().visits) = (StaleCopies::new(), Vec::new());
+            kernel.loans().standing_copies = Default::default();
         } else if let Some(front) =
             front.filter(|_| kernel.lps.stamps().filter(|stamp| **stamp < gvt).count() > most / 2)
         {

@@ -17,6 +17,8 @@ impl<X: Borrows> Kernel<X> {
                 LoanKind::Revoke => self.lose_lease(stamp, to, from),
                 LoanKind::Return(state) => self.take_back(stamp, to, state, false),
                 LoanKind::ReturnParts(state) => self.take_back(stamp, to, Some(state), true),
+                LoanKind::Standing(lease) => self.take_standing_lease(from, lease),
+                LoanKind::Claim(used, change) => self.judge_claim(stamp, to, from, used, change),
                 LoanKind::Cancel => {
                     self.end_wait(to, &stamp);
                     let account = self.account(to);
@@ -47,18 +49,10 @@ impl<X: Borrows> Kernel<X> {
         if terms.is_mutable || self.lps.state_at(lender, &stamp).is_none() {
             self.undo(lender, &stamp);
         }
-        let Some(lp) = self.lps.state_at(lender, &stamp) else { return };
-        let state = match &terms.parts {
-            Parts::Some(parts) if terms.crosses_ranks => LentState::encode(&X::excerpt(lp, parts), None),
-            Parts::All if terms.crosses_ranks => LentState::encode(lp, None),
-            Parts::Some(parts) => Ok(LentState::Whole(Box::new(X::excerpt(lp, parts)))),
-            Parts::All => {
-                let mut copy = Box::new(self.lps.copy(lp));
-                X::detach(&mut copy);
-                Ok(LentState::Whole(copy))
-            }
-        };
-        let Some(state) = self.or_halt(lender, state) else { return };
+        let Some(state) = self.lent_state(lender, &stamp, &terms.parts, terms.crosses_ranks) else { return };
+        if !self.lps.map().holds(borrower) {
+            self.offer_standing(lender, borrower, &terms.parts);
+        }
         self.account(lender).lend(Dependency { stamp, partner: borrower, is_written: false });
         if terms.is_mutable {
             self.loans().waits.insert((lender, stamp), state.bytes());
@@ -66,8 +60,36 @@ impl<X: Borrows> Kernel<X> {
         self.send(stamp, lender, borrower, LoanKind::Lease(state, terms));
     }
 
+    /// A lender as it is at `stamp`, for another worker.
+    pub(super) fn lent_state(
+        &mut self,
+        lender: u32,
+        stamp: &Stamp,
+        parts: &Parts,
+        crosses_ranks: bool,
+    ) -> Option<LentState> {
+        let lp = self.lps.state_at(lender, stamp)?;
+        let state = match parts {
+            Parts::Some(parts) if crosses_ranks => LentState::encode(&X::excerpt(lp, parts), None),
+            Parts::All if crosses_ranks => LentState::encode(lp, None),
+            Parts::Some(parts) => Ok(LentState::Whole(Box::new(X::excerpt(lp, parts)))),
+            Parts::All => {
+                let mut copy = Box::new(self.lps.copy(lp));
+                X::detach(&mut copy);
+                Ok(LentState::Whole(copy))
+            }
+        };
+        self.or_halt(lender, state)
+    }
+
     /// If the loan is gone, it has been revoked, and the borrower will hear of that.
-    fn take_back(&mut self, stamp: Stamp, lender: u32, state: Option<LentState>, is_excerpt: bool) {
+    pub(super) fn take_back(
+        &mut self,
+        stamp: Stamp,
+        lender: u32,
+        state: Option<LentState>,
+        is_excerpt: bool,
+    ) {
         let lease = self.end_wait(lender, &stamp);
         let Some(state) = state.filter(|_| self.account(lender).find_loan(&stamp).is_some()) else { return };
         let Some(after) = self.or_halt(lender, state.open(lease.as_deref())) else { return };
@@ -82,5 +104,6 @@ impl<X: Borrows> Kernel<X> {
             }
             None => std::mem::replace(lp, after),
         });
+        self.note_change(lender);
     }
 }

@@ -1,13 +1,14 @@
 //! What one worker knows of the loans between LPs.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 
 use super::dependencies::{Account, DependencyTable};
 use super::lenders::Lenders;
 use super::local_lenders::{Lease, Visit};
 use super::message::{LoanKind, LoanMessage, Terms};
 use super::stale_copies::StaleCopies;
-use crate::base::{AnyEffects, Envelope, LpMap, Sorter, Stamp, StampMap};
+use super::standing_leases::Grants;
+use crate::base::{AnyEffects, Contention, Envelope, LpMap, Sorter, Stamp, StampMap};
 use crate::kernel::{Executor, Kernel, Unrecoverable};
 
 pub(crate) trait Borrows: Executor {
@@ -79,6 +80,17 @@ pub(crate) struct Loans<L> {
     /// Those of that event, in order of lender.
     pub(super) visits: Vec<Visit<L>>,
     pub(super) stale_copies: StaleCopies<L>,
+    /// The standing leases that this worker holds, by lender. The running event takes out those that it uses.
+    pub(super) standing_copies: HashMap<u32, Lease<L>>,
+    /// Those that it has given, by index and as far as the last LP that has been asked for, and their size.
+    pub(super) grants: Vec<Grants>,
+    pub(super) granted_bytes: usize,
+    /// The lenders with a holder that lacks their state.
+    pub(super) outdated: Vec<u32>,
+    /// How many versions it has named.
+    pub(super) versions: u64,
+    pub(super) horizon: Stamp,
+    pub(super) contention: Contention,
     /// By stamp and lender, with the borrower, until the worker has come that far. They hold GVT back.
     pub(super) requests: BTreeMap<(Stamp, u32), (u32, Terms)>,
     pub(super) waits: Waits,
@@ -94,6 +106,8 @@ impl<L> Loans<L> {
     pub fn new() -> Self {
         let (dependencies, borrowing, visits, requests, waits, local, outgoing, sent, incoming) =
             Default::default();
+        let (standing_copies, grants, granted_bytes, outdated, versions, horizon, contention) =
+            Default::default();
         let (attempts, stale_copies) = (StampMap::new(), StaleCopies::new());
         Self {
             dependencies,
@@ -101,6 +115,13 @@ impl<L> Loans<L> {
             borrowing,
             visits,
             stale_copies,
+            standing_copies,
+            grants,
+            granted_bytes,
+            outdated,
+            versions,
+            horizon,
+            contention,
             requests,
             waits,
             local,
@@ -113,6 +134,12 @@ impl<L> Loans<L> {
     pub(super) fn send(&mut self, map: &LpMap, stamp: Stamp, from: u32, to: u32, kind: LoanKind) {
         let message = LoanMessage { stamp, from, to, kind };
         if map.holds(to) { self.local.push_back(message) } else { self.outgoing.push(message) }
+    }
+
+    /// Whether another worker holds a standing lease of the LP with this index.
+    #[inline(always)]
+    pub(super) fn is_granted(&self, index: usize) -> bool {
+        self.grants.get(index).is_some_and(Grants::are_held)
     }
 
     #[inline]
@@ -142,6 +169,11 @@ impl<X: Borrows> Kernel<X> {
     pub(super) fn send(&mut self, stamp: Stamp, from: u32, to: u32, kind: LoanKind) {
         let (executor, map) = self.lps.executor_and_map();
         executor.loans_mut().send(map, stamp, from, to, kind);
+    }
+
+    pub(super) fn crosses_ranks(&self, lp: u32) -> bool {
+        let map = self.lps.map();
+        !map.local_workers().contains(&map.directory.worker(lp))
     }
 
     /// Ends a wait, and gives what was kept with it.

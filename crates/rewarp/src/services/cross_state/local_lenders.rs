@@ -1,7 +1,10 @@
 //! The LPs that are at hand for one event of a worker: its leases, and the worker's own that are ready.
 
+use std::collections::hash_map::Entry;
+
 use super::lenders::Lenders;
 use super::loans::{Attempt, Loans, Urgency, must_wait};
+use super::message::Version;
 use super::parts::Parts;
 use crate::base::Stamp;
 use crate::kernel::{Executor, OtherLps};
@@ -19,6 +22,8 @@ pub(super) struct Lease<L> {
     pub bytes: Option<Vec<u8>>,
     /// Whether the lender waits for it.
     pub is_held: bool,
+    /// For a standing lease, its version, and the stamp after which that holds.
+    pub standing: Option<(Version, Stamp)>,
 }
 
 /// A lender that the running event has asked for.
@@ -67,10 +72,29 @@ impl<X: Executor> LocalLenders<'_, '_, X> {
         })
     }
 
+    /// Adds a standing lease to the event's, if one will do. The earliest event waits for a lease that cannot be stale, so
+    /// that it always proceeds.
+    fn use_standing(&mut self, place: usize) {
+        let (Visit { lender, parts, is_missed, .. }, leases) =
+            (&self.loans.visits[place], &mut self.attempt.leases);
+        if !is_missed
+            && self.loans.horizon < *self.stamp
+            && let Err(at) = leases.binary_search_by_key(lender, |lease| lease.lender)
+            && let Entry::Occupied(copy) = self.loans.standing_copies.entry(*lender)
+            && copy.get().standing.is_some_and(|(_, since)| since < *self.stamp)
+            && copy.get().parts.covers(parts)
+        {
+            leases.insert(at, copy.remove());
+        }
+    }
+
     /// Notes a visit, and whether it must do with a stale copy. Gives its place, and whether the lender
     /// is past the event but has a checkpoint that will do.
     fn visit(&mut self, lender: u32, is_mutable: bool) -> (usize, bool) {
         let place = self.place(lender);
+        if !self.loans.standing_copies.is_empty() {
+            self.use_standing(place);
+        }
         let lease = self.lease(lender).map(|lease| &self.attempt.leases[lease]);
         // An event that has a lease works on that, even if the lender is at hand too.
         let is_free = lease.is_none()

@@ -31,6 +31,30 @@ pub(super) enum LoanKind {
     ReturnParts(LentState),
     /// The event has been undone, or has not needed the lease.
     Cancel,
+    /// The lender as it now is, for the receiver to keep, or `None` if its standing lease has ended. It holds nothing back.
+    Standing(Option<Box<StandingLease>>),
+    /// The event has run on a standing lease of this version, and maybe made another of it. Unless that was the lender's
+    /// state at the stamp, the answer is a revocation.
+    Claim(Version, Option<Change>),
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Change {
+    pub state: LentState,
+    pub is_excerpt: bool,
+    pub version: Version,
+}
+
+/// Names one state of a lender: the worker that made it, and a count of that worker's.
+pub(super) type Version = (u32, u64);
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct StandingLease {
+    pub state: LentState,
+    pub parts: Parts,
+    pub version: Version,
+    /// It is the lender's state after this stamp.
+    pub since: Stamp,
 }
 
 #[derive(Serialize, Deserialize)]

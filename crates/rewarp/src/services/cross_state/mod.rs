@@ -6,6 +6,8 @@
 //!
 //! An event that misses a lender is undone, and waits for a lease. An LP waits only for earlier events, and an
 //! earlier request takes it back at once. So no cycle of waits can form, and the earliest event always proceeds.
+//!
+//! A lender that runs no events of its own is leased for good, so that no later event has to wait for it.
 
 mod borrower;
 mod delta;
@@ -18,6 +20,8 @@ mod local_lenders;
 mod message;
 mod parts;
 mod stale_copies;
+mod standing_copies;
+mod standing_leases;
 
 pub(crate) use extension::CrossState;
 pub(crate) use lenders::{Lenders, NoLenders};

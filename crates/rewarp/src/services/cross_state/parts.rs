@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 /// Each further part takes a round trip, so beyond this many it is quicker to have it all.
-const MOST: usize = if cfg!(test) { 2 } else { 32 };
+const MOST: usize = if cfg!(test) { 3 } else { 32 };
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) enum Parts {
@@ -20,6 +20,17 @@ impl Parts {
             (Self::Some(parts), Some(part)) if parts.contains(&part) => {}
             (Self::Some(parts), Some(part)) if parts.len() < MOST => parts.push(part),
             _ => *self = Self::All,
+        }
+    }
+
+    /// Adds as many again as there are, to follow the one that was added last. A walk over a large lender then takes few round trips.
+    pub fn read_ahead(&mut self) {
+        if let Self::Some(parts) = self
+            && let Some(&last) = parts.last()
+        {
+            let next = (1..=parts.len() as u64).filter_map(|step| last.checked_add(step));
+            let new: Vec<_> = next.filter(|part| !parts.contains(part)).take(MOST - parts.len()).collect();
+            parts.extend(new);
         }
     }
 

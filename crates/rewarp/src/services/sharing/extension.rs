@@ -13,8 +13,10 @@ use super::replay::ReplayLog;
 use super::totals::Totals;
 use super::value::{decode_variable, encode_variable};
 use super::versions::Versions;
-use crate::base::{Envelope, LpMap, Numbered, Sorter, Stamp};
-use crate::kernel::{Executor, Extension, GvtUpdate, Hold, Kernel, LocalLps, Position, Unrecoverable};
+use crate::base::{Contention, Envelope, LpMap, Numbered, Sorter, Stamp};
+use crate::kernel::{
+    Admission, Executor, Extension, GvtUpdate, Hold, Kernel, LocalLps, Position, Unrecoverable,
+};
 
 /// Reads count as rare after so many events of the worker's that make none.
 const RARE: u32 = 8;
@@ -42,6 +44,7 @@ pub(crate) struct Sharing {
     /// Invalidations from other workers, and the events that invalidations undo, as stamp and LP.
     invalidations: Vec<Invalidation>,
     invalid: Vec<(Stamp, u32)>,
+    contention: Contention,
     /// How many writes have gone to other ranks.
     writes_sent: u64,
     /// An event's write, its undoing and its next write must stay in order. The senders are ranks.
@@ -89,6 +92,9 @@ impl Sharing {
             self.log.add(position(&addend.stamp), addend, &mut self.buffer.state.totals);
         }
         let (position, mut has_read) = (position(&stamp), false);
+        if !self.buffer.accesses.is_empty() {
+            self.contention.note_access(index);
+        }
         for access in self.buffer.accesses.drain(..) {
             if let Some(value) = access.read.as_ref().filter(|_| first.is_some()) {
                 self.replay.keep(index, stamp, value);
@@ -175,6 +181,23 @@ impl<X: Shares> Extension<X> for SharedVariables {
         }
     }
 
+    #[inline(always)]
+    fn is_ordinary(lps: &LocalLps<X>, next: &Envelope<X::Message>) -> bool {
+        !(lps.executor.shares()
+            && lps.executor.sharing().contention.is_contended(lps.map().index(next.to))
+            && lps.executor.may_read(next))
+    }
+
+    /// A reader that keeps being invalidated waits until all earlier writes are in.
+    #[inline(always)]
+    fn admit(Kernel { lps, .. }: &mut Kernel<X>, next: &Envelope<X::Message>) -> Admission {
+        if Self::is_ordinary(lps, next) || lps.is_earliest(&next.stamp) {
+            Admission::Run
+        } else {
+            Admission::Wait
+        }
+    }
+
     /// A write has no lookahead, so a read is safe only when all before it has run.
     #[inline(always)]
     fn has_lookahead(executor: &X, next: &Envelope<X::Message>) -> bool {
@@ -204,6 +227,8 @@ impl<X: Shares> Extension<X> for SharedVariables {
         if !(sharing.invalidations.is_empty() && sharing.log.own_invalidations.is_empty()) {
             sharing.merge_invalidations();
             while let Some((stamp, lp)) = kernel.lps.executor.sharing_mut().next_invalid() {
+                let index = kernel.lps.map().index(lp);
+                kernel.lps.executor.sharing_mut().contention.note_conflict(index);
                 kernel.roll_back(lp, &stamp);
             }
         }

@@ -1,0 +1,82 @@
+//! One challenge of the incumbent, and when it is decided.
+
+use super::candidates::PAYBACK;
+use super::estimate::Estimate;
+use super::meter::{INTERVAL, Meter, Reading, Stretch};
+use super::planner::Plan;
+
+/// The length of a close trial, in the shortest intervals. It doubles for a challenger's first few defeats.
+const TRIAL_INTERVALS: u32 = 24;
+
+/// A close trial is won by this margin, since another may undo it, and changing epochs is not free.
+const MARGIN: f64 = 0.03;
+
+/// The most that a trial may lose, as a share of the time that is left.
+const MAX_LOSS: f64 = 0.015;
+
+/// A challenger may lose as much as this many changes of epoch cost.
+const LOSS_IN_BREAKS: f64 = 6.0;
+
+/// Serial is measured first, while most models are still filling up and quick. So in its first trial a
+/// parallel plan needs only this share of that rate, if its workers are this busy with useful work.
+const FIRST_TRIAL_BAR: f64 = 0.85;
+const BUSY: f64 = 0.6;
+
+pub(super) struct Trial {
+    pub candidate: usize,
+    pub plan: Plan,
+    pub start: Reading,
+    /// The incumbent's weighted rate.
+    pub bar: f64,
+    pub defeats: u32,
+    /// Whether only the placement is new.
+    pub is_revision: bool,
+    /// Whether it is the plan's first against serial.
+    pub is_first: bool,
+}
+
+pub(super) enum Verdict {
+    Won,
+    Lost,
+}
+
+impl Trial {
+    /// The trial so far, with its events weighted.
+    pub fn stretch(&self, now: Reading, weight: f64) -> Stretch {
+        let stretch = now.since(&self.start);
+        Stretch { events: weight * stretch.events, ..stretch }
+    }
+
+    pub fn is_too_costly(&self, now: Reading, weight: f64, estimate: &Estimate) -> bool {
+        let allowed = MAX_LOSS * estimate.seconds_left + estimate.break_seconds + INTERVAL.as_secs_f64();
+        self.stretch(now, weight).seconds_lost(self.bar) > allowed
+    }
+
+    /// `None` if the trial must go on.
+    pub fn verdict(&self, meter: &Meter, weight: f64, estimate: &Estimate) -> Option<Verdict> {
+        let (whole, doubt) = (self.stretch(estimate.now, weight), meter.doubt().max(MARGIN));
+        let longest = INTERVAL * (TRIAL_INTERVALS << self.defeats.min(3));
+        let is_long = meter.intervals >= 2 && whole.seconds >= longest.as_secs_f64();
+        let needed = match is_long {
+            _ if self.is_first && meter.intervals >= 4 && estimate.symptoms.utilisation > BUSY => {
+                FIRST_TRIAL_BAR
+            }
+            // A new placement is expected to be better, so it wins a draw.
+            true if self.is_revision => 1.0 - doubt / 2.0,
+            true => 1.0 + MARGIN.max(doubt / 2.0),
+            false => 1.0 + doubt,
+        };
+        if weight * meter.rate > self.bar * needed {
+            return Some(Verdict::Won);
+        }
+        // Going back has its price too, so a challenger gets until it has lost as much.
+        let has_had_its_chance = whole.seconds_lost(self.bar) > LOSS_IN_BREAKS * estimate.break_seconds;
+        let is_behind = meter.intervals > 0 && weight * meter.best_rate() < self.bar * (1.0 - doubt);
+        // A draw loses nothing, but keeps other challengers waiting.
+        let is_drawn = is_long && whole.seconds > PAYBACK * estimate.break_seconds;
+        (self.is_too_costly(estimate.now, weight, estimate)
+            || is_drawn
+            || (has_had_its_chance && (is_long || is_behind)))
+            .then_some(Verdict::Lost)
+    }
+}
