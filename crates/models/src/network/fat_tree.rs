@@ -1,6 +1,7 @@
 //! The built-in network: a three-level fat tree, as data centres have.
 
-use super::graph::{Attributes, Graph};
+use super::attributes::Attributes;
+use super::graph::Graph;
 use super::parameters::Parameters;
 
 /// There are `k` pods. In each, `k / 2` edge switches have `k / 2` hosts each, and links to as many aggregation
@@ -8,7 +9,9 @@ use super::parameters::Parameters;
 pub(super) fn graph(parameters: &Parameters) -> Graph {
     let (k, half, mut graph) = (parameters.fat_tree, parameters.fat_tree / 2, Graph::default());
     graph.hosts = k * half * half;
-    (0..graph.hosts).for_each(|host| _ = graph.node(&format!("h{host}")));
+    for host in 0..graph.hosts {
+        graph.node(&format!("h{host}"));
+    }
     let mut connect = |lower: String, upper: String| {
         let (lower, upper) = (graph.node(&lower), graph.node(&upper));
         graph.connect(lower, upper, Attributes::default(), parameters).expect("the flags have been checked");

@@ -4,56 +4,21 @@ use std::collections::HashMap;
 
 use rewarp::{LpId, Time};
 
+use super::attributes::Attributes;
 use super::parameters::Parameters;
-use crate::parameters::{BadLine, SANE};
-
-/// Light covers about this distance in a fibre.
-const KILOMETRES_PER_MS: f64 = 200.0;
+use crate::parameters::{BadLine, quote};
 
 /// One direction of a link.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Link {
     pub to: LpId,
     pub delay: Time,
-    time_per_byte: Time,
+    pub time_per_byte: Time,
 }
 
 impl Link {
     pub fn sending_time(&self, bytes: u32) -> Time {
         f64::from(bytes) * self.time_per_byte
-    }
-}
-
-/// What a file may say about a link.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Attributes {
-    delay: Option<Time>,
-    kilometres: Option<f64>,
-    bandwidth: Option<f64>,
-}
-
-impl Attributes {
-    /// The field with this name, in any letter case.
-    pub fn field(&mut self, name: &str) -> Option<&mut Option<f64>> {
-        match name.to_ascii_lowercase().as_str() {
-            "delay" | "delay_ms" | "latency" | "latency_ms" => Some(&mut self.delay),
-            "dist" | "distance" | "length" | "km" | "length_km" => Some(&mut self.kilometres),
-            "bandwidth" | "bandwidth_mbps" | "mbps" => Some(&mut self.bandwidth),
-            _ => None,
-        }
-    }
-
-    fn link(self, to: LpId, defaults: &Parameters) -> Result<Link, String> {
-        let delay = self.delay.or(self.kilometres.map(|km| km / KILOMETRES_PER_MS)).unwrap_or(defaults.delay);
-        match self.bandwidth.unwrap_or(defaults.bandwidth) {
-            _ if !(0.0..=*SANE.end()).contains(&delay) => {
-                Err("a delay or length must be from 0 to 1e12".into())
-            }
-            bandwidth if !SANE.contains(&bandwidth) => {
-                Err("a bandwidth must be from 1e-9 to 1e12 Mbit/s".into())
-            }
-            bandwidth => Ok(Link { to, delay: delay.abs(), time_per_byte: 8.0 / (1000.0 * bandwidth) }),
-        }
     }
 }
 
@@ -63,6 +28,7 @@ pub(super) struct Graph {
     pub links: Vec<Vec<Link>>,
     /// So many of the first nodes send and receive packets. The rest only pass them on.
     pub hosts: usize,
+    names: Vec<String>,
     ids: HashMap<String, LpId>,
 }
 
@@ -74,13 +40,16 @@ impl Graph {
     /// The node with this name, which is added if it is new.
     pub fn node(&mut self, name: &str) -> LpId {
         self.find(name).unwrap_or_else(|| {
-            self.ids.insert(name.into(), self.links.len());
+            let id = self.links.len();
+            self.ids.insert(name.into(), id);
+            self.names.push(name.into());
             self.links.push(Vec::new());
-            self.links.len() - 1
+            id
         })
     }
 
-    /// Of two links between the same nodes the shorter stays, since only it would be used. So does no loop.
+    /// Links that no shortest path would use are left out: one from a node to itself, and the longer of two between
+    /// the same nodes.
     pub fn connect(
         &mut self,
         one: LpId,
@@ -99,11 +68,33 @@ impl Graph {
         Ok(())
     }
 
-    /// Completes a graph from a file, in which every node is a host.
-    pub fn with_all_hosts(self) -> Result<Self, BadLine> {
-        match self.links.iter().all(Vec::is_empty) {
-            true => Err(BadLine::anywhere("the graph has no link between two nodes")),
-            false => Ok(Self { hosts: self.links.len(), ..self }),
+    /// Completes a graph from a file, in which every node is a host. `line_of` gives a node's first line.
+    ///
+    /// A graph in several parts is refused: a mistyped name, or a header that was taken for a link, would
+    /// otherwise only show as lost packets.
+    pub fn with_all_hosts(self, line_of: impl Fn(LpId) -> usize) -> Result<Self, BadLine> {
+        if self.links.iter().all(Vec::is_empty) {
+            return Err(BadLine::anywhere("the graph has no link between two nodes"));
         }
+        if let Some([stray, other]) = self.unconnected_pair() {
+            let [stray_name, other_name] = [stray, other].map(|node| quote(&self.names[node]));
+            let why =
+                format!("node {stray_name} has no path to node {other_name}; the graph must be connected");
+            return Err(BadLine::at(line_of(stray), why));
+        }
+        Ok(Self { hosts: self.links.len(), ..self })
+    }
+
+    /// Two nodes with no path between them. The first is on the smaller side, where a mistake is likelier.
+    fn unconnected_pair(&self) -> Option<[LpId; 2]> {
+        let (mut is_reached, mut frontier) = (vec![false; self.links.len()], vec![0]);
+        while let Some(node) = frontier.pop() {
+            if !std::mem::replace(&mut is_reached[node], true) {
+                frontier.extend(self.links[node].iter().map(|link| link.to));
+            }
+        }
+        let unreached: Vec<_> = (0..self.links.len()).filter(|&node| !is_reached[node]).collect();
+        let &first = unreached.first()?;
+        Some(if 2 * unreached.len() < self.links.len() { [first, 0] } else { [0, first] })
     }
 }

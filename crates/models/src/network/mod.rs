@@ -3,6 +3,7 @@
 //! Hosts send packets to each other at random, along shortest paths. A packet waits its turn at each link, and is
 //! dropped if the buffer there is full. Its destination acknowledges it, and its source sends it again if that takes too long.
 
+mod attributes;
 mod csv_file;
 mod fat_tree;
 mod graph;
@@ -32,9 +33,10 @@ pub struct Network {
     routes: Routes,
     outage: Option<Outage>,
     globals: Globals,
-    /// From a packet's sending to its arrival, and from its first sending to its acknowledgement.
-    delay: Accumulator<Summary>,
-    round_trip: Accumulator<Summary>,
+    /// The time from the sending of each copy of a packet to its arrival.
+    pub delay: Accumulator<Summary>,
+    /// The time from a packet's first sending to its acknowledgement.
+    pub round_trip: Accumulator<Summary>,
 }
 
 /// The state of one node.
@@ -99,7 +101,7 @@ pub struct Results {
     pub dropped: u64,
     /// What was on the link that failed, or had no route.
     pub lost: u64,
-    /// What is in a buffer or on a link.
+    /// What is in a buffer or on a link. It is signed because each node counts what left it, less what came in.
     pub in_transit: i64,
     /// How often a link was crossed.
     pub hops: u64,
@@ -110,13 +112,14 @@ impl Network {
     pub fn new(parameters: Parameters) -> Result<Self, InputError> {
         parameters.check()?;
         let graph = match &parameters.graph {
-            Some(path) => read_input(path, |text| match json_file::is_json(text) {
-                true => json_file::parse(text, &parameters),
-                false => csv_file::parse(text, &parameters),
+            Some(path) => read_input(path, |text| {
+                let parse = if json_file::is_json(path, text) { json_file::parse } else { csv_file::parse };
+                parse(text, &parameters)
             })?,
             None => fat_tree::graph(&parameters),
         };
-        let (routes, outage) = (Routes::new(&graph, None)?, Outage::new(&parameters, &graph)?);
+        let outage = Outage::new(&parameters, &graph)?;
+        let routes = Routes::new(&graph, None)?;
         let mut globals = Globals::new();
         let (delay, round_trip) = (globals.summary("delay"), globals.summary("round_trip"));
         Ok(Self { parameters, graph, routes, outage, globals, delay, round_trip })
@@ -131,17 +134,17 @@ impl Network {
 
     fn offer(&self, node: &mut Node, cx: &mut Context<Self>) {
         let (source, number, hosts) = (cx.id() as u32, node.counts.offered, self.graph.hosts as u32);
+        // Any host but this one.
         let destination = (source + cx.rng().range(1..hosts)) % hosts;
         node.counts.offered += 1;
         node.unacknowledged.insert(number);
-        self.transmit(
-            node,
-            Packet { source, destination, number, sent_at: cx.now(), retries: 0, is_acknowledgement: false },
-            cx,
-        );
+        let packet =
+            Packet { source, destination, number, sent_at: cx.now(), retries: 0, is_acknowledgement: false };
+        self.transmit(node, packet, cx);
         self.await_offer(cx);
     }
 
+    /// Sends one copy of a packet from its source, and starts its timer.
     fn transmit(&self, node: &mut Node, packet: Packet, cx: &mut Context<Self>) {
         node.counts.sent += 1;
         self.forward(node, packet, cx);
@@ -149,33 +152,43 @@ impl Network {
     }
 
     fn time_out(&self, node: &mut Node, packet: Packet, cx: &mut Context<Self>) {
-        if packet.retries == self.parameters.retries {
-            node.counts.abandoned += u64::from(node.unacknowledged.remove(&packet.number));
-        } else if node.unacknowledged.contains(&packet.number) {
+        if !node.unacknowledged.contains(&packet.number) {
+            return;
+        }
+        if packet.retries < self.parameters.retries {
             node.counts.retransmissions += 1;
             self.transmit(node, Packet { retries: packet.retries + 1, sent_at: cx.now(), ..packet }, cx);
+        } else {
+            node.counts.abandoned += 1;
+            node.unacknowledged.remove(&packet.number);
         }
     }
 
+    /// Queues a packet for the next link of its route. Its wait is known at once, so a hop is a single event.
     fn forward(&self, node: &mut Node, packet: Packet, cx: &mut Context<Self>) {
+        let Parameters { packet_bytes, ack_bytes, buffer, .. } = self.parameters;
         let (here, now) = (cx.id(), cx.now());
         let routes = self.outage.as_ref().and_then(|outage| outage.detours(now)).unwrap_or(&self.routes);
-        let Some(port) = routes.port(here, packet.destination as LpId) else { return node.counts.lost += 1 };
-        let (link, Parameters { packet_bytes, ack_bytes, buffer, .. }) =
-            (&self.graph.links[here][port], &self.parameters);
+        let Some(port) = routes.port(here, packet.destination as LpId) else {
+            node.counts.lost += 1;
+            return;
+        };
+        let link = &self.graph.links[here][port];
         let wait = (node.busy_until[port] - now).max(0.0);
-        if wait > f64::from(*buffer) * link.sending_time(*packet_bytes) {
-            return node.counts.dropped += 1;
+        if wait > f64::from(buffer) * link.sending_time(packet_bytes) {
+            node.counts.dropped += 1;
+            return;
         }
-        let sent_after =
-            wait + link.sending_time(if packet.is_acknowledgement { *ack_bytes } else { *packet_bytes });
+        let bytes = if packet.is_acknowledgement { ack_bytes } else { packet_bytes };
+        let sent_after = wait + link.sending_time(bytes);
         node.busy_until[port] = now + sent_after;
         let delay = sent_after + link.delay;
         if self.outage.as_ref().is_some_and(|outage| outage.hits([here, link.to], now..now + delay)) {
-            return node.counts.lost += 1;
+            node.counts.lost += 1;
+        } else {
+            node.counts.in_transit += 1;
+            cx.send(link.to, delay, Event::Arrive(packet));
         }
-        node.counts.in_transit += 1;
-        cx.send(link.to, delay, Event::Arrive(packet));
     }
 
     fn deliver(&self, node: &mut Node, packet: Packet, cx: &mut Context<Self>) {
@@ -184,11 +197,9 @@ impl Network {
         if !is_acknowledgement {
             cx.add(self.delay, cx.now() - sent_at);
             node.counts.sent += 1;
-            self.forward(
-                node,
-                Packet { source: destination, destination: source, is_acknowledgement: true, ..packet },
-                cx,
-            );
+            let reply =
+                Packet { source: destination, destination: source, is_acknowledgement: true, ..packet };
+            self.forward(node, reply, cx);
         } else if node.unacknowledged.remove(&number) {
             node.counts.acknowledged += 1;
             cx.add(self.round_trip, cx.now() - sent_at + f64::from(retries) * self.parameters.timeout);
@@ -237,22 +248,19 @@ impl Model for Network {
             Event::Offer => self.offer(node, cx),
             Event::Timeout(packet) => self.time_out(node, packet, cx),
             Event::Arrive(packet) => {
-                (node.counts.in_transit, node.counts.hops) =
-                    (node.counts.in_transit - 1, node.counts.hops + 1);
-                match packet.destination as LpId == cx.id() {
-                    true => self.deliver(node, packet, cx),
-                    false => self.forward(node, packet, cx),
+                node.counts.in_transit -= 1;
+                node.counts.hops += 1;
+                if packet.destination as LpId == cx.id() {
+                    self.deliver(node, packet, cx);
+                } else {
+                    self.forward(node, packet, cx);
                 }
             }
         }
     }
 
-    fn finish(
-        &self,
-        Node { unacknowledged, counts, .. }: &Node,
-        results: &mut Results,
-        _: &mut FinishContext,
-    ) {
+    fn finish(&self, node: &Node, results: &mut Results, _: &mut FinishContext) {
+        let Node { unacknowledged, counts, .. } = node;
         results.offered += counts.offered;
         results.acknowledged += counts.acknowledged;
         results.abandoned += counts.abandoned;

@@ -7,7 +7,7 @@ use rewarp::{LpId, Time};
 use super::graph::Graph;
 use super::parameters::Parameters;
 use super::routes::Routes;
-use crate::parameters::{InputError, require};
+use crate::InputError;
 
 #[derive(Debug)]
 pub(super) struct Outage {
@@ -29,8 +29,8 @@ impl Outage {
         });
         let Some(ends) = pairs.find(|&[one, other]| graph.links[one].iter().any(|link| link.to == other))
         else {
-            return require(false, "fail", "the names of two nodes with a link between them", names)
-                .map(|()| None);
+            let expected = "the names of two nodes with a link between them";
+            return Err(InputError(format!("--fail must be {expected}, not {names:?}")));
         };
         let (down, rerouted) = (fail_at..repair_at, fail_at + reroute_after..repair_at + reroute_after);
         Ok(Some(Self { ends, down, rerouted, detours: Routes::new(graph, Some(ends))? }))

@@ -15,7 +15,7 @@ pub struct Parameters {
     pub graph: Option<PathBuf>,
 
     /// With no graph, the ports of each switch of the fat tree, which has K^3/4 hosts
-    #[arg(long, default_value_t = 8, value_name = "K")]
+    #[arg(long, default_value_t = 8, value_name = "K", conflicts_with = "graph")]
     pub fat_tree: usize,
 
     /// New packets from each host in a millisecond
@@ -34,7 +34,7 @@ pub struct Parameters {
     #[arg(long, default_value_t = 40, value_name = "BYTES")]
     pub ack_bytes: u32,
 
-    /// That of each link for which the graph gives none
+    /// The bandwidth of each link for which the graph gives none
     #[arg(long, default_value_t = 1000.0, value_name = "MBIT/S")]
     pub bandwidth: f64,
 
@@ -50,7 +50,7 @@ pub struct Parameters {
     #[arg(long, default_value_t = 100.0, value_name = "MS")]
     pub timeout: Time,
 
-    /// How many times it sends a packet again before it gives up
+    /// How many times a source sends a packet again before it gives up
     #[arg(long, default_value_t = 3, value_name = "N")]
     pub retries: u16,
 
@@ -58,11 +58,11 @@ pub struct Parameters {
     #[arg(long, value_name = "NODE,NODE")]
     pub fail: Option<String>,
 
-    /// When it fails
+    /// When that link fails
     #[arg(long, default_value_t = 0.0, value_name = "MS")]
     pub fail_at: Time,
 
-    /// When it works again
+    /// When that link works again
     #[arg(long, default_value_t = f64::INFINITY, value_name = "MS")]
     pub repair_at: Time,
 

@@ -20,7 +20,7 @@ pub(super) struct Routes {
 }
 
 impl Routes {
-    /// They avoid the link between the nodes of `without`.
+    /// The routes avoid the link between the nodes of `without`.
     pub fn new(graph: &Graph, without: Option<[LpId; 2]>) -> Result<Self, InputError> {
         let (nodes, hosts) = (graph.links.len(), graph.hosts);
         if nodes.saturating_mul(hosts) > MOST_ENTRIES {
@@ -66,8 +66,8 @@ fn length(link: &Link) -> u64 {
 
 /// Dijkstra's algorithm.
 fn distances_from(start: LpId, graph: &Graph, is_up: impl Fn(LpId, &Link) -> bool) -> Vec<u64> {
-    let (mut distances, mut frontier) =
-        (vec![u64::MAX; graph.links.len()], BinaryHeap::from([Reverse((0, start))]));
+    let mut distances = vec![u64::MAX; graph.links.len()];
+    let mut frontier = BinaryHeap::from([Reverse((0, start))]);
     distances[start] = 0;
     while let Some(Reverse((distance, node))) = frontier.pop() {
         if distance > distances[node] {
