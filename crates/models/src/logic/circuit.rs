@@ -27,8 +27,9 @@ pub(super) struct Wiring {
     pub kind: Kind,
     pub delay: Time,
     pub fan_in: u32,
-    /// The gates that it drives, once for each of their inputs, and the circuit's outputs that it does.
+    /// The gates that it drives, once for each of their inputs.
     pub fan_out: Vec<u32>,
+    /// The circuit's outputs that it drives. As a slice they let all of this fit in 64 bytes.
     pub outputs: Box<[u32]>,
     /// Before the first cycle: how many of its inputs are 1, and its output.
     pub first_ones: u32,
@@ -44,15 +45,14 @@ impl Wiring {
             Kind::And | Kind::Or | Kind::FlipFlop => 3.0,
             Kind::Xor | Kind::Xnor => 4.0,
         };
-        let (fan_out, outputs, first_ones, first_output) = Default::default();
         Self {
             kind: cell.kind,
             delay,
             fan_in: cell.inputs.len() as u32,
-            fan_out,
-            outputs,
-            first_ones,
-            first_output,
+            fan_out: Vec::new(),
+            outputs: Box::default(),
+            first_ones: 0,
+            first_output: false,
         }
     }
 
@@ -106,17 +106,19 @@ fn settle(gates: &mut [Wiring]) -> Result<Time, Vec<bool>> {
     while let Some(index) = ready.pop() {
         let gate = &mut gates[index];
         gate.first_output = gate.kind != Kind::FlipFlop && gate.output(gate.first_ones);
-        let (level, arrival, fan_out) =
-            (gate.first_output, arrivals[index] + gate.delay, std::mem::take(&mut gate.fan_out));
+        let (level, arrival) = (gate.first_output, arrivals[index] + gate.delay);
         slowest = arrival.max(slowest);
-        for next in fan_out.iter().map(|&next| next as usize) {
+        for nth in 0..gate.fan_out.len() {
+            let next = gates[index].fan_out[nth] as usize;
             gates[next].first_ones += u32::from(level);
             if gates[next].kind != Kind::FlipFlop {
-                (arrivals[next], awaited[next]) = (arrival.max(arrivals[next]), awaited[next] - 1);
-                ready.extend((awaited[next] == 0).then_some(next));
+                arrivals[next] = arrival.max(arrivals[next]);
+                awaited[next] -= 1;
+                if awaited[next] == 0 {
+                    ready.push(next);
+                }
             }
         }
-        gates[index].fan_out = fan_out;
     }
     let unsettled: Vec<_> = awaited.iter().map(|&inputs| inputs > 0).collect();
     if unsettled.contains(&true) { Err(unsettled) } else { Ok(slowest) }

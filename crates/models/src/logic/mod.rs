@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::InputError;
 use crate::parameters::read_input;
-use circuit::Circuit;
+use circuit::{Circuit, Wiring};
 use netlist::Kind;
 pub use parameters::{Delays, Parameters};
 
@@ -127,6 +127,7 @@ impl Logic {
         (cycle < self.cycles as f64).then_some(cycle * self.circuit.period)
     }
 
+    /// One of a gate's inputs has changed. That takes a further event only if the output may change with it.
     fn on_change(&self, gate: &mut Gate, level: bool, cx: &mut Context<Self>) {
         gate.ones = if level { gate.ones + 1 } else { gate.ones - 1 };
         let wiring = &self.circuit.gates[cx.id()];
@@ -140,7 +141,9 @@ impl Logic {
             _ => Some(cx.now()),
         };
         gate.is_due = true;
-        due.into_iter().for_each(|time| cx.send_at(cx.id(), time, Event::Evaluate));
+        if let Some(time) = due {
+            cx.send_at(cx.id(), time, Event::Evaluate);
+        }
     }
 
     fn evaluate(&self, gate: &mut Gate, cx: &mut Context<Self>) {
@@ -154,15 +157,19 @@ impl Logic {
 
     /// Gives this input's level in the cycle that starts now. The inputs are the first LPs.
     fn apply_vector(&self, cx: &mut Context<Self>) -> bool {
-        self.next_edge(cx.now()).into_iter().for_each(|edge| cx.send_at(cx.id(), edge, Event::Evaluate));
+        if let Some(edge) = self.next_edge(cx.now()) {
+            cx.send_at(cx.id(), edge, Event::Evaluate);
+        }
         match &self.vectors {
             Some(vectors) => vectors[(cx.now() / self.circuit.period) as usize][cx.id()],
             None => cx.rng().chance(0.5),
         }
     }
 
+    /// Gives a gate a new output, which its receivers see after the gate's delay.
     fn drive(&self, gate: &mut Gate, level: bool, cx: &mut Context<Self>) {
-        (gate.output, gate.toggles) = (level, gate.toggles + 1);
+        gate.output = level;
+        gate.toggles += 1;
         let delay = self.circuit.gates[cx.id()].delay;
         self.receivers(cx.id(), level).for_each(|(to, event)| cx.send(to, delay, event));
     }
@@ -174,6 +181,27 @@ impl Logic {
         let probes =
             wiring.outputs.iter().map(|&output| (self.probe_of(output as usize), Event::Output(output)));
         gates.chain(probes).chain(self.vcd.iter().map(move |_| (self.recorder(), Event::Change(level))))
+    }
+
+    fn init_gate(&self, wiring: &Wiring, cx: &mut Context<Self>) -> State {
+        if wiring.kind == Kind::Input {
+            cx.send(cx.id(), 0.0, Event::Evaluate);
+        }
+        // A flip-flop may start with a 1 waiting at its input.
+        let is_due = wiring.kind == Kind::FlipFlop && wiring.first_ones > 0;
+        if is_due && let Some(edge) = self.next_edge(0.0) {
+            cx.send_at(cx.id(), edge, Event::Evaluate);
+        }
+        State::Gate(Gate { ones: wiring.first_ones, output: wiring.first_output, is_due, toggles: 0 })
+    }
+
+    fn init_probe(&self, cx: &mut Context<Self>) -> State {
+        cx.send(cx.id(), self.circuit.period - 1.0, Event::Print);
+        let mut levels = 0;
+        for (bit, &gate) in self.outputs_of(cx.id()).iter().enumerate() {
+            levels |= u64::from(self.circuit.gates[gate as usize].first_output) << bit;
+        }
+        State::Probe { levels }
     }
 
     /// Events of one time run in order of sender, so the probes print their parts of a line from left to right.
@@ -218,24 +246,12 @@ impl Model for Logic {
 
     fn init(&self, cx: &mut Context<Self>) -> State {
         if let Some(wiring) = self.circuit.gates.get(cx.id()) {
-            if wiring.kind == Kind::Input {
-                cx.send(cx.id(), 0.0, Event::Evaluate);
-            }
-            // A flip-flop may start with a 1 waiting at its input.
-            let is_due = wiring.kind == Kind::FlipFlop && wiring.first_ones > 0;
-            if let Some(edge) = self.next_edge(0.0).filter(|_| is_due) {
-                cx.send_at(cx.id(), edge, Event::Evaluate);
-            }
-            State::Gate(Gate { ones: wiring.first_ones, output: wiring.first_output, is_due, toggles: 0 })
+            self.init_gate(wiring, cx)
         } else if let Some(file) = self.vcd.as_ref().filter(|_| cx.id() == self.recorder()) {
             write!(cx.file(file), "{}", vcd::Header(&self.circuit));
             State::Recorder { latest: 0.0 }
         } else {
-            cx.send(cx.id(), self.circuit.period - 1.0, Event::Print);
-            let first_level = |&gate: &u32| u64::from(self.circuit.gates[gate as usize].first_output);
-            State::Probe {
-                levels: self.outputs_of(cx.id()).iter().rfold(0, |high, gate| high << 1 | first_level(gate)),
-            }
+            self.init_probe(cx)
         }
     }
 
@@ -244,12 +260,13 @@ impl Model for Logic {
             (State::Gate(gate), &Event::Change(level), _) => self.on_change(gate, level, cx),
             (State::Gate(gate), Event::Evaluate, _) => self.evaluate(gate, cx),
             (State::Probe { levels }, &Event::Output(output), _) => {
-                *levels ^= 1 << (output as usize % PROBE_WIDTH)
+                *levels ^= 1 << (output as usize % PROBE_WIDTH);
             }
             (State::Probe { levels }, Event::Print, _) => self.print(*levels, cx),
             (State::Recorder { latest }, &Event::Change(level), Some(file)) => {
                 let (now, net) = (cx.now(), cx.sender());
-                if std::mem::replace(latest, now) < now {
+                if *latest < now {
+                    *latest = now;
                     writeln!(cx.file(file), "#{now}");
                 }
                 writeln!(cx.file(file), "{}", vcd::Value { net, level });

@@ -21,13 +21,9 @@ pub(super) fn netlist(bits: usize) -> Netlist {
         sum.extend(carry);
     }
     for (bit, digit) in sum.into_iter().enumerate().rev() {
-        netlist.cells.push(Cell {
-            line: 0,
-            kind: Kind::Buffer,
-            output: format!("p{bit}"),
-            inputs: vec![digit],
-        });
-        netlist.outputs.push((0, format!("p{bit}")));
+        let output = format!("p{bit}");
+        netlist.outputs.push((0, output.clone()));
+        netlist.cells.push(Cell { line: 0, kind: Kind::Buffer, output, inputs: vec![digit] });
     }
     netlist
 }
@@ -38,8 +34,10 @@ fn add(netlist: &mut Netlist, mut sum: String, others: [Option<String>; 2]) -> (
     for other in others.into_iter().flatten() {
         let both = gate(netlist, Kind::And, [&sum, &other]);
         sum = gate(netlist, Kind::Xor, [&sum, &other]);
-        carry =
-            Some(carry.map_or(both.clone(), |earlier: String| gate(netlist, Kind::Or, [&earlier, &both])));
+        carry = Some(match carry {
+            Some(earlier) => gate(netlist, Kind::Or, [&earlier, &both]),
+            None => both,
+        });
     }
     (sum, carry)
 }

@@ -20,7 +20,7 @@ pub struct Parameters {
     pub netlist: Option<PathBuf>,
 
     /// With no netlist, the width of each of the multiplier's two factors
-    #[arg(long, default_value_t = 16, value_name = "BITS")]
+    #[arg(long, default_value_t = 16, value_name = "BITS", conflicts_with = "netlist")]
     pub multiplier: usize,
 
     /// A line for each cycle, with a 0 or 1 for each input [default: random vectors]
@@ -67,7 +67,7 @@ impl Parameters {
             Some(vectors) => (self.cycles.unwrap_or(vectors), vectors, ", the number of vectors"),
             None => (self.cycles.unwrap_or(DEFAULT_CYCLES), MOST_CYCLES, ""),
         };
-        require((1..=most).contains(&cycles), "cycles", &format!("from 1 to {most}{why}"), cycles)
-            .map(|()| cycles)
+        require((1..=most).contains(&cycles), "cycles", &format!("from 1 to {most}{why}"), cycles)?;
+        Ok(cycles)
     }
 }

@@ -4,26 +4,21 @@ use crate::parameters::{BadLine, quote};
 
 /// `columns` says of each declared input whether it carries data. A line may leave out those that do not.
 pub(super) fn parse(text: &str, columns: &[bool]) -> Result<Vec<Vec<bool>>, BadLine> {
+    let inputs = columns.iter().filter(|&&is_data| is_data).count();
     let mut vectors = Vec::new();
     for (line, content) in (1..).zip(text.lines()) {
         let levels = levels(content).map_err(|why| BadLine::at(line, why))?;
-        match (levels.len(), columns.iter().filter(|&&is_data| is_data).count()) {
-            (0, _) => {}
-            (found, inputs) if found == inputs => vectors.push(levels),
-            (found, _) if found == columns.len() => {
+        match levels.len() {
+            0 => {}
+            found if found == inputs => vectors.push(levels),
+            found if found == columns.len() => {
                 vectors.push(
-                    levels
-                        .into_iter()
-                        .zip(columns)
-                        .filter_map(|(level, is_data)| is_data.then_some(level))
-                        .collect(),
+                    (0..found).filter(|&column| columns[column]).map(|column| levels[column]).collect(),
                 );
             }
-            (found, inputs) => {
-                return Err(BadLine::at(
-                    line,
-                    format!("expected {inputs} digits, one for each input, found {found}"),
-                ));
+            found => {
+                let why = format!("expected {inputs} digits, one for each input, found {found}");
+                return Err(BadLine::at(line, why));
             }
         }
     }

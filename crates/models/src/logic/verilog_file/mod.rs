@@ -51,17 +51,25 @@ impl Reader<'_> {
     fn module(&mut self) -> Result<(), String> {
         self.tokens.name()?;
         if self.tokens.accept("(") {
-            while self.declaration()? {}
-            self.tokens.skip_past(")")?;
+            self.module_ports()?;
         }
         self.tokens.expect(";")?;
-        while !self.tokens.accept("endmodule") {
+        while !self.tokens.is_next("endmodule") && !self.tokens.is_at_end() {
             if !self.declaration()? {
                 self.statement()?;
             }
             self.tokens.expect(";")?;
         }
-        Ok(())
+        self.tokens.expect("endmodule")
+    }
+
+    /// A module's header either declares its ports, or only lists those that its body declares.
+    fn module_ports(&mut self) -> Result<(), String> {
+        if !self.declaration()? {
+            return self.tokens.skip_past(")");
+        }
+        while self.declaration()? {}
+        self.tokens.expect(")")
     }
 
     /// Reads `input`, `output` or `wire` with its names, if that comes next.
@@ -93,12 +101,10 @@ impl Reader<'_> {
         if !self.tokens.accept("[") {
             return Ok(vec![String::new()]);
         }
-        let (first, (), last, ()) = (
-            self.tokens.number()?,
-            self.tokens.expect(":")?,
-            self.tokens.number()?,
-            self.tokens.expect("]")?,
-        );
+        let first = self.tokens.number()?;
+        self.tokens.expect(":")?;
+        let last = self.tokens.number()?;
+        self.tokens.expect("]")?;
         if first.abs_diff(last) >= WIDEST_BUS {
             return Err(format!("a bus may have at most {WIDEST_BUS} bits"));
         }
@@ -108,7 +114,8 @@ impl Reader<'_> {
 
     fn statement(&mut self) -> Result<(), String> {
         if self.tokens.accept("assign") {
-            let (line, output, ()) = (self.tokens.line(), self.net()?, self.tokens.expect("=")?);
+            let (line, output) = (self.tokens.line(), self.net()?);
+            self.tokens.expect("=")?;
             let kind = if self.tokens.accept("~") { Kind::Not } else { Kind::Buffer };
             let input = self.net()?;
             return self.netlist.add_gate(line, kind, &output, vec![input]);
@@ -153,7 +160,7 @@ impl Reader<'_> {
         Ok(nets)
     }
 
-    /// A flip-flop's `.CK(clock), .Q(output), .D(input)`, in that order.
+    /// Reads a flip-flop's `.CK(clock), .Q(output), .D(input)` in any order, and gives the nets in this one.
     fn named_ports(&mut self) -> Result<Vec<String>, String> {
         let mut nets = [None, None, None];
         while self.tokens.accept(".") {
