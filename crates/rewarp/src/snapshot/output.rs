@@ -69,11 +69,25 @@ impl ResumableOutput {
 
     /// Changes no file yet, so that a run that is refused loses nothing. A resumed run has `marks`.
     pub fn open_all(outputs: &[Self], marks: Option<&[Mark]>) -> Result<(), Error> {
-        outputs.iter().try_for_each(|output| {
-            output.open(marks).map_err(|error| {
+        outputs.iter().enumerate().try_for_each(|(nth, output)| {
+            output.open(marks).and_then(|()| output.differs_from(&outputs[..nth])).map_err(|error| {
                 Error::Invalid(format!("{} {}: {error}", output.label, output.path.display()))
             })
         })
+    }
+
+    /// Two outputs in one file would cut off each other's text. The command line sees that only of paths in flags.
+    fn differs_from(&self, others: &[Self]) -> io::Result<()> {
+        let identity = |output: &Self| {
+            let is_regular = output.open_file().as_ref().is_some_and(|file| file.is_regular);
+            files::identity(&output.path).ok().filter(|_| is_regular)
+        };
+        match identity(self) {
+            own @ Some(_) if others.iter().any(|other| identity(other) == own) => {
+                Err(io::Error::other("the run writes another of its outputs to the same file"))
+            }
+            _ => Ok(()),
+        }
     }
 
     fn open(&self, marks: Option<&[Mark]>) -> io::Result<()> {
