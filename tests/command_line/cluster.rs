@@ -53,6 +53,8 @@ fn every_model_gives_the_serial_answer_on_2_3_and_4_ranks_of_1_and_2_threads() {
         "robots --regions 100",
         "queues --stations 50 --patience 2 --end 20",
         "ledger --lps 3 --records 500 --end 50",
+        "logic --multiplier 5 --cycles 5 --output /dev/null",
+        "network --fat-tree 4 --bandwidth 12 --buffer 2 --timeout 12 --fail e0,a0 --fail-at 10 --end 30",
     ] {
         let serial = json(&format!("{model} --mode serial"));
         for ((ranks, threads), mode) in
@@ -66,6 +68,17 @@ fn every_model_gives_the_serial_answer_on_2_3_and_4_ranks_of_1_and_2_threads() {
             );
         }
     }
+}
+
+#[test]
+fn a_models_own_file_is_the_same_on_ranks() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let model = format!("logic --multiplier 5 --output /dev/null --vcd {}", file.path().display());
+    json(&format!("{model} --mode serial"));
+    let serial = fs::read(&file).unwrap();
+    fs::remove_file(&file).unwrap();
+    json_on(3, &format!("{model} --mode optimistic --threads 1"));
+    assert!(serial.len() > 5000 && fs::read(&file).unwrap() == serial);
 }
 
 #[test]

@@ -28,6 +28,31 @@ fn network_files() {
 }
 
 #[test]
+fn netlists() {
+    let bench = b"# A comment\nINPUT(a)\nOUTPUT(z)\nq = DFF(z)\nn = NOT(q)\nz = NAND(a, n)\n";
+    let verilog = b"module m(CK, a, z); // A comment\ninput CK; input [1:0] a; output z;\n\
+        dff f(.CK(CK), .Q(q), .D(z));\nassign n = ~q;\nnand g(z, a[0], n, 1'b1);\nendmodule\n";
+    for netlist in [&bench[..], verilog] {
+        assert!((0.3..1.0).contains(&refused(netlist, "logic --cycles 2 --netlist")));
+    }
+}
+
+#[test]
+fn vectors() {
+    assert!((0.3..1.0).contains(&refused(b"# A comment\n01 10\n1111\n", "logic --multiplier 2 --vectors")));
+}
+
+#[test]
+fn graphs() {
+    let csv = b"# A comment\nsource,target,delay,bandwidth\na,b,0.5,100\n\"b\",c,2,10\n";
+    let json =
+        br#"{"nodes": [{"id": "a"}, {"id": 1}], "links": [{"source": "a", "target": 1, "dist": 2.5}]}"#;
+    for graph in [&csv[..], json] {
+        assert!((0.3..1.0).contains(&refused(graph, "network --end 10 --graph")));
+    }
+}
+
+#[test]
 fn parameter_files() {
     let file = b"# A comment\nchannels = 10\nform = 'shared'\npin = false\nseed = 0x1f\n[sweep]\narrival = [0.5, 1e0]\n";
     assert!((0.3..1.0).contains(&refused(file, "pcs --cells 2 --end 1e-6 --parameters")));

@@ -8,6 +8,7 @@ mod fuzzing;
 mod journal;
 mod limits;
 mod numbers;
+mod output_files;
 mod page;
 mod parameter_file;
 #[cfg(target_os = "linux")]
@@ -89,7 +90,7 @@ fn list_names_and_describes_the_models() {
     let rows: Vec<_> = text(&output.stdout).lines().map(|line| line.split_once(' ').unwrap()).collect();
     assert_eq!(
         rows.iter().map(|row| row.0).collect::<Vec<_>>(),
-        ["phold", "pcs", "traffic", "tcar", "robots", "queues", "ledger", "heat", "pi"]
+        ["phold", "pcs", "traffic", "tcar", "robots", "queues", "logic", "network", "ledger", "heat", "pi"]
     );
     assert!(rows[2].1.contains("highway"));
 }
@@ -103,6 +104,8 @@ fn every_model_runs_with_no_flags() {
         ("tcar", "meetings"),
         ("robots", "meetings"),
         ("queues", "mean_wait"),
+        ("logic", "toggles"),
+        ("network", "round_trip"),
         ("ledger", "records_written"),
         ("heat", "greatest_error"),
         ("pi", "estimate"),
@@ -131,6 +134,7 @@ fn json_has_the_same_answer_in_every_mode() {
         "pcs --cells 16 --end 200",
         "traffic --end 1000",
         "queues --end 10",
+        "network --fat-tree 4 --end 50",
     ];
     for (model, mode) in
         models.into_iter().flat_map(|model| ["conservative", "optimistic", "mixed"].map(|mode| (model, mode)))
@@ -170,6 +174,10 @@ fn bad_usage_exits_with_2_and_names_the_flag() {
         ("run pcs --arrival 0", "--arrival must be from 1e-9 to 1e12"),
         ("run traffic --speed 1e-320", "--speed must be from 1e-9 to 1e12, not 1e-320"),
         ("run traffic --network /no/such/file", "/no/such/file"),
+        ("run logic --cycles 0", "--cycles must be from 1"),
+        ("run logic --multiplier 8 --netlist /no/such/file", "cannot be used with"),
+        ("run network --fat-tree 5", "--fat-tree must be an even number"),
+        ("run network --fail-at 5", "need --fail NODE,NODE"),
     ] {
         let message = refusal(arguments);
         assert!(message.contains(expected), "{message}");

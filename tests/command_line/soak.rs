@@ -13,7 +13,7 @@ use serde_json::Value;
 use crate::{answer, json, signal, text};
 
 /// Each with an end that suits a run with a round for every event.
-const MODELS: [(&str, f64); 14] = [
+const MODELS: [(&str, f64); 16] = [
     ("phold --lps 64 --remote 0.9", 30.0),
     ("phold --lps 4000 --lookahead 0.1", 10.0),
     ("phold --lps 200 --population 8 --lookahead 1", 20.0),
@@ -28,6 +28,8 @@ const MODELS: [(&str, f64); 14] = [
     ("queues --stations 50 --patience 2", 10.0),
     ("ledger --lps 6 --records 500", 50.0),
     ("heat --points 4", 100.0),
+    ("logic --multiplier 6 --cycles 100 --output /dev/null", 100.0),
+    ("network --fat-tree 4 --bandwidth 12 --buffer 2 --timeout 12 --fail e0,a0 --fail-at 10", 30.0),
 ];
 
 const MOST_RANKS: usize = if cfg!(feature = "mpi") { 3 } else { 1 };

@@ -1,6 +1,9 @@
 //! The bundled models give right answers, and the same in every mode.
 
+mod graph_files;
 mod heat;
+mod logic;
+mod network;
 mod network_file;
 mod pcs;
 mod phold;
@@ -11,13 +14,16 @@ mod robots;
 mod sharing;
 mod traffic;
 
+use std::path::PathBuf;
+
 use rewarp::{Mode, Model, Placement, Report, Simulation};
+use rewarp_models::InputError;
 use rewarp_testing::time_limit;
 
 /// Runs a model serially, on threads and under the adversary. Gives the serial report if all agree.
 fn everywhere<M: Model<Results: PartialEq>>(model: &M, end: f64) -> Report<M> {
     let _limit = time_limit();
-    let simulation = |mode| Simulation::new(model).mode(mode).end(end);
+    let simulation = |mode| Simulation::new(model).mode(mode).end(end).output(std::io::sink());
     let serial = simulation(Mode::Serial).run().unwrap();
     for parallel in [
         simulation(Mode::Auto),
@@ -40,4 +46,18 @@ fn with<P: Default>(change: impl FnOnce(&mut P)) -> P {
     let mut parameters = P::default();
     change(&mut parameters);
     parameters
+}
+
+/// Builds a model from files with these names and contents. An error calls them by their names alone.
+fn with_files<M, const N: usize>(
+    files: [(&str, &str); N],
+    build: impl FnOnce([PathBuf; N]) -> Result<M, InputError>,
+) -> Result<M, String> {
+    let folder = tempfile::tempdir().unwrap();
+    let paths = files.map(|(name, text)| {
+        let path = folder.path().join(name);
+        std::fs::write(&path, text).unwrap();
+        path
+    });
+    build(paths).map_err(|error| error.to_string().replace(&format!("{}/", folder.path().display()), ""))
 }

@@ -1,7 +1,7 @@
 //! Every bundled model passes its check, and gives one answer however it is rolled back.
 
 use rewarp::{Mode, Model, Simulation, Strategy};
-use rewarp_models::{ledger, pcs, phold, queues, tcar, traffic};
+use rewarp_models::{ledger, logic, pcs, phold, queues, tcar, traffic};
 use rewarp_testing::time_limit;
 
 use crate::with;
@@ -11,14 +11,14 @@ fn passes(model: &impl Model, end: f64, is_reversible: bool) {
     let checked = Simulation::new(model).check_events(5000).check().unwrap();
     assert!(checked.committed == 5000 && checked.rolled_back > 500, "{checked:?}");
 
-    let serial = Simulation::new(model).mode(Mode::Serial).end(end).run().unwrap();
+    let until_end = || Simulation::new(model).end(end).output(std::io::sink());
+    let serial = until_end().mode(Mode::Serial).run().unwrap();
     let reverse = is_reversible.then_some(Strategy::Reverse);
     for strategy in [Strategy::Copy, Strategy::Periodic, Strategy::Adaptive, Strategy::Incremental]
         .into_iter()
         .chain(reverse)
     {
-        let simulation =
-            || Simulation::new(model).mode(Mode::Optimistic).recovery(strategy).threads(3).end(end);
+        let simulation = || until_end().mode(Mode::Optimistic).recovery(strategy).threads(3);
         let (hostile, real) = (simulation().adversary(1).run().unwrap(), simulation().run().unwrap());
         assert_eq!([hostile.digest, real.digest], [serial.digest; 2], "{strategy:?}");
         let coasts = matches!(strategy, Strategy::Periodic | Strategy::Adaptive);
@@ -71,4 +71,15 @@ fn tcar() {
 #[test]
 fn ledger() {
     passes(&ledger::Ledger::new(with(|p: &mut ledger::Parameters| p.records = 40)).unwrap(), 20.0, false);
+}
+
+#[test]
+fn logic() {
+    let parameters = with(|p: &mut logic::Parameters| (p.multiplier, p.cycles) = (6, Some(20)));
+    passes(&logic::Logic::new(parameters).unwrap(), 200.0, false);
+}
+
+#[test]
+fn network() {
+    passes(&crate::network::congested(), 60.0, false);
 }
