@@ -73,7 +73,11 @@ pub struct Blueprint {
     pub borrowing_chance: f64,
     /// The most LPs that one event borrows.
     pub chain: u64,
+    pub join_delay: Time,
 }
+
+/// The models of the seeds below this have released digests, and so no join delay.
+const PINNED_SEEDS: u64 = 400;
 
 pub fn pick<T: Copy>(rng: &mut Rng, options: &[T]) -> T {
     options[rng.range(0..options.len())]
@@ -113,6 +117,7 @@ impl Blueprint {
             reading: pick(rng, &[0.05, 0.5, 2.0]),
             borrowing_chance: pick(rng, &[0.02, 0.2, 1.0]),
             chain: pick(rng, &[1, 2, 5]),
+            join_delay: if seed < PINNED_SEEDS { 0.0 } else { pick(rng, &[0.0, 0.0, 0.1, 1.0, 2.0]) },
         }
     }
 

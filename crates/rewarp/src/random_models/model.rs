@@ -19,7 +19,7 @@ use crate::{
 pub mod kind {
     pub const PLAIN: u8 = 0;
     pub const BATCHING: u8 = 1;
-    /// Groups leave no lookahead, so this kind does without them.
+    /// Groups with no join delay leave no lookahead, so this kind does without groups.
     pub const RETRACTING_AND_SPAWNING: u8 = 2;
     /// All but borrowing, which leaves no lookahead and no batches.
     pub const ALL_MESSAGES: u8 = 3;
@@ -137,7 +137,7 @@ impl<const KIND: u8> RandomModel<KIND> {
             cx.leave((group + state.hash as usize % 2) % 7);
         }
         if strikes(state, 22, chance / 4.0) {
-            let delay = self.delay(cx);
+            let delay = self.blueprint.join_delay + self.delay(cx);
             cx.post(group, delay, Self::event(state, 0));
         }
     }
@@ -314,6 +314,10 @@ impl<const KIND: u8> Model for RandomModel<KIND> {
 
     fn lookahead(&self, lp: LpId) -> Lookahead {
         self.blueprint.lookahead(lp)
+    }
+
+    fn join_delay(&self) -> Time {
+        self.blueprint.join_delay
     }
 
     fn synchronization(&self, lp: LpId, state: &State) -> Option<Synchronization> {

@@ -6,8 +6,8 @@ use std::fmt::Debug;
 
 use rewarp::sharing::Globals;
 use rewarp::{
-    Context, Data, Error, Lookahead, LpId, Mode, Model, Placement, Report, SendPolicy, Simulation,
-    Synchronization,
+    Context, Data, Error, Lookahead, LpId, Mode, Model, OutputFile, Placement, Report, SendPolicy,
+    Simulation, Synchronization,
 };
 use rewarp_testing::time_limit;
 
@@ -23,6 +23,8 @@ pub struct Script<S: Data, E: Data, const SERVICES: bool = false> {
     pub place: fn(LpId) -> Option<usize>,
     pub finish: fn(&S, &mut rewarp::FinishContext),
     pub lookahead: fn(LpId) -> Lookahead,
+    pub join_delay: f64,
+    pub output_files: &'static [OutputFile],
     pub synchronization: fn(LpId, &S) -> Option<Synchronization>,
     pub calls_stop: Option<bool>,
     pub globals: Option<&'static Globals>,
@@ -59,6 +61,8 @@ impl<S: Data, E: Data, const SERVICES: bool> Script<S, E, SERVICES> {
             place: |_| None,
             finish: |_, _| {},
             lookahead: |_| Lookahead::new(0.0),
+            join_delay: 0.0,
+            output_files: &[],
             synchronization: |_, _| None,
             calls_stop: None,
             globals: None,
@@ -102,6 +106,14 @@ impl<S: Data, E: Data, const SERVICES: bool> Model for Script<S, E, SERVICES> {
 
     fn lookahead(&self, lp: LpId) -> Lookahead {
         (self.lookahead)(lp)
+    }
+
+    fn join_delay(&self) -> f64 {
+        self.join_delay
+    }
+
+    fn output_files(&self) -> &[OutputFile] {
+        self.output_files
     }
 
     fn synchronization(&self, lp: LpId, state: &S) -> Option<Synchronization> {

@@ -9,6 +9,7 @@ mod harness;
 mod lookahead;
 mod memory;
 mod order;
+mod output_files;
 mod recovery;
 mod retraction;
 mod sampling;
