@@ -31,7 +31,7 @@ fn assert_conserved(r: &Results) {
 /// The least and the greatest delay in a network so idle that no packet waits, in whole microseconds.
 pub fn idle_delays(graph: Result<Network, String>) -> [f64; 2] {
     let model = graph.unwrap();
-    let delay = run(&model, 1e9).globals.statistic(model.delay).clone();
+    let delay = *run(&model, 1e9).globals.statistic(model.delay);
     [delay.minimum, delay.maximum].map(|delay| (delay.unwrap() * 1e3).round() / 1e3)
 }
 
