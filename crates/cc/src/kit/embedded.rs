@@ -24,19 +24,18 @@ pub fn unpack() -> Result<Kit, String> {
         let (sources, describe) = (folder.join("sources"), |error| {
             format!("cannot build the runtime in {}: {error}", folder.display())
         });
-        write(&sources).map_err(describe)?;
+        write(&sources, &folder.join("kit")).map_err(describe)?;
         let runtime = build(&sources)?;
-        fs::copy(runtime, folder.join(RUNTIME))
-            .and_then(|_| fs::rename(sources.join(KIT), folder.join("kit")))
-            .and_then(|()| fs::remove_dir_all(sources))
-            .map_err(describe)
+        fs::copy(runtime, folder.join(RUNTIME)).and_then(|_| fs::remove_dir_all(sources)).map_err(describe)
     })?;
     Ok(Kit { program: Default::default(), runtime: folder.join(RUNTIME), folder: folder.join("kit") })
 }
 
-fn write(sources: &Path) -> io::Result<()> {
+/// The kit must not lie among the sources, where cargo would take its parent for a member of the workspace.
+fn write(sources: &Path, kit: &Path) -> io::Result<()> {
     for (name, bytes) in FILES {
-        let path = sources.join(name);
+        let path =
+            Path::new(name).strip_prefix(KIT).map_or_else(|_| sources.join(name), |name| kit.join(name));
         path.parent().map_or(Ok(()), fs::create_dir_all)?;
         fs::write(path, bytes)?;
     }
@@ -74,5 +73,22 @@ fn build(sources: &Path) -> Result<std::path::PathBuf, String> {
         Ok(status) if status.success() => Ok(target.join("release").join(RUNTIME)),
         Ok(_) => Err("cargo could not build the runtime of C models".into()),
         Err(error) => Err(format!("cannot run cargo, to build the runtime of C models: {error}")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::process::Command;
+
+    #[test]
+    fn cargo_accepts_the_sources_that_the_program_carries() {
+        let folder = tempfile::tempdir().unwrap();
+        let [sources, kit] = ["sources", "kit"].map(|name| folder.path().join(name));
+        super::write(&sources, &kit).unwrap();
+        let flags = ["metadata", "--no-deps", "--offline", "--format-version=1"];
+        let output = Command::new(env!("CARGO")).args(flags).current_dir(sources).output().unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        assert!(String::from_utf8_lossy(&output.stdout).contains("\"rewarp-c\""));
+        assert!(kit.join("include/ROOT-Sim.h").is_file());
     }
 }
