@@ -32,6 +32,12 @@ fn what_cannot_be_watched_makes_the_run_serial_and_says_why() {
         (4, "called `hcreate`"),
         (7, "called `remove`"),
         (8, "called `fesetround`"),
+        (10, "changed memory from a library or from `mmap`"),
+        (11, "changed memory from a library or from `mmap`"),
+        (12, "handed a library's memory to `swab`"),
+        (13, "changed a library's variable `opterr`"),
+        (14, "handed a standard stream to `fwide`"),
+        (15, "called `l64a`"),
     ] {
         model.answer_with_note(&format!("{SIZE} --way {way}"), &format!("since an event {deed}"));
     }
@@ -41,6 +47,8 @@ fn what_cannot_be_watched_makes_the_run_serial_and_says_why() {
     );
     // The LP's own memory may be handed to anything.
     model.answer(&format!("{SIZE} --way 5"));
+    // The C library would look for a block's size in front of it.
+    model.answer(&format!("{SIZE} --way 16"));
 }
 
 #[test]

@@ -1,9 +1,12 @@
 /* State that lies outside the heaps and the plain globals. Each value of --way also does something that cannot be watched. */
 #include <errno.h>
 #include <fenv.h>
+#include <malloc.h>
 #include <pthread.h>
 #include <search.h>
+#include <sys/mman.h>
 #include <unistd.h>
+#include <wchar.h>
 
 #include "common.h"
 
@@ -12,6 +15,8 @@ static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_once_t once = PTHREAD_ONCE_INIT;
 static uint64_t *boxes[16], first;
 static char words[] = "a b c d e f g h i j k l m n o p q r s t u v w x y z", letters[8] = "abcdef";
+static uint64_t *mapped;
+static wchar_t *of_library;
 static int way;
 double signal;
 int (*through_pointer)(const char *) = remove;
@@ -59,6 +64,25 @@ static void escape(unsigned me, uint64_t *own)
         fputs("whole", file = fopen("part", "w")), fclose(file);
         *own += (uint64_t)rename("part", "journal") + !fopen("journal", "wx");
         return;
+    case 10:
+        *own += *mapped = mix(*mapped, me);
+        return;
+    case 11:
+        *own += (uint64_t)of_library[1], memcpy(of_library, &local, 5 + me % 4);
+        return;
+    case 12:
+        swab(&local, of_library, 8), *own += (uint64_t)of_library[0];
+        return;
+    case 13:
+        *own += (uint64_t)opterr, opterr = (int)me;
+        return;
+    case 14:
+        return (void)fwide(stdout, 0);
+    case 15:
+        *own += (uint64_t)*l64a(me + 1);
+        return;
+    case 16:
+        return malloc_usable_size(own) >= sizeof *own && malloc_usable_size(other) < 64 ? (void)0 : abort();
     case 6:
         return count_unwatched();
     }
@@ -71,6 +95,8 @@ void ProcessEvent(unsigned me, simtime_t now, int type, void *content, unsigned 
         SetState(boxes[me] = calloc(1, sizeof *own));
         if (me == 0)
             strtok(words, " ");
+        if (me == 0 && way >= 10)
+            mapped = mmap(NULL, 8, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), of_library = wcsdup(L"abc");
         return hop(now, NULL, 0);
     }
     int at_start = errno;

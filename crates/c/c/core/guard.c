@@ -13,7 +13,7 @@
 #include <ucontext.h>
 #include <unistd.h>
 
-#include "probes.h"
+#include "guard.h"
 
 /* How a call can end, beside by a signal's number. See `handler/guard.rs`. */
 enum { ESCAPED = -1, OVERRAN = -2, OVERFLOWED = -3 };
@@ -36,27 +36,7 @@ enum {
 
 static const int CRASHES[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT};
 
-/* `handler/guard.rs` has the fields up to `readiness`, and `stack.S` the first two. */
-__thread struct guard {
-    char *exit_stack, *stack_top;
-    /* A function of the runtime calls `rewarp_check_in` if the stack has grown beyond this. */
-    volatile uintptr_t limit;
-    /* Null unless the model's code is running. */
-    void *volatile call;
-    /* Zeros, but for the running event's content. */
-    char *content;
-    size_t content_bytes;
-    int *error_number;
-    volatile unsigned ticks;
-    enum __attribute__((packed)) { UNREADY, HAS_STACK, HAS_TIMER } readiness;
-    char *stack;
-    size_t stack_bytes;
-    uintptr_t stack_floor;
-    unsigned short x87_control;
-    void *signal_stack;
-    bool has_timer;
-    timer_t timer;
-} rewarp_guard;
+__thread struct guard rewarp_guard;
 #define thread rewarp_guard
 
 _Noreturn void rewarp_leave(int ending);
@@ -195,6 +175,16 @@ void rewarp_prepare_call(size_t content_bytes, bool is_watched)
             _exit(1);
         }
     }
+}
+
+void *__cxa_allocate_exception(size_t bytes) __attribute__((weak));
+
+/* An exception lies in the C library's heap, but ends with its call, which may therefore write to it. */
+void *rewarp_seen___cxa_allocate_exception(size_t bytes)
+{
+    void *exception = __cxa_allocate_exception(bytes);
+    thread.exceptions[thread.exception_count++ % KEPT_EXCEPTIONS] = (struct window){(uintptr_t)exception, bytes};
+    return exception;
 }
 
 /* Follows a call that has returned after some ticks. */

@@ -4,13 +4,17 @@
    saved. The rest goes to the Rust half: see `sharing/`. */
 #include <string.h>
 
-#include "probes.h"
+#include "guard.h"
 
 #define QUICK __attribute__((target("general-regs-only")))
 #define INLINE static inline __attribute__((always_inline)) QUICK
 
 /* Also in `heap/space.rs`. */
 #define FIRST_HEAP 0x200000000000
+
+/* The system maps nothing outside these. Also in `system/foreign.rs`. */
+#define FIRST_MAPPING (1ul << 40)
+#define END_OF_MAPPINGS (1ul << 47)
 
 /* In place of an address: the Rust half must answer. */
 enum { UNKNOWN = 0 };
@@ -70,10 +74,31 @@ INLINE uintptr_t resolve_in_heaps(uintptr_t address, size_t bytes, bool is_write
     return address;
 }
 
+/* The memory around an address that ends with the running call, or else an empty window. The rest of a private zone is some
+   library's, and does not roll back. */
+INLINE struct window scratch_around(uintptr_t address)
+{
+    struct window found = {(uintptr_t)rewarp_guard.stack, rewarp_guard.stack_bytes};
+    if (!holds(found, address, 0))
+        found = (struct window){(uintptr_t)rewarp_guard.content, rewarp_guard.content_bytes};
+    if (!holds(found, address, 0))
+        found = (struct window){(uintptr_t)rewarp_guard.error_number, sizeof(int)};
+    for (size_t i = 0; i < KEPT_EXCEPTIONS && !holds(found, address, 0); i++)
+        found = rewarp_guard.exceptions[i];
+    return holds(found, address, 0) ? found : (struct window){0};
+}
+
 /* If the address needs nothing, it also sets a window from within which no instruction does. */
 INLINE uintptr_t resolve_in_zone(const struct zone *zone, uintptr_t address, size_t bytes, bool is_write, struct window *window)
 {
     struct window found = {zone->start, zone[1].start - zone->start};
+    if (is_write && zone->class == PRIVATE) {
+        struct window scratch = scratch_around(address);
+        /* A write that overruns the stack must meet the fence, as it does in a serial run. */
+        if (scratch.length > 0 && !holds(scratch, address, bytes))
+            return address;
+        found = scratch;
+    }
     if (zone->class > (is_write ? PRIVATE : READ_ONLY) || !holds(found, address, bytes))
         return redirect(address, bytes, is_write);
     if (found.length >= SHORT)
@@ -133,11 +158,13 @@ INLINE bool is_of_runtime(uintptr_t code)
 }
 
 /* Whether code that is not watched can have a word, if that is a pointer. */
-INLINE bool is_private(uintptr_t word)
+INLINE bool is_private(uintptr_t word, struct description call)
 {
     if (is_among_heaps(word))
         return (word - FIRST_HEAP) >> (63 - __builtin_clzl(word - FIRST_HEAP) - probes.lp_bits) == probes.own;
-    return zone_of(probes.zones, probes.zone_count, word)->class == PRIVATE;
+    if (zone_of(probes.zones, probes.zone_count, word)->class != PRIVATE)
+        return false;
+    return !call.may_keep_state || word - FIRST_MAPPING >= END_OF_MAPPINGS - FIRST_MAPPING || scratch_around(word).length > 0;
 }
 
 /* The functions with effects whose addresses the model takes. */
@@ -157,7 +184,7 @@ INLINE bool needs_nothing(uintptr_t code, struct description call, const uintptr
     if (!(call.window & 1) && (is_instrumented(code) || is_of_runtime(code)))
         return true;
     for (size_t i = 0; call.window >> i; i++)
-        if (call.window >> i & 1 && !is_private(registers[i]))
+        if (call.window >> i & 1 && !is_private(registers[i], call))
             return false;
     return !probes.is_journaled && !has_effects(code, call);
 }
@@ -167,7 +194,7 @@ static void hand_over(uintptr_t code, struct description call, const uintptr_t *
     if (has_effects(code, call))
         rewarp_hand_over(code, 0);
     for (size_t i = 0; call.window >> i; i++)
-        if (call.window >> i & 1 && !is_private(registers[i]))
+        if (call.window >> i & 1 && !is_private(registers[i], call))
             rewarp_hand_over(call.window & 1 ? 0 : code, registers[i]);
     if (probes.is_journaled)
         rewarp_save_heap();

@@ -21,9 +21,9 @@ enum lane { INT8, INT16, INT32, INT64, FLOAT, DOUBLE, DOUBLE_TO_FLOAT };
 
 /* What a site says of its instruction. With no bytes, it is about to run code that may not be instrumented. Then `window` has
    a bit for each register that the code may take for a pointer, in the order of `probes.S`, and `is_write` says that the code
-   has effects in any case. */
+   has effects in any case. `may_keep_state` says that it may change a library's memory through an argument. */
 struct description {
-    uint32_t bytes : 5, is_write : 1, : 2, window : 8;
+    uint32_t bytes : 5, is_write : 1, may_keep_state : 1, : 1, window : 8;
     /* Its part in an addition. */
     uint32_t loads : 1, stores : 1, pair : 2, lane : 3, is_second : 1;
 };

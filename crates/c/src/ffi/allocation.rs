@@ -66,6 +66,15 @@ extern "C" fn rewarp_free(block: *mut c_void) {
 }
 
 #[unsafe(no_mangle)]
+extern "C" fn rewarp_malloc_usable_size(block: *mut c_void) -> usize {
+    match with_call(|call| access_block(call, block.addr(), false)) {
+        Block::Sized(size) | Block::Bounded(size) => size,
+        // SAFETY: it is null, or the model says that the C library has allocated it.
+        Block::OfTheLibrary => unsafe { libc::malloc_usable_size(block) },
+    }
+}
+
+#[unsafe(no_mangle)]
 extern "C" fn rewarp_realloc(block: *mut c_void, bytes: usize) -> usize {
     if block.is_null() {
         return rewarp_malloc(bytes);

@@ -110,6 +110,13 @@ impl Call<'_> {
         if bytes > SHORT && memory.room_after(address).is_some_and(|room| bytes > room + SHORT) {
             return Err(SEGMENTATION_FAULT.into());
         }
+        if access != Access::Read
+            && bytes > 0
+            && probes().is_watching.get()
+            && self.writes_to_library(address)?
+        {
+            return Ok(address);
+        }
         match self.engine.shared().filter(|_| bytes > 0) {
             Some(engine) => sharing::reach(
                 memory,

@@ -2,10 +2,15 @@
 
 use super::Call;
 use crate::sharing;
-use crate::system::{Outcome, function_name, variable_name};
+use crate::system::{IMAGE, Outcome, exported_name, foreign, function_name, is_loaded, variable_name};
 
 /// No block lies further into a heap, so a word that points there is a number.
 const PLAUSIBLE_OFFSET: usize = 1 << 34;
+
+/// Whether a library, or the model by `mmap`, has allocated this memory. It must be neither a heap nor a global.
+fn is_allocated_elsewhere(address: usize) -> bool {
+    foreign::mapping_around(address).is_some() && !is_loaded(address)
+}
 
 impl Call<'_> {
     /// Returns only if nothing can undo this call. `deed` follows "an event".
@@ -46,10 +51,34 @@ impl Call<'_> {
                 let variable = variable_name(address).map_or(nameless.into(), |name| format!("`{name}`"));
                 format!("handed {variable} to {}", name())
             }
+            Some((address, None)) if foreign::ANCHORS[..3].contains(&address) => {
+                format!("handed a standard stream to {}", name())
+            }
+            Some((address, None)) if is_allocated_elsewhere(address) => {
+                format!("handed a library's memory to {}", name())
+            }
             Some(_) => return Ok(()),
         };
+        self.note_or_require_serial(deed)
+    }
+
+    /// Comes before a watched write. Gives whether it is to a library's memory, which is then written in place.
+    pub(super) fn writes_to_library(&mut self, address: usize) -> Outcome<bool> {
+        let memory = &self.program.memory;
+        let deed = if memory.space.area.contains(address) || memory.globals.segment(address).is_some() {
+            None
+        } else if (IMAGE.data.start()..IMAGE.whole.end).contains(&address) {
+            exported_name(address).map(|name| format!("changed a library's variable `{name}`"))
+        } else {
+            is_allocated_elsewhere(address).then(|| "changed memory from a library or from `mmap`".into())
+        };
+        deed.map_or(Ok(false), |deed| self.note_or_require_serial(deed).map(|()| true))
+    }
+
+    /// A check goes on, to see if the deed does harm.
+    fn note_or_require_serial(&mut self, deed: String) -> Outcome {
         if self.program.is_check {
-            memory.report.note_unwatched(deed);
+            self.program.memory.report.note_unwatched(deed);
             return Ok(());
         }
         self.require_serial(&deed)

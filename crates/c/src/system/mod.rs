@@ -19,7 +19,9 @@ pub use exclusive::Exclusive;
 pub use image::IMAGE;
 pub use mapping::{Mapping, SwapFile};
 pub use memory::{Area, Probed};
-pub use symbols::{VARIABLES, function_name, program_file, variable_around, variable_name};
+pub use symbols::{
+    VARIABLES, exported_name, function_name, is_loaded, program_file, variable_around, variable_name,
+};
 pub use this_build::{REFUSAL, ThisBuild, refuse};
 
 /// Why a function of the runtime cannot go on. It completes a sentence about the event.

@@ -59,13 +59,25 @@ pub fn variable_name(address: usize) -> Option<&'static str> {
 pub fn function_name(address: usize) -> Option<String> {
     static FUNCTIONS: LazyLock<Vec<(Range<usize>, String)>> =
         LazyLock::new(|| symbols(|kind, start| (kind == SymbolKind::Text).then_some(start)));
-    let mut found = MaybeUninit::<libc::Dl_info>::zeroed();
-    // SAFETY: zeros are a valid answer, and a name that it gives is a string.
-    let of_library = unsafe {
-        libc::dladdr(address as _, found.as_mut_ptr());
-        let name = found.assume_init().dli_sname;
-        (!name.is_null()).then(|| readable(&CStr::from_ptr(name).to_string_lossy()))
-    };
-    of_library
+    exported_name(address)
         .or_else(|| Some(FUNCTIONS.iter().find(|(addresses, _)| addresses.contains(&address))?.1.clone()))
+}
+
+/// What the loader knows of an address, if that lies in the program or in a library.
+fn look_up(address: usize) -> Option<libc::Dl_info> {
+    let mut found = MaybeUninit::<libc::Dl_info>::zeroed();
+    // SAFETY: zeros are a valid answer.
+    unsafe { (libc::dladdr(address as _, found.as_mut_ptr()) != 0).then(|| found.assume_init()) }
+}
+
+/// Whether an address is that of code, a constant or a static variable.
+pub fn is_loaded(address: usize) -> bool {
+    look_up(address).is_some()
+}
+
+/// The name of a library's function or variable. A variable that the model names lies in the program.
+pub fn exported_name(address: usize) -> Option<String> {
+    let name = look_up(address)?.dli_sname;
+    // SAFETY: a name that the loader gives is a string.
+    (!name.is_null()).then(|| readable(&unsafe { CStr::from_ptr(name) }.to_string_lossy()))
 }

@@ -15,7 +15,8 @@ const WATCHED: &str = "memcpy memmove memset memcmp memchr mempcpy bzero bcopy s
     pthread_mutex_init pthread_mutex_destroy pthread_mutex_lock pthread_mutex_trylock pthread_mutex_timedlock pthread_mutex_unlock \
     pthread_rwlock_init pthread_rwlock_destroy pthread_rwlock_rdlock pthread_rwlock_tryrdlock pthread_rwlock_wrlock \
     pthread_rwlock_trywrlock pthread_rwlock_unlock \
-    pthread_spin_init pthread_spin_destroy pthread_spin_lock pthread_spin_trylock pthread_spin_unlock";
+    pthread_spin_init pthread_spin_destroy pthread_spin_lock pthread_spin_trylock pthread_spin_unlock \
+    __cxa_allocate_exception";
 
 /// These have other names that do the same.
 const ALIASES: [(&str, &str); 19] = [
@@ -47,6 +48,9 @@ const EFFECTS: &str = "open open64 openat creat close read pread pread64 readv w
     system popen pclose fork execl execlp execv execvp posix_spawn kill raise alarm mmap mmap64 munmap sbrk valloc pvalloc \
     socket connect send sendto recv recvfrom setenv putenv unsetenv setlocale localtime gmtime ctime asctime \
     hcreate hsearch tsearch tdelete atexit on_exit pthread_create thrd_create pthread_setspecific pthread_getspecific \
+    preadv pwritev sendfile sendmsg recvmsg accept dup2 fdatasync mkdirat unlinkat renameat mkfifo chmod mkdtemp tmpnam mremap \
+    vwprintf wscanf getwchar vsyslog vwarn vwarnx verr verrx error_at_line psignal execve posix_spawnp clearenv uselocale \
+    getopt getopt_long getopt_long_only __posix_getopt ecvt fcvt l64a hdestroy feenableexcept fedisableexcept \
     tss_set tss_get pthread_cond_wait cnd_wait sem_wait sem_trywait sem_post GOMP_parallel __cxa_init_primary_exception";
 
 /// The same for C++, by how a name starts: threads, files, locales, wide streams, and exceptions that are kept.
@@ -76,6 +80,23 @@ pub fn is_seen(name: &str) -> bool {
 pub fn has_effects(name: &str) -> bool {
     EFFECTS.split_whitespace().any(|other| other == name)
         || EFFECTS_OF_CXX.split_whitespace().any(|start| name.starts_with(start))
+}
+
+/// Whether a function may change a library's object that it is handed, such as a generator or a stream. The C++ library is left
+/// out, since it is handed its own locales and exceptions all the time.
+pub fn may_keep_state(name: &str) -> bool {
+    let of_cxx = [
+        "_ZSt",
+        "_ZNS",
+        "_ZNKS",
+        "_ZN9__gnu_cxx",
+        "_ZNK10__cxxabi",
+        "_Zd",
+        "__cxa_",
+        "_Unwind_",
+        "__dynamic_cast",
+    ];
+    !of_cxx.iter().any(|start| name.starts_with(start))
 }
 
 /// A function with effects whose address a line takes.

@@ -221,7 +221,11 @@ impl Instrumenter<'_> {
     /// `None` for a function that needs no site.
     fn callee<'n>(&self, name: &'n str) -> Option<Callee<'n>> {
         let is_seen = self.defined.contains(name) || library::is_seen(name);
-        (!is_seen).then(|| Callee::Named { name, has_effects: library::has_effects(name) })
+        (!is_seen).then(|| Callee::Named {
+            name,
+            has_effects: library::has_effects(name),
+            may_keep_state: library::may_keep_state(name),
+        })
     }
 
     /// Writes the sites for a block of inline assembly. It may use only such memory as unwatched code may be handed.

@@ -27,6 +27,7 @@ pub enum Callee<'a> {
     Named {
         name: &'a str,
         has_effects: bool,
+        may_keep_state: bool,
     },
     /// A register with its address.
     In(&'a str),
@@ -131,11 +132,11 @@ impl Sites {
     /// `arguments` are as in [`Facts`].
     pub fn call(&mut self, callee: Callee, arguments: u8) {
         let (check, need, load, description) = match callee {
-            Callee::Named { name, has_effects } => (
+            Callee::Named { name, has_effects, may_keep_state } => (
                 "jmp".into(),
                 Need::IfUnseen(name),
                 format!("movq {name}@GOTPCREL(%rip)"),
-                u32::from(has_effects) << 5,
+                u32::from(has_effects) << 5 | u32::from(may_keep_state) << 6,
             ),
             Callee::In(register) => {
                 let slow = self.label('T');

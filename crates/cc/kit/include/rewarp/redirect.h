@@ -14,6 +14,7 @@
 #pragma redefine_extname aligned_alloc rewarp_aligned_alloc
 #pragma redefine_extname memalign rewarp_memalign
 #pragma redefine_extname posix_memalign rewarp_posix_memalign
+#pragma redefine_extname malloc_usable_size rewarp_malloc_usable_size
 #pragma redefine_extname free rewarp_free
 #pragma redefine_extname strdup rewarp_strdup
 #pragma redefine_extname strndup rewarp_strndup
