@@ -15,22 +15,14 @@ impl<M: Model> Context<'_, M> {
     /// Makes this LP a member of `group`. It gets every post for a time more than the [join delay](Model::join_delay) from now,
     /// even one already sent. Joining twice is joining once.
     pub fn join(&mut self, group: GroupId) {
-        self.tell_group(
-            group,
-            self.now() + self.model.join_delay() / 2.0,
-            i32::MIN,
-            Message::Join { group, member: self.id() },
-        );
+        let time = self.now() + self.workspace.rules.lookaheads.to_groups;
+        self.tell_group(group, time, i32::MIN, Message::Join { group, member: self.id() });
     }
 
     /// Takes this LP out of `group`, if it is in it. It gets no post for a time more than the join delay from now.
     pub fn leave(&mut self, group: GroupId) {
-        self.tell_group(
-            group,
-            self.now() + self.model.join_delay() / 2.0,
-            i32::MIN,
-            Message::Leave { group, member: self.id() },
-        );
+        let time = self.now() + self.workspace.rules.lookaheads.to_groups;
+        self.tell_group(group, time, i32::MIN, Message::Leave { group, member: self.id() });
     }
 
     /// Sends `event`, after `delay`, to all LPs that are in `group` by then, this one included.

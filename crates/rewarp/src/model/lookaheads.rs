@@ -15,7 +15,9 @@ pub(crate) struct Lookaheads {
     pub links: Vec<(u32, u32, Time)>,
     /// Where each sender's links start, as far as the last that has any, and then where they end.
     starts: Vec<usize>,
-    /// That of each step to and from a group.
+    /// How long a join or a leave takes to reach its group.
+    pub to_groups: Time,
+    /// The lookahead of each step to and from a group.
     pub of_groups: Time,
     least_general: Time,
     /// The least lookahead of the services; infinite if they tie no LPs together.
@@ -31,7 +33,7 @@ impl Lookaheads {
         let mut all = Self { lps, ..Self::default() };
         (0..lps).try_for_each(|lp| all.add(lp, model.lookahead(lp as LpId)))?;
         if M::MULTICASTS {
-            all.of_groups = of_groups(model.join_delay())?;
+            (all.to_groups, all.of_groups) = (model.join_delay() / 2.0, of_groups(model.join_delay())?);
         }
         // A loan has no lookahead.
         let borrows = M::BORROWS && model.front_end().is_none_or(|front_end| front_end.may_borrow());

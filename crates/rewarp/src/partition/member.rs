@@ -56,7 +56,7 @@ impl<S> Member<S> {
                     sender: self.who.ordinal,
                     serial: self.lp.sent,
                     tag: workspace.tag(),
-                    ..cause.after(0.0)
+                    ..cause.after(workspace.rules.lookaheads.to_groups)
                 };
                 let event = Message::Leave { group, member: self.who.id };
                 self.lp.sent += 1;

@@ -16,7 +16,7 @@ pub(crate) use observation::{Observation, Timing};
 use workload::Workload;
 
 /// A candidate must promise to save this share of the time.
-const MARGIN: f32 = 0.04;
+const MARGIN: f32 = 0.06;
 
 /// What it takes to weigh an LP, and to partition a graph, for each of its edges.
 const LP_SECONDS: f64 = 20e-9;

@@ -115,7 +115,8 @@ impl<X: Borrows> Extension<X> for CrossState {
 
     #[inline(always)]
     fn between_steps(kernel: &mut Kernel<X>) {
-        if !kernel.loans().outdated.is_empty() {
+        // An epoch's last step comes after its LPs have left the kernel.
+        if !kernel.loans().outdated.is_empty() && kernel.lps.len() > 0 {
             kernel.update_holders();
         }
     }
