@@ -30,10 +30,10 @@ pub(crate) struct LocalLps<X: Executor> {
     pub(super) slots: Vec<Slot<X::Lp>>,
     pub(super) history: History<X>,
     pub(super) saver: Saver<X>,
-    pub(super) effects: PendingEffects,
+    pub effects: PendingEffects,
     pub(super) lbts: LbtsState,
     /// Nothing runs after one.
-    pub(super) failure: Option<Unrecoverable>,
+    pub failure: Option<Unrecoverable>,
 }
 
 /// The worker's LPs but the one that is running.

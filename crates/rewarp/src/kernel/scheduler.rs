@@ -10,9 +10,7 @@ use super::lbts::{LbtsState, Stopping};
 use super::lps::{LocalLps, Slot};
 use super::pending::{Pending, SWEEP_THRESHOLD};
 use super::saver::{Saver, SavingPolicy, Unrecoverable};
-use crate::base::{
-    Counts, Effects, Envelope, LpMap, Mode, PendingEffects, Stamp, StampMap, Synchronization, Time,
-};
+use crate::base::{Counts, Envelope, LpMap, Mode, PendingEffects, Stamp, StampMap, Synchronization, Time};
 
 pub(crate) struct Kernel<X: Executor> {
     pub lps: LocalLps<X>,
@@ -193,15 +191,6 @@ impl<X: Executor> Kernel<X> {
     /// All events that were run as safe are before this.
     pub fn reached(&self) -> Stamp {
         self.lps.lbts.reached()
-    }
-
-    pub fn has_failed(&self) -> bool {
-        self.lps.failure.is_some()
-    }
-
-    /// Moves out the effects of the events before `gvt`, and gives the stamp of the earliest that stay.
-    pub fn release_effects(&mut self, gvt: &Stamp) -> (Vec<(Stamp, Box<Effects>)>, Stamp) {
-        (self.lps.effects.release(gvt), self.lps.effects.earliest())
     }
 
     /// The LP whose event is next, once the services have done what is due before it.
@@ -391,7 +380,7 @@ impl<X: Executor> Kernel<X> {
         }
         let is_safe = next.stamp <= *self.lps.lbts.lbts()
             && (X::Extension::has_lookahead(&self.lps.executor, &next) || self.lps.is_earliest(&next.stamp));
-        if self.has_failed() || !(limits.may_speculate || is_safe) {
+        if self.lps.failure.is_some() || !(limits.may_speculate || is_safe) {
             return Err(next);
         }
         match synchronization(self.mode, &self.lps, &next) {

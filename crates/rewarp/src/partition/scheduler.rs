@@ -107,7 +107,7 @@ impl<X: ModelExecutor> Scheduler for TypedPartition<X> {
 
     fn report(&mut self, gvt: &Stamp, colours: &mut Colours, lookahead: Option<Time>) -> GvtReport {
         let kernel = &mut self.kernel;
-        let (earliest, (released, held)) = (kernel.earliest_pending(), kernel.release_effects(gvt));
+        let (earliest, released) = (kernel.earliest_pending(), kernel.lps.effects.release(gvt));
         colours.cover(&X::Extension::earliest(&kernel.lps.executor, Hold::InTransit));
         GvtReport {
             minimum: colours.local_minimum(
@@ -116,11 +116,11 @@ impl<X: ModelExecutor> Scheduler for TypedPartition<X> {
                 lookahead,
             ),
             released,
-            held,
+            held: kernel.lps.effects.earliest(),
             reached: kernel.reached(),
             counts: kernel.lps.counts,
             pending: kernel.pending_len() as u64,
-            has_failed: kernel.has_failed(),
+            has_failed: kernel.lps.failure.is_some(),
             updates: Default::default(),
             load: Default::default(),
             usage: Default::default(),

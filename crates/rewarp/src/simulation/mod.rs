@@ -159,7 +159,8 @@ impl<'a, M: Model> Simulation<'a, M> {
         self
     }
 
-    /// Whether LPs may move between workers when their load is uneven. By default they may.
+    /// Whether LPs may move between workers, to even out the load or to bring together those that talk. By default they
+    /// may. That also lets `auto` leave ranks idle, and an optimistic or mixed run turn serial while that is twice as fast.
     pub fn balance(mut self, balance: bool) -> Self {
         self.settings.balance = balance;
         self
@@ -300,8 +301,8 @@ impl<'a, M: Model> Simulation<'a, M> {
         self
     }
 
-    /// Fixes the optimism window: how many uncommitted events a worker may run ahead. Stragglers may
-    /// take it to twice that, and the memory limit may narrow it.
+    /// Bounds the optimism window: how many uncommitted events a worker may run ahead. The window is tuned below the bound,
+    /// and stragglers may take it to twice that.
     pub fn window(mut self, events: u32) -> Self {
         self.settings.window = Some(events);
         self

@@ -118,7 +118,7 @@ pub struct RunFlags {
     #[arg(id = "run.sends", long = "sends", value_name = "WHEN", help_heading = "Engine")]
     sends: Option<SendPolicy>,
 
-    /// Never move LPs between workers
+    /// Never move LPs between workers, nor leave one of those asked for idle
     #[arg(id = "run.no-balance", long = "no-balance", help_heading = "Engine")]
     no_balance: bool,
 
@@ -131,7 +131,7 @@ pub struct RunFlags {
     #[arg(id = "run.pin", long = "pin", help_heading = "Engine")]
     pin: bool,
 
-    /// Uncommitted events that a worker may run ahead [default: tuned]
+    /// The most uncommitted events that a worker may run ahead [default: tuned]
     #[arg(id = "run.window", long = "window", value_name = "EVENTS", help_heading = "Engine")]
     window: Option<u32>,
 

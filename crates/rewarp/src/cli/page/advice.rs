@@ -167,7 +167,7 @@ impl Run<'_> {
         let excess = most * loads.len() as f64 / loads.iter().sum::<f64>();
         (excess > 1.35).then(|| format!(
             "Worker {worker} has {excess:.1} times the mean load. Spread the busy LPs with Model::place or --placement round-robin, \
-             and leave load balancing on."
+             and leave out --no-balance."
         ))
     }
 
