@@ -24,12 +24,17 @@ impl Pace {
         }
     }
 
-    /// A time so many steps after `gvt`, and later than it even if there is none.
-    pub fn ahead_of(&self, gvt: &Stamp, steps: f32) -> Time {
-        if steps.is_finite() { (gvt.time() + f64::from(steps) * self.step).next_up() } else { Time::INFINITY }
+    /// Until the pace is known, only the window holds speculation back.
+    pub fn speculation_limit(&self, gvt: &Stamp, reach: f32) -> Time {
+        if reach.is_finite() && self.step > 0.0 { self.ahead_of(gvt, reach) } else { Time::INFINITY }
     }
 
     pub fn safe_limit(&self, gvt: &Stamp) -> Stamp {
         Stamp::at(self.ahead_of(gvt, SAFE_STEPS).min(Time::MAX))
+    }
+
+    /// A time so many steps after `gvt`, and later than it even if there is none.
+    fn ahead_of(&self, gvt: &Stamp, steps: f32) -> Time {
+        (gvt.time() + f64::from(steps) * self.step).next_up()
     }
 }

@@ -1,5 +1,6 @@
 //! Sends that are not yet in a queue.
 
+use super::queue::Due;
 use crate::base::{Envelope, Stamp};
 
 /// The most sends that wait in an outbox, unless one event makes more.
@@ -12,13 +13,6 @@ pub(crate) struct Outbox<E> {
     due: Due,
     /// For the stamps of new sends.
     pub tag: u32,
-}
-
-/// An event precedes all sends if it is below both of these. So a generation's events can run in one go.
-#[derive(Clone, Copy)]
-pub(crate) struct Due {
-    pub time_bits: u64,
-    pub generation: u32,
 }
 
 const NEVER_DUE: Due = Due { time_bits: u64::MAX, generation: u32::MAX };

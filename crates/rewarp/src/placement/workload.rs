@@ -19,6 +19,9 @@ const LINK_MESSAGES: f32 = 0.25;
 const WAIT_SECONDS: f64 = 1e-6;
 const SPECULATION_SHARE: f32 = 0.4;
 
+/// On a busy machine a thread loses its core about this often.
+const TIME_SLICE_SECONDS: f32 = 2e-3;
+
 pub(super) struct Workload {
     /// The seconds that each LP's events take.
     pub loads: Vec<f32>,
@@ -131,7 +134,8 @@ fn bounds_of_timings(observations: &[Observation]) -> (f32, f32) {
     let timings = observations.iter().flat_map(|observation| &observation.timings);
     let mut seconds: Vec<_> = timings.map(|timing| timing.seconds).collect();
     seconds.sort_unstable_by(f32::total_cmp);
-    let (len, outliers) = (seconds.len(), (seconds.len() / 500 + 2).min(seconds.len() / 8));
+    let (len, preemptions) = (seconds.len(), seconds.iter().sum::<f32>() / TIME_SLICE_SECONDS);
+    let outliers = (2 + (preemptions as usize).min(len / 32)).min(len / 8);
     (seconds[len / 8], seconds[len - 1 - outliers])
 }
 

@@ -73,7 +73,8 @@ impl<'r, 'a> Coordinator<'r, 'a> {
         self.result.throttle = None;
         match decision {
             Ok(Decision::Run(parameters)) => {
-                self.result.speculation_limit = self.pace.ahead_of(&self.result.gvt, parameters.reach);
+                self.result.speculation_limit =
+                    self.pace.speculation_limit(&self.result.gvt, parameters.reach);
                 self.result.throttle = Some(parameters);
             }
             Ok(Decision::Halt(halt)) => self.halt = Ok(halt),

@@ -2,10 +2,16 @@
 
 use super::run::{Key, Run};
 use crate::base::Envelope;
-use crate::kernel::outbox::Due;
 
 /// How many events ahead an LP's state is prefetched.
 const PREFETCH_DISTANCE: usize = 16;
+
+/// An event precedes all sends that are not yet queued if it is below both of these. So a generation's events can run in one go.
+#[derive(Clone, Copy)]
+pub(crate) struct Due {
+    pub time_bits: u64,
+    pub generation: u32,
+}
 
 /// Nothing can be pushed while it lives, so a pop need not look at the queue.
 pub(crate) struct Front<'q, E> {

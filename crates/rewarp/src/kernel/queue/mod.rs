@@ -19,6 +19,7 @@ use std::collections::binary_heap::PeekMut;
 
 use crate::base::Envelope;
 use crate::base::buckets::{Bucket, Pool, chunks};
+pub(crate) use front::Due;
 use front::Front;
 use run::Run;
 use rung::Rung;
