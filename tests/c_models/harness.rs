@@ -99,7 +99,7 @@ impl Model {
             report.split_once("% of events").and_then(|(before, _)| before.rsplit(' ').next()?.parse().ok());
         let lines = report
             .lines()
-            .filter(|line| !["speed", "mode ", "memory"].iter().any(|name| line.starts_with(name)));
+            .filter(|line| !["speed", "mode ", "why ", "memory"].iter().any(|name| line.starts_with(name)));
         // What `mpirun` has to add starts with a rule.
         let report =
             lines.take_while(|line| !line.starts_with("----")).map(|line| format!("{line}\n")).collect();

@@ -204,3 +204,17 @@ fn the_runs_of_all_ranks_reach_the_journal_while_one_rank_still_works() {
         (json_on(3, &format!("{model} --sweep end=1,2,3,4,5")), json("pi --darts 1 --sweep end=1,2,3,4,5"));
     assert_eq!((&report["results"], &report["events"]["resumed"]), (&whole["results"], &(64 * 6).into()));
 }
+
+#[test]
+fn auto_tries_a_hot_variable_on_one_rank_if_it_may_and_says_how_that_went() {
+    let model = "pcs --cells 64 --end 100 --form shared --report-every 1";
+    let has_run_serially =
+        |report: &Value| report["usage"].as_array().unwrap().iter().any(|usage| usage["mode"] == "serial");
+    let free = json_on(2, &format!("{model} --threads 1"));
+    assert_eq!(answer(&free), answer(&json(&format!("{model} --mode serial"))));
+    assert!(has_run_serially(&free) && free["reason"].as_str().unwrap().contains("serial"), "{free}");
+    assert!(!has_run_serially(&json_on(
+        2,
+        &format!("{} --threads 1 --no-balance", model.replace("100", "10"))
+    )));
+}

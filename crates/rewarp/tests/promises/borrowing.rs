@@ -173,3 +173,19 @@ fn a_bad_borrow_is_a_clear_error() {
         failure(&undeclared).ends_with("it borrowed LP 1, so the model needs `const BORROWS: bool = true;`")
     );
 }
+
+#[test]
+fn a_lender_with_no_events_of_its_own_takes_no_round_trip() {
+    // The first 4 accounts read the others in turn, of which half are on the other worker.
+    let model = bank(32, |balance, cx| {
+        if cx.id() < 4 {
+            *balance += *cx.borrow(4 + cx.now() as usize % 28);
+            cx.send(cx.id(), 1.0, ());
+        }
+    });
+    let (_limit, simulation) = (time_limit(), || Simulation::new(&model).end(5000.0));
+    let parallel = simulation().mode(Mode::Optimistic).threads(2).balance(false).run().unwrap();
+    assert_eq!(parallel.digest, simulation().mode(Mode::Serial).run().unwrap().digest);
+    // An event that must wait for a lease runs again.
+    assert!(parallel.events.replayed < parallel.events.committed / 10, "{:?}", parallel.events);
+}

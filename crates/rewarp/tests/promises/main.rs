@@ -10,6 +10,7 @@ mod lookahead;
 mod memory;
 mod order;
 mod output_files;
+mod placement;
 mod recovery;
 mod retraction;
 mod sampling;

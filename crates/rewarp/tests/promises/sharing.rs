@@ -260,3 +260,19 @@ fn bad_declarations_are_refused_before_the_run() {
         assert!(matches!(huge, Error::OutOfMemory { .. }));
     }
 }
+
+#[test]
+fn events_that_keep_conflicting_take_turns_whatever_the_window() {
+    let model = sharing(script::<u64, ()>(16, tick, |seen, (), cx| {
+        *seen = *cx.read(BOARD.slots.at(0));
+        cx.write(BOARD.slots.at(0), seen.wrapping_mul(3) ^ cx.id() as u64);
+        let delay = cx.rng().exponential(1.0);
+        cx.send(cx.id(), delay, ());
+    }));
+    let (_limit, simulation) = (time_limit(), || Simulation::new(&model).end(300.0));
+    let serial = simulation().mode(Mode::Serial).run().unwrap();
+    let parallel =
+        simulation().mode(Mode::Optimistic).threads(2).window(100_000).balance(false).run().unwrap();
+    assert_eq!(parallel.digest, serial.digest);
+    assert!(parallel.events.executed < 3 * serial.events.committed, "{:?}", parallel.events);
+}

@@ -197,26 +197,17 @@ fn null_messages_carry_a_run_further_than_one_lookahead_in_a_round() {
 }
 
 #[test]
-fn lps_move_when_one_worker_has_all_the_work_and_only_if_they_may() {
-    let model = hopping(|events, (), cx| {
-        let start = Instant::now();
-        while cx.id() < 8 && start.elapsed() < Duration::from_micros(100) {}
-        count(events, &(), cx);
-    });
-    let _limit = time_limit();
-    let run = |mode, balance| {
-        Simulation::new(&model).end(1000.0).mode(mode).threads(2).balance(balance).run().unwrap()
-    };
-    let (fixed, balanced) = (run(Mode::Conservative, false), run(Mode::Conservative, true));
-    assert_eq!((fixed.migrations, fixed.digest), (0, balanced.digest));
-    assert!(balanced.migrations > 0);
-}
-
-#[test]
 fn auto_mode_is_the_default_and_keeps_to_the_threads_that_it_is_given() {
     let (_limit, model) = (time_limit(), hopping(count));
     let serial = Simulation::new(&model).end(300_000.0).threads(1).run().unwrap();
     assert_eq!((serial.mode, serial.usage.len(), serial.usage[0].mode), (Mode::Auto, 1, Mode::Serial));
     let auto = Simulation::new(&model).end(300_000.0).threads(2).run().unwrap();
     assert!(auto.digest == serial.digest && auto.usage.iter().all(|usage| usage.threads <= 2));
+    assert_eq!(serial.reason, None);
+    // On one core there is nothing to choose.
+    let has_cores = std::thread::available_parallelism().unwrap().get() > 1;
+    assert_eq!(
+        auto.reason.is_some_and(|reason| reason.contains("of the winner's rate") || reason.contains("trial")),
+        has_cores
+    );
 }
