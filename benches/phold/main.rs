@@ -6,6 +6,7 @@
 mod borrowing;
 mod c_models;
 mod cluster;
+mod efficiency;
 mod measure;
 mod modes;
 mod recovery;
@@ -58,11 +59,12 @@ impl Workload {
 }
 
 fn main() {
-    let sections: [(&str, fn()); 15] = [
+    let sections: [(&str, fn()); 16] = [
         ("speed", speed),
         ("grain", grain),
         ("threads", threads),
-        ("models", models),
+        ("efficiency", efficiency::efficiency),
+        ("losses", efficiency::losses),
         ("memory", memory),
         ("modes", modes::modes),
         ("auto", modes::auto),
@@ -130,16 +132,6 @@ fn threads() {
     for workload in [STANDARD, DENSE, LARGE, Workload { end: 10_000.0, ..TIGHT }] {
         let ratio = time_ratio(|flags| workload.run(flags), ["--mode optimistic --threads 8", OPTIMISTIC]);
         println!("| `{}` | {ratio:.2} |", workload.name);
-    }
-}
-
-fn models() {
-    println!("| Model | Speed-up of 2 threads over serial |\n|---|---|");
-    for model in ["pcs", "traffic --lps 1024 --end 86400"] {
-        println!(
-            "| `{model}` | {:.2} |",
-            time_ratio(|flags| rewarp(&format!("{model} {flags}")), [SERIAL, OPTIMISTIC])
-        );
     }
 }
 
