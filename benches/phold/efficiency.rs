@@ -14,8 +14,10 @@ use crate::{DENSE, LARGE, OPTIMISTIC, SERIAL, STANDARD, TIGHT, compare};
 const HEAT: &str = "heat --tiles 8 --points 64 --step 0.0001 --diffusivity 0.001 --end 0.2";
 const ROBOTS: &str = "robots --sweeps 4 --robots 100 --regions 4096";
 
+type Shuffle = fn(&str) -> String;
+
 /// A model with the flag for its input, that file, and how to shuffle it.
-const ON_DATA: [(&str, &str, fn(&str) -> String); 3] = [
+const ON_DATA: [(&str, &str, Shuffle); 3] = [
     ("network --graph", "europe.json", shuffle_nodes),
     ("logic --cycles 500 --netlist", "b17.bench", shuffle_gates),
     ("traffic --end 150000 --network", "italy-highways.txt", shuffle_routes),
