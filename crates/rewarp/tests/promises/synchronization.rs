@@ -3,7 +3,6 @@
 use std::cell::Cell;
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
-use std::time::{Duration, Instant};
 
 use rewarp::{Context, Data, Lookahead, Mode, Progress, Report, Simulation, StopReason, Synchronization};
 use rewarp_testing::time_limit;
