@@ -99,7 +99,7 @@ fn groups_that_talk_most_share_a_rank() {
     let rng = &mut Rng::new(1, 0);
     let send = |event: u32| {
         let from = rng.range(0..64_u32);
-        (from, 4 * rng.range(0..16_u32) + (from + if event % 8 == 0 { 2 } else { 0 }) % 4)
+        (from, 4 * rng.range(0..16_u32) + (from + if event.is_multiple_of(8) { 2 } else { 0 }) % 4)
     };
     let layout = Layout::new(4, 2);
     let directory =
