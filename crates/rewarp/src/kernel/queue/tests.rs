@@ -4,7 +4,6 @@ use rewarp_testing::time_limit;
 
 use super::*;
 use crate::base::Stamp;
-use crate::kernel::Outbox;
 use crate::{Rng, Time};
 
 fn envelope(time: Time, serial: u64) -> Envelope<Box<u64>> {
@@ -50,8 +49,9 @@ fn events_leave_in_order_whatever_their_times() {
                     continue;
                 }
                 let (mut front, is_empty) = (queue.front_within(count, u64::MAX), oracle.is_empty());
-                while let Some(next) =
-                    front.pop(Outbox::<()>::new().due(), |_| true, drop).map(Envelope::take)
+                while let Some(next) = front
+                    .pop(Due { time_bits: u64::MAX, generation: u32::MAX }, |_| true, drop)
+                    .map(Envelope::take)
                 {
                     let expected = oracle.pop_first().map(|stamp| (stamp, stamp.serial));
                     assert_eq!(Some((next.stamp, *next.event.unwrap())), expected, "{name}");
