@@ -6,6 +6,12 @@ use serde::{Deserialize, Serialize};
 
 use super::types::Time;
 
+/// The bits of an [order of the model's own](Stamp::in_order).
+pub const ORDER_BITS: u32 = 127;
+
+/// Generations lie below this. A stamp with one that does not has an order of the model's own.
+pub(crate) const GENERATIONS: u32 = 1 << 31;
+
 /// An event's place in the order. The fields compare from first to last.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Stamp {
@@ -38,12 +44,41 @@ impl Stamp {
         Self { time_bits: time.to_bits(), priority: i32::MIN, ..Self::FIRST }
     }
 
+    /// A stamp whose place among those of its time is a number that the model has chosen. That fills the fields from
+    /// the generation on, and the sender comes last.
+    #[inline(always)]
+    pub fn in_order(time: Time, order: u128, sender: u32, tag: u32) -> Self {
+        Self {
+            time_bits: time.to_bits(),
+            generation: (order >> 96) as u32 | GENERATIONS,
+            priority: (order >> 64) as i32 ^ i32::MIN,
+            sender: (order >> 32) as u32,
+            serial: (order as u64) << 32 | u64::from(sender),
+            tag,
+        }
+    }
+
+    /// The order and the sender of a stamp from [`Self::in_order`].
+    #[inline(always)]
+    pub fn own_order(&self) -> Option<(u128, u32)> {
+        let high = u64::from(self.generation.checked_sub(GENERATIONS)?) << 32
+            | u64::from((self.priority ^ i32::MIN) as u32);
+        let low = u64::from(self.sender) << 32 | self.serial >> 32;
+        Some((u128::from(high) << 64 | u128::from(low), self.serial as u32))
+    }
+
+    /// The ordinal of the LP that has sent the event, whatever the order.
+    pub fn origin(&self) -> u32 {
+        self.own_order().map_or(self.sender, |(_, sender)| sender)
+    }
+
     /// The least stamp that an event from here on can give to what it sends with this lookahead.
     pub fn after(&self, lookahead: Time) -> Self {
         match self.time() + lookahead {
             Time::INFINITY => Self::NEVER,
             time if time > self.time() => Self::at(time),
-            time => Self { generation: self.generation.saturating_add(1), ..Self::at(time) },
+            _ if self.generation >= GENERATIONS => self.successor(),
+            time => Self { generation: self.generation + 1, ..Self::at(time) },
         }
     }
 

@@ -33,8 +33,8 @@ pub use arguments::read_text;
 pub use catalog::Catalog;
 use driver::ModelRef;
 pub use driver::{Either, Runnable};
-pub use process::Assignment;
 pub use process::signals::stop;
+pub use process::{Assignment, is_other_rank};
 use process::{Failure, Intent, Job, print, signals, sync_stdout};
 pub use program::Program;
 

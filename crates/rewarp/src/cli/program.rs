@@ -4,11 +4,16 @@ use std::ffi::OsString;
 use std::fmt::Display;
 use std::path::Path;
 
-use clap::Args;
+use clap::{ArgMatches, Args, Command};
 
+use super::arguments::{Invocation, RunFlags};
 use super::driver::Runnable;
 use super::entry::{Entry, Verb};
+use super::process::Assignment;
 use super::{help, parse_and_act};
+
+/// Snapshots know the model by the command's name, which must not change with the file's.
+const NAME: &str = "run";
 
 /// Like [`main_with`](super::main_with), for a program that prepares the arguments itself, or goes on afterwards.
 #[must_use = "a program does nothing until it is run"]
@@ -48,6 +53,20 @@ impl Program {
         Self { example, ..self }
     }
 
+    /// The flags of the run that this process would make, with those from files, sweeps and snapshots. `None` if it would make none.
+    pub fn preview<F: Args>(&self) -> Option<ArgMatches> {
+        let (mut arguments, command) =
+            (self.arguments.clone(), RunFlags::add_to(F::augment_args(Command::new(NAME))));
+        let first = arguments.get(1).and_then(|first| first.to_str()).unwrap_or_default();
+        if first == help::COMPLETIONS {
+            return None;
+        } else if Verb::named(first).is_some() {
+            arguments.remove(1);
+        }
+        let points = Invocation::parse(command, &arguments).ok()?.ok()?.points;
+        Some(points.into_iter().nth(Assignment::own().map_or(0, |assignment| assignment.case))?.matches)
+    }
+
     /// Does what the arguments say, and gives the exit status.
     pub fn run<F: Args, M: Runnable, E: Display>(self, mut build: impl FnMut(F) -> Result<M, E>) -> u8 {
         self.run_knowing(|flags, _| build(flags))
@@ -61,8 +80,7 @@ impl Program {
         let Self { mut arguments, reports_to_stderr, cold_share, example } = self;
         let name = arguments.first().and_then(|path| Path::new(path).file_name()).unwrap_or_default();
         let name = name.to_string_lossy().into_owned();
-        // Snapshots know the model by the command's name, which must not change with the file's.
-        let Entry { command, launch } = Entry::new("run", name.clone(), build);
+        let Entry { command, launch } = Entry::new(NAME, name.clone(), build);
         let command = command.mut_arg("run.cold-share", |flag| flag.default_value(cold_share));
         let first = arguments.get(1).and_then(|first| first.to_str()).unwrap_or_default();
         if first == help::COMPLETIONS {

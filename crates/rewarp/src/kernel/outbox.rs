@@ -1,7 +1,7 @@
 //! Sends that are not yet in a queue.
 
 use super::queue::Due;
-use crate::base::{Envelope, Stamp};
+use crate::base::{Envelope, GENERATIONS, Stamp};
 
 /// The most sends that wait in an outbox, unless one event makes more.
 const BATCH: usize = 128;
@@ -26,7 +26,7 @@ impl<E> Outbox<E> {
     #[inline(always)]
     pub fn post(&mut self, stamp: Stamp, to: u32, event: impl FnOnce() -> E) {
         let mut limit = stamp.time_bits;
-        if stamp.generation > 0 {
+        if (1..GENERATIONS).contains(&stamp.generation) {
             (limit, self.due.generation) = (limit + 1, self.due.generation.min(stamp.generation));
         }
         self.due.time_bits = if self.is_full() { 0 } else { self.due.time_bits.min(limit) };

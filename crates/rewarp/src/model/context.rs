@@ -128,17 +128,27 @@ impl<M: Model> Context<'_, M> {
         priority: i32,
         event: impl FnOnce() -> M::Event,
     ) -> Option<Stamp> {
+        let id = self.id();
+        let moment = if self.is_ordinary(to, time) {
+            (time, 0)
+        } else {
+            self.workspace.admit(id, self.cause, to, time)?
+        };
+        let stamp = self.stamp(moment, priority);
+        self.workspace.post_event(stamp, id, to, event);
+        Some(stamp)
+    }
+
+    /// Whether a send is plainly legal, and for a later time.
+    #[inline(always)]
+    pub(super) fn is_ordinary(&self, to: LpId, time: Time) -> bool {
         let (id, now) = (self.id(), self.now());
-        let is_ordinary = time > now
+        time > now
             && time < Time::INFINITY
             && to < self.lps()
             && (time >= now + self.workspace.greatest_lookahead
                 || to == id
-                || self.workspace.keeps_lookahead(id, now, to, time));
-        let moment = if is_ordinary { (time, 0) } else { self.workspace.admit(id, self.cause, to, time)? };
-        let stamp = self.stamp(moment, priority);
-        self.workspace.post_event(stamp, id, to, event);
-        Some(stamp)
+                || self.workspace.keeps_lookahead(id, now, to, time))
     }
 
     /// The stamp of this LP's next send.

@@ -4,10 +4,10 @@ use std::fmt::Display;
 
 use super::Model;
 use super::context::{Context, FinishContext};
-use crate::base::{Data, LpId, Time};
+use crate::base::{Data, LpId, Stamp, Time};
 use crate::services::sharing::{GlobalState, Globals, Shared, content, content_mut};
 
-pub use crate::base::Update;
+pub use crate::base::{ORDER_BITS, Update};
 
 /// Keeps memory that lies outside the engine, such as a C program's globals, in step with it. No event runs during these
 /// calls, [`apply`](Self::apply) excepted. No checkpoint outlives its epoch.
@@ -97,6 +97,33 @@ impl<M: Model> Context<'_, M> {
         self.send_built(to, time, priority, event);
     }
 
+    /// Like [`Self::send_at`], but the event's place among those of its time is `order`, which has [`ORDER_BITS`] bits, not
+    /// all of the first 31 set. It must be later than the running event, and no other from this LP may have that time and order. A
+    /// model that sends so must send all its events so, and use no service with messages. [`Self::sender`] is then meaningless.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn send_in_order(&mut self, to: LpId, time: Time, order: u128, event: M::Event) {
+        let (id, stamp) = (self.id(), Stamp::in_order(time, order, self.who.ordinal, self.workspace.tag()));
+        if self.is_ordinary(to, time) || self.admits_in_order(to, &stamp) {
+            self.workspace.post_event(stamp, id, to, || event);
+        }
+    }
+
+    fn admits_in_order(&mut self, to: LpId, stamp: &Stamp) -> bool {
+        let is_legal = self.workspace.admit(self.who.id, &Stamp::at(self.now()), to, stamp.time()).is_some();
+        let is_later = *stamp >= self.cause.successor();
+        if !is_later {
+            self.fail("it sent an event that is to come before itself");
+        }
+        is_legal && is_later
+    }
+
+    /// What [`Self::send_in_order`] has given the running event, or else 0.
+    #[doc(hidden)]
+    pub fn order(&self) -> u128 {
+        self.cause.own_order().map_or(0, |(order, _)| order)
+    }
+
     /// Hands a note to [`Model::perform`] when this event commits.
     #[doc(hidden)]
     pub fn defer(&mut self, note: Vec<u8>) {
@@ -125,8 +152,12 @@ impl<M: Model> Context<'_, M> {
 
     /// Tells this event from all others that commit.
     #[doc(hidden)]
-    pub fn event_key(&self) -> (u32, u64) {
-        (self.cause.sender, self.cause.serial)
+    #[inline(always)]
+    pub fn event_key(&self) -> [u64; 2] {
+        match self.cause.own_order() {
+            Some((order, _)) => [(order >> 64) as u64, order as u64 ^ self.cause.time_bits],
+            None => [self.cause.sender.into(), self.cause.serial],
+        }
     }
 
     /// Whether the event may [give way](Self::give_way). It takes [`Model::BORROWS`], and depends on timing.

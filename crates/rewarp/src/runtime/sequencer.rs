@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::partition::AnyModel;
 use super::run::{AuditHook, CommitHook};
-use crate::base::{Commit, Effects, Error, RecordedEvent, Stamp, StopReason, UpdateBatch};
+use crate::base::{Commit, Effects, Error, LpId, RecordedEvent, Stamp, StopReason, UpdateBatch};
 use crate::model::front_ends::FrontEnd;
 use crate::snapshot::{ResumableOutput, StopState};
 
@@ -93,8 +93,10 @@ impl<'a> Sequencer<'a> {
             return Err(effects.fault(stamp.time(), cause).into());
         }
         if let (true, Some(hook), Some(event)) = (is_new, &mut self.on_commit, effects.event()) {
-            let (lp, sender) = (effects.lp, effects.sender);
-            hook(Commit { lp, time: stamp.time(), generation: stamp.generation, sender, event });
+            let (generation, sender) = stamp
+                .own_order()
+                .map_or((stamp.generation, effects.sender), |(_, sender)| (0, sender as LpId));
+            hook(Commit { lp: effects.lp, time: stamp.time(), generation, sender, event });
         }
         self.stop_state.not_done += i64::from(effects.spawned_undone) - i64::from(effects.done_change);
         self.stop_state.stop_requested |= effects.stop;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::partition::{AnyModel, Description};
 use crate::base::number::Number;
-use crate::base::{Error, Mode, Settings, Strategy};
+use crate::base::{Error, GENERATIONS, Mode, Settings, Strategy};
 use crate::kernel::SavingPolicy;
 use crate::model::front_ends::FrontEnd;
 use crate::model::{Rules, WarmUp};
@@ -66,7 +66,8 @@ impl Setup {
         let rules = Rules {
             lps,
             seed: settings.seed,
-            generation_limit: settings.generation_limit,
+            // The services take a few more.
+            generation_limit: settings.generation_limit.min(GENERATIONS - 16),
             memory_limit: memory.limit,
             lookaheads: Arc::new(model.lookaheads(lps)?),
             globals: Arc::new(globals),

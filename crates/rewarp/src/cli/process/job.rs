@@ -10,6 +10,9 @@ use crate::net::cluster::Cluster;
 /// Where Open MPI, MPICH, MVAPICH and Slurm say how many processes they have started.
 const SIZES: [&str; 4] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"];
 
+/// Where they say which of those this is.
+const RANKS: [&str; 4] = ["OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "SLURM_PROCID"];
+
 /// What a rank is about to do, which must be the same on all.
 #[derive(Clone, Copy)]
 pub enum Intent {
@@ -31,6 +34,14 @@ pub struct Job {
 fn launched() -> Option<usize> {
     let processes = SIZES.into_iter().find_map(|name| env::var(name).ok()?.parse().ok());
     processes.filter(|&processes| processes > 1 && Assignment::own().is_none())
+}
+
+/// Whether the launcher says that this process is a rank other than the first. It needs no MPI to have started.
+#[doc(hidden)]
+pub fn is_other_rank() -> bool {
+    launched()
+        .and_then(|_| RANKS.into_iter().find_map(|name| env::var(name).ok()))
+        .is_some_and(|rank| rank != "0")
 }
 
 impl Job {

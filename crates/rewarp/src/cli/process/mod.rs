@@ -10,7 +10,7 @@ use std::io::{self, Write};
 
 use crate::{Error, files};
 pub use assignment::Assignment;
-pub use job::{Intent, Job};
+pub use job::{Intent, Job, is_other_rank};
 pub use progress::ProgressBar;
 
 /// Prints in one write, which a reader such as `head` cannot cut short.

@@ -26,6 +26,6 @@ impl<X: LogsTraffic> Extension<X> for TrafficLog {
 #[cold]
 fn log_sends(executor: &mut impl LogsTraffic) {
     let Some(mut traffic) = executor.traffic().take() else { return };
-    traffic.sends.extend(executor.outbox().since(0).iter().map(|sent| (sent.stamp.sender, sent.to)));
+    traffic.sends.extend(executor.outbox().since(0).iter().map(|sent| (sent.stamp.origin(), sent.to)));
     *executor.traffic() = Some(traffic);
 }
