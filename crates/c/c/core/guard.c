@@ -25,6 +25,7 @@ enum {
     /* Zeros above the first frame, for code that reads beyond its arguments. */
     TOP_MARGIN = 16 << 10,
     LEAST_CONTENT_BYTES = 64 << 10,
+    MOST_SCRATCH_BYTES = 1 << 30,
     SIGNAL_STACK_BYTES = 128 << 10,
     /* What the runtime may need of the stack. A fault this near its end is an overflow. */
     STACK_RESERVE = 128 << 10,
@@ -112,6 +113,8 @@ static void leave_thread(void *unused)
     sigaltstack(&(stack_t){.ss_flags = SS_DISABLE}, NULL);
     free(thread.signal_stack);
     free(thread.content);
+    if (thread.scratch.start)
+        munmap((void *)thread.scratch.start, thread.scratch.length);
     munmap(thread.stack - FENCE_BYTES, thread.stack_bytes + 2 * FENCE_BYTES);
 }
 
@@ -175,6 +178,30 @@ void rewarp_prepare_call(size_t content_bytes, bool is_watched)
             _exit(1);
         }
     }
+}
+
+__attribute__((cold, noinline)) static void map_scratch(void)
+{
+    struct rlimit limit = {RLIM_INFINITY, RLIM_INFINITY};
+    getrlimit(RLIMIT_AS, &limit);
+    for (size_t bytes = MOST_SCRATCH_BYTES; bytes >= FENCE_BYTES; bytes /= 2) {
+        int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE;
+        void *start = bytes <= limit.rlim_cur / 64 ? mmap(NULL, bytes, PROT_READ | PROT_WRITE, flags, -1, 0) : MAP_FAILED;
+        if (start != MAP_FAILED) {
+            thread.scratch = (struct window){(uintptr_t)start, bytes};
+            return;
+        }
+    }
+    perror("error: cannot make room for new events");
+    _exit(1);
+}
+
+/* Memory that a call may write unwatched, since nothing there is meant to outlast it. It starts as zeros. */
+struct window rewarp_scratch(void)
+{
+    if (!thread.scratch.start)
+        map_scratch();
+    return thread.scratch;
 }
 
 void *__cxa_allocate_exception(size_t bytes) __attribute__((weak));

@@ -27,6 +27,8 @@ extern __thread struct guard {
     void *signal_stack;
     bool has_timer;
     timer_t timer;
+    /* See `rewarp_scratch`. */
+    struct window scratch;
     /* The latest exceptions that instrumented code has allocated. */
     struct window exceptions[KEPT_EXCEPTIONS];
     unsigned exception_count;

@@ -82,6 +82,8 @@ INLINE struct window scratch_around(uintptr_t address)
     if (!holds(found, address, 0))
         found = (struct window){(uintptr_t)rewarp_guard.content, rewarp_guard.content_bytes};
     if (!holds(found, address, 0))
+        found = rewarp_guard.scratch;
+    if (!holds(found, address, 0))
         found = (struct window){(uintptr_t)rewarp_guard.error_number, sizeof(int)};
     for (size_t i = 0; i < KEPT_EXCEPTIONS && !holds(found, address, 0); i++)
         found = rewarp_guard.exceptions[i];

@@ -41,6 +41,9 @@ FILE *rewarp_use_stream(FILE *stream);
 /* Whether a handler is running that has all memory to itself, as far as it can tell. */
 bool rewarp_is_atomic(void);
 
+/* Whether this rank must leave no trace of what its `main` does. */
+bool rewarp_is_hidden(void);
+
 /* Returns only if nothing can undo the running call. `deed` follows "an event". */
 void rewarp_require_serial(const char *deed);
 

@@ -19,7 +19,7 @@ enum reading { OUTSIDE, IN_ORDER, UNWATCHED, BUILDING, PARKING };
 enum reading rewarp_how_to_read(uint32_t *lp, uint32_t *lps);
 void rewarp_note_input(const char *path);
 FILE *rewarp_open_output(const char *path, bool empties);
-int rewarp_stand_in(const char *path, bool empties);
+int rewarp_stand_in(const char *path, const char *mode);
 void rewarp_register_output(FILE *stream, const char *path, bool empties);
 int rewarp_close_output(FILE *stream);
 
@@ -65,12 +65,12 @@ static __thread struct used {
 } *used;
 
 /* The path at which to open a file. It may be that of a stand-in: see `files/stand_ins.rs`. */
-static const char *locate(const char *path, bool empties, char other[32])
+static const char *locate(const char *path, const char *mode, char other[32])
 {
-    int stand_in = rewarp_stand_in(path, empties);
+    int stand_in = rewarp_stand_in(path, mode);
     return stand_in < 0 ? path : (sprintf(other, "/proc/self/fd/%d", stand_in), other);
 }
-#define LOCATE(path, empties) locate(path, empties, (char[32]){0})
+#define LOCATE(path, mode) locate(path, mode, (char[32]){0})
 
 static struct slot *slot_of(FILE *handle)
 {
@@ -273,7 +273,7 @@ FILE *rewarp_use_stream(FILE *handle)
     TEXT(path);
     int before = errno;
     own = add_used(handle, path);
-    if (!own->real && !(own->real = fopen(of_main ? strndupa(path, strcspn(path, " ")) : LOCATE(path, false), "re")))
+    if (!own->real && !(own->real = fopen(of_main ? strndupa(path, strcspn(path, " ")) : LOCATE(path, "r"), "re")))
         return refuse("it read a file that can no longer be opened");
     seek(own->real, position);
     errno = before;
@@ -315,7 +315,7 @@ static FILE *open_input(const char *path, const char *mode, enum reading how, ui
     struct slot *slot = may_park(path) ? free_slot(how, lp, lps) : NULL;
     if (!slot)
         rewarp_require_serial("opened a pipe or a device, or too many files");
-    FILE *real = fopen(LOCATE(path, false), mode);
+    FILE *real = fopen(LOCATE(path, "r"), mode);
     if (real && slot) {
         *slot = (struct slot){*(struct whole *)real, real};
         real = &slot->copy.file;
@@ -349,7 +349,9 @@ static void add_early(FILE *stream)
 static FILE *open_outside(const char *path, const char *mode, FILE *old)
 {
     bool empties = *mode == 'w' && !strchr(mode, 'x');
-    FILE *stream = old ? freopen(LOCATE(path, empties), mode, old) : fopen(LOCATE(path, empties), mode);
+    /* A hidden process's stand-in exists, though its file may be new. */
+    const char *plain = rewarp_is_hidden() && strchr(mode, 'x') ? "w+" : mode;
+    FILE *stream = old ? freopen(LOCATE(path, mode), plain, old) : fopen(LOCATE(path, mode), plain);
     if (stream && *mode != 'r')
         rewarp_register_output(stream, path, empties);
     else if (stream && !strchr(mode, '+'))

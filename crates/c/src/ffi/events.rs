@@ -65,5 +65,8 @@ extern "C" fn rewarp_fault(cause: *const c_char) {
 /// Gives a draw from the running LP's stream, if there is one.
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_draw_bits(bits: &mut u64) -> bool {
-    with_call(|call| Ok(call.map(|call| *bits = call.rng.next_u64()).is_some()))
+    with_call(|call| match call {
+        Some(call) if let Some(why) = call.program.interface.refuses_draws => Err(why.into()),
+        call => Ok(call.map(|call| *bits = call.rng.next_u64()).is_some()),
+    })
 }

@@ -60,6 +60,7 @@ extern "C" fn rewarp_capture(stream: Stream, start: *const u8, length: usize) ->
                 outputs::append(token, bytes);
                 outputs::close().map(|()| true)?
             }
+            (None, None) if stream == stderr => stand_ins::is_hidden(),
             (None, None) => stream == stdout && preamble::add(bytes),
         })
     })
@@ -115,17 +116,27 @@ extern "C" fn rewarp_open_output(path: *const c_char, empties: bool) -> Stream {
 
 /// Gives the descriptor of the file to open in place of one, or else -1.
 #[unsafe(no_mangle)]
-extern "C" fn rewarp_stand_in(path: *const c_char, empties: bool) -> c_int {
-    // SAFETY: the C half has just measured it.
-    let path = files::path(unsafe { bytes(path) });
+extern "C" fn rewarp_stand_in(path: *const c_char, mode: *const c_char) -> c_int {
+    // SAFETY: the C half has just measured both.
+    let (path, mode) = unsafe { (files::path(bytes(path)), bytes(mode)) };
+    let (reads, is_exclusive) = (mode.starts_with(b"r"), mode.contains(&b'x'));
     with_call(|_| {
-        if empties && launch::spares_files() && !outputs::has_started() {
-            stand_ins::add(path).map_err(|error| {
-                format!("it emptied {}, which cannot be put off: {error}", path.display())
-            })?;
-        }
+        let added = if stand_ins::is_hidden() && (!reads || mode.contains(&b'+')) {
+            stand_ins::add_hidden(path, reads)
+        } else if mode.starts_with(b"w") && !is_exclusive && launch::spares_files() && !outputs::has_started()
+        {
+            stand_ins::add(path)
+        } else {
+            Ok(())
+        };
+        added.map_err(|error| format!("it emptied {}, which cannot be put off: {error}", path.display()))?;
         Ok(stand_ins::descriptor(path).unwrap_or(-1))
     })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_is_hidden() -> bool {
+    stand_ins::is_hidden()
 }
 
 #[unsafe(no_mangle)]

@@ -1,5 +1,7 @@
 //! `main` runs again before a snapshot is resumed, and would empty the files that the snapshot needs. So until the run starts, it
 //! writes to a *stand-in* for each, a file in memory. In a check or an experiment it does so throughout.
+//!
+//! A *hidden* process has a stand-in for every file that it writes, and prints nothing.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -7,10 +9,36 @@ use std::io;
 use std::os::fd::{AsRawFd, RawFd};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::system::{lock, stdio};
 
 static STAND_INS: Mutex<BTreeMap<PathBuf, File>> = Mutex::new(BTreeMap::new());
+
+static IS_HIDDEN: AtomicBool = AtomicBool::new(false);
+
+/// For a rank that only repeats what the first does in `main`.
+pub fn hide_process() {
+    IS_HIDDEN.store(true, Relaxed);
+    stdio::silence();
+}
+
+pub fn is_hidden() -> bool {
+    IS_HIDDEN.load(Relaxed)
+}
+
+/// Comes before a hidden process opens a file to write. One that it updates starts as a copy, and must exist.
+pub fn add_hidden(path: &Path, is_updated: bool) -> io::Result<()> {
+    let mut stand_ins = lock(&STAND_INS);
+    if !stand_ins.contains_key(path) && (!is_updated || path.is_file()) {
+        let mut stand_in = stdio::file_in_memory()?;
+        if is_updated {
+            io::copy(&mut File::open(path)?, &mut stand_in)?;
+        }
+        stand_ins.insert(path.into(), stand_in);
+    }
+    Ok(())
+}
 
 /// Comes before `main` empties a file.
 pub fn add(path: &Path) -> io::Result<()> {

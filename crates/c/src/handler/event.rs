@@ -71,6 +71,20 @@ pub enum Event {
     },
 }
 
+impl Event {
+    /// `padded` has the content, and at least [`INLINE`] bytes. A copy of a fixed length stays in registers.
+    #[inline(always)]
+    pub fn new(kind: u32, padded: &[u8], size: usize) -> Self {
+        match padded.first_chunk::<INLINE>().filter(|_| size <= INLINE) {
+            Some(&start) => {
+                let bits = u128::from_le_bytes(start) & u128::MAX.unbounded_shr(8 * (INLINE - size) as u32);
+                Self::Short { kind, size: size as u8, content: [bits as u64, (bits >> 64) as u64] }
+            }
+            None => Self::Model { kind, content: padded[..size].into() },
+        }
+    }
+}
+
 impl Serialize for Event {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let &Self::Short { kind, size, content } = self else { return Self::serialize(self, serializer) };

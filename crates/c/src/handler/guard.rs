@@ -25,11 +25,14 @@ const ESCAPED: isize = -1;
 const OVERRAN: isize = -2;
 const OVERFLOWED: isize = -3;
 
+/// Gets an LP, the time, an event's type, content and size, and the LP's state.
+pub type Process = unsafe extern "C" fn(u64, f64, u32, *mut u8, u32, usize);
+
 /// The types of all interfaces are passed in the same registers. Only the low byte of an answer counts.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct Handlers {
-    pub process: Option<unsafe extern "C" fn(u64, f64, u32, *mut u8, u32, usize)>,
+    pub process: Option<Process>,
     pub is_done: Option<unsafe extern "C" fn(u64, usize) -> u8>,
     /// Gets an LP, a type, some content and its size when the event that has scheduled them commits.
     pub on_commit: Option<unsafe extern "C" fn(u64, u32, *const u8, u32)>,
@@ -198,6 +201,13 @@ pub fn park_streams(call: &mut Call) -> Ending {
         true => guard().invoke(call, 0, ptr::null_mut(), 0, rewarp_park_streams),
         false => Ok(()),
     }
+}
+
+/// The phase and the time of the call whose code is running, if any is.
+#[inline(always)]
+pub fn moment() -> Option<(Phase, f64)> {
+    // SAFETY: the pointer is null, or to the current call, which is paused meanwhile.
+    unsafe { guard().call.load(Relaxed).as_ref() }.map(|call| (call.phase, call.now))
 }
 
 /// Runs a function of the runtime for the model, with the running event if there is one. If it fails, so does the

@@ -1,5 +1,7 @@
 //! All that the core knows of the interface that a model is written against.
 
+use std::num::NonZeroUsize;
+
 use super::guard::Handlers;
 use crate::regions::Setting;
 use crate::system::Area;
@@ -17,6 +19,10 @@ pub struct Interface {
     pub stays_done: bool,
     /// Whether the question if an LP is done may crash for an LP with no state. That LP is then not done.
     pub expects_states: bool,
+    /// Why `rand` and its relatives must not draw from the LP's stream, if so.
+    pub refuses_draws: Option<&'static str>,
+    /// The address of a table with a line of the cache for each LP, which all its events read.
+    pub lp_table: Option<NonZeroUsize>,
     /// `None` if LPs cannot be regions.
     pub regions: Option<Setting>,
     /// The stack frames of the model's own functions that wait for the run.

@@ -214,6 +214,14 @@ pub trait Engine {
     /// Sends an [`Event::Short`]. Its parts come in registers, and so are stored only once.
     fn send_short(&mut self, _to: LpId, _time: Time, _kind: u32, _size: u8, _first: u64, _second: u64) {}
 
+    /// For an interface that orders the events of one time itself.
+    fn send_in_order(&mut self, _to: LpId, _time: Time, _order: u128, _event: Event) {}
+
+    /// What that has given the running event.
+    fn order(&self) -> u128 {
+        0
+    }
+
     fn stop(&mut self) {}
 
     /// Adds to a statistic that the model has [declared](crate::measures::declare).

@@ -20,7 +20,8 @@ const BITS: usize = u64::BITS as usize;
 /// The bytes that one word of a map covers. A large heap is saved in these. Also in `probes.h`.
 pub const CHUNK: usize = BITS * GRANULE;
 
-const LINE: usize = 64;
+/// A line of the cache.
+pub const LINE: usize = 64;
 
 /// A block that is set off from the start of the first tier leaves this much of it, for models that overrun their state.
 const SLACK: usize = 2 * LINE;

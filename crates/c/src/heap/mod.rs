@@ -20,7 +20,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use crate::system::refuse;
 use image::{Image, Origin};
 use map::Map;
-pub use map::{FIRST, PAGE};
+pub use map::{FIRST, LINE, PAGE};
 use resident::Large;
 pub use resident::Place;
 pub use space::{MOST_LPS, Space, is_among_heaps};

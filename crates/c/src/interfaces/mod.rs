@@ -5,6 +5,7 @@
 #![allow(unsafe_code)]
 
 mod extras;
+mod ross;
 mod v1;
 mod v2;
 mod v3;

@@ -17,6 +17,7 @@ pub struct RunFlags {
     pub is_json: bool,
     pub is_resumed: bool,
     pub has_snapshots: bool,
+    pub has_adversary: bool,
 }
 
 impl<F: Args> Args for Flags<F> {
@@ -45,6 +46,7 @@ impl<F: Args> FromArgMatches for Flags<F> {
                 .collect(),
             is_serial: matches.get_one("run.mode") == Some(&Mode::Serial),
             is_json: matches.get_flag("run.json"),
+            has_adversary: matches.contains_id("run.adversary"),
             is_resumed: matches.contains_id("run.resume"),
             has_snapshots: matches.contains_id("run.snapshot") || matches.contains_id("run.resume"),
         };

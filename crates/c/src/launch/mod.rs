@@ -5,7 +5,7 @@ mod flags;
 use std::ffi::OsString;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use rewarp::cli::clap::{self, Args};
+use rewarp::cli::clap::{self, ArgMatches, Args};
 use rewarp::cli::{self, Either};
 
 use crate::files::{outputs, preamble};
@@ -17,6 +17,8 @@ use crate::sharing::{GlobalMemory, Memory, SharingReport};
 use crate::system::arguments::{FLAGS, flag};
 use crate::system::{IMAGE, Outcome, REFUSAL, image, lock, stdio};
 use flags::{Flags, RunFlags};
+
+const NO_SHARING: &str = "--no-sharing";
 
 const NOT_FIRST: &str = "an experiment starts the program anew for each run, so it must be its first run";
 
@@ -39,7 +41,7 @@ impl Launcher {
         describe: impl FnOnce(F) -> Outcome<(u32, Interface)>,
     ) -> u8 {
         let may_share =
-            arguments.extract_if(1.., |argument| argument == "--no-sharing").count() == 0 && IMAGE.sites > 0;
+            arguments.extract_if(1.., |argument| argument == NO_SHARING).count() == 0 && IMAGE.sites > 0;
         let is_check = arguments.get(1).is_some_and(|verb| verb == "check");
         let is_first = !HAS_LAUNCHED.swap(true, Relaxed);
         image::note_interrupt();
@@ -85,6 +87,22 @@ impl Launcher {
         }
     }
 
+    /// The flags that a launch would run with, for a program that needs them earlier. If there would be no run, as with a bad flag or a
+    /// call for help, this launches it at once, and gives the exit status.
+    pub fn preview<F: Args>(&self, mut arguments: Vec<OsString>) -> Result<ArgMatches, u8> {
+        arguments.retain(|argument| argument != NO_SHARING);
+        let is_check = arguments.get(1).is_some_and(|verb| verb == "check");
+        let Some(matches) = cli::Program::new(&arguments).preview::<Flags<F>>() else {
+            return Err(self.launch(arguments, |_: F| Err("its flags could not be read a first time".into())));
+        };
+        let is_given = |id| matches.contains_id(id);
+        SPARES_FILES.store(
+            is_check || ["run.resume", "run.replications", "run.sweep"].into_iter().any(is_given),
+            Relaxed,
+        );
+        Ok(matches)
+    }
+
     /// Gives the exit status. On a cluster all ranks agree first, and only the root prints.
     pub fn refuse(&self, why: String) -> u8 {
         #[derive(Args)]
@@ -104,7 +122,7 @@ fn prepare(
     let lookahead = image::declared_lookahead();
     let memory = Memory {
         space: Space::reserve(lps)?,
-        globals: GlobalMemory::new(interface.frames)?,
+        globals: GlobalMemory::new(interface.frames, is_check || flags.has_adversary)?,
         epochs: Default::default(),
         may_borrow: lookahead == 0.0 || is_check,
         classifier: Default::default(),
@@ -155,7 +173,8 @@ pub fn spares_files() -> bool {
     match HAS_LAUNCHED.load(Relaxed) {
         true => SPARES_FILES.load(Relaxed),
         false => {
-            flags.first().is_some_and(|verb| verb == "check")
+            SPARES_FILES.load(Relaxed)
+                || flags.first().is_some_and(|verb| verb == "check")
                 || ["--resume", "--replications", "--sweep"].iter().any(|name| flag(flags, name).is_some())
                 || flag(&std::env::args_os().collect::<Vec<_>>(), "--resume").is_some()
         }

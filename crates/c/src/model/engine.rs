@@ -39,6 +39,14 @@ impl<const SHARES: bool> Engine for Running<'_, '_, SHARES> {
         self.cx.send_with(to, time, priority, || Event::Short { kind, size, content: [first, second] });
     }
 
+    fn send_in_order(&mut self, to: LpId, time: Time, order: u128, event: Event) {
+        self.cx.send_in_order(to, time, order, event);
+    }
+
+    fn order(&self) -> u128 {
+        self.cx.order()
+    }
+
     fn stop(&mut self) {
         self.cx.stop();
     }

@@ -6,6 +6,7 @@ use rewarp::front_ends::{FrontEnd, Update, Variables};
 
 use super::{CModel, saved};
 use crate::files::outputs;
+use crate::handler::Program;
 use crate::sharing::{self, Classifier, Terms};
 use crate::system::{image, lock, stdio};
 
@@ -13,6 +14,10 @@ impl<const SHARES: bool> FrontEnd for CModel<SHARES> {
     fn begin_run(&self, ranks: usize) {
         let memory = &self.program.memory;
         self.has_other_ranks.store(ranks > 1, Relaxed);
+        let Program { is_check, has_snapshots, interface, .. } = self.program;
+        memory
+            .globals
+            .omit_large(ranks == 1 && !is_check && !has_snapshots && interface.handlers.on_commit.is_none());
         *lock(&memory.classifier) = Classifier::default();
         memory.space.expect_copies(false);
         memory.begin_epoch(None);
@@ -59,6 +64,7 @@ impl<const SHARES: bool> FrontEnd for CModel<SHARES> {
                 .store(globals, 0..usize::MAX, variables, |address| classifier.note_change(globals, address));
         }
         cells.load(globals, variables);
+        cells.forget_untracked(globals, variables);
         cells.mark_build(variables);
         if let Some(request) = request.and_then(|request| serde_json::from_slice(request).ok()) {
             classifier.answer(globals, request, committed, memory.space.lps());

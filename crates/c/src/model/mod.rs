@@ -15,10 +15,10 @@ use serde::Serialize;
 
 use crate::agents;
 use crate::handler::{Call, Ending, Event, Exit, InitEvent, Phase, Program, State, guard};
-use crate::heap::Heap;
+use crate::heap::{Heap, LINE};
 use crate::measures::{Measure, Results, Statistics};
 use crate::sharing::{self, CellVariables, RunningEvent};
-use crate::system::{Outcome, lock};
+use crate::system::{Area, Outcome, lock};
 use commits::Commits;
 use engine::{Finishing, Running};
 
@@ -245,6 +245,7 @@ impl<const SHARES: bool> Model for CModel<SHARES> {
     #[inline(always)]
     fn prefetch(&self, lp: u32) {
         self.program.memory.space.prefetch(lp);
+        self.program.interface.lp_table.inspect(|table| Area::prefetch(table.get() + lp as usize * LINE));
     }
 
     #[inline(always)]

@@ -59,7 +59,7 @@ impl RunningEvent {
         if may_watch && probes.is_watching.get() {
             let first_tier = [Window { start: place.address(FIRST), length: FIRST }; WINDOWS];
             probes.windows.iter().for_each(|windows| windows.set(first_tier));
-            probes.is_granted.set(probes.granted.get() == [key.0.into(), key.1]);
+            probes.is_granted.set(probes.granted.get() == key);
             probes.is_journaled.set(false);
             if place.is_journaled() {
                 probes.windows[1].take();
@@ -120,7 +120,7 @@ fn enter_epoch(memory: &Memory) {
     probes.epoch.set(memory.epochs.number());
     probes.is_watching.set(epoch.is_watched);
     probes.is_journaled.set(false);
-    probes.granted.set(epoch.terms.granted.map_or([u64::MAX; 2], |(sender, serial)| [sender.into(), serial]));
+    probes.granted.set(epoch.terms.granted.unwrap_or([u64::MAX; 2]));
     probes.lp_bits.set(memory.space.lp_bits as usize);
     probes.heaps.set((heaps.start()..heaps.end()).into());
     probes.zones.set(epoch.zones.as_ptr());

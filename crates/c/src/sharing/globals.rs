@@ -13,6 +13,9 @@ pub const CELL: usize = 4;
 
 const PAGE: usize = 4096;
 
+/// A segment with more bytes than this is copied only if the run cannot do without.
+const LARGE: usize = 16 << 20;
+
 /// Initialised globals, zeroed ones, the arena, what the runtime keeps for the model, or the locals of `main`.
 pub struct Segment {
     pub area: Area,
@@ -24,8 +27,10 @@ type Pages = HashMap<usize, Vec<u8>>;
 
 pub struct GlobalMemory {
     pub segments: [Segment; 5],
-    /// As they were before any LP was built.
-    pristine: Pages,
+    /// As they were before any LP was built. `None` if the LPs are built only once.
+    pristine: Option<Pages>,
+    /// Whether large segments are *untracked*: no copy shows what has changed in place, and between epochs their cells are in no variable.
+    omits_large: AtomicBool,
     has_run: AtomicBool,
     /// As the shared variables have them. `None` until the first epoch.
     known: Mutex<Option<Pages>>,
@@ -51,15 +56,16 @@ impl Segment {
     }
 }
 
-fn copy(segments: &[Segment]) -> Pages {
-    let pages =
-        segments.iter().flat_map(|segment| segment.pages(0..usize::MAX).map(|page| (segment.area, page)));
+fn copy<'s>(segments: impl IntoIterator<Item = &'s Segment>) -> Pages {
+    let pages = segments
+        .into_iter()
+        .flat_map(|segment| segment.pages(0..usize::MAX).map(|page| (segment.area, page)));
     let used = pages.filter(|(area, page)| !area.has(page.start, &[0; PAGE][..page.len()]));
     used.map(|(area, page)| (page.start, area.read(page.start, page.len()))).collect()
 }
 
 impl GlobalMemory {
-    pub fn new(frames: Area) -> Result<Self, String> {
+    pub fn new(frames: Area, may_rebuild: bool) -> Result<Self, String> {
         let areas = [IMAGE.data, IMAGE.bss, arena::used().unwrap_or(Area::EMPTY), IMAGE.runtime, frames];
         if areas.iter().map(|area| area.len() / CELL).sum::<usize>() > u32::MAX as usize {
             return Err(
@@ -71,7 +77,35 @@ impl GlobalMemory {
             cells = cells.end..cells.end + (area.len() / CELL) as u32;
             Segment { area, first_cell: cells.start }
         });
-        Ok(Self { pristine: copy(&segments), segments, has_run: false.into(), known: Mutex::default() })
+        let pristine = may_rebuild.then(|| copy(&segments));
+        Ok(Self {
+            pristine,
+            segments,
+            omits_large: false.into(),
+            has_run: false.into(),
+            known: Mutex::default(),
+        })
+    }
+
+    /// For a run whose globals are needed nowhere but in place.
+    pub fn omit_large(&self, omits: bool) {
+        self.omits_large.store(omits, Relaxed);
+    }
+
+    fn is_tracked(&self, segment: &Segment) -> bool {
+        segment.area.len() <= LARGE || !self.omits_large.load(Relaxed)
+    }
+
+    fn tracked(&self) -> impl Iterator<Item = &Segment> {
+        self.segments.iter().filter(|segment| self.is_tracked(segment))
+    }
+
+    fn segment_of_cell(&self, cell: u32) -> &Segment {
+        self.segments.iter().rfind(|segment| segment.first_cell <= cell).expect("the first is 0")
+    }
+
+    pub fn tracks(&self, cell: u32) -> bool {
+        self.is_tracked(self.segment_of_cell(cell))
     }
 
     /// How many are the model's own.
@@ -94,7 +128,8 @@ impl GlobalMemory {
         if self.has_run.swap(true, Relaxed) {
             let area = |page: &usize| self.segment(*page).expect("a page is of a segment").area;
             copy(&self.segments).iter().for_each(|(page, bytes)| area(page).clear(*page, bytes.len()));
-            self.pristine.iter().for_each(|(page, bytes)| area(page).write(*page, bytes));
+            let pristine = self.pristine.as_ref().expect("only a check or the adversary builds LPs again");
+            pristine.iter().for_each(|(page, bytes)| area(page).write(*page, bytes));
         }
     }
 
@@ -109,15 +144,17 @@ impl GlobalMemory {
     /// Gives cells the values that their shared variables have.
     pub fn load(&self, cells: impl Iterator<Item = (u32, u32)>) {
         let mut known = lock(&self.known);
-        let known = known.get_or_insert_with(|| copy(&self.segments));
+        let known = known.get_or_insert_with(|| copy(self.tracked()));
         for (cell, value) in cells {
-            let segment =
-                self.segments.iter().rfind(|segment| segment.first_cell <= cell).expect("the first is 0");
+            let segment = self.segment_of_cell(cell);
             let address = segment.area.start() + (cell - segment.first_cell) as usize * CELL;
             let (page, value) = (segment.page(address), value.to_ne_bytes());
             segment.area.write(address, &value);
-            known.entry(page.start).or_insert_with(|| vec![0; page.len()])[address - page.start..][..CELL]
-                .copy_from_slice(&value);
+            if self.is_tracked(segment) {
+                known.entry(page.start).or_insert_with(|| vec![0; page.len()])[address - page.start..]
+                    [..CELL]
+                    .copy_from_slice(&value);
+            }
         }
     }
 
@@ -129,7 +166,7 @@ impl GlobalMemory {
         mut take: impl FnMut(usize, u32, [u8; CELL], [u8; CELL]),
     ) {
         let known = lock(&self.known);
-        for segment in &self.segments {
+        for segment in self.tracked() {
             for page in segment.pages(addresses.clone()) {
                 let old = known.as_ref().and_then(|known| known.get(&page.start));
                 let old = old.map_or(&[0; PAGE][..page.len()], Vec::as_slice);

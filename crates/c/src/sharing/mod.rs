@@ -29,7 +29,7 @@ pub use updates::apply;
 pub use variables::CellVariables;
 
 /// Tells an event from all others that commit.
-pub type EventKey = (u32, u64);
+pub type EventKey = [u64; 2];
 
 /// All memory that LPs can share.
 pub struct Memory {

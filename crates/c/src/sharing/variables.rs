@@ -83,6 +83,15 @@ impl CellVariables {
         });
     }
 
+    /// Must follow a load. The value of an untracked cell would be stale once that has changed in place.
+    pub fn forget_untracked(&self, memory: &GlobalMemory, variables: &mut Variables) {
+        for variable in self.cells.iter() {
+            if variables.read(variable).iter().any(|&(cell, _)| !memory.tracks(cell)) {
+                variables.update(variable).retain(|&(cell, _)| memory.tracks(cell));
+            }
+        }
+    }
+
     pub fn mark_build(&self, variables: &mut Variables) {
         if self.cells.iter().any(|variable| !variables.read(variable).is_empty()) {
             variables.update(self.build).1 = Some(ThisBuild);

@@ -4,6 +4,7 @@ mod arguments;
 mod compiler;
 mod cxx;
 mod recognition;
+mod ross;
 mod step;
 
 use std::ffi::OsString;
@@ -14,7 +15,7 @@ use crate::kit::Kit;
 use compiler::Compiler;
 
 const USAGE: &str = "\
-Build a C or C++ model, written for ROOT-Sim 1, 2 or 3
+Build a C or C++ model, written for ROSS, or for ROOT-Sim 1, 2 or 3
 
 Usage: rewarp cc [--no-sharing] [gcc's arguments]
        rewarp c++ [--no-sharing] [g++'s arguments]
@@ -24,8 +25,9 @@ Usage: rewarp cc [--no-sharing] [gcc's arguments]
   cmake -B build -DCMAKE_PREFIX_PATH=\"$(rewarp cc --print-prefix)\"
 
   --no-sharing     Do not watch memory accesses: no event writes a global, or reaches another LP's memory
-  --print-prefix   Print where a build system that was written for ROOT-Sim finds Rewarp in its place
+  --print-prefix   Print where a build system that was written for ROSS or ROOT-Sim finds Rewarp in its place
   -DROOTSIM_API=N  Name the version of ROOT-Sim, if it is not recognised
+  -DREWARP_ROSS    Compile for ROSS, even a file that does not include ross.h
 
 REWARP_CC and REWARP_CXX name the compilers; the defaults are gcc and g++.";
 
@@ -37,8 +39,9 @@ const DEFAULTS: [&str; 2] = ["-O2", "-fno-pie"];
 /// These come last. The runtime must find all of the model's code and globals between its marks.
 const FORCED: [&str; 3] = ["-fno-common", "-fno-lto", "-mcmodel=small"];
 
-/// The runtime stands in for ROOT-Sim's libraries, and must be able to tell the C++ library's code from its own.
-const DROPPED: [&str; 5] = [NO_SHARING, "-lrscore", "-lrsrng", "-lrstopology", "-static-libstdc++"];
+/// The runtime stands in for ROSS's and ROOT-Sim's libraries, and must be able to tell the C++ library's code from its own.
+const DROPPED: [&str; 7] =
+    [NO_SHARING, "-lROSS", "-lRIO", "-lrscore", "-lrsrng", "-lrstopology", "-static-libstdc++"];
 
 /// With these, gcc links nothing.
 const NOT_LINKING: [&str; 7] = ["-c", "-S", "-E", "-M", "-MM", "-fsyntax-only", "-r"];
@@ -86,7 +89,7 @@ pub fn run(language: Language, arguments: &[OsString]) -> Result<u8, String> {
     let first = links.then(|| kit.folder.join("first.s").into());
     let mut gcc = compile(kit, compiler, is_watched, first.into_iter().chain(own).collect())?;
     if links {
-        gcc.args(["-x", "none"]);
+        gcc.args(["-x", "none"]).arg(ross::archive(kit, compiler, is_watched)?);
         if language == Language::Cxx || arguments::has_cxx(arguments) {
             gcc.args(cxx::link_flags(kit, compiler, is_watched)?);
         }
@@ -110,7 +113,8 @@ fn compile(
     }
     // Payloads and states then hold nothing that differs from run to run.
     gcc.args((compiler.gcc_version >= Some(12)).then_some("-ftrivial-auto-var-init=zero"));
-    let is_v3 = arguments.iter().any(|argument| argument == "-DROOTSIM_API=3");
+    let is_modern =
+        arguments.iter().any(|argument| argument == "-DROOTSIM_API=3" || ross::is_named_by(argument));
     match (compiler.gcc_version, kit.program.to_str().filter(|path| !path.contains(','))) {
         (Some(version), Some(program)) => {
             gcc.args(arguments).args(FORCED).args(assembly::FLAGS.iter().filter(|_| is_watched));
@@ -126,7 +130,7 @@ fn compile(
         (_, None) if is_watched => return Err("gcc cannot call a `rewarp` whose path has a comma".into()),
         _ => {
             _ = gcc
-                .args(step::OLD_C.iter().filter(|_| !is_v3 && !arguments::has_cxx(&arguments)))
+                .args(step::OLD_C.iter().filter(|_| !is_modern && !arguments::has_cxx(&arguments)))
                 .args(arguments)
                 .args(FORCED)
         }

@@ -120,6 +120,10 @@ impl<'a> Source<'a> {
         self.headers.contains("ROOT-Sim.h")
     }
 
+    pub fn has_ross(&self) -> bool {
+        self.headers.contains("ross.h")
+    }
+
     pub fn is_named(&self) -> bool {
         self.named.is_some()
     }

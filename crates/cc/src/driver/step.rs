@@ -7,7 +7,7 @@ use std::path::Path;
 use std::process::{Command, Output, Stdio};
 
 use super::recognition::{self, Source, Version};
-use super::{NO_SHARING, cannot_run, status};
+use super::{NO_SHARING, cannot_run, ross, status};
 use crate::assembly;
 
 /// With this first argument, gcc is asking for a step. Its version follows, whether to watch, and the step's command.
@@ -109,13 +109,18 @@ impl Step<'_> {
         let mut versions: Vec<_> =
             source.versions().into_iter().map(Some).filter(|_| source.has_interface()).collect();
         versions.resize(versions.len().max(1), None);
+        let is_for_ross =
+            source.has_ross() || self.arguments.iter().any(|argument| ross::is_named_by(argument));
         let attempt = |version: Option<Version>, standard: Option<&str>| {
-            let is_old = is_c && version.map_or(!self.has("ROOTSIM_API=3"), |version| version.major() < 3);
+            let is_old = is_c
+                && !is_for_ross
+                && version.map_or(!self.has("ROOTSIM_API=3"), |version| version.major() < 3);
             let dialect = OLD_C
                 .into_iter()
                 .chain((self.gcc_version >= 14).then_some("-fpermissive"))
                 .filter(|_| is_old);
             let header = version.map(|version| format!("-DREWARP_HEADER=<{}>", version.header()));
+            let header = header.or(is_for_ross.then(|| format!("-D{}", ross::MACRO)));
             // A guard on a static object would be a lock that an event holds.
             let flags = dialect
                 .chain(standard)

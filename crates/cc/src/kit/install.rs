@@ -13,7 +13,7 @@ pub fn install(prefix: &Path) -> Result<(), String> {
     {
         copy(from, to).map_err(describe)?;
     }
-    drop_in::write(&to.folder, &to.program).map_err(describe)?;
+    drop_in::write(&to.folder, &to.folder, &to.program).map_err(describe)?;
     let mut compile = to.compile_flags();
     compile.push("-DROOTSIM_API=3".into());
     let link = to.link_flags();

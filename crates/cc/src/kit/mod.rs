@@ -47,14 +47,14 @@ impl Kit {
         Self { program: prefix.join("bin/rewarp"), runtime: folder.join(RUNTIME), folder }
     }
 
-    /// A prefix in which a build system finds ROOT-Sim's names, and a compiler that watches the model.
+    /// A prefix in which a build system finds ROSS's and ROOT-Sim's names, and a compiler that watches the model.
     pub fn drop_in_prefix(&self) -> Result<PathBuf, String> {
         if self.folder.join(drop_in::COMPILER).exists() {
             return Ok(self.folder.clone());
         }
         cached("prefix", self.version(), |folder| {
             install::copy(&self.folder.join("include"), &folder.join("include"))
-                .and_then(|()| drop_in::write(folder, &self.program))
+                .and_then(|()| drop_in::write(folder, &self.folder, &self.program))
                 .map_err(|error| format!("cannot write {}: {error}", folder.display()))
         })
     }

@@ -150,6 +150,8 @@ fn run(arguments: Vec<OsString>, definitions: &'static Definitions) -> u8 {
             may_stop: false,
             stays_done: termination == Termination::Incremental,
             expects_states: true,
+            refuses_draws: None,
+            lp_table: None,
             regions: Some(Setting { topology, agents }),
             frames: Area::EMPTY,
             reset: || {},

@@ -76,6 +76,8 @@ pub fn run(
             may_stop: true,
             stays_done: true,
             expects_states: false,
+            refuses_draws: None,
+            lp_table: None,
             regions: None,
             frames,
             reset: topologies::reset,

@@ -39,11 +39,6 @@
 #pragma redefine_extname setbuf rewarp_setbuf
 #pragma redefine_extname ferror rewarp_ferror
 #pragma redefine_extname fclose rewarp_fclose
-#pragma redefine_extname rand rewarp_rand
-#pragma redefine_extname random rewarp_random
-#pragma redefine_extname lrand48 rewarp_lrand48
-#pragma redefine_extname mrand48 rewarp_mrand48
-#pragma redefine_extname drand48 rewarp_drand48
 #pragma redefine_extname strtok rewarp_strtok
 #pragma redefine_extname exit rewarp_exit
 #pragma redefine_extname _exit rewarp__exit
@@ -54,6 +49,27 @@
 #pragma redefine_extname argp_failure rewarp_argp_failure
 #pragma redefine_extname argp_state_help rewarp_argp_state_help
 #pragma redefine_extname argp_usage rewarp_argp_usage
+
+#ifdef REWARP_ROSS
+#pragma redefine_extname rand ross_rand
+#pragma redefine_extname srand ross_srand
+#pragma redefine_extname random ross_random
+#pragma redefine_extname srandom ross_srandom
+#pragma redefine_extname lrand48 ross_lrand48
+#pragma redefine_extname mrand48 ross_mrand48
+#pragma redefine_extname drand48 ross_drand48
+#pragma redefine_extname srand48 ross_srand48
+#pragma redefine_extname mkdir rewarp_ross_mkdir
+#pragma redefine_extname unlink rewarp_ross_unlink
+#pragma redefine_extname remove rewarp_ross_remove
+#pragma redefine_extname rename rewarp_ross_rename
+#else
+#pragma redefine_extname rand rewarp_rand
+#pragma redefine_extname random rewarp_random
+#pragma redefine_extname lrand48 rewarp_lrand48
+#pragma redefine_extname mrand48 rewarp_mrand48
+#pragma redefine_extname drand48 rewarp_drand48
+#endif
 
 /* The library would give it another name for large files, which the first declaration prevents. */
 #ifdef __cplusplus

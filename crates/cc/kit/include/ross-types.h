@@ -1,0 +1,2 @@
+/* Some models include this part of ROSS's interface by itself. */
+#include <ross.h>

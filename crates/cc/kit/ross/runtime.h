@@ -1,0 +1,50 @@
+/* What the parts of this library share, and what they call of the runtime: see its `interfaces/ross`. */
+#pragma once
+
+/* The kinds of call that are no event of the model's. Also in `interfaces/ross/mod.rs`. */
+#define KIND_INIT UINT32_MAX
+#define KIND_FINAL (UINT32_MAX - 1)
+#define KIND_PRE_RUN (UINT32_MAX - 2)
+
+/* All that the library changes of an LP. With the start of the first stream, it fills one line of the cache. */
+struct rewarp_lp_record {
+    double last_time;
+    uint64_t events;
+    int32_t tie_breakers[4];
+    tw_rng_stream streams[];
+};
+
+typedef void process_f(uint64_t id, double now, uint32_t kind, void *message, uint32_t bytes, tw_lp *lp);
+
+void rewarp_ross_start_program(void);
+void rewarp_ross_add_tuning_options(const tw_optdef *options);
+
+/* Sets all options, leaves the operands, and gives the seed. It exits if the flags are bad, or ask for help. */
+uint64_t rewarp_ross_parse(int *argc, char ***argv, double *end);
+
+/* Exits as for a bad flag. */
+_Noreturn void rewarp_ross_refuse(const char *why);
+
+void rewarp_ross_run(const tw_lp *lps, uint64_t count, double end, bool is_serial, process_f *process, const char *callers);
+
+/* Sends those of `count` drafts that are to be sent. They lie `stride` apart, and each has its message `offset` after it. */
+void rewarp_ross_send(const tw_event *first, size_t count, size_t stride, size_t offset, size_t bytes, uint32_t kind);
+void rewarp_ross_clear(tw_event *draft, size_t bytes);
+void rewarp_ross_send_pre_run(void);
+void rewarp_ross_stop(void);
+bool rewarp_ross_is_in_handler(void);
+
+/* Memory for the running call alone. */
+struct scratch {
+    void *start;
+    size_t bytes;
+};
+struct scratch rewarp_scratch(void);
+
+void rewarp_set_state(void *root);
+
+/* Ends the running event as a fault, and returns only outside a handler. */
+void rewarp_fault(const char *cause);
+
+/* The same, but outside a handler it ends the program. `format` follows "it". */
+static _Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2), cold));
