@@ -10,6 +10,7 @@ mod harness;
 mod interfaces;
 mod memory;
 mod rollback;
+mod ross;
 mod sharing;
 mod statistics;
 mod streams;

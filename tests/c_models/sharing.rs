@@ -67,3 +67,23 @@ fn a_check_says_what_a_model_shares() {
     assert!(check("examples/c/clinics.c", &[]).starts_with("sharing: none"));
     assert!(check("examples/c/clinics.c", &["--no-sharing"]).starts_with("sharing: not watched"));
 }
+
+#[test]
+fn a_large_table_from_main_may_change_in_any_epoch() {
+    let model = Model::of_text(
+        "static unsigned long *table, sum;
+        __attribute__((constructor)) static void start(void) { table = calloc(3 << 20, sizeof *table); }
+        void ProcessEvent(unsigned me, simtime_t now, int type, void *content, unsigned size, void *state) {
+            unsigned long *word = &table[me % 4 * 700000];
+            if (type == INIT) SetState(malloc(1)); else *word = *word * 31 + me, sum += *word;
+            if (me == 0 && type != INIT) printf(\"%lx\\n\", *word);
+            ScheduleNewEvent(me, now + Expent(1), 1, NULL, 0);
+        }",
+    );
+    let serial = model.run("--lp 8 --end 60 --serial");
+    for flags in
+        ["--wt 2", "--mode auto --threads 3 --adversary 1", "--mode auto --threads 2 --adversary 2 --ranks 2"]
+    {
+        assert_eq!(model.run(&format!("--lp 8 --end 60 {flags}")), serial, "{flags}");
+    }
+}
