@@ -18,8 +18,8 @@ type Shuffle = fn(&str) -> String;
 
 /// A model with the flag for its input, that file, and how to shuffle it.
 const ON_DATA: [(&str, &str, Shuffle); 3] = [
-    ("network --graph", "europe.json", shuffle_nodes),
-    ("logic --cycles 500 --netlist", "b17.bench", shuffle_gates),
+    ("network --end 500 --graph", "europe.json", shuffle_nodes),
+    ("logic --cycles 1500 --output /dev/null --netlist", "b17.bench", shuffle_gates),
     ("traffic --end 150000 --network", "italy-highways.txt", shuffle_routes),
 ];
 
@@ -67,11 +67,11 @@ pub fn losses() {
     for command in [
         &tight,
         "phold --lps 512 --remote 0.2 --end 30000 --form shared",
-        "pcs --cells 64 --end 3000 --form shared --report-every 1",
+        "pcs --cells 64 --end 6000 --form shared --report-every 1",
         "traffic --end 200000",
-        "tcar --sweeps 8 --form messages",
+        "tcar --sweeps 24 --form messages",
         ROBOTS,
-        "logic --cycles 500",
+        "logic --cycles 400 --output /dev/null",
         "network --end 10000 --duration 10000",
     ] {
         let [threads, ranks, optimistic] = median(&in_turns(|| {

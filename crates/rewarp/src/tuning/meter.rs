@@ -60,6 +60,8 @@ pub(super) struct Meter {
     /// How many intervals there have been since the warm-up, and their recent rate.
     pub intervals: u32,
     pub rate: f64,
+    /// The rate of the latest interval alone.
+    pub latest_rate: f64,
     noise: f64,
 }
 
@@ -71,6 +73,7 @@ impl Meter {
             warm_rate: None,
             intervals: 0,
             rate: 0.0,
+            latest_rate: 0.0,
             noise: NOISE,
         }
     }
@@ -99,7 +102,7 @@ impl Meter {
         }
         let interval = Some(now.since(&start))
             .filter(|interval| interval.events.max(expected * interval.seconds) >= enough)?;
-        (self.interval_start, self.interval_end) = (Some(now), None);
+        (self.interval_start, self.interval_end, self.latest_rate) = (Some(now), None, interval.rate());
         if self.intervals == 0 && self.warm_rate.is_none_or(|last| interval.rate() > RISING * last) {
             self.warm_rate = Some(interval.rate());
         } else {

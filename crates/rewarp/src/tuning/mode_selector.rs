@@ -133,7 +133,9 @@ impl ModeSelector {
         }
         // A challenger may be so slow that even one interval is too much.
         match (&self.stage, self.estimate) {
-            (Stage::Trying(trial), Some(estimate)) if trial.is_too_costly(now, weight, &estimate) => {
+            (Stage::Trying(trial), Some(estimate))
+                if trial.is_too_costly(now, &self.meter, weight, &estimate) =>
+            {
                 self.reject(&Estimate { now, ..estimate })
             }
             _ => true,
@@ -155,7 +157,12 @@ impl ModeSelector {
         }
         // Threads and moves take memory of their own.
         let may_try = room != Room::None && estimate.is_worth_a_trial() && self.meter.intervals > 0;
+        // Ranks start in parallel. If they thrash, each moment before serial is tried may be nearly all lost.
+        let is_untried = |other: &Candidate| other.plan.mode == Mode::Serial && !other.record.has_lost();
+        let serial = self.candidates.iter().position(is_untried).filter(|&serial| serial != self.incumbent);
+        let is_urgent = may_try && self.ranks > 1 && room == Room::Ample && estimate.symptoms.is_thrashing();
         match &mut self.stage {
+            _ if let Some(serial) = serial.filter(|_| is_urgent) => self.stage = Stage::Due(serial),
             Stage::Observing { candidate, intervals, events } => {
                 (*intervals, *events) = (*intervals + 1, *events + interval.events);
                 let (each, least, most) = OBSERVED_EVENTS;

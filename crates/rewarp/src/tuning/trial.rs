@@ -14,6 +14,9 @@ const MARGIN: f64 = 0.03;
 /// The most that a trial may lose, as a share of the time that is left.
 const MAX_LOSS: f64 = 0.015;
 
+/// A challenger is catching up at this share of the incumbent's rate.
+const CATCHING_UP: f64 = 0.5;
+
 /// A challenger may lose as much as this many changes of epoch cost.
 const LOSS_IN_BREAKS: f64 = 6.0;
 
@@ -47,8 +50,14 @@ impl Trial {
         Stretch { events: weight * stretch.events, ..stretch }
     }
 
-    pub fn is_too_costly(&self, now: Reading, weight: f64, estimate: &Estimate) -> bool {
+    /// What a slow start has lost is lost either way. So a challenger that is catching up may lose more, and one that has caught up goes on.
+    pub fn is_too_costly(&self, now: Reading, meter: &Meter, weight: f64, estimate: &Estimate) -> bool {
         let allowed = MAX_LOSS * estimate.seconds_left + estimate.break_seconds + INTERVAL.as_secs_f64();
+        let allowed = match weight * meter.latest_rate / self.bar {
+            1.0.. => f64::INFINITY,
+            CATCHING_UP.. => 2.0 * allowed,
+            _ => allowed,
+        };
         self.stretch(now, weight).seconds_lost(self.bar) > allowed
     }
 
@@ -74,7 +83,7 @@ impl Trial {
         let is_behind = meter.intervals > 0 && weight * meter.best_rate() < self.bar * (1.0 - doubt);
         // A draw loses nothing, but keeps other challengers waiting.
         let is_drawn = is_long && whole.seconds > PAYBACK * estimate.break_seconds;
-        (self.is_too_costly(estimate.now, weight, estimate)
+        (self.is_too_costly(estimate.now, meter, weight, estimate)
             || is_drawn
             || (has_had_its_chance && (is_long || is_behind)))
             .then_some(Verdict::Lost)
