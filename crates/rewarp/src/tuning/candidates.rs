@@ -74,7 +74,9 @@ impl Record {
         let lost = trial.seconds_lost(winning_rate.min(rate)).max(break_seconds) + 2.0 * break_seconds;
         let has_rested = now - at >= REST * (1 << self.defeats.min(MAX_DOUBLINGS)) / 2;
         let waited = (now - at).as_secs_f64();
-        (has_rested && waited >= PAYBACK * lost)
+        // One defeat says little of a plan whose workers were busy. The model may have been filling up, or the machine shared.
+        let is_doubtful = self.defeats == 1 && mode != Mode::Serial && self.symptoms.is_busy();
+        (has_rested && waited >= if is_doubtful { SHORT_PAYBACK } else { PAYBACK } * lost)
             || (self.rate * if mode == Mode::Serial { SLOWDOWN } else { 1.0 } > rate
                 && waited >= SHORT_PAYBACK * f64::from(self.defeats) * lost)
     }

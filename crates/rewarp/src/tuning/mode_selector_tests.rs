@@ -142,3 +142,15 @@ fn a_mode_that_was_asked_for_turns_serial_only_while_that_is_far_faster() {
     };
     assert!(achieved(Mode::Optimistic, machine) > 3e6);
 }
+
+#[test]
+fn a_plan_whose_workers_were_busy_soon_gets_a_second_trial_and_no_third() {
+    let (start, trial) = (Instant::now(), Stretch { seconds: 0.02, events: 1e4, ..Stretch::default() });
+    let is_due = |utilisation, defeats| {
+        let mut record = Record::default();
+        record.symptoms.utilisation = utilisation;
+        (0..defeats).for_each(|_| record.lose(start, trial, 1e6));
+        record.is_due(start + Duration::from_millis(300), 1e6, Mode::Optimistic, 1e-3)
+    };
+    assert_eq!([is_due(0.8, 1), is_due(0.3, 1), is_due(0.8, 2)], [true, false, false]);
+}

@@ -19,6 +19,11 @@ pub(super) struct Symptoms {
 }
 
 impl Symptoms {
+    /// Whether the workers mostly do useful work.
+    pub fn is_busy(&self) -> bool {
+        self.utilisation > 0.6
+    }
+
     /// Whether the workers mostly wait or undo, so that one alone may be much faster.
     pub fn is_thrashing(&self) -> bool {
         self.utilisation < 0.35 || self.round_events < 16.0
@@ -31,7 +36,7 @@ impl Display for Symptoms {
         match () {
             () if waste > 0.2 => write!(f, "{:.0}% of its events were rolled back", 100.0 * waste),
             () if imbalance > 1.35 => write!(f, "one worker had {imbalance:.1} times the mean load"),
-            () if utilisation < 0.6 => {
+            () if !self.is_busy() => {
                 write!(
                     f,
                     "its workers spent {:.0}% of their time on waiting and mail",

@@ -21,9 +21,8 @@ const CATCHING_UP: f64 = 0.5;
 const LOSS_IN_BREAKS: f64 = 6.0;
 
 /// Serial is measured first, while most models are still filling up and quick. So in its first trial a
-/// parallel plan needs only this share of that rate, if its workers are this busy with useful work.
+/// parallel plan needs only this share of that rate, if its workers are busy.
 const FIRST_TRIAL_BAR: f64 = 0.85;
-const BUSY: f64 = 0.6;
 
 pub(super) struct Trial {
     pub candidate: usize,
@@ -67,9 +66,7 @@ impl Trial {
         let longest = INTERVAL * (TRIAL_INTERVALS << self.defeats.min(3));
         let is_long = meter.intervals >= 2 && whole.seconds >= longest.as_secs_f64();
         let needed = match is_long {
-            _ if self.is_first && meter.intervals >= 4 && estimate.symptoms.utilisation > BUSY => {
-                FIRST_TRIAL_BAR
-            }
+            _ if self.is_first && meter.intervals >= 4 && estimate.symptoms.is_busy() => FIRST_TRIAL_BAR,
             // A new placement is expected to be better, so it wins a draw.
             true if self.is_revision => 1.0 - doubt / 2.0,
             true => 1.0 + MARGIN.max(doubt / 2.0),
