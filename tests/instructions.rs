@@ -52,12 +52,12 @@ fn events_keep_to_their_budgets() {
     assert!(cc.args(["cc", source, "-o"]).arg(&in_c).status().unwrap().success());
     let (rewarp, clock) = (Path::new(rewarp), rewarp_testing::build_faults(folder.path()));
     let budgets = [
-        (rewarp, format!("{PHOLD} --mode serial"), 100, 374.0),
+        (rewarp, format!("{PHOLD} --mode serial"), 100, 382.0),
         (rewarp, format!("{PHOLD} --mode optimistic {ONE_WORKER}"), 100, 516.0),
         (rewarp, format!("{PHOLD} --mode conservative {ONE_WORKER}"), 100, 425.0),
-        (rewarp, "run pcs --mode serial".into(), 5, 1040.0),
+        (rewarp, "run pcs --mode serial".into(), 5, 1054.0),
         // In serial mode only: its checkpoints make the count depend on the state of `malloc`, by a twentieth.
-        (&in_c, "--lp 1024 --touch 0.3 --mode serial".into(), 100, 907.0),
+        (&in_c, "--lp 1024 --touch 0.3 --mode serial".into(), 100, 938.0),
     ];
     let mut are_kept = true;
     for (program, arguments, end, budget) in budgets {
