@@ -86,18 +86,22 @@ fn a_fault_or_what_is_not_supported_fails_in_words() {
 #[test]
 fn a_model_may_bring_its_end_forward() {
     let answer = Model::build("ross.c", &[]).answer("--end=50 --flaw=6 --loud");
-    assert!(answer.output.contains("= 3: ") && !answer.output.contains("= 4: "));
+    assert!(
+        answer.output.contains("= 3: ")
+            && !["= 4: ", "= 7: "].iter().any(|time| answer.output.contains(time))
+    );
+    assert!(answer.report.contains("the last event was at time 7\n"), "{}", answer.report);
 }
 
 #[test]
 fn a_model_has_snapshots_checks_traces_and_experiments() {
     let model = Model::build(FERRIES, &[]);
-    let whole = model.run("--seats=9 --end=300 --trace whole.csv");
+    let whole = model.run("--seats=9 --end=300 --trace trace");
     model.run("--seats=9 --end=100 --snapshot snapshot --mode optimistic --threads 2");
     assert_eq!(model.run("--resume snapshot --end=300").output, whole.output);
     assert!(model.run("--resume snapshot --end=300 --seats=8").report.contains("--seats"));
-    let trace = fs::read_to_string(model.path("whole.csv")).unwrap();
-    assert_eq!((trace.lines().count() - 1).to_string(), net_events(&whole));
+    let trace = fs::read_to_string(model.path("trace")).unwrap();
+    assert_eq!(trace.lines().count().to_string(), net_events(&whole));
 
     let check = model.run("check --end=100");
     assert!(check.status == Some(0) && check.output.contains("`landed`"), "{check:?}");

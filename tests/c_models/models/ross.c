@@ -87,8 +87,8 @@ static void go_wrong(tw_lp *lp)
             tw_event_send(event);
     else if (flaw == 5)
         send(lp, lp->id, 0, 1, 9);
-    else if (flaw == 6)
-        g_tw_ts_end = 3;
+    else if (flaw == 6 && g_tw_ts_end > 3.5)
+        send(lp, lp->id, 5, 1, 9), g_tw_ts_end = 3.5;
 }
 
 static void handle(void *data, tw_bf *bits, void *content, tw_lp *lp)

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::types::Time;
 
-/// The bits of an [order of the model's own](Stamp::in_order).
+/// The bits of the number by which a front end orders the events of one time.
 pub const ORDER_BITS: u32 = 127;
 
 /// Generations lie below this. A stamp with one that does not has an order of the model's own.
