@@ -108,8 +108,7 @@ fn a_model_has_snapshots_checks_traces_and_experiments() {
     let study = model.run("--end=300 --sweep seats=0,9 --replications 2 --measure landed --csv runs.csv");
     assert_eq!(study.status, Some(0), "{study:?}");
     let runs = fs::read_to_string(model.path("runs.csv")).unwrap();
-    let landed = whole.output.split_once("in all: ").unwrap().1.split(' ').next().unwrap();
-    assert!(runs.lines().any(|run| run.split(',').any(|field| field == landed)), "{runs}");
+    assert!(runs.contains("\n0,landed,2,0,0,0,0\n9,landed,2,483,444.88"), "{runs}");
 }
 
 #[test]
