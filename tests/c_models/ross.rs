@@ -33,6 +33,17 @@ fn ties_draws_and_files_are_as_on_ross() {
 }
 
 #[test]
+#[cfg(feature = "mpi")]
+fn only_the_first_rank_changes_files() {
+    let model = Model::build("ross.c", &[]);
+    let answer = model.run_on(3, "--end=4 --loud --tidy --threads 1 --mode optimistic");
+    assert_eq!((answer.status, answer.output), (Some(0), recorded("ross.txt")), "{}", answer.report);
+    let files = ["made/own", "both", "final", "draft"]
+        .map(|name| fs::read_to_string(model.path(name)).unwrap_or_default());
+    assert_eq!(files, ["own\n", "both\n", "7", ""]);
+}
+
+#[test]
 fn the_flags_of_ross_and_of_rewarp_go_together() {
     let model = Model::build("ross.c", &[]);
     let plain = model.run("--end=9 --label=x --loud --synch=1");
@@ -47,6 +58,10 @@ fn the_flags_of_ross_and_of_rewarp_go_together() {
         assert_eq!(model.run(flags), plain, "{flags}");
     }
     assert!(model.run("--end=1 -- --file").output.contains("= none, protocol 1, operand --file\n"));
+    let with_operand = model.run("--end=9 --label=x --loud file");
+    for flags in ["--parameters flags.toml file", "file --parameters flags.toml --synch=1 --no-sharing"] {
+        assert_eq!(model.run(flags).output, with_operand.output, "{flags}");
+    }
     let mut outputs = ["", "--seed 2", "--rng-seed1=1 --rng-seed2=2 --rng-seed3=3 --rng-seed4=4"]
         .map(|seed| model.run(&format!("--end=2 {seed}")).output);
     outputs.sort();
@@ -60,6 +75,7 @@ fn the_flags_of_ross_and_of_rewarp_go_together() {
         ("--synch=7", "from 1 to 6"),
         ("--rng-seed2=5", "all four parts"),
         ("--event-trace=1", "instrumentation is not supported"),
+        ("--args=flags", "spelt in full"),
         ("--args-file=absent", "absent: No such file"),
         ("--args-file=bad", "bad: line 2 has \"loud\""),
     ] {
@@ -105,7 +121,8 @@ fn a_model_has_snapshots_checks_traces_and_experiments() {
 
     let check = model.run("check --end=100");
     assert!(check.status == Some(0) && check.output.contains("`landed`"), "{check:?}");
-    let study = model.run("--end=300 --sweep seats=0,9 --replications 2 --measure landed --csv runs.csv");
+    let study =
+        model.run("--end=300 --sweep seats=0,9 --replications 2 --measure landed --csv runs.csv operand");
     assert_eq!(study.status, Some(0), "{study:?}");
     let runs = fs::read_to_string(model.path("runs.csv")).unwrap();
     assert!(runs.contains("\n0,landed,2,0,0,0,0\n9,landed,2,483,444.88"), "{runs}");

@@ -15,7 +15,7 @@ struct state {
     unsigned long hash, commits;
 };
 
-static unsigned flaw, is_loud;
+static unsigned flaw, is_loud, is_tidy;
 static char label[64] = "none";
 static unsigned long order_of_all;
 static FILE *journal;
@@ -23,6 +23,7 @@ static FILE *journal;
 static const tw_optdef options[] = {
     TWOPT_UINT("flaw", flaw, "What to do wrong"),
     TWOPT_FLAG("loud", is_loud, "Print each event"),
+    TWOPT_FLAG("tidy", is_tidy, "Make a folder and more files"),
     TWOPT_CHAR("label", label, "A text to print"),
     TWOPT_END(),
 };
@@ -61,6 +62,10 @@ static void init(void *state, tw_lp *lp)
 {
     (void)state;
     draw_all(&lp->rng[1]);
+    if (is_tidy && lp->id == SINK) {
+        FILE *own = fopen("made/own", "w"), *both = fopen("both", "a+");
+        fputs("own\n", own), fputs("both\n", both), fclose(own), fclose(both);
+    }
     send(lp, any(lp), 0, 1, 0);
     /* It lies past the end, and changes the order of those that follow. */
     if (lp->id % 5 == 3)
@@ -175,6 +180,13 @@ int main(int argc, char **argv)
     printf("= %s, protocol %d, operand %s\n", label, g_tw_synchronization_protocol, argc > 1 ? argv[1] : "none");
     if (!flaw && mkdir("folder", 0777) != 0 && errno != EEXIST)
         tw_error(TW_LOC, "no folder");
+    if (is_tidy) {
+        FILE *draft = fopen("draft", "w");
+        fputs("7", draft), fclose(draft);
+        if (mkdir("made", 0777) != 0 || rename("draft", "final") != 0 || !(draft = fopen("final", "r")) || fgetc(draft) != '7')
+            tw_error(TW_LOC, "a file is amiss");
+        fclose(draft);
+    }
     journal = fopen("journal", "w");
     fprintf(journal, "once\n");
     srand(5), srand48(6);

@@ -345,13 +345,17 @@ static void add_early(FILE *stream)
     pthread_mutex_unlock(&lock);
 }
 
+/* A hidden process's stand-in exists, though its file may have to be new. */
+static const char *for_stand_in(const char *mode)
+{
+    return rewarp_is_hidden() && strchr(mode, 'x') ? "w+" : mode;
+}
+
 /* With `old`, this is `freopen`. */
 static FILE *open_outside(const char *path, const char *mode, FILE *old)
 {
     bool empties = *mode == 'w' && !strchr(mode, 'x');
-    /* A hidden process's stand-in exists, though its file may be new. */
-    const char *plain = rewarp_is_hidden() && strchr(mode, 'x') ? "w+" : mode;
-    FILE *stream = old ? freopen(LOCATE(path, mode), plain, old) : fopen(LOCATE(path, mode), plain);
+    FILE *stream = old ? freopen(LOCATE(path, mode), for_stand_in(mode), old) : fopen(LOCATE(path, mode), for_stand_in(mode));
     if (stream && *mode != 'r')
         rewarp_register_output(stream, path, empties);
     else if (stream && !strchr(mode, '+'))
@@ -376,8 +380,10 @@ FILE *rewarp_fopen(const char *path, const char *mode)
     enum reading how = rewarp_how_to_read(&lp, &lps);
     if (how == OUTSIDE)
         return open_outside(path, mode, NULL);
-    if (strchr(mode, '+'))
-        return rewarp_require_serial("opened a file to read and write"), fopen(path, mode);
+    if (strchr(mode, '+')) {
+        rewarp_require_serial("opened a file to read and write");
+        return fopen(rewarp_is_hidden() ? LOCATE(path, mode) : path, for_stand_in(mode));
+    }
     if (*mode == 'r')
         return open_input(path, mode, how, lp, lps);
     if (strchr(mode, 'x') && (rewarp_require_serial("opened a file only if it was new"), access(path, F_OK) == 0))

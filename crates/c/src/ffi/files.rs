@@ -134,6 +134,18 @@ extern "C" fn rewarp_stand_in(path: *const c_char, mode: *const c_char) -> c_int
     })
 }
 
+/// The new path may be null.
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_rename_stand_in(path: *const c_char, new_path: *const c_char) {
+    // SAFETY: the model has given them as strings.
+    unsafe {
+        stand_ins::rename(
+            files::path(bytes(path)),
+            (!new_path.is_null()).then(|| files::path(bytes(new_path))),
+        )
+    };
+}
+
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_is_hidden() -> bool {
     stand_ins::is_hidden()

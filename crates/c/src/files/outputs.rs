@@ -82,6 +82,8 @@ impl Token {
         let folder = Path::new(".").join(path.parent()?).join(".");
         let may_write =
             if path.exists() { !path.is_dir() && stdio::may_write(path) } else { stdio::may_write(&folder) };
+        // A hidden process has not made its folders, and the first rank may not have yet.
+        let may_write = may_write || (stand_ins::is_hidden() && !folder.exists());
         may_write.then(|| lock(&FILES).name(path))
     }
 }

@@ -40,6 +40,14 @@ pub fn add_hidden(path: &Path, is_updated: bool) -> io::Result<()> {
     Ok(())
 }
 
+/// For a hidden process, which leaves the files themselves alone. With no new path, it removes the stand-in.
+pub fn rename(path: &Path, new_path: Option<&Path>) {
+    let mut stand_ins = lock(&STAND_INS);
+    if let Some((stand_in, new_path)) = stand_ins.remove(path).zip(new_path) {
+        stand_ins.insert(new_path.into(), stand_in);
+    }
+}
+
 /// Comes before `main` empties a file.
 pub fn add(path: &Path) -> io::Result<()> {
     if path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0) && stdio::may_write(path) {

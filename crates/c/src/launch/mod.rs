@@ -120,9 +120,11 @@ fn prepare(
     flags: &RunFlags,
 ) -> Outcome<Program> {
     let lookahead = image::declared_lookahead();
+    // Only a run that does not save all its events can have to start again.
+    let may_rebuild = is_check || flags.has_adversary || !(may_share || flags.is_serial);
     let memory = Memory {
         space: Space::reserve(lps)?,
-        globals: GlobalMemory::new(interface.frames, is_check || flags.has_adversary)?,
+        globals: GlobalMemory::new(interface.frames, may_rebuild)?,
         epochs: Default::default(),
         may_borrow: lookahead == 0.0 || is_check,
         classifier: Default::default(),

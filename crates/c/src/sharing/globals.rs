@@ -128,7 +128,7 @@ impl GlobalMemory {
         if self.has_run.swap(true, Relaxed) {
             let area = |page: &usize| self.segment(*page).expect("a page is of a segment").area;
             copy(&self.segments).iter().for_each(|(page, bytes)| area(page).clear(*page, bytes.len()));
-            let pristine = self.pristine.as_ref().expect("only a check or the adversary builds LPs again");
+            let pristine = self.pristine.as_ref().expect("the launch has foreseen a second build");
             pristine.iter().for_each(|(page, bytes)| area(page).write(*page, bytes));
         }
     }

@@ -11,6 +11,7 @@ use crate::system::lock;
 
 pub const OPERANDS: &str = "operand";
 pub const ARGS_FILE: &str = "args-file";
+pub const ARGS_FILE_ID: &str = "run.args-file";
 
 /// `enum tw_opttype`.
 const GROUP: u32 = 1;
@@ -148,14 +149,11 @@ pub struct Options;
 impl Args for Options {
     fn augment_args(command: Command) -> Command {
         let operands = Arg::new(OPERANDS).action(ArgAction::Append).value_parser(value_parser!(OsString));
-        let file = Arg::new("run.args-file").long(ARGS_FILE).value_name("FILE").help_heading("ROSS");
+        let file = Arg::new(ARGS_FILE_ID).long(ARGS_FILE).value_name("FILE").help_heading("ROSS");
         let help = "ROSS's flags for its pools, batches and GVT are accepted, and not needed. With --no-sharing, memory accesses are not watched.";
         let command = command.after_help(help).infer_long_args(true).args_override_self(true);
         let command = command.args(lock(&FLAGS).iter().map(Flag::to_arg));
-        command.args([
-            file.help("Read more flags from this file"),
-            operands.trailing_var_arg(true).help("Left to the model"),
-        ])
+        command.args([file.help("Read more flags from this file"), operands.help("Left to the model")])
     }
 
     fn augment_args_for_update(command: Command) -> Command {

@@ -9,7 +9,7 @@ use std::{process, ptr, slice};
 use rewarp::cli::clap::ArgMatches;
 use rewarp::cli::{self, Assignment};
 
-use super::options::{self, OPERANDS, Options};
+use super::options::{self, ARGS_FILE_ID, OPERANDS, Options};
 use super::{KIND_FINAL, KIND_INIT, arguments};
 use crate::files::stand_ins;
 use crate::handler::guard::{Handlers, Process};
@@ -51,6 +51,9 @@ extern "C" fn rewarp_ross_parse(count: &mut c_int, list: &mut *mut *mut c_char, 
     };
     let arguments = arguments::translate(&given).unwrap_or_else(|why| exit(LAUNCHER.refuse(why)));
     let matches = LAUNCHER.preview::<Options>(arguments.clone()).unwrap_or_else(|status| exit(status));
+    if matches.contains_id(ARGS_FILE_ID) {
+        exit(LAUNCHER.refuse("--args-file must be on the command line, and spelt in full".into()));
+    }
     options::assign_all(&matches);
     *end = matches.get_one("run.end").copied().unwrap_or(*end);
 
@@ -87,11 +90,8 @@ extern "C" fn rewarp_ross_run(
         // The streams have been seeded, so a snapshot must not bring another seed.
         (!matches.contains_id("run.seed")).then(|| own("seed", "1".into())),
     ];
-    // They must override the others, and so go just before the operands.
-    let operands = matches.get_many::<OsString>(OPERANDS).map_or(0, |operands| operands.len());
-    let is_typed = matches.value_source(OPERANDS) == Some(cli::clap::parser::ValueSource::CommandLine);
-    let place = arguments.len() - if is_typed { operands } else { 0 };
-    let place = place - usize::from(arguments[place - 1] == "--");
+    // They come last, to override the others.
+    let place = arguments.iter().position(|argument| argument == "--").unwrap_or(arguments.len());
     let mut arguments = arguments.clone();
     arguments.splice(place..place, more.into_iter().flatten());
 
