@@ -136,7 +136,7 @@ fn build_systems_find_ross_by_its_names() {
         (prefix.trim_end(), "cmake_minimum_required(VERSION 3.12)\nproject(ferries C CXX)\n");
     fs::copy(source(FERRIES), model.path("ferries.c")).unwrap();
     // It has MPI without ROSS's header, and names RIO.
-    let part = "#include <mpi.h>\n#include <rio/io.h>\nvoid store() { MPI_Barrier(MPI_COMM_ROSS); io_store_checkpoint(0, 0); }\n";
+    let part = "#include <mpi.h>\n#include <rio/io.h>\nvoid store(tw_lp *lp) { if (lp->model_types) return; MPI_Barrier(MPI_COMM_ROSS); io_store_checkpoint(0, 0); }\n";
     fs::write(model.path("part.cpp"), part).unwrap();
     let program = "add_executable(model ferries.c part.cpp)\ntarget_link_libraries(model";
     let package = format!(

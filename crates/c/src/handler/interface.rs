@@ -21,7 +21,7 @@ pub struct Interface {
     pub expects_states: bool,
     /// Why `rand` and its relatives must not draw from the LP's stream, if so.
     pub refuses_draws: Option<&'static str>,
-    /// The address of a table with a line of the cache for each LP, which all its events read.
+    /// The address of a table with two lines of the cache for each LP, of which all its events read the first.
     pub lp_table: Option<NonZeroUsize>,
     /// `None` if LPs cannot be regions.
     pub regions: Option<Setting>,

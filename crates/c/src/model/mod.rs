@@ -245,7 +245,7 @@ impl<const SHARES: bool> Model for CModel<SHARES> {
     #[inline(always)]
     fn prefetch(&self, lp: u32) {
         self.program.memory.space.prefetch(lp);
-        self.program.interface.lp_table.inspect(|table| Area::prefetch(table.get() + lp as usize * LINE));
+        self.program.interface.lp_table.inspect(|table| Area::prefetch(table.get() + lp as usize * 2 * LINE));
     }
 
     #[inline(always)]

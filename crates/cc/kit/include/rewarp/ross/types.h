@@ -110,8 +110,8 @@ struct __attribute__((aligned(16))) tw_event {
     } state;
 };
 
-/* It fills one line of the cache. */
-struct tw_lp {
+/* All that an event reads of it is in the first of two lines of the cache. */
+struct __attribute__((aligned(64))) tw_lp {
     tw_lpid id, gid;
     tw_pe *pe;
     tw_kp *kp;
@@ -119,6 +119,8 @@ struct tw_lp {
     tw_lptype *type;
     tw_rng_stream *rng;
     struct rewarp_lp_record *rewarp_record;
+    /* It is always null. */
+    struct st_model_types *model_types;
 };
 
 struct tw_kp {
