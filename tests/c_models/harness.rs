@@ -6,11 +6,12 @@ use std::process::{Command, Output};
 use rewarp_testing::time_limit;
 use tempfile::TempDir;
 
+/// On a busy machine a mode that speculates may turn serial, and so test nothing, unless it has `--no-balance`.
 const PARALLEL: [&str; 10] = [
-    "--mode optimistic --threads 2",
-    "--mode optimistic --threads 4 --placement round-robin --checkpoint-interval 5",
+    "--mode optimistic --threads 2 --no-balance",
+    "--mode optimistic --threads 4 --placement round-robin --checkpoint-interval 5 --no-balance",
     "--mode conservative --threads 2",
-    "--mode mixed --threads 3 --cold-share 0.25",
+    "--mode mixed --threads 3 --cold-share 0.25 --no-balance",
     "--mode auto",
     "--mode optimistic --threads 3 --adversary 1",
     "--mode optimistic --threads 8 --adversary 2 --checkpoint-interval 1",
@@ -139,7 +140,7 @@ impl Model {
         let serial = self.run(&format!("{flags} --mode serial"));
         let lone = PARALLEL.map(|parallel| (Command::new(self.path("model")), parallel.to_string()));
         let clusters = CLUSTERS.iter().map(|(ranks, threads)| {
-            (self.under_mpirun(*ranks), format!("--mode optimistic --threads {threads}"))
+            (self.under_mpirun(*ranks), format!("--mode optimistic --threads {threads} --no-balance"))
         });
         // A job that fails takes `mpirun` seconds to end.
         let clusters = clusters.filter(|_| serial.status == Some(0));

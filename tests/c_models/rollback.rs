@@ -160,8 +160,8 @@ fn what_cannot_roll_back_is_done_serially_or_is_a_fault() {
     let model = Model::build("faults.c", &[]);
     for (flags, status, cause) in [
         ("stray --wt 2", 1, "segmentation fault"),
-        ("input --wt 2", 0, "went on serially, since an event read or moved in a stream"),
-        ("scan --wt 2", 0, "went on serially, since an event read or moved in a stream"),
+        ("input --wt 2 --no-balance", 0, "went on serially, since an event read or moved in a stream"),
+        ("scan --wt 2 --no-balance", 0, "went on serially, since an event read or moved in a stream"),
         ("input --wt 2 --no-sharing", 1, "cannot roll back while nothing is watched"),
         ("input --serial", 0, "digest"),
     ] {

@@ -83,8 +83,12 @@ fn a_models_own_file_is_the_same_on_ranks() {
 
 #[test]
 fn safe_sends_let_no_anti_message_cross_the_network() {
-    let run =
-        |sends| json_on(2, &format!("phold --lps 64 --remote 0.9 --end 200 --window 100 --sends {sends}"));
+    let run = |sends| {
+        json_on(
+            2,
+            &format!("phold --lps 64 --remote 0.9 --end 200 --window 100 --no-balance --sends {sends}"),
+        )
+    };
     let [eager, safe] = ["eager", "safe"].map(|sends| run(sends)["events"].clone());
     assert!(eager["remote_anti_messages"].as_u64() > Some(0));
     assert!(safe["remote_anti_messages"] == 0 && safe["anti_messages"].as_u64() > Some(0));
@@ -207,7 +211,7 @@ fn the_runs_of_all_ranks_reach_the_journal_while_one_rank_still_works() {
 
 #[test]
 fn auto_tries_a_hot_variable_on_one_rank_if_it_may_and_says_how_that_went() {
-    let model = "pcs --cells 64 --end 100 --form shared --report-every 1";
+    let model = "pcs --cells 64 --end 300 --form shared --report-every 1";
     let has_run_serially =
         |report: &Value| report["usage"].as_array().unwrap().iter().any(|usage| usage["mode"] == "serial");
     let free = json_on(2, &format!("{model} --threads 1"));
@@ -215,6 +219,6 @@ fn auto_tries_a_hot_variable_on_one_rank_if_it_may_and_says_how_that_went() {
     assert!(has_run_serially(&free) && free["reason"].as_str().unwrap().contains("serial"), "{free}");
     assert!(!has_run_serially(&json_on(
         2,
-        &format!("{} --threads 1 --no-balance", model.replace("100", "10"))
+        &format!("{} --threads 1 --no-balance", model.replace("300", "10"))
     )));
 }
