@@ -132,11 +132,16 @@ impl Problem<'_> {
 /// The seconds of a cheap event, and the most that a timing may count for: the thread may have lost its core.
 fn bounds_of_timings(observations: &[Observation]) -> (f32, f32) {
     let timings = observations.iter().flat_map(|observation| &observation.timings);
-    let mut seconds: Vec<_> = timings.map(|timing| timing.seconds).collect();
-    seconds.sort_unstable_by(f32::total_cmp);
-    let (len, preemptions) = (seconds.len(), seconds.iter().sum::<f32>() / TIME_SLICE_SECONDS);
-    let outliers = (2 + (preemptions as usize).min(len / 32)).min(len / 8);
-    (seconds[len / 8], seconds[len - 1 - outliers])
+    let mut timings: Vec<_> = timings.map(|timing| (timing.seconds, u64::from(timing.events))).collect();
+    timings.sort_unstable_by(|one, other| one.0.total_cmp(&other.0));
+    let (len, preemptions) =
+        (timings.len(), timings.iter().map(|timing| timing.0).sum::<f32>() / TIME_SLICE_SECONDS);
+    let longest = timings[len - 1 - (2 + (preemptions as usize).min(len / 32)).min(len / 8)].0;
+    // Cheap events are timed far more seldom, so each timing counts for all that it stands for.
+    let mut cheaper = timings.iter().map(|timing| timing.1).sum::<u64>() / 8;
+    let cheap =
+        timings.iter().find(|timing| cheaper.checked_sub(timing.1).map(|rest| cheaper = rest).is_none());
+    (cheap.map_or(longest, |timing| timing.0.min(longest)), longest)
 }
 
 fn slice<'a, T>(items: &'a [T], part: &Range<f64>) -> &'a [T] {
@@ -156,4 +161,19 @@ fn count(mut pairs: Vec<u64>, seconds: f32) -> Vec<Edge> {
         weight: seconds * same.len() as f32,
     };
     pairs.chunk_by(u64::eq).map(edge).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::placement::Timing;
+
+    #[test]
+    fn a_cheap_event_is_known_however_seldom_it_is_timed() {
+        let observe = |seconds, events, count| Observation {
+            timings: vec![Timing { lp: 0, seconds, events }; count],
+            ..Observation::default()
+        };
+        assert_eq!(bounds_of_timings(&[observe(5e-6, 1, 5000), observe(5e-8, 100, 50)]), (5e-8, 5e-6));
+    }
 }

@@ -62,6 +62,8 @@ pub(super) struct Meter {
     pub rate: f64,
     /// The rate of the latest interval alone.
     pub latest_rate: f64,
+    /// Whether that was of the warm-up, and faster than the one before.
+    pub is_rising: bool,
     noise: f64,
 }
 
@@ -74,6 +76,7 @@ impl Meter {
             intervals: 0,
             rate: 0.0,
             latest_rate: 0.0,
+            is_rising: false,
             noise: NOISE,
         }
     }
@@ -103,7 +106,9 @@ impl Meter {
         let interval = Some(now.since(&start))
             .filter(|interval| interval.events.max(expected * interval.seconds) >= enough)?;
         (self.interval_start, self.interval_end, self.latest_rate) = (Some(now), None, interval.rate());
-        if self.intervals == 0 && self.warm_rate.is_none_or(|last| interval.rate() > RISING * last) {
+        self.is_rising =
+            self.intervals == 0 && self.warm_rate.is_some_and(|last| interval.rate() > RISING * last);
+        if self.is_rising || self.warm_rate.is_none() {
             self.warm_rate = Some(interval.rate());
         } else {
             if self.rate > 0.0 {

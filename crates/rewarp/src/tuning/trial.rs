@@ -14,8 +14,8 @@ const MARGIN: f64 = 0.03;
 /// The most that a trial may lose, as a share of the time that is left.
 const MAX_LOSS: f64 = 0.015;
 
-/// A challenger is catching up at this share of the incumbent's rate.
-const CATCHING_UP: f64 = 0.5;
+/// A challenger is catching up at the first share of the incumbent's rate, or at the second while it is still getting faster.
+const CATCHING_UP: (f64, f64) = (0.5, 0.15);
 
 /// A challenger may lose as much as this many changes of epoch cost.
 const LOSS_IN_BREAKS: f64 = 6.0;
@@ -54,7 +54,7 @@ impl Trial {
         let allowed = MAX_LOSS * estimate.seconds_left + estimate.break_seconds + INTERVAL.as_secs_f64();
         let allowed = match weight * meter.latest_rate / self.bar {
             1.0.. => f64::INFINITY,
-            CATCHING_UP.. => 2.0 * allowed,
+            share if share >= CATCHING_UP.0 || (meter.is_rising && share >= CATCHING_UP.1) => 2.5 * allowed,
             _ => allowed,
         };
         self.stretch(now, weight).seconds_lost(self.bar) > allowed
