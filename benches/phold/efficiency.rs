@@ -9,7 +9,7 @@ use std::time::Instant;
 use serde_json::Value;
 
 use crate::measure::{in_turns, median, on_ranks, rewarp};
-use crate::{DENSE, LARGE, OPTIMISTIC, SERIAL, STANDARD, TIGHT, compare};
+use crate::{DENSE, LARGE, OPTIMISTIC, SERIAL, STANDARD, TIGHT, Workload, compare};
 
 const HEAT: &str = "heat --tiles 8 --points 64 --step 0.0001 --diffusivity 0.001 --end 0.2";
 const ROBOTS: &str = "robots --sweeps 4 --robots 100 --regions 4096";
@@ -63,7 +63,7 @@ fn efficiency_row(name: &str, command: &str) {
 pub fn losses() {
     println!("| Run | `auto`, 2 threads | `auto`, 2 ranks | Optimistic, widest window |\n|---|---|---|---|");
     let (tight, widest) =
-        (TIGHT.command().replace("100000", "400000"), format!("{OPTIMISTIC} --window 100000"));
+        (Workload { end: 400_000.0, ..TIGHT }.command(), format!("{OPTIMISTIC} --window 100000"));
     for command in [
         &tight,
         "phold --lps 512 --remote 0.2 --end 30000 --form shared",
