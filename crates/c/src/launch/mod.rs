@@ -10,7 +10,7 @@ use rewarp::cli::{self, Either};
 
 use crate::files::{outputs, preamble};
 use crate::handler::{Interface, Program};
-use crate::heap::Space;
+use crate::heap::{MOST_LPS, Space};
 use crate::measures::Measure;
 use crate::model::CModel;
 use crate::sharing::{GlobalMemory, Memory, SharingReport};
@@ -38,7 +38,7 @@ impl Launcher {
     pub fn launch<F: Args>(
         &self,
         mut arguments: Vec<OsString>,
-        describe: impl FnOnce(F) -> Outcome<(u32, Interface)>,
+        describe: impl FnOnce(F) -> Outcome<(u64, Interface)>,
     ) -> u8 {
         let may_share =
             arguments.extract_if(1.., |argument| argument == NO_SHARING).count() == 0 && IMAGE.sites > 0;
@@ -112,13 +112,16 @@ impl Launcher {
 }
 
 fn prepare(
-    lps: u32,
+    lps: u64,
     interface: Interface,
     preamble: Vec<u8>,
     may_share: bool,
     is_check: bool,
     flags: &RunFlags,
 ) -> Outcome<Program> {
+    let Ok(lps @ ..=MOST_LPS) = u32::try_from(lps) else {
+        return Err(format!("a C model must have at most {MOST_LPS} LPs, not {lps}"));
+    };
     let lookahead = image::declared_lookahead();
     // Only a run that does not save all its events can have to start again.
     let may_rebuild = is_check || flags.has_adversary || !(may_share || flags.is_serial);

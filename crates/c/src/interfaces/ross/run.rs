@@ -14,7 +14,6 @@ use super::{KIND_FINAL, KIND_INIT, arguments};
 use crate::files::stand_ins;
 use crate::handler::guard::{Handlers, Process};
 use crate::handler::{InitEvent, Interface};
-use crate::heap::MOST_LPS;
 use crate::launch::Launcher;
 use crate::system::image;
 
@@ -110,10 +109,7 @@ extern "C" fn rewarp_ross_run(
             frames: image::frames_from(callers),
             reset: || {},
         };
-        match u32::try_from(lps) {
-            Ok(lps @ ..=MOST_LPS) => Ok((lps, interface)),
-            _ => Err(format!("a C model must have at most {MOST_LPS} LPs, not {lps}")),
-        }
+        Ok((lps, interface))
     });
     if status != 0 {
         exit(status);

@@ -156,6 +156,6 @@ fn run(arguments: Vec<OsString>, definitions: &'static Definitions) -> u8 {
             frames: Area::EMPTY,
             reset: || {},
         };
-        Ok((lps, interface))
+        Ok((lps.into(), interface))
     })
 }

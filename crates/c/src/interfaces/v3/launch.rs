@@ -5,7 +5,6 @@ use rewarp::cli::clap;
 use super::{seed, topologies};
 use crate::handler::guard::Handlers;
 use crate::handler::{InitEvent, Interface};
-use crate::heap::MOST_LPS;
 use crate::launch::{Launcher, require_version};
 use crate::system::Area;
 use crate::system::arguments::{FLAGS, flag};
@@ -82,9 +81,6 @@ pub fn run(
             frames,
             reset: topologies::reset,
         };
-        match u32::try_from(lps) {
-            Ok(lps @ ..=MOST_LPS) => Ok((lps, interface)),
-            _ => Err(format!("a C model must have at most {MOST_LPS} LPs, not {lps}")),
-        }
+        Ok((lps, interface))
     })
 }
