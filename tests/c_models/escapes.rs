@@ -119,3 +119,16 @@ fn an_overrun_that_the_stack_protector_finds_is_a_fault_only_if_it_commits() {
     model.answer("--lp 2 --end 40");
     assert!(model.everywhere("--lp 2 --end 60").0.report.contains("it overran a local array"));
 }
+
+#[test]
+fn an_overrun_of_the_last_global_is_a_fault_before_it_reaches_the_runtime() {
+    let code = "char last[8] START, *volatile start = last;
+         void ProcessEvent(unsigned me, simtime_t now, int type, void *content, unsigned size, void *state) {
+             if (me == 0 && type != INIT) start[(int)now * 512] = 1;
+             ScheduleNewEvent(me, now + 1, 1, NULL, 0);
+         }";
+    for start in ["-DSTART=", "-DSTART=={1}"] {
+        let (answer, _) = Model::of_text_with(code, &[start]).everywhere("--lp 2 --end 10");
+        assert!(answer.status == Some(1) && answer.report.contains("a segmentation fault"), "{answer:?}");
+    }
+}

@@ -7,6 +7,7 @@
 #define WEAK __attribute__((weak))
 
 extern char rewarp_data_start[] WEAK, rewarp_data_end[] WEAK, rewarp_bss_start[] WEAK, rewarp_bss_end[] WEAK;
+extern char rewarp_data_padding[] WEAK, rewarp_bss_padding[] WEAK;
 extern char __executable_start[], _end[], __start_rewarp_sources[] WEAK, __stop_rewarp_sources[] WEAK;
 
 /* See `thread_locals.c`. */
@@ -21,7 +22,7 @@ const void *rewarp_original_code(void);
 /* See `system/image.rs`. */
 struct image {
     const char *whole[2], *code[2][2], *data[2], *bss[2], *runtime[2], *sources[2], *thread_locals;
-    size_t sites;
+    size_t sites, padding;
 };
 
 struct image rewarp_image(void)
@@ -34,7 +35,17 @@ struct image rewarp_image(void)
                           {(char *)&rewarp_watched, (char *)(&rewarp_watched + 1)},
                           {__start_rewarp_sources, __stop_rewarp_sources},
                           &rewarp_thread_locals ? rewarp_thread_locals : NULL,
-                          rewarp_count_sites()};
+                          rewarp_count_sites(),
+                          (size_t)((rewarp_data_end - rewarp_data_padding) + (rewarp_bss_end - rewarp_bss_padding))};
+}
+
+/* An overrun of the model's last global then faults in every mode, before it reaches the runtime's variables. See `last.s`. */
+__attribute__((constructor(101))) static void fence_globals(void)
+{
+    if (rewarp_data_end) {
+        mprotect(rewarp_data_end, 4096, PROT_NONE);
+        mprotect(rewarp_bss_end, 4096, PROT_NONE);
+    }
 }
 
 void rewarp_join_thread_locals(void)

@@ -14,7 +14,7 @@ pub const CELL: usize = 4;
 const PAGE: usize = 4096;
 
 /// A segment with more bytes than this is copied only if the run cannot do without.
-const LARGE: usize = 16 << 20;
+const LARGE: usize = 2 << 20;
 
 /// Initialised globals, zeroed ones, the arena, what the runtime keeps for the model, or the locals of `main`.
 pub struct Segment {
@@ -104,13 +104,17 @@ impl GlobalMemory {
         self.segments.iter().rfind(|segment| segment.first_cell <= cell).expect("the first is 0")
     }
 
+    pub fn tracks_all(&self) -> bool {
+        self.segments.iter().all(|segment| self.is_tracked(segment))
+    }
+
     pub fn tracks(&self, cell: u32) -> bool {
         self.is_tracked(self.segment_of_cell(cell))
     }
 
     /// How many are the model's own.
     pub fn cells(&self) -> u32 {
-        self.segments[2].cell(self.segments[2].area.end())
+        self.segments[2].cell(self.segments[2].area.end()) - (IMAGE.padding / CELL) as u32
     }
 
     #[inline]

@@ -85,6 +85,9 @@ impl CellVariables {
 
     /// Must follow a load. The value of an untracked cell would be stale once that has changed in place.
     pub fn forget_untracked(&self, memory: &GlobalMemory, variables: &mut Variables) {
+        if memory.tracks_all() {
+            return;
+        }
         for variable in self.cells.iter() {
             if variables.read(variable).iter().any(|&(cell, _)| !memory.tracks(cell)) {
                 variables.update(variable).retain(|&(cell, _)| memory.tracks(cell));

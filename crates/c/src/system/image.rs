@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use super::Area;
 
 pub static IMAGE: LazyLock<Image> = LazyLock::new(|| {
-    let Raw { whole, code, data, bss, runtime, sources, thread_locals, sites } = rewarp_image();
+    let Raw { whole, code, data, bss, runtime, sources, thread_locals, sites, padding } = rewarp_image();
     let bytes = |area: Area| if area.len() > 0 { area.read(area.start(), area.len()) } else { Vec::new() };
     let code = code.into_iter().flat_map(bytes);
     let signature =
@@ -17,7 +17,17 @@ pub static IMAGE: LazyLock<Image> = LazyLock::new(|| {
         has_constants: has_constants != 0,
     };
     let sources = bytes(sources).as_chunks().0.iter().copied().map(source).collect();
-    Image { whole: whole.start()..whole.end(), data, bss, runtime, sources, thread_locals, sites, signature }
+    Image {
+        whole: whole.start()..whole.end(),
+        data,
+        bss,
+        runtime,
+        sources,
+        thread_locals,
+        sites,
+        padding,
+        signature,
+    }
 });
 
 /// Where the model's own `main` has its stack: see `main_stack.c`.
@@ -50,6 +60,8 @@ pub struct Image {
     /// The model's own globals. They are empty unless `rewarp cc` has linked it.
     pub data: Area,
     pub bss: Area,
+    /// How many of their bytes only fill their last pages.
+    pub padding: usize,
     /// What the runtime keeps for the model, and must roll back like a global: `struct watched`.
     pub runtime: Area,
     pub sources: Vec<Source>,
@@ -71,6 +83,7 @@ struct Raw {
     sources: Area,
     thread_locals: usize,
     sites: usize,
+    padding: usize,
 }
 
 unsafe extern "C" {
