@@ -87,7 +87,9 @@ fn with_code(main: &str, event: &str, callback: &str) -> Model {
          int main(void) {{
              {main};
              RootsimInit(&(struct simulation_configuration){{.lps = 4, .dispatcher = process, .committed = never, .output_callback = commit}});
-             return RootsimRun() + printf(\"%d %d\", pair.of_events, pair.of_callback) * 0;
+             int status = RootsimRun();
+             printf(\"%d %d\", pair.of_events, pair.of_callback);
+             return status;
          }}"
     ))
 }
@@ -128,5 +130,7 @@ fn a_stream_of_mains_is_read_in_order_by_any_function_even_if_its_file_has_gone(
 
 #[test]
 fn a_callbacks_global_may_lie_next_to_an_events() {
-    with_code("", "pair.of_events = pair.of_events * 3 + me", "pair.of_callback++").answer("--end 100");
+    let model = with_code("", "pair.of_events = pair.of_events * 3 + me", "pair.of_callback++");
+    let output = model.answer("--end 100").output;
+    assert!(output.ends_with(" 385"), "{output}");
 }

@@ -6,6 +6,7 @@
 #define LP_BITS PROBES(272)
 #define HEAPS_START PROBES(280)
 #define HEAPS_LENGTH PROBES(288)
+#define READ_ONLY PROBES(296)
 
 .macro entry name
     .balign 32
@@ -26,7 +27,7 @@ entry rewarp_probe_keeping_flags
     popq %rax
     ret $8
 
-    /* The commonest misses are reads of another tier of the LP's own heap, and of a stack. This is `resolve_in_heaps` for them. */
+    /* The commonest misses are reads of another tier of the LP's own heap, of a stack, and of a read-only zone. This is `resolve` for them. */
 entry rewarp_probe_read
     pushq %rcx
     pushq %rax
@@ -54,7 +55,7 @@ entry rewarp_probe_read
     ret $8
     /* All that lies above the heaps is private. */
 3:  testq %rax, %rax
-    js 5f
+    js 6f
     movzbl 25(%rsp), %ecx
     shll $4, %ecx
     movq HEAPS_START, %rax
@@ -62,6 +63,22 @@ entry rewarp_probe_read
     movq %rax, %fs:rewarp_probes@tpoff(%rcx)
     negq %rax
     movq %rax, %fs:rewarp_probes@tpoff + 8(%rcx)
+    jmp 4b
+6:  movq %r11, %rcx
+    shrq $32, %rcx
+    negq %rcx
+    sbbl %ecx, %ecx
+    andl $16, %ecx
+    movq %r11, %rax
+    subq READ_ONLY(%rcx), %rax
+    cmpq READ_ONLY + 8(%rcx), %rax
+    jae 5f
+    pushq READ_ONLY + 8(%rcx)
+    movq READ_ONLY(%rcx), %rax
+    movzbl 33(%rsp), %ecx
+    shll $4, %ecx
+    movq %rax, %fs:rewarp_probes@tpoff(%rcx)
+    popq %fs:rewarp_probes@tpoff + 8(%rcx)
     jmp 4b
 5:  popq %rax
     popq %rcx

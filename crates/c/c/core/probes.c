@@ -103,8 +103,11 @@ INLINE uintptr_t resolve_in_zone(const struct zone *zone, uintptr_t address, siz
     }
     if (zone->class > (is_write ? PRIVATE : READ_ONLY) || !holds(found, address, bytes))
         return redirect(address, bytes, is_write);
-    if (found.length >= SHORT)
+    if (found.length >= SHORT) {
         *window = (struct window){found.start, found.length - (SHORT - 1)};
+        if (zone->class == READ_ONLY)
+            probes.read_only[address >> 32 != 0] = *window;
+    }
     return address;
 }
 
@@ -236,13 +239,17 @@ uintptr_t rewarp_probe_slowly(uintptr_t address, struct description access, cons
     return rewarp_reach(address, access.bytes, access.stores ? ADD : access.is_write ? WRITE : READ);
 }
 
+__attribute__((noinline)) static void *look_up(uintptr_t address, size_t bytes, bool is_write)
+{
+    return (void *)(resolve(address, bytes, is_write, &(struct window){0}) ?: rewarp_reach(address, bytes, is_write ? WRITE : READ));
+}
+
 void *rewarp_see(const void *start, size_t bytes, bool is_write)
 {
     uintptr_t address = (uintptr_t)start;
-    /* A long access has its bounds checked even if nothing is watched. */
-    if (probes.own && bytes > (probes.is_watching ? 0 : SHORT))
-        address = resolve(address, bytes, is_write, &(struct window){0}) ?: rewarp_reach(address, bytes, is_write ? WRITE : READ);
-    return (void *)address;
+    /* A long access has its bounds checked even if nothing is watched. What lies above the heaps has none. */
+    bool needs_look = probes.is_watching ? bytes > 0 : bytes > SHORT && address < probes.heaps.start + probes.heaps.length;
+    return needs_look && probes.own ? look_up(address, bytes, is_write) : (void *)address;
 }
 
 /* A string of globals is seen cell by cell, so that it does not conflict with what follows it. */

@@ -64,6 +64,8 @@ struct probes {
     uint64_t granted[2];
     uintptr_t lp_bits;
     struct window heaps;
+    /* The read-only zones that were last read below 4 GiB, where the program is, and above. They last for the epoch. */
+    struct window read_only[2];
     const struct zone *zones;
     size_t zone_count;
     /* For each chunk of a journaled heap, whether it has been saved. */
@@ -78,13 +80,14 @@ struct probes {
 
 _Static_assert(offsetof(struct probes, is_journaled) == 240, "instrumented code has this offset");
 _Static_assert(offsetof(struct probes, own) == 244 && offsetof(struct probes, lp_bits) == 272 &&
-                   offsetof(struct probes, heaps) == 280,
+                   offsetof(struct probes, heaps) == 280 && offsetof(struct probes, read_only) == 296,
                "`probes.S` has these offsets");
 
 extern __thread struct probes rewarp_probes;
 
 /* The zone that holds an address. */
-static inline const struct zone *zone_of(const struct zone *zones, size_t count, uintptr_t address)
+static inline __attribute__((always_inline, target("general-regs-only"))) const struct zone *
+zone_of(const struct zone *zones, size_t count, uintptr_t address)
 {
     for (size_t half; (half = count / 2) > 0; count -= half)
         zones += zones[half].start <= address ? half : 0;

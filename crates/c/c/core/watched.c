@@ -5,7 +5,10 @@
 #include <string.h>
 #include <time.h>
 
-#include "runtime.h"
+#include "probes.h"
+
+/* For a string whose length is not needed. */
+#define WATCHED_TEXT(text) (void)(rewarp_probes.is_watching && TEXT(text))
 
 #define WATCH(type, name, parameters, arguments, ...) \
     type rewarp_seen_##name parameters                \
@@ -51,11 +54,11 @@ static size_t length_of(const char *text)
 #define COPIES_TEXT(name) \
     WATCH_POINTER(char *, name, to, (char *to, const char *from), (to, from), WRITES(to, TEXT(from) + 1))
 #define SEARCHES(name) WATCH_POINTER(char *, name, a, (const char *a, const char *b), (a, b), TEXT(a), TEXT(b))
-#define COMPARES(type, name) WATCH(type, name, (const char *a, const char *b), (a, b), TEXT(a), TEXT(b))
+#define COMPARES(type, name) WATCH(type, name, (const char *a, const char *b), (a, b), WATCHED_TEXT(a), WATCHED_TEXT(b))
 #define COMPARES_SOME(name) \
     WATCH(int, name, (const char *a, const char *b, size_t n), (a, b, n), SOME_TEXT(a, n), SOME_TEXT(b, n))
 #define FINDS(name) WATCH_POINTER(char *, name, text, (const char *text, int c), (text, c), TEXT(text))
-#define SCANS(type, name) WATCH(type, name, (const char *text), (text), TEXT(text))
+#define SCANS(type, name) WATCH(type, name, (const char *text), (text), WATCHED_TEXT(text))
 #define PARSES(type, name) WATCH_PARSER(type, name, (const char *text, char **end, int base), (text, end, base))
 #define PARSES_REAL(type, name) WATCH_PARSER(type, name, (const char *text, char **end), (text, end))
 

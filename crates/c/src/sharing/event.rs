@@ -126,6 +126,7 @@ fn enter_epoch(memory: &Memory) {
     probes.zones.set(epoch.zones.as_ptr());
     probes.zone_count.set(epoch.zones.len() - 1);
     probes.named_windows.take();
+    probes.read_only.take();
     if epoch.is_watched {
         image::join_thread_locals();
         image::fesetround(epoch.rounding);
@@ -336,16 +337,17 @@ impl Shadows {
 
     fn publish(&self, memory: &Memory, engine: &mut dyn Shared) {
         for (segment, shadow) in memory.globals.segments.iter().zip(&self.globals) {
-            for (address, bytes) in shadow.iter().flat_map(Shadow::changes) {
+            for (address, &old, new) in shadow.iter().flat_map(Shadow::changes) {
+                let [old, new] = [old, new].map(u32::from_ne_bytes);
                 memory.report.note_write(address);
                 match self.epoch.terms.class(address) {
-                    Class::Shared => engine.set_cell(segment.cell(address), u32::from_ne_bytes(bytes)),
-                    _ => engine.defer_update(updates::set_cell(address, u32::from_ne_bytes(bytes))),
+                    Class::Shared => engine.set_cell(segment.cell(address), new),
+                    _ => engine.defer_update(updates::change_cell(address, old, new)),
                 }
             }
         }
         for (&lp, loan) in &self.loans {
-            for (address, bytes) in loan.tiers.iter().flat_map(Shadow::changes) {
+            for (address, _, bytes) in loan.tiers.iter().flat_map(Shadow::changes) {
                 let (_, offset) = memory.space.locate(address).expect("it is in a heap");
                 engine.borrow_mut(lp, loan.page(offset)).write(offset, &bytes);
             }

@@ -53,13 +53,13 @@ impl<const UNIT: usize> Shadow<UNIT> {
         Redirection { window, copy: area.start() + offsets.start, is_writable: may_write.into() }
     }
 
-    /// The address and the contents of each unit that the event has changed.
-    pub fn changes(&self) -> impl Iterator<Item = (usize, [u8; UNIT])> {
+    /// The address of each unit that the event has changed, and its contents before and after.
+    pub fn changes(&self) -> impl Iterator<Item = (usize, &[u8; UNIT], [u8; UNIT])> {
         let area = self.memory.area();
         let written = self.units.iter().filter(move |(offset, _)| area.load(self.mark(*offset)) == [WRITTEN]);
         written.filter_map(move |(offset, old)| {
-            Some((self.original.start + offset, area.load(area.start() + offset)))
-                .filter(|(_, new)| new != old)
+            Some((self.original.start + offset, old, area.load(area.start() + offset)))
+                .filter(|(_, old, new)| new != *old)
         })
     }
 

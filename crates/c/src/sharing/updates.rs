@@ -13,13 +13,15 @@ const ADDRESS_BITS: u32 = 48;
 const FLOAT: u64 = 4;
 const DOUBLE: u64 = 5;
 const DOUBLE_TO_FLOAT: u64 = 6;
-const SET_CELL: u64 = 7;
+const FLIP_BITS: u64 = 7;
 
 /// With an addition, that the variable is the second operand.
 const IS_SECOND: u64 = 8;
 
-pub fn set_cell(address: usize, value: u32) -> Update {
-    [address as u64 | SET_CELL << ADDRESS_BITS, value.into()]
+/// For the first event of an epoch, so that no other has changed the cell since. It flips only the bits that differ: the cell's
+/// other bytes may be a variable that a callback has changed meanwhile.
+pub fn change_cell(address: usize, old: u32, new: u32) -> Update {
+    [address as u64 | FLIP_BITS << ADDRESS_BITS, (old ^ new).into()]
 }
 
 /// Gives `take` an update for each element that an instruction has added to.
@@ -71,7 +73,9 @@ pub fn apply(memory: &GlobalMemory, updates: &[Update]) {
                 let sum = add(f64::from_ne_bytes(area.load(address)), f64::from_bits(operand), is_second);
                 area.write(address, &sum.to_ne_bytes());
             }
-            _ => area.write(address, &(operand as u32).to_ne_bytes()),
+            _ => {
+                area.write(address, &(u32::from_ne_bytes(area.load(address)) ^ operand as u32).to_ne_bytes())
+            }
         }
     }
 }

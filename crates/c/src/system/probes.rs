@@ -90,6 +90,7 @@ pub struct Probes {
     pub granted: Cell<[u64; 2]>,
     pub lp_bits: Cell<usize>,
     pub heaps: Cell<Window>,
+    pub read_only: Cell<[Window; 2]>,
     pub zones: Cell<*const Zone>,
     pub zone_count: Cell<usize>,
     pub saved: Cell<*const bool>,
