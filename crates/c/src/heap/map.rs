@@ -61,6 +61,19 @@ pub fn preferred_start(lp: u32) -> usize {
     FIRST + ((lp.wrapping_mul(0x9e37_79b9) as usize * lines) >> u32::BITS) * LINE
 }
 
+impl Word {
+    /// The granules from which so many are free, or else all that the word has left. A search so skips the holes that are too short.
+    #[inline]
+    fn room_for(self, length: usize) -> u64 {
+        let (mut blocked, mut covered) = (self.used, 1);
+        while covered < length.min(BITS) {
+            let shift = covered.min(length - covered);
+            (blocked, covered) = (blocked | blocked >> shift, covered + shift);
+        }
+        !blocked
+    }
+}
+
 impl Default for Map {
     fn default() -> Self {
         Self::new()
@@ -125,7 +138,7 @@ impl Map {
         let (start, end, header) = (block.start / GRANULE, block.end / GRANULE, &mut self.header);
         if end > header.top {
             self.words.resize(end.div_ceil(BITS), Word::default());
-            header.too_long = if start > header.top { usize::MAX } else { header.too_long };
+            header.too_long = header.too_long.max(start.saturating_sub(header.top) + 1);
             header.top = end;
         }
         (header.used, header.rover) = (header.used + (end - start), end);
@@ -162,7 +175,8 @@ impl Map {
 
     fn search(&self, Range { mut start, end }: Range<usize>, length: usize, step: usize) -> Option<usize> {
         loop {
-            start = self.next(start..end, |word| !word.used).next_multiple_of(step);
+            // The step is a power of two, so this needs no division.
+            start = (self.next(start..end, |word| word.room_for(length)) + step - 1) & !(step - 1);
             if start + length > end {
                 return None;
             }
@@ -213,15 +227,28 @@ impl Map {
     pub fn free(&mut self, offset: usize) -> Option<usize> {
         let (start, length) = (offset / GRANULE, self.size(offset)? / GRANULE);
         self.mark(start..start + length, false);
-        (self.header.used, self.header.rover, self.header.too_long) =
-            (self.header.used - length, start, usize::MAX);
+        (self.header.used, self.header.rover) = (self.header.used - length, start);
         if start + length == self.header.top {
             while self.words.pop_if(|word| word.used == 0).is_some() {}
             let top =
                 self.words.last().map(|last| self.words.len() * BITS - last.used.leading_zeros() as usize);
             self.header.top = top.unwrap_or(FIRST / GRANULE);
+        } else if self.header.too_long != usize::MAX {
+            self.header.too_long = self.header.too_long.max(self.hole_around(start).len() + 1);
         }
         Some(length * GRANULE)
+    }
+
+    /// The free granules on both sides of one that is free.
+    fn hole_around(&self, granule: usize) -> Range<usize> {
+        let (mut index, mut below) =
+            (granule / BITS, self.words[granule / BITS].used & !(u64::MAX << (granule % BITS)));
+        while below == 0 && index > FIRST / CHUNK {
+            index -= 1;
+            below = self.words[index].used;
+        }
+        (index + 1) * BITS - below.leading_zeros() as usize
+            ..self.next(granule..self.header.top, |word| word.used)
     }
 
     /// The spans that a copy must have: every block, and no kilobyte that has none.
@@ -277,7 +304,10 @@ mod tests {
             }
             let (most, alignment) = (1 << rng.range(0..13), if rng.chance(0.1) { 256 } else { 1 });
             let bytes = rng.range(0..=most);
+            // What a map has learnt of its holes must not change an address.
+            let mut unlearned = Map { header: Header { too_long: usize::MAX, ..map.header }, ..map.clone() };
             let block = map.allocate(bytes, alignment, 1 << 30).unwrap();
+            assert_eq!(unlearned.allocate(bytes, alignment, 1 << 30), Some(block.clone()));
             assert!(block.len() >= bytes && block.start.is_multiple_of(alignment));
             assert_eq!(block.start.ilog2(), (block.end - 1).ilog2());
             assert!(blocks.iter().all(|other| other.end <= block.start || block.end <= other.start));
@@ -285,6 +315,17 @@ mod tests {
             blocks.push(block);
         }
         assert!(map.extent() < 3 * blocks.iter().map(Range::len).sum::<usize>());
+    }
+
+    #[test]
+    fn a_search_skips_only_the_holes_that_are_too_short() {
+        let mut rng = rewarp::Rng::new(1, 0);
+        for length in 1..=2 * BITS {
+            let used = (0..4).fold(0, |used, _| used | 1_u64 << rng.range(0..BITS));
+            let has_room = |&start: &usize| (start..BITS.min(start + length)).all(|bit| used >> bit & 1 == 0);
+            let expected = (0..BITS).filter(has_room).fold(0, |bits, start| bits | 1 << start);
+            assert_eq!(Word { used, starts: 0 }.room_for(length), expected);
+        }
     }
 
     #[test]

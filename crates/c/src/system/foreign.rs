@@ -49,14 +49,20 @@ fn find(ranges: &[Range<usize>], word: usize) -> Option<Range<usize>> {
 }
 
 /// The mapping that a word points into.
-#[inline]
+#[inline(always)]
 pub fn mapping_around(word: usize) -> Option<Range<usize>> {
-    let is_near = || OWN_BLOCKS.iter().any(|block| block.abs_diff(word >> BLOCK_BITS) <= 1);
-    let known = || find(&KNOWN.read().unwrap_or_else(PoisonError::into_inner), word);
-    if !(1 << 40..1 << 47).contains(&word) || !(is_near() || HAS_ADOPTED.load(Relaxed)) {
+    if !(1 << 40..1 << 47).contains(&word) {
         return None;
     }
-    known().or_else(|| is_near().then(|| insert(readable())).and_then(|()| known()))
+    let is_near = OWN_BLOCKS.iter().any(|block| block.abs_diff(word >> BLOCK_BITS) <= 1);
+    if is_near || HAS_ADOPTED.load(Relaxed) { look_up(word, is_near) } else { None }
+}
+
+/// A word that `is_near` this process's own mappings may point into a new one.
+#[inline(never)]
+fn look_up(word: usize, is_near: bool) -> Option<Range<usize>> {
+    let known = || find(&KNOWN.read().unwrap_or_else(PoisonError::into_inner), word);
+    known().or_else(|| is_near.then(|| insert(readable())).and_then(|()| known()))
 }
 
 /// Takes in the mappings of another process.
