@@ -2,8 +2,8 @@
 
 use std::ffi::OsString;
 
+use super::compile_library;
 use super::compiler::Compiler;
-use super::{compile, status};
 use crate::kit::{Kit, cached};
 
 /// The kit has a `WRAPPER` for each.
@@ -14,11 +14,16 @@ const WRAPPED: &str = "_ZSt4cout _ZSt4cerr _ZSt4clog _ZSt3cin __dynamic_cast __c
 pub fn link_flags(kit: &Kit, compiler: &Compiler, is_watched: bool) -> Result<Vec<OsString>, String> {
     const OBJECT: &str = "library.o";
     let folder = cached("c++", (kit.version(), compiler, is_watched), |folder| {
-        let flags = ["-std=gnu++17", "-g0", "-w", "-c", "-DREWARP_KIT", "-o"].map(OsString::from);
-        let paths = [folder.join(OBJECT), kit.folder.join("c++/library.cpp")].map(OsString::from);
-        match status(&mut compile(kit, compiler, is_watched, flags.into_iter().chain(paths).collect())?)? {
-            0 => Ok(()),
-            _ => Err(format!(
+        match compile_library(
+            kit,
+            compiler,
+            is_watched,
+            &["-std=gnu++17"],
+            "c++/library.cpp",
+            &folder.join(OBJECT),
+        )? {
+            true => Ok(()),
+            false => Err(format!(
                 "{} cannot compile Rewarp's part of the C++ library, which is written for libstdc++",
                 compiler.name()
             )),

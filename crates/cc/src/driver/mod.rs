@@ -8,6 +8,7 @@ mod ross;
 mod step;
 
 use std::ffi::OsString;
+use std::path::Path;
 use std::process::Command;
 
 use crate::assembly;
@@ -136,6 +137,20 @@ fn compile(
         }
     }
     Ok(gcc)
+}
+
+/// Compiles a source file of the kit as it would a model's own file. Says whether it could.
+fn compile_library(
+    kit: &Kit,
+    compiler: &Compiler,
+    is_watched: bool,
+    flags: &[&str],
+    source: &str,
+    object: &Path,
+) -> Result<bool, String> {
+    let flags = flags.iter().chain(&["-g0", "-w", "-c", "-DREWARP_KIT", "-o"]).map(OsString::from);
+    let arguments = flags.chain([object.into(), kit.folder.join(source).into()]).collect();
+    Ok(status(&mut compile(kit, compiler, is_watched, arguments)?)? == 0)
 }
 
 fn cannot_run(command: &Command, error: &std::io::Error) -> String {

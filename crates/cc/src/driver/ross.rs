@@ -4,7 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::process::Command;
 
 use super::compiler::Compiler;
-use super::{compile, status};
+use super::{compile_library, status};
 use crate::kit::{Kit, cached};
 
 /// With this macro a file is compiled for ROSS: it gets an MPI of one rank, and the C library's own random numbers.
@@ -18,11 +18,9 @@ pub fn is_named_by(argument: &OsStr) -> bool {
 pub fn archive(kit: &Kit, compiler: &Compiler, is_watched: bool) -> Result<OsString, String> {
     const ARCHIVE: &str = "libross.a";
     let folder = cached("ross", (kit.version(), compiler, is_watched), |folder| {
-        let flags = ["-xc", "-std=gnu11", "-g0", "-w", "-c", "-DREWARP_KIT", &format!("-D{MACRO}"), "-o"]
-            .map(OsString::from);
-        let paths = [folder.join("ross.o"), kit.folder.join("ross/library.c")].map(OsString::from);
+        let flags = ["-xc", "-std=gnu11", &format!("-D{MACRO}")];
         let is_built =
-            status(&mut compile(kit, compiler, is_watched, flags.into_iter().chain(paths).collect())?)? == 0
+            compile_library(kit, compiler, is_watched, &flags, "ross/library.c", &folder.join("ross.o"))?
                 && status(Command::new("ar").args(["rcs", ARCHIVE, "ross.o"]).current_dir(folder))? == 0;
         is_built
             .then_some(())
