@@ -89,7 +89,7 @@ fn a_fault_or_what_is_not_supported_fails_in_words() {
     let model = Model::build("ross.c", &[]);
     for (flaw, why) in [
         (1, ": no room for 7\n"),
-        (2, "with the delay -1"),
+        (2, "for its event handler: it made an event with the delay -1"),
         (3, "tw_trigger_gvt_hook_now, but a hook at GVT is not supported"),
         (4, "sent an event twice"),
         (5, "too long a chain"),

@@ -180,7 +180,7 @@ void rewarp_prepare_call(size_t content_bytes, bool is_watched)
     }
 }
 
-__attribute__((cold, noinline)) static void map_scratch(void)
+void rewarp_map_scratch(void)
 {
     struct rlimit limit = {RLIM_INFINITY, RLIM_INFINITY};
     getrlimit(RLIMIT_AS, &limit);
@@ -194,14 +194,6 @@ __attribute__((cold, noinline)) static void map_scratch(void)
     }
     perror("error: cannot make room for new events");
     _exit(1);
-}
-
-/* Memory that a call may write unwatched, since nothing there is meant to outlast it. It starts as zeros. */
-struct window rewarp_scratch(void)
-{
-    if (!thread.scratch.start)
-        map_scratch();
-    return thread.scratch;
 }
 
 void *__cxa_allocate_exception(size_t bytes) __attribute__((weak));

@@ -33,3 +33,13 @@ extern __thread struct guard {
     struct window exceptions[KEPT_EXCEPTIONS];
     unsigned exception_count;
 } rewarp_guard;
+
+void rewarp_map_scratch(void);
+
+/* Memory that a call may write unwatched, since nothing there is meant to outlast it. It starts as zeros. */
+static inline struct window rewarp_scratch(void)
+{
+    if (!rewarp_guard.scratch.start)
+        rewarp_map_scratch();
+    return rewarp_guard.scratch;
+}

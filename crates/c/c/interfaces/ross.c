@@ -3,12 +3,47 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "runtime.h"
+#include "guard.h"
 
-/* A draft lies in scratch memory, which needs no probe. */
-void rewarp_ross_clear(void *draft, size_t bytes)
+/* The running call's new events. They lie in its scratch memory. `interfaces/ross/events.rs` has the fields up to `bytes`. */
+static __thread struct outbox {
+    char *first;
+    size_t count, stride, offset, bytes;
+    size_t room;
+    uint32_t kind;
+} outbox;
+
+void rewarp_ross_send(const struct outbox *outbox, uint32_t kind);
+
+/* The functions are described in `runtime.h` of the library. */
+
+void rewarp_ross_open(uint32_t kind, size_t offset, size_t bytes)
 {
-    memset(draft, 0, bytes);
+    struct window scratch = rewarp_scratch();
+    outbox = (struct outbox){(char *)scratch.start, 0, (offset + bytes + 15) / 16 * 16, offset, bytes, scratch.length, kind};
+}
+
+struct drafted {
+    void *event;
+    uint32_t kind;
+} rewarp_ross_draft(void)
+{
+    size_t used = outbox.count * outbox.stride;
+    if (used + outbox.stride > outbox.room || !rewarp_guard.call)
+        return (struct drafted){0};
+    outbox.count++;
+    return (struct drafted){memset(outbox.first + used, 0, outbox.stride), outbox.kind};
+}
+
+bool rewarp_ross_is_draft(const char *event)
+{
+    return (size_t)(event - outbox.first) < outbox.count * outbox.stride;
+}
+
+void rewarp_ross_close(void)
+{
+    if (outbox.count > 0)
+        rewarp_ross_send(&outbox, outbox.kind);
 }
 
 /* Every rank runs the model's `main`, and only the first may change the file system. */

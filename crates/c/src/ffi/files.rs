@@ -129,7 +129,12 @@ extern "C" fn rewarp_stand_in(path: *const c_char, mode: *const c_char) -> c_int
         } else {
             Ok(())
         };
-        added.map_err(|error| format!("it emptied {}, which cannot be put off: {error}", path.display()))?;
+        added.map_err(|error| {
+            format!(
+                "it opened {} to write, and no copy in memory can stand in for that: {error}",
+                path.display()
+            )
+        })?;
         Ok(stand_ins::descriptor(path).unwrap_or(-1))
     })
 }

@@ -1,6 +1,7 @@
 //! The states and events of C models.
 
 use std::fmt::{self, Debug};
+use std::sync::OnceLock;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -9,6 +10,9 @@ use crate::regions::{MovingAgent, Region};
 
 /// So many bytes of content need no allocation.
 pub const INLINE: usize = 16;
+
+/// Set by an interface whose kinds of event are no types of the model's. It gives what a message says of one.
+pub static DESCRIBE_KIND: OnceLock<fn(u32) -> &'static str> = OnceLock::new();
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct State {
@@ -72,16 +76,12 @@ pub enum Event {
 }
 
 impl Event {
-    /// `padded` has the content, and at least [`INLINE`] bytes. A copy of a fixed length stays in registers.
+    /// The content of a [`Self::Short`], if the first `size` bytes fit in one. A copy of a fixed length stays in registers.
     #[inline(always)]
-    pub fn new(kind: u32, padded: &[u8], size: usize) -> Self {
-        match padded.first_chunk::<INLINE>().filter(|_| size <= INLINE) {
-            Some(&start) => {
-                let bits = u128::from_le_bytes(start) & u128::MAX.unbounded_shr(8 * (INLINE - size) as u32);
-                Self::Short { kind, size: size as u8, content: [bits as u64, (bits >> 64) as u64] }
-            }
-            None => Self::Model { kind, content: padded[..size].into() },
-        }
+    pub fn short_content(padded: &[u8], size: usize) -> Option<[u64; 2]> {
+        let start = *padded.first_chunk::<INLINE>().filter(|_| size <= INLINE)?;
+        let bits = u128::from_le_bytes(start) & u128::MAX.unbounded_shr(8 * (INLINE - size) as u32);
+        Some([bits as u64, (bits >> 64) as u64])
     }
 }
 
@@ -103,7 +103,10 @@ impl<'de> Deserialize<'de> for Event {
 impl Debug for Event {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
-            Self::Model { kind, .. } | Self::Short { kind, .. } => write!(f, "type {kind}"),
+            Self::Model { kind, .. } | Self::Short { kind, .. } => match DESCRIBE_KIND.get() {
+                Some(describe) => f.write_str(describe(*kind)),
+                None => write!(f, "type {kind}"),
+            },
             Self::Leave { kind, agent } => write!(f, "type {kind}, as agent {agent} leaves"),
             Self::Arrival(moving) => {
                 write!(f, "type {}, as agent {} arrives", moving.kind, moving.agent.id)

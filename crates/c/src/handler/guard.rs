@@ -13,7 +13,7 @@ use std::ptr;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize, compiler_fence};
 
-use super::{Call, Ending, Exit, Phase};
+use super::{Call, Ending, Exit, INLINE, Phase};
 use crate::system::probes::{probes, thread_variable};
 use crate::system::{Outcome, SEGMENTATION_FAULT};
 
@@ -184,8 +184,13 @@ pub fn process(call: &mut Call, kind: u32, content: &[u8], size: usize, asks: bo
     unsafe {
         buffer.copy_from_nonoverlapping(content.as_ptr(), content.len());
         let outcome = guard.invoke(call, kind, start, size, entry);
-        // A call of `memset` would take longer than these few stores.
-        (0..count).for_each(|place| buffer.cast::<__m128i>().add(place).write_volatile(_mm_setzero_si128()));
+        if content.len() > INLINE {
+            buffer.cast::<__m128i>().write_bytes(0, count);
+        } else {
+            // A call of `memset` would take longer than these few stores.
+            (0..count)
+                .for_each(|place| buffer.cast::<__m128i>().add(place).write_volatile(_mm_setzero_si128()));
+        }
         outcome
     }
 }

@@ -16,7 +16,7 @@ use crate::measures::Measure;
 use crate::sharing::{self, Memory, Shared};
 use crate::system::probes::{Access, SHORT, probes};
 use crate::system::{Outcome, Probed, SEGMENTATION_FAULT};
-pub use event::{Event, INLINE, State};
+pub use event::{DESCRIBE_KIND, Event, INLINE, State};
 pub use interface::{InitEvent, Interface};
 
 /// A speculative event that wants a larger block has more likely got its size wrong.
@@ -214,8 +214,17 @@ pub trait Engine {
     /// Sends an [`Event::Short`]. Its parts come in registers, and so are stored only once.
     fn send_short(&mut self, _to: LpId, _time: Time, _kind: u32, _size: u8, _first: u64, _second: u64) {}
 
-    /// For an interface that orders the events of one time itself.
-    fn send_in_order(&mut self, _to: LpId, _time: Time, _order: u128, _event: Event) {}
+    /// For an interface that orders the events of one time itself. The content is the first `size` bytes of `padded`.
+    fn send_in_order(
+        &mut self,
+        _to: LpId,
+        _time: Time,
+        _order: u128,
+        _kind: u32,
+        _padded: &[u8],
+        _size: usize,
+    ) {
+    }
 
     /// What that has given the running event.
     fn order(&self) -> u128 {

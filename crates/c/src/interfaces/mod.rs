@@ -6,6 +6,7 @@
 
 mod extras;
 mod ross;
+mod strings;
 mod v1;
 mod v2;
 mod v3;

@@ -39,8 +39,14 @@ impl<const SHARES: bool> Engine for Running<'_, '_, SHARES> {
         self.cx.send_with(to, time, priority, || Event::Short { kind, size, content: [first, second] });
     }
 
-    fn send_in_order(&mut self, to: LpId, time: Time, order: u128, event: Event) {
-        self.cx.send_in_order(to, time, order, event);
+    fn send_in_order(&mut self, to: LpId, time: Time, order: u128, kind: u32, padded: &[u8], size: usize) {
+        // An event that may need dropping is built on the stack first, and its copy from there stalls the processor.
+        match Event::short_content(padded, size) {
+            Some(content) => {
+                self.cx.send_in_order(to, time, order, || Event::Short { kind, size: size as u8, content })
+            }
+            None => self.send_long_in_order(to, time, order, kind, &padded[..size]),
+        }
     }
 
     fn order(&self) -> u128 {
@@ -69,6 +75,11 @@ impl<const SHARES: bool> Engine for Running<'_, '_, SHARES> {
 }
 
 impl<'r, const SHARES: bool> Running<'r, '_, SHARES> {
+    #[inline(never)]
+    fn send_long_in_order(&mut self, to: LpId, time: Time, order: u128, kind: u32, content: &[u8]) {
+        self.cx.send_in_order(to, time, order, || Event::Model { kind, content: content.into() });
+    }
+
     fn variables(&self) -> &'r CellVariables {
         self.model.variables.as_ref().expect("it shares")
     }

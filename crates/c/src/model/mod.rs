@@ -123,6 +123,18 @@ impl<const SHARES: bool> CModel<SHARES> {
     }
 }
 
+/// Runs an event of an LP that is no region. The model is asked whether the LP is done in the same call.
+#[inline(always)]
+fn process_plain(call: &mut Call, kind: u32, content: &[u8], size: usize) -> Ending {
+    guard::process(call, kind, content, size, true)?;
+    if call.state.is_plain() { Ok(()) } else { agents::conclude(call) }
+}
+
+#[inline(never)]
+fn process_long(call: &mut Call, kind: u32, content: &[u8]) -> Ending {
+    process_plain(call, kind, content, content.len())
+}
+
 impl<const SHARES: bool> Model for CModel<SHARES> {
     type State = State;
     type Event = Event;
@@ -164,14 +176,10 @@ impl<const SHARES: bool> Model for CModel<SHARES> {
             #[inline(always)]
             |call| match event {
                 &Event::Short { kind, size, content } if call.state.region.is_none() => {
-                    guard::process(
-                        call,
-                        kind,
-                        content.map(u64::to_ne_bytes).as_flattened(),
-                        size.into(),
-                        true,
-                    )?;
-                    if call.state.is_plain() { Ok(()) } else { agents::conclude(call) }
+                    process_plain(call, kind, content.map(u64::to_ne_bytes).as_flattened(), size.into())
+                }
+                Event::Model { kind, content } if call.state.region.is_none() => {
+                    process_long(call, *kind, content)
                 }
                 _ => agents::handle(call, event, sender),
             },

@@ -4,6 +4,8 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::sync::LazyLock;
 
+use super::Outcome;
+
 /// Splits at white space, with a shell's quotes and backslashes, and expands nothing. `None` if a quote is left open.
 pub fn split(text: &[u8]) -> Option<Vec<OsString>> {
     let (mut words, mut word, mut quote) = (Vec::new(), None::<Vec<u8>>, None);
@@ -35,6 +37,8 @@ pub fn flag<'a>(arguments: &'a [OsString], name: &str) -> Option<&'a OsStr> {
     })
 }
 
-/// The arguments in `REWARP_FLAGS`, for a program that has its own `main`. `None` if a quote is not closed.
-pub static FLAGS: LazyLock<Option<Vec<OsString>>> =
-    LazyLock::new(|| split(std::env::var_os("REWARP_FLAGS").unwrap_or_default().as_encoded_bytes()));
+/// The arguments in `REWARP_FLAGS`, for a program that has its own `main`.
+pub static FLAGS: LazyLock<Outcome<Vec<OsString>>> = LazyLock::new(|| {
+    split(std::env::var_os("REWARP_FLAGS").unwrap_or_default().as_encoded_bytes())
+        .ok_or_else(|| "REWARP_FLAGS has a quote that is not closed".into())
+});

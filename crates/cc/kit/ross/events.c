@@ -1,15 +1,6 @@
 /* A handler's new events. They are sent when it returns: it may still write to a message that it has sent, and the
    order of those with no delay depends on them all. */
 
-/* It lies at the start of the call's scratch memory, and the drafts follow it. */
-struct __attribute__((aligned(16))) outbox {
-    size_t count, room;
-    bool is_open, is_starting;
-};
-
-/* The bytes from one draft to the next. */
-static size_t draft_bytes;
-
 /* The end time that the engine has. The model may bring `g_tw_ts_end` forward. */
 static double run_end;
 
@@ -17,41 +8,24 @@ static double run_end;
    current event. So its tie-breaker is inherited by the events with no delay that follow. */
 static double inherited_tie_breaker = -1;
 
-static void open_outbox(bool is_starting)
-{
-    struct scratch scratch = rewarp_scratch();
-    *(struct outbox *)scratch.start = (struct outbox){0, scratch.bytes - sizeof(struct outbox), true, is_starting};
-}
-
-static void send_outbox(uint32_t kind)
-{
-    struct outbox *outbox = rewarp_scratch().start;
-    outbox->is_open = false;
-    if (outbox->count > 0 && kind != KIND_FINAL)
-        rewarp_ross_send((tw_event *)(outbox + 1), outbox->count, draft_bytes, sizeof(tw_event), g_tw_msg_sz, kind);
-}
-
 tw_event *tw_event_new_user_prio(tw_lpid gid, tw_stime delay, tw_lp *sender, tw_stime priority)
 {
-    struct outbox *outbox = rewarp_scratch().start;
-    if (!outbox->is_open)
-        fail("made an event outside a handler");
+    struct drafted drafted = rewarp_ross_draft();
+    tw_event *event = drafted.event;
+    if (!event)
+        fail(rewarp_ross_is_in_handler() ? "made more events in one call than fit in memory" : "made an event outside a handler");
     if (!(delay >= 0))
         fail("made an event with the delay %g", delay);
     if (!(priority >= 0 && priority <= 1))
         fail("made an event with the priority %g, which must be from 0 to 1", priority);
-    if ((outbox->count + 1) * draft_bytes > outbox->room)
-        fail("made more than %zu events in one call", outbox->count);
 
-    tw_event *event = (tw_event *)((char *)(outbox + 1) + outbox->count++ * draft_bytes);
     double now = tw_now(sender), time = now + delay, tie_breaker = draw_tie_breaker(sender);
-    rewarp_ross_clear(event, draft_bytes);
     event->rewarp_draft.time = event->recv_ts = event->sig.recv_ts = time;
     event->rewarp_draft.priority = event->sig.priority = priority;
     event->rewarp_draft.tie_breaker = tie_breaker;
     event->rewarp_draft.has_delay = delay != 0;
     event->send_ts = now, event->dest_lpid = gid, event->src_lp = sender, event->send_lp = sender->gid;
-    if (outbox->is_starting) {
+    if (drafted.kind >= KIND_PRE_RUN) {
         event->rewarp_draft.first_tie_breaker = delay == 0 ? inherited_tie_breaker : -1;
         if (time >= g_tw_ts_end)
             inherited_tie_breaker = tie_breaker;
@@ -73,8 +47,7 @@ static bool is_dropped(const tw_event *event)
 
 void tw_event_send(tw_event *event)
 {
-    struct outbox *outbox = rewarp_scratch().start;
-    if ((size_t)((char *)event - (char *)(outbox + 1)) >= outbox->count * draft_bytes || event->rewarp_draft.is_sent)
+    if (!rewarp_ross_is_draft(event) || event->rewarp_draft.is_sent)
         fail("sent an event twice, or one that this call had not made");
     if (is_dropped(event))
         return;

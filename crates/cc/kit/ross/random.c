@@ -42,41 +42,59 @@ static uint32_t clamp(uint32_t seed, int part)
     return ROSS_MAX(1, ROSS_MIN(seed, MODULI[part] - 1));
 }
 
-/* Gives 1 or 0, with no branch. One would be mispredicted half of the time. */
-static inline double is_less(double one, double other)
+/* Gives 1 where a comparison holds, and else 0. A branch would be mispredicted half of the time. */
+static inline __m128d one_if(__m128d holds)
 {
-    return _mm_cvtsd_f64(_mm_and_pd(_mm_cmplt_sd(_mm_set_sd(one), _mm_set_sd(other)), _mm_set_sd(1)));
+    return _mm_and_pd(holds, _mm_set_sd(1));
 }
 
-static inline double step(int32_t state[4], const uint32_t multipliers[4])
+/* The draw that belongs to a state. */
+static inline double combine(__m128i state)
 {
-    double terms[4];
-#pragma GCC unroll 4
-    for (int part = 0; part < 4; part++) {
-        state[part] = (int32_t)multiply((uint32_t)state[part], multipliers[part], part);
-        terms[part] = RECIPROCALS[part] * state[part];
-    }
-    double sum = terms[0] - terms[1];
-    sum = sum + is_less(sum, 0) + terms[2];
-    sum = sum - (1 - is_less(sum, 1)) - terms[3];
-    return sum + is_less(sum, 0);
+    __m128d low = _mm_cvtepi32_pd(state) * _mm_loadu_pd(RECIPROCALS), zero = _mm_setzero_pd();
+    __m128d high = _mm_cvtepi32_pd(_mm_unpackhi_epi64(state, state)) * _mm_loadu_pd(RECIPROCALS + 2);
+    __m128d sum = _mm_sub_sd(low, _mm_unpackhi_pd(low, low));
+    sum = _mm_add_sd(_mm_add_sd(sum, one_if(_mm_cmplt_sd(sum, zero))), high);
+    sum = _mm_sub_sd(_mm_sub_sd(sum, one_if(_mm_cmpnlt_sd(sum, _mm_set_sd(1)))), _mm_unpackhi_pd(high, high));
+    return _mm_cvtsd_f64(_mm_add_sd(sum, one_if(_mm_cmplt_sd(sum, zero))));
+}
+
+/* Multiplies the even lanes as parts `first` and `first + 2`. A modulus is just below 2^31, so the bits from there up fold into the
+   others when multiplied by the gap. As the multipliers are small, what results is less than twice the modulus. */
+static inline __m128i multiply_pair(__m128i lanes, int first)
+{
+    const uint32_t top = 1u << 31;
+    __m128i product = _mm_mul_epu32(lanes, _mm_set_epi64x(MULTIPLIERS[first + 2], MULTIPLIERS[first]));
+    __m128i folded = _mm_mul_epu32(_mm_srli_epi64(product, 31), _mm_set_epi64x(top - MODULI[first + 2], top - MODULI[first]));
+    return folded + (product & _mm_set1_epi64x(top - 1));
+}
+
+static inline double step(int32_t state[4])
+{
+    __m128i old = _mm_loadu_si128((__m128i *)state), moduli = _mm_loadu_si128((const __m128i *)MODULI);
+    __m128i less = _mm_sub_epi32(multiply_pair(old, 0) | _mm_slli_epi64(multiply_pair(_mm_srli_epi64(old, 32), 1), 32), moduli);
+    __m128i next = _mm_add_epi32(less, _mm_srai_epi32(less, 31) & moduli);
+    _mm_storeu_si128((__m128i *)state, next);
+    return combine(next);
 }
 
 static inline double draw_tie_breaker(tw_lp *lp)
 {
-    return step(lp->rewarp_record->tie_breakers, MULTIPLIERS);
+    return step(lp->rewarp_record->tie_breakers);
 }
 
 double rng_gen_val(tw_rng_stream *stream)
 {
     stream->count++;
-    return step(stream->Cg, MULTIPLIERS);
+    return step(stream->Cg);
 }
 
 double rng_gen_reverse_val(tw_rng_stream *stream)
 {
     stream->count--;
-    return step(stream->Cg, inverses);
+    for (int part = 0; part < 4; part++)
+        stream->Cg[part] = (int32_t)multiply((uint32_t)stream->Cg[part], inverses[part], part);
+    return combine(_mm_loadu_si128((__m128i *)stream->Cg));
 }
 
 void rng_init_generator(tw_rng_stream *stream, SeedType where, tw_rng *unused)

@@ -107,7 +107,7 @@ static void call_hook(pe_init_f hook)
 }
 
 /* What an LP changes must be in its own heap, or it would be shared among all. So its record moves there. */
-static void build(tw_lp *lp)
+__attribute__((noinline)) static void build(tw_lp *lp)
 {
     if (lp->id == 0)
         call_hook(g_tw_pe->type.pre_lp_init);
@@ -131,7 +131,7 @@ static void build(tw_lp *lp)
     }
 }
 
-static void finish(tw_lp *lp)
+__attribute__((noinline)) static void finish(tw_lp *lp)
 {
     if (lp->id == 0) {
         net_events = 0;
@@ -159,7 +159,7 @@ __attribute__((cold)) static bool follow_end(double now)
 
 static void process(uint64_t id, double now, uint32_t kind, void *message, uint32_t bytes, tw_lp *lp)
 {
-    open_outbox(kind >= KIND_PRE_RUN);
+    rewarp_ross_open(kind, sizeof(tw_event), g_tw_msg_sz);
     if (kind == KIND_INIT) {
         build(g_tw_lp[id]);
     } else if (kind == KIND_PRE_RUN) {
@@ -173,7 +173,8 @@ static void process(uint64_t id, double now, uint32_t kind, void *message, uint3
         if (lp->type->commit)
             lp->type->commit(lp->cur_state, &bits, message, lp);
     }
-    send_outbox(kind);
+    if (kind != KIND_FINAL)
+        rewarp_ross_close();
 }
 
 __attribute__((noinline)) void tw_run(void)
@@ -183,7 +184,6 @@ __attribute__((noinline)) void tw_run(void)
     for (tw_lpid id = 0; id < g_tw_nlp; id++)
         if (!tw_getlp(id)->type || !g_tw_lp[id]->kp)
             fail("gave LP %lu no type, or no KP", id);
-    draft_bytes = (sizeof(tw_event) + g_tw_msg_sz + 15) / 16 * 16;
     run_end = g_tw_ts_end;
     /* The frames of its callers start above its return address. */
     rewarp_ross_run(all_lps, g_tw_nlp, run_end, synch == SEQUENTIAL, process, (char *)__builtin_frame_address(0) + 2 * sizeof(void *));

@@ -27,19 +27,22 @@ _Noreturn void rewarp_ross_refuse(const char *why);
 
 void rewarp_ross_run(const tw_lp *lps, uint64_t count, double end, bool is_serial, process_f *process, const char *callers);
 
-/* Sends those of `count` drafts that are to be sent. They lie `stride` apart, and each has its message `offset` after it. */
-void rewarp_ross_send(const tw_event *first, size_t count, size_t stride, size_t offset, size_t bytes, uint32_t kind);
-void rewarp_ross_clear(tw_event *draft, size_t bytes);
+/* Starts a call's list of new events, its drafts. Each has a message of `bytes`, which lies `offset` after it. */
+void rewarp_ross_open(uint32_t kind, size_t offset, size_t bytes);
+
+/* Adds one of zeros, and gives it with the kind of the call. It is null outside a handler, or if there is no room. */
+struct drafted {
+    tw_event *event;
+    uint32_t kind;
+} rewarp_ross_draft(void);
+bool rewarp_ross_is_draft(const tw_event *event);
+
+/* Sends those that are to be sent. */
+void rewarp_ross_close(void);
+
 void rewarp_ross_send_pre_run(void);
 void rewarp_ross_stop(void);
 bool rewarp_ross_is_in_handler(void);
-
-/* Memory for the running call alone. */
-struct scratch {
-    void *start;
-    size_t bytes;
-};
-struct scratch rewarp_scratch(void);
 
 void rewarp_set_state(void *root);
 

@@ -97,15 +97,15 @@ impl<M: Model> Context<'_, M> {
         self.send_built(to, time, priority, event);
     }
 
-    /// Like [`Self::send_at`], but the event's place among those of its time is `order`, which has [`ORDER_BITS`] bits, not
+    /// Like [`Self::send_with`], but the event's place among those of its time is `order`, which has [`ORDER_BITS`] bits, not
     /// all of the first 31 set. It must be later than the running event, and no other from this LP may have that time and order. A
     /// model that sends so must send all its events so, and use no service with messages. [`Self::sender`] is then meaningless.
     #[doc(hidden)]
     #[inline(always)]
-    pub fn send_in_order(&mut self, to: LpId, time: Time, order: u128, event: M::Event) {
+    pub fn send_in_order(&mut self, to: LpId, time: Time, order: u128, event: impl FnOnce() -> M::Event) {
         let (id, stamp) = (self.id(), Stamp::in_order(time, order, self.who.ordinal, self.workspace.tag()));
         if self.is_ordinary(to, time) || self.admits_in_order(to, &stamp) {
-            self.workspace.post_event(stamp, id, to, || event);
+            self.workspace.post_event(stamp, id, to, event);
         }
     }
 

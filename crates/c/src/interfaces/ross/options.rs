@@ -1,12 +1,13 @@
 //! The tables of `tw_optdef`. Their flags join Rewarp's command line, so that help, sweeps, ranks and snapshots know of them.
 
-use std::ffi::{CStr, OsString, c_char};
+use std::ffi::{OsString, c_char};
 use std::os::unix::ffi::OsStrExt;
 use std::ptr;
 use std::sync::Mutex;
 
 use rewarp::cli::clap::{self, Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches, value_parser};
 
+use crate::interfaces::strings::lossy_text;
 use crate::system::lock;
 
 pub const OPERANDS: &str = "operand";
@@ -42,11 +43,6 @@ struct Flag {
     variable: usize,
 }
 
-fn text(start: *const c_char) -> Option<String> {
-    // SAFETY: the model has defined it as a string.
-    (!start.is_null()).then(|| unsafe { CStr::from_ptr(start) }.to_string_lossy().into())
-}
-
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_ross_add_options(table: *const Definition) {
     add(table, false);
@@ -70,11 +66,12 @@ fn add(table: *const Definition, is_tuning: bool) {
                 && flags.iter().all(|flag| flag.name != *name)
         };
         if kind == GROUP {
-            heading = text(help).unwrap_or(heading);
-        } else if let Some(name) = text(name).filter(is_free) {
+            heading = lossy_text(help).unwrap_or(heading);
+        } else if let Some(name) = lossy_text(name).filter(is_free) {
             let id = format!("{}--{name}", if is_tuning { "run." } else { "" });
             let mut flag = Flag { id, name, kind, heading: heading.clone(), help: None, variable };
-            flag.help = text(help).or((!is_tuning).then(String::new)).map(|help| help + &flag.default());
+            flag.help =
+                lossy_text(help).or((!is_tuning).then(String::new)).map(|help| help + &flag.default());
             flags.push(flag);
         }
     }
@@ -98,7 +95,7 @@ impl Flag {
                 FLAG => String::new(),
                 UINT => self.place::<u32>().read_unaligned().to_string(),
                 STIME | DOUBLE => self.place::<f64>().read_unaligned().to_string(),
-                CHAR => text(self.place()).unwrap_or_default(),
+                CHAR => lossy_text(self.place()).unwrap_or_default(),
                 _ => self.place::<u64>().read_unaligned().to_string(),
             }
         };

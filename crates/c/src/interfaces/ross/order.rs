@@ -63,7 +63,7 @@ impl Bits {
     }
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Segment {
     priority: u32,
     steps: Bits,
@@ -72,7 +72,8 @@ struct Segment {
 /// An event's place, taken apart.
 pub struct Lineage {
     tie_breaker: Bits,
-    segments: Vec<Segment>,
+    segments: [Segment; MOST_SEGMENTS],
+    count: usize,
 }
 
 #[inline]
@@ -119,9 +120,19 @@ fn padded(bits: Bits) -> u128 {
 }
 
 /// The place of an event that extends no list. Its layout is 0.
-#[inline]
+#[inline(always)]
 pub fn of_root(priority: f64, tie_breaker: f64) -> u128 {
-    padded(write_priority(code(priority)).then(Bits::of_fraction(tie_breaker, TIE_BREAKER_BITS)))
+    #[inline(never)]
+    fn with_priority(priority: f64, tie_breaker: Bits) -> u128 {
+        padded(write_priority(code(priority)).then(tie_breaker))
+    }
+    let tie_breaker = Bits::of_fraction(tie_breaker, TIE_BREAKER_BITS);
+    // With the default priority, all shifts are constants.
+    if priority == 1.0 {
+        padded(write_priority(LAST_PRIORITY).then(tie_breaker))
+    } else {
+        with_priority(priority, tie_breaker)
+    }
 }
 
 /// The place of an event from before the run that has two tie-breakers.
@@ -143,7 +154,7 @@ fn pack(tie_breaker: Bits, segments: &[Segment]) -> Option<(u128, Layout)> {
             bits.then(write_priority(segment.priority)).then(segment.steps)
         });
     let layout = segments.iter().rev().fold(0, |layout, segment| layout << 8 | segment.steps.len);
-    (bits.len <= ORDER_BITS && segments.len() <= MOST_SEGMENTS).then(|| (padded(bits), layout))
+    (bits.len <= ORDER_BITS).then(|| (padded(bits), layout))
 }
 
 impl Lineage {
@@ -151,23 +162,26 @@ impl Lineage {
         let (mut bits, [first, rest @ ..]) = (Bits::new(order, ORDER_BITS), layout.to_le_bytes());
         let priority = take_priority(&mut bits);
         let tie_breaker = bits.take(TIE_BREAKER_BITS);
-        let mut segments = vec![Segment { priority, steps: bits.take(first.into()) }];
+        let (mut segments, mut count) =
+            ([Segment { priority, steps: bits.take(first.into()) }; MOST_SEGMENTS], 1);
         for len in rest.into_iter().take_while(|&len| len > 0) {
             let priority = take_priority(&mut bits);
-            segments.push(Segment { priority, steps: bits.take(len.into()) });
+            segments[count] = Segment { priority, steps: bits.take(len.into()) };
+            count += 1;
         }
-        Self { tie_breaker, segments }
+        Self { tie_breaker, segments, count }
     }
 
     /// The place of the `nth` of so many `children`, by their tie-breakers. `None` if it does not fit.
     pub fn child(&self, priority: f64, nth: usize, children: usize) -> Option<(u128, Layout)> {
-        let priority = code(priority);
-        let (kept, merged) =
-            self.segments.split_at(self.segments.partition_point(|segment| segment.priority > priority));
+        let (priority, mut segments) = (code(priority), self.segments);
+        let kept = segments[..self.count].partition_point(|segment| segment.priority > priority);
+        let merged = &segments[kept..self.count];
         let step = Bits::ONE.then(Bits::new(nth as u64, children.next_power_of_two().ilog2()));
         let steps =
             merged.iter().fold(Bits::default(), |steps, segment| steps.then(segment.steps)).then(step);
-        pack(self.tie_breaker, &[kept, &[Segment { priority, steps }]].concat())
+        *segments.get_mut(kept)? = Segment { priority, steps };
+        pack(self.tie_breaker, &segments[..=kept])
     }
 }
 
@@ -192,7 +206,7 @@ mod tests {
                 assert!(order > last && order >> ORDER_BITS == 0);
                 let (lineage, count) =
                     (Lineage::new(order, layout), if list.len() < 6 { rng.range(0..4) } else { 0 });
-                (last, deepest) = (order, deepest.max(lineage.segments.len()));
+                (last, deepest) = (order, deepest.max(lineage.count));
                 let mut children: Vec<_> = (0..count).map(|_| draw(&mut rng)).collect();
                 children.sort_by(|one, other| one.1.total_cmp(&other.1));
                 for (nth, (priority, tie_breaker)) in children.into_iter().enumerate() {

@@ -10,10 +10,10 @@ use rewarp::cli::clap::ArgMatches;
 use rewarp::cli::{self, Assignment};
 
 use super::options::{self, ARGS_FILE_ID, OPERANDS, Options};
-use super::{KIND_FINAL, KIND_INIT, arguments};
+use super::{KIND_FINAL, KIND_INIT, KIND_PRE_RUN, arguments};
 use crate::files::stand_ins;
 use crate::handler::guard::{Handlers, Process};
-use crate::handler::{InitEvent, Interface};
+use crate::handler::{DESCRIBE_KIND, InitEvent, Interface};
 use crate::launch::Launcher;
 use crate::system::image;
 
@@ -94,6 +94,9 @@ extern "C" fn rewarp_ross_run(
     let mut arguments = arguments.clone();
     arguments.splice(place..place, more.into_iter().flatten());
 
+    DESCRIBE_KIND.get_or_init(|| {
+        |kind| if kind == KIND_PRE_RUN { "for its pre_run handler" } else { "for its event handler" }
+    });
     let status = LAUNCHER.launch(arguments, |Options| {
         let interface = Interface {
             handlers: Handlers { process: Some(process), is_done: None, on_commit: None },

@@ -1,13 +1,14 @@
 //! The entry point of a version 2 model, and what the model defines: see `v2_main.c` and `v2.c`.
 
-use std::ffi::{CStr, CString, OsStr, OsString, c_char, c_int, c_void};
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::ffi::{CString, OsString, c_char, c_int, c_void};
+use std::os::unix::ffi::OsStringExt;
 use std::ptr;
 
 use super::flags;
 use super::options::{DECLARED, Flag, Options, Termination};
 use crate::handler::guard::Handlers;
 use crate::handler::{InitEvent, Interface};
+use crate::interfaces::strings::{lossy_text, text};
 use crate::interfaces::v1;
 use crate::launch::{Launcher, require_version};
 use crate::regions::{AgentSettings, Setting, Topology, TopologySettings};
@@ -65,14 +66,8 @@ unsafe extern "C" {
 }
 
 /// Reads a static string of the model's. `None` for a null pointer.
-fn text(start: *const c_char) -> Option<&'static OsStr> {
-    // SAFETY: the model has defined it as a string.
-    (!start.is_null()).then(|| OsStr::from_bytes(unsafe { CStr::from_ptr(start) }.to_bytes()))
-}
-
 extern "C" fn take_flag(raw: &RawFlag, list: &mut Vec<Flag>) {
-    let [name, value, help] =
-        [raw.name, raw.value, raw.help].map(|start| Some(text(start)?.to_string_lossy().into_owned()));
+    let [name, value, help] = [raw.name, raw.value, raw.help].map(lossy_text);
     let letter = u8::try_from(raw.key).ok().filter(u8::is_ascii_alphanumeric).map(char::from);
     list.push(Flag { name, letter, value, is_value_optional: raw.is_value_optional, help });
 }
@@ -102,7 +97,7 @@ impl Definitions {
         // SAFETY: they are so many strings, and then null.
         let refusal =
             unsafe { rewarp_v2_configure(lps, seed, self.parser, count, arguments.leak().as_mut_ptr()) };
-        text(refusal).map_or(Ok(()), |why| Err(why.to_string_lossy().into()))
+        lossy_text(refusal).map_or(Ok(()), Err)
     }
 
     fn topology(&self) -> Option<TopologySettings> {

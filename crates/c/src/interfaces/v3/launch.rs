@@ -37,8 +37,9 @@ pub fn run(
     Configuration { lps, threads, end, checkpoint_interval, pins, is_serial, seed: own_seed, handlers }: Configuration,
     frames: Area,
 ) -> u8 {
-    let Some(flags) = &*FLAGS else {
-        return LAUNCHER.refuse("REWARP_FLAGS has a quote that is not closed".into());
+    let flags = match &*FLAGS {
+        Ok(flags) => flags,
+        Err(why) => return LAUNCHER.refuse(why.clone()),
     };
     let has = |name: &str| flag(flags, name).is_some();
     if has("--parameters") {
