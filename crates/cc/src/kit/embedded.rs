@@ -4,7 +4,7 @@ use std::path::Path;
 use std::process::Command;
 use std::{fs, io};
 
-use super::{Kit, RUNTIME, cached};
+use super::{Kit, RUNTIME, cached, mpi};
 
 /// By their paths in the workspace.
 const FILES: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/embedded.rs"));
@@ -17,7 +17,7 @@ pub fn unpack() -> Result<Kit, String> {
             "this `rewarp` has no runtime for C models; install it from a checkout or from a git URL".into(),
         );
     }
-    let folder = cached("runtime", (FILES, cfg!(feature = "mpi")), |folder| {
+    let folder = cached("runtime", (FILES, cfg!(feature = "mpi").then(mpi::wrapper)), |folder| {
         eprintln!(
             "note: building the runtime of C models, which takes a few minutes, and is needed only once"
         );
@@ -65,6 +65,7 @@ fn build(sources: &Path) -> Result<std::path::PathBuf, String> {
         cargo.args(["build", "--release", "--quiet", "--package", "rewarp-c", "--target-dir"]).arg(&target);
         cargo
             .args(cfg!(feature = "mpi").then_some("--features=mpi"))
+            .env("MPICC", mpi::wrapper())
             .current_dir(sources)
             .stdout(io::stderr());
         ["CC", "CFLAGS", "MAKEFLAGS", "MFLAGS"].into_iter().fold(&mut cargo, Command::env_remove).status()

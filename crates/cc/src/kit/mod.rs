@@ -4,10 +4,10 @@ mod cache;
 mod drop_in;
 mod embedded;
 mod install;
+mod mpi;
 
 use std::hash::Hash;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
 pub use cache::cached;
 pub use install::install;
@@ -94,14 +94,8 @@ impl Kit {
             .map(String::from),
         );
         if cfg!(feature = "mpi") {
-            let own = output_of("mpicc", "--showme:link").unwrap_or_else(|| "-lmpi".into());
-            flags.extend(own.split_whitespace().map(String::from));
+            flags.extend(mpi::link_flags());
         }
         flags
     }
-}
-
-fn output_of(program: &str, flag: &str) -> Option<String> {
-    let output = Command::new(program).arg(flag).output().ok().filter(|output| output.status.success())?;
-    String::from_utf8(output.stdout).ok()
 }
