@@ -2,6 +2,7 @@
 
 mod backoff;
 pub(crate) mod buckets;
+pub(crate) mod cgroup;
 mod channel;
 mod checksum;
 pub(crate) mod codec;

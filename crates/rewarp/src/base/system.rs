@@ -1,6 +1,8 @@
 //! What the engine asks of the processor and the operating system.
 #![allow(unsafe_code)]
 
+use super::cgroup::Cgroups;
+
 /// Starts to load `items[index]` into the cache.
 #[inline(always)]
 pub(crate) fn prefetch<T>(items: &[T], index: usize) {
@@ -107,13 +109,12 @@ pub(crate) fn peak_memory() -> Option<u64> {
     field("/proc/self/status", "VmHWM:").map(|kibibytes| kibibytes * 1024)
 }
 
-/// One of so many processes' share of the machine's or the container's memory, or what `ulimit -v` allows if
+/// One of so many processes' share of the memory of the machine, container or job, or what `ulimit -v` allows if
 /// less, in bytes. Linux only.
 pub(crate) fn memory_share(processes: usize) -> Option<u64> {
-    let limit = |path| std::fs::read_to_string(path).ok()?.trim().parse().ok();
-    let container = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"].map(limit);
     let machine = field("/proc/meminfo", "MemTotal:").map(|kibibytes| kibibytes * 1024);
-    let shares = container.into_iter().chain([machine]).flatten().map(|bytes| bytes / processes as u64);
+    let shares =
+        [Cgroups::own().memory(), machine].into_iter().flatten().map(|bytes| bytes / processes as u64);
     // A growing vector reserves up to twice what it holds.
     shares.chain(field("/proc/self/limits", "Max address space").map(|bytes| bytes / 2)).min()
 }
@@ -153,40 +154,48 @@ pub fn close(file: std::fs::File) -> std::io::Result<()> {
 /// As much as a main thread usually has, so that a handler that fits serially fits on any thread.
 pub(crate) const STACK_BYTES: usize = 8 << 20;
 
-/// Pins this thread to the `nth` of its cores, and on Linux only until the result is dropped.
-pub(crate) fn pin(nth: usize) -> Option<impl Sized> {
+/// The numbers of the cores that this thread may run on, in order. It is empty where the system does not say.
+pub(crate) fn allowed_cores() -> Vec<usize> {
+    #[cfg(target_os = "linux")]
+    // SAFETY: a set is all integers, so it is valid when zeroed. The call writes one, and every index is within one.
+    unsafe {
+        let mut allowed = std::mem::zeroed();
+        libc::sched_getaffinity(0, size_of::<libc::cpu_set_t>(), &mut allowed);
+        (0..libc::CPU_SETSIZE as usize).filter(|&core| libc::CPU_ISSET(core, &allowed)).collect()
+    }
+    #[cfg(not(target_os = "linux"))]
+    core_affinity::get_core_ids().into_iter().flatten().map(|core| core.id).collect()
+}
+
+/// Pins this thread to the `nth` of some of the [`allowed_cores`], and on Linux only until the result is dropped.
+pub(crate) fn pin(cores: &[usize], nth: usize) -> Option<impl Sized + use<>> {
+    let core = cores[nth.checked_rem(cores.len())?];
     #[cfg(target_os = "linux")]
     {
-        struct Pinned(libc::cpu_set_t);
+        struct Pinned(Vec<usize>);
 
-        fn set(cores: &libc::cpu_set_t) {
-            // SAFETY: the call reads one set of the given size.
-            unsafe { libc::sched_setaffinity(0, size_of_val(cores), cores) };
+        fn allow(cores: &[usize]) {
+            // SAFETY: a set is valid when zeroed, `CPU_SET` checks its index, and the call reads one set of the given size.
+            unsafe {
+                let mut set = std::mem::zeroed();
+                cores.iter().for_each(|&core| libc::CPU_SET(core, &mut set));
+                libc::sched_setaffinity(0, size_of_val(&set), &set);
+            }
         }
 
         impl Drop for Pinned {
             fn drop(&mut self) {
-                set(&self.0);
+                allow(&self.0);
             }
         }
 
-        // SAFETY: a set is all integers, so it is valid when zeroed. The call writes one, and every index is within one.
-        unsafe {
-            let (mut allowed, mut one) = (std::mem::zeroed(), std::mem::zeroed());
-            libc::sched_getaffinity(0, size_of::<libc::cpu_set_t>(), &mut allowed);
-            let cores: Vec<_> =
-                (0..libc::CPU_SETSIZE as usize).filter(|&core| libc::CPU_ISSET(core, &allowed)).collect();
-            libc::CPU_SET(cores[nth.checked_rem(cores.len())?], &mut one);
-            set(&one);
-            Some(Pinned(allowed))
-        }
+        let pinned = Pinned(allowed_cores());
+        allow(&[core]);
+        Some(pinned)
     }
+    // A thread's earlier cores cannot be given back here, so the caller's is left alone.
     #[cfg(not(target_os = "linux"))]
-    {
-        // A thread's earlier cores cannot be given back here, so the caller's is left alone.
-        let cores = core_affinity::get_core_ids().filter(|_| nth > 0)?;
-        Some(core_affinity::set_for_current(cores[nth.checked_rem(cores.len())?]))
-    }
+    (nth > 0).then(|| core_affinity::set_for_current(core_affinity::CoreId { id: core }))
 }
 
 /// Whether a path stands for a stream that is open already. Any file behind it is not this program's to empty or replace.

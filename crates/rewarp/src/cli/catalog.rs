@@ -69,12 +69,12 @@ impl<'a> Catalog<'a> {
                     let entry = self.entries.into_iter().find(|entry| entry.command.get_name() == model);
                     (entry.expect("clap accepts only the listed models").launch)(verb, &invocation, job)
                 }
-                None if !job.cluster.is_root() => Ok(0),
                 None if name == help::COMPLETIONS => help::complete(matches, command.clone()),
                 None => list(&self.entries),
             }
         };
-        parse_and_act(command.clone(), &arguments, Box::new(act)).into()
+        let for_model = arguments.get(1).is_some_and(|first| first != "list" && first != help::COMPLETIONS);
+        parse_and_act(command.clone(), &arguments, for_model, Box::new(act)).into()
     }
 
     fn whole_command(&self) -> Command {

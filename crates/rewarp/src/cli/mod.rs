@@ -24,6 +24,7 @@ use std::process::ExitCode;
 
 /// The version of `clap` whose `Args` a model's flags implement.
 pub use clap;
+use clap::error::ErrorKind;
 use clap::{Args, Command};
 
 use crate::files::Input;
@@ -35,7 +36,7 @@ use driver::ModelRef;
 pub use driver::{Either, Runnable};
 pub use process::signals::stop;
 pub use process::{Assignment, is_other_rank};
-use process::{Failure, Intent, Job, print, signals, sync_stdout};
+use process::{Failure, Intent, Job, signals, sync_stdout};
 pub use program::Program;
 
 /// Runs `model` as the program's arguments say: `program [run|check] [FLAGS]`.
@@ -55,26 +56,26 @@ pub fn main_with<F: Args, M: Runnable, E: Display>(build: impl FnMut(F) -> Resul
 
 type Action<'a> = Box<dyn FnOnce(Invocation, &Job) -> Result<u8, Failure> + 'a>;
 
-/// Parses the arguments and acts on them. On a cluster only the root prints.
-fn parse_and_act(command: Command, arguments: &[OsString], act: Action) -> u8 {
-    let job = match Job::join() {
+/// Parses the arguments and acts on them. On a cluster only the root prints, unless nothing is to be run: a process
+/// answers a call for help by itself, as it does any command that is not `for_model`.
+fn parse_and_act(command: Command, arguments: &[OsString], for_model: bool, act: Action) -> u8 {
+    Input::keep_streams();
+    signals::catch_file_size_signal();
+    let parsed = Invocation::parse(command, arguments);
+    let is_help = matches!(&parsed, Ok(Err(error))
+        if !error.use_stderr() || error.kind() == ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand);
+    let job = match if for_model && !is_help { Job::join() } else { Ok(Job::lone()) } {
         Ok(job) => job,
         Err(failure) => return failure.exit(true),
     };
-    Input::keep_streams();
-    signals::catch_file_size_signal();
-    let outcome = Invocation::parse(command, arguments).and_then(|parsed| match parsed {
+    let outcome = parsed.and_then(|parsed| match parsed {
         Ok(invocation) => act(invocation, &job),
         Err(error) if job.cluster.is_lone() => {
             // Help that nobody reads is no failure.
             let _ = error.print();
             Ok(error.exit_code() as u8)
         }
-        Err(error) if error.use_stderr() => {
-            Err(Failure::usage(error.to_string().trim_start_matches("error: ").trim_end()))
-        }
-        Err(help) if job.cluster.is_root() => Ok(print(&help.to_string()).map(|()| 0)?),
-        Err(_) => Ok(0),
+        Err(error) => Err(Failure::usage(error.to_string().trim_start_matches("error: ").trim_end())),
     });
     let outcome = outcome.and_then(|status| Ok(sync_stdout().map(|()| status).map_err(Error::Output)?));
     // Report before MPI ends: the launcher may kill the root once another rank has exited with a failure.

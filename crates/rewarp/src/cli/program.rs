@@ -89,6 +89,7 @@ impl Program {
             return parse_and_act(
                 completions,
                 &arguments[1..],
+                false,
                 Box::new(|asked, _| help::complete(asked.first(), whole)),
             );
         }
@@ -102,6 +103,7 @@ impl Program {
         parse_and_act(
             help::with_examples(command, &example).override_usage(usage),
             &arguments,
+            true,
             Box::new(|invocation, job| {
                 job.reports_to_stderr.set(reports_to_stderr);
                 launch(verb.unwrap_or(Verb::Run), &invocation, job)

@@ -173,7 +173,8 @@ impl Run<'_> {
             let left = adversary::run(&mut workers, own.start, gateway, seed)?;
             (workers.into_iter().map(Worker::finish).collect(), left)
         } else {
-            let (mailboxes, pin) = (Arc::new(Mailboxes::new(&kind, own, gateway.as_ref())), settings.pin);
+            let mailboxes = Arc::new(Mailboxes::new(&kind, own, gateway.as_ref()));
+            let pin = settings.pin.then_some(&self.cluster.cores.numbers[..]);
             let first = |partition: &mut dyn Partition, setup| {
                 work(partition, setup, &mailboxes, pin, Some(&mut role), gateway.as_mut())
             };
@@ -199,15 +200,13 @@ fn work(
     partition: &mut dyn Partition,
     setup: WorkerSetup,
     mailboxes: &Mailboxes,
-    pin: bool,
+    pin: Option<&[usize]>,
     role: Option<&mut Role>,
     gateway: Option<&mut Gateway>,
 ) -> WorkerResult {
-    // The thread that calls MPI is the launcher's to place.
-    let (worker, pin) = (setup.terms.map.worker, pin && gateway.is_none());
-
-    let (_pinned, mut link) =
-        (pin.then(|| system::pin(worker)), mailboxes.link(worker, partition.mail(), gateway));
+    let (worker, layout) = (setup.terms.map.worker, setup.terms.map.layout);
+    let _pinned = pin.map(|cores| system::pin(cores, layout.place_of(worker)));
+    let mut link = mailboxes.link(worker, partition.mail(), gateway);
     let mut worker = Worker::new(partition, setup, role);
     link.drive(&mut worker);
     worker.finish()

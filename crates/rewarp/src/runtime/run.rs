@@ -18,7 +18,7 @@ use super::workers::Workers;
 use crate::base::memory::Pooling;
 use crate::base::{
     AnyData, AnyEffects, ColdShare, Commit, Counts, Directory, Effects, Error, Mode, Settings, Stamp, Time,
-    Usage, system,
+    Usage,
 };
 use crate::kernel::{SavingPolicy, Stopping};
 use crate::model::Rules;
@@ -115,7 +115,8 @@ fn run_rank(
             if description.init_has_side_effects { 0 } else { hash_first_lp(model, &rules, &settings) };
         compare_terms(cluster, &subject, &settings, first_lp, snapshot.as_ref().map(Reader::checksum))?;
     }
-    let cores = (system::cores() / cluster.on_machine).max(1);
+    // All ranks have equally many workers.
+    let cores = cluster.reduce(cluster.cores.count, usize::min).unwrap_or(1);
     let roots = (
         hooks.on_commit.is_some(),
         hooks.on_audit.is_some(),

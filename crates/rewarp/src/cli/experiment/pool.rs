@@ -9,7 +9,7 @@ use std::{panic, thread};
 
 use super::replication::{Profile, Replication, replicate};
 use crate::base::codec;
-use crate::base::system::{self, STACK_BYTES};
+use crate::base::system::STACK_BYTES;
 use crate::cli::arguments::{Case, Study};
 use crate::cli::process::{Assignment, ProgressBar, signals};
 use crate::net::cluster::Cluster;
@@ -48,7 +48,7 @@ pub fn run(
 ) -> (usize, Option<Profile>) {
     let numbers: Vec<_> = numbers.iter().copied().skip(cluster.rank).step_by(cluster.ranks).collect();
     let settings = &study.cases[0].settings;
-    let cores = settings.threads.unwrap_or((system::cores() / cluster.on_machine).max(1));
+    let cores = settings.threads.unwrap_or(cluster.cores.count);
     let (bar, count) = (ProgressBar::new(numbers.len() as f64, cluster.is_root()), cores.min(numbers.len()));
     let (taken, done, first_failure, first) = (0.into(), 0.into(), usize::MAX.into(), OnceLock::new());
     let (threads, memory_limit) =

@@ -1,17 +1,11 @@
 //! This process's part in a job that a launcher such as `mpirun` may have started.
 
 use std::cell::Cell;
-use std::env;
 
-use super::{Assignment, Failure};
+use super::Failure;
+use super::launch::Launch;
 use crate::Error;
 use crate::net::cluster::Cluster;
-
-/// Where Open MPI, MPICH, MVAPICH and Slurm say how many processes they have started.
-const SIZES: [&str; 4] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"];
-
-/// Where they say which of those this is.
-const RANKS: [&str; 4] = ["OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "SLURM_PROCID"];
 
 /// What a rank is about to do, which must be the same on all.
 #[derive(Clone, Copy)]
@@ -30,55 +24,51 @@ pub struct Job {
     _universe: Option<mpi::environment::Universe>,
 }
 
-/// How many processes were started together, if several were.
-fn launched() -> Option<usize> {
-    let processes = SIZES.into_iter().find_map(|name| env::var(name).ok()?.parse().ok());
-    processes.filter(|&processes| processes > 1 && Assignment::own().is_none())
-}
-
-/// Whether the launcher says that this process is a rank other than the first. It needs no MPI to have started.
-#[doc(hidden)]
-pub fn is_other_rank() -> bool {
-    launched()
-        .and_then(|_| RANKS.into_iter().find_map(|name| env::var(name).ok()))
-        .is_some_and(|rank| rank != "0")
-}
-
 impl Job {
+    /// For a process that has nothing to do with any other.
+    pub fn lone() -> Self {
+        Self::of(Cluster::lone())
+    }
+
+    fn of(cluster: Cluster) -> Self {
+        Self {
+            cluster,
+            reports_to_stderr: false.into(),
+            has_agreed: false.into(),
+            #[cfg(feature = "mpi")]
+            _universe: None,
+        }
+    }
+
     #[cfg(not(feature = "mpi"))]
     pub fn join() -> Result<Self, Failure> {
-        let (has_agreed, reports_to_stderr) = Default::default();
-        match launched() {
-            None => Ok(Self { cluster: Cluster::lone(), has_agreed, reports_to_stderr }),
-            Some(ranks) => Err(Failure::usage(format!(
-                "this program was started as {ranks} ranks, but was built without MPI; \
-                 build it with Rewarp's feature `mpi`, as in `cargo build --release --features mpi`"
-            ))),
+        match Launch::own().filter(|launch| !launch.is_single()) {
+            None => Ok(Self::lone()),
+            Some(launch) => Err(launch.refusal(
+                "but was built without MPI; \
+                 build it with Rewarp's feature `mpi`, as in `cargo build --release --features mpi`",
+            )),
         }
     }
 
     /// Starts MPI only under a launcher, since that takes a moment.
     #[cfg(feature = "mpi")]
     pub fn join() -> Result<Self, Failure> {
-        use mpi::Threading::Funneled;
-        let (has_agreed, reports_to_stderr) = Default::default();
-        if launched().is_none() && (env::var_os("PMIX_RANK").is_none() || Assignment::own().is_some()) {
-            return Ok(Self { cluster: Cluster::lone(), has_agreed, reports_to_stderr, _universe: None });
-        }
+        let Some(launch) = Launch::own() else { return Ok(Self::lone()) };
         if mpi::environment::is_finalized() {
             return Err(Failure::usage(
                 "under MPI a program can make only one run, since MPI cannot start again",
             ));
         }
-        let universe = mpi::initialize_with_threading(Funneled).map(|(universe, _)| universe);
-        let cluster = Cluster::over(&mpi::topology::SimpleCommunicator::world(), true)?;
-        match launched() {
-            Some(ranks) if cluster.is_lone() => Err(Failure::usage(format!(
-                "this program was started as {ranks} ranks, but its MPI library sees only one; \
-                 start it with that library's `mpirun`, or with `srun --mpi=pmix`"
-            ))),
-            _ => Ok(Self { cluster, has_agreed, reports_to_stderr, _universe: universe }),
+        let (timeout, universe) = (rank_timeout()?, start_mpi(&launch));
+        // A program that has started MPI itself may be calling it too, which a watchdog's calls would disturb.
+        let cluster = Cluster::over_world(if universe.is_some() { timeout } else { 0 })?;
+        if cluster.is_lone() && !launch.may_be_single() {
+            return Err(launch.refusal(
+                "but its MPI library sees only one; start it with that library's `mpirun`, or with `srun --mpi=pmix`",
+            ));
         }
+        Ok(Self { _universe: universe, ..Self::of(cluster) })
     }
 
     /// A collective that each rank calls once: just before it runs, or else as it exits. So a rank that fails
@@ -95,4 +85,32 @@ impl Job {
             false => Ok(value),
         }
     }
+}
+
+/// For how many seconds a rank may be silent.
+#[cfg(feature = "mpi")]
+fn rank_timeout() -> Result<u32, Failure> {
+    std::env::var("REWARP_RANK_TIMEOUT").map_or(Ok(60), |text| {
+        text.parse().map_err(|_| {
+            Failure::usage(format!(
+                "REWARP_RANK_TIMEOUT must be a whole number of seconds, or 0 for none, not `{text}`"
+            ))
+        })
+    })
+}
+
+/// Gives `None` if the program has done so itself. MPI waits for all ranks, and those of a shell's job may never come.
+#[cfg(feature = "mpi")]
+fn start_mpi(launch: &Launch) -> Option<mpi::environment::Universe> {
+    use std::sync::mpsc::{self, RecvTimeoutError};
+    const PATIENCE: std::time::Duration = std::time::Duration::from_secs(20);
+
+    let (_starting, has_started) = mpsc::channel::<()>();
+    let note = format!("note: {}\n", launch.describe("and is still waiting for the others"));
+    _ = std::thread::Builder::new().spawn(move || {
+        if has_started.recv_timeout(PATIENCE) == Err(RecvTimeoutError::Timeout) && !super::is_other_rank() {
+            super::print_stderr(&note);
+        }
+    });
+    mpi::initialize_with_threading(mpi::Threading::Serialized).map(|(universe, _)| universe)
 }

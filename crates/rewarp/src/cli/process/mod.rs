@@ -2,6 +2,7 @@
 
 mod assignment;
 mod job;
+mod launch;
 mod progress;
 pub mod signals;
 
@@ -10,7 +11,8 @@ use std::io::{self, Write};
 
 use crate::{Error, files};
 pub use assignment::Assignment;
-pub use job::{Intent, Job, is_other_rank};
+pub use job::{Intent, Job};
+pub use launch::is_other_rank;
 pub use progress::ProgressBar;
 
 /// Prints in one write, which a reader such as `head` cannot cut short.

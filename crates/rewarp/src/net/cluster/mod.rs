@@ -3,10 +3,13 @@
 //! All ranks run the same code, and so come to the same steps in the same order. Rank 0 is the root: it
 //! plans, prints and reports. A run in one process is a cluster of one, whose steps cost nothing.
 
+mod cores;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod remote_error;
 mod simulated;
+#[cfg(feature = "mpi")]
+mod watchdog;
 
 use std::cell::{RefCell, RefMut};
 use std::collections::VecDeque;
@@ -15,6 +18,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::codec::Portable;
 use crate::base::{Error, codec};
+use cores::Cores;
 use remote_error::RemoteError;
 pub(crate) use simulated::simulate;
 
@@ -66,6 +70,8 @@ pub(crate) struct Cluster {
     pub ranks: usize,
     /// How many ranks share this machine, this one included.
     pub on_machine: usize,
+    /// This rank's share of the machine's.
+    pub cores: Cores,
     /// Whether the ranks are processes, and not made up by the adversary.
     pub is_launched: bool,
     line: Option<RefCell<Line>>,
@@ -82,7 +88,7 @@ enum Request {
 
 impl Cluster {
     pub fn lone() -> Self {
-        Self { rank: 0, ranks: 1, on_machine: 1, is_launched: false, line: None }
+        Self { rank: 0, ranks: 1, on_machine: 1, cores: Cores::all(), is_launched: false, line: None }
     }
 
     fn new(wire: impl Wire + 'static, rank: usize, ranks: usize) -> Self {
