@@ -2,8 +2,9 @@
 
 use std::fs;
 use std::process::{Child, Output, Stdio};
+use std::time::Duration;
 
-use rewarp_testing::{mpirun, time_limit};
+use rewarp_testing::{is_open_mpi, mpirun, time_limit};
 use serde_json::Value;
 
 use crate::snapshots::await_file;
@@ -26,10 +27,14 @@ fn json_on(ranks: usize, arguments: &str) -> Value {
     serde_json::from_slice(&output.stdout).unwrap()
 }
 
-/// The process ids of a job's ranks.
-fn ranks_of(job: &Child) -> Vec<u32> {
-    let children = fs::read_to_string(format!("/proc/{0}/task/{0}/children", job.id())).unwrap();
+fn children(process: u32) -> Vec<u32> {
+    let children = fs::read_to_string(format!("/proc/{process}/task/{process}/children")).unwrap();
     children.split_whitespace().map(|id| id.parse().unwrap()).collect()
+}
+
+/// The process ids of a job's ranks. MPICH starts them through a proxy.
+fn ranks_of(job: &Child) -> Vec<u32> {
+    children(if is_open_mpi() { job.id() } else { children(job.id())[0] })
 }
 
 #[test]
@@ -96,10 +101,15 @@ fn safe_sends_let_no_anti_message_cross_the_network() {
 
 #[test]
 fn lps_move_between_ranks() {
-    // The adversary moves them whatever the load, and here it does so over real MPI.
-    let report = json_on(3, "phold --lps 30 --end 100 --threads 1 --mode optimistic --adversary 1");
-    assert!(report["migrations"].as_u64() > Some(0));
-    assert_eq!(answer(&report), answer(&json("phold --lps 30 --end 100")));
+    // The adversary moves them whatever the load, and here it does so over real MPI. Timing decides
+    // how many epochs there are, so a run may have no move.
+    let serial = json("phold --lps 30 --end 100");
+    assert!((1..=10).any(|seed| {
+        let report =
+            json_on(3, &format!("phold --lps 30 --end 100 --threads 1 --mode optimistic --adversary {seed}"));
+        assert_eq!(answer(&report), answer(&serial));
+        report["migrations"].as_u64() > Some(0)
+    }));
 }
 
 #[test]
@@ -126,15 +136,81 @@ fn ranks_that_differ_or_cannot_run_are_refused_in_one_message() {
         ("REWARP run phold --seed 2", "rank 1 has seed 2, not 1"),
         ("REWARP run phold --lps 0", "on rank 1: --lps must be"),
         ("REWARP run phold --no-such-flag", "--no-such-flag"),
-        ("REWARP list", "the same command"),
+        ("REWARP run phold --replications 2", "the same command"),
     ] {
         let output = job(&format!("-np 1 REWARP run phold : -np 1 {second}"));
         let message = text(&output.stderr);
         assert_eq!((output.status.code(), message.matches("error: ").count()), (Some(2), 1), "{message}");
         assert!(message.contains(expected), "{message}");
     }
+}
 
-    assert_eq!(text(&job("-np 3 REWARP list").stdout).matches("traffic").count(), 1);
+#[cfg(all(target_arch = "x86_64", target_env = "gnu"))]
+#[test]
+fn a_rank_whose_maths_library_does_without_fma_is_refused() {
+    for model in ["phold", "pi --replications 2"] {
+        let without = "env GLIBC_TUNABLES=glibc.cpu.hwcaps=-FMA,-FMA4,-AVX2,-FMA_Usable,-AVX2_Usable";
+        let output = job(&format!("-np 2 REWARP run {model} : -np 1 {without} REWARP run {model}"));
+        let is_refused =
+            output.status.code() == Some(2) && text(&output.stderr).contains("rank 2 has a maths library");
+        assert_eq!(is_refused, is_x86_feature_detected!("fma"), "{}", text(&output.stderr));
+    }
+}
+
+/// The cores that a process may use, from the file `status` in its folder.
+fn cores_of(process: &str) -> Vec<usize> {
+    let status = fs::read_to_string(format!("/proc/{process}/status")).unwrap();
+    let list = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed_list:")).unwrap();
+    let ranges = list.trim().split(',').map(|range| range.split_once('-').unwrap_or((range, range)));
+    ranges.flat_map(|(first, last)| first.parse().unwrap()..=last.parse().unwrap()).collect()
+}
+
+#[test]
+fn ranks_that_may_use_the_same_cores_are_pinned_to_different_ones() {
+    let (_limit, [first, second, ..]) = (time_limit(), &cores_of("self")[..]) else { return };
+    let folder = tempfile::tempdir().unwrap();
+    let output = folder.path().join("output");
+    let flags =
+        format!("--end inf --mode optimistic --no-balance --pin --json --output {}", output.display());
+    let job = launch(&format!("-np 2 taskset -c {first},{second} REWARP run phold {flags}"));
+    await_file(&output);
+    let ranks = ranks_of(&job);
+    let pins = loop {
+        let pins: Vec<_> = ranks.iter().flat_map(|rank| cores_of(&rank.to_string())).collect();
+        if pins.len() == 2 {
+            break pins;
+        }
+        std::thread::sleep(Duration::from_millis(5));
+    };
+    signal(ranks[0], "TERM");
+    let report: Value = serde_json::from_slice(&job.wait_with_output().unwrap().stdout).unwrap();
+    assert_eq!((pins, &report["threads"]), (vec![*first, *second], &1.into()));
+}
+
+#[test]
+fn the_tasks_of_a_farm_run_by_themselves() {
+    let output = job("-np 2 env REWARP_ALONE=1 REWARP run phold --end 1");
+    assert!(output.status.success() && text(&output.stdout).matches("digest").count() == 2);
+}
+
+#[test]
+fn a_rank_in_a_long_event_is_not_lost_but_one_that_has_stopped_is() {
+    let watched = "-np 2 env REWARP_RANK_TIMEOUT=1 REWARP run phold --threads 1";
+    for mode in ["serial", "optimistic"] {
+        let output = job(&format!("{watched} --lps 1 --grain 2.5e6 --busy 1 --end 1.5 --mode {mode} --json"));
+        assert!(output.status.success(), "{}", text(&output.stderr));
+        let report: Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert!(report["wall_seconds"].as_f64() > Some(2.0), "{report}");
+    }
+    let (_limit, folder) = (time_limit(), tempfile::tempdir().unwrap());
+    let file = folder.path().join("output");
+    let job = launch(&format!("{watched} --end inf --output {}", file.display()));
+    await_file(&file);
+    signal(ranks_of(&job)[1], "STOP");
+    let output = job.wait_with_output().unwrap();
+    assert!(
+        !output.status.success() && text(&output.stderr).contains("rank 0 has heard nothing from rank 1")
+    );
 }
 
 #[test]
@@ -157,9 +233,10 @@ fn a_job_that_loses_a_rank_or_is_told_to_stop_ends_and_resumes_on_other_ranks() 
         let job = launch(&format!("-np 3 REWARP run {MODEL} {files} --snapshot-every 5ms"));
         await_file(&snapshot);
         signal(ranks_of(&job)[victim], name);
+        let killed = if is_open_mpi() { 137 } else { 9 };
         assert_eq!(
             job.wait_with_output().unwrap().status.code(),
-            Some(if name == "KILL" { 137 } else { 130 })
+            Some(if name == "KILL" { killed } else { 130 })
         );
         assert_eq!(
             answer(&json_on(ranks, &format!("phold --resume {} {files}", snapshot.display()))),
@@ -200,7 +277,7 @@ fn the_runs_of_all_ranks_reach_the_journal_while_one_rank_still_works() {
     let model = format!("pi --darts 1 --threads 1 --journal {}", journal.display());
     let mut endless = launch(&format!("-np 2 REWARP run {model} --sweep end=1,2,3,inf"));
     while fs::read_to_string(&journal).unwrap_or_default().matches('\n').count() < 4 {
-        std::thread::sleep(std::time::Duration::from_millis(5));
+        std::thread::sleep(Duration::from_millis(5));
     }
     signal(ranks_of(&endless)[0], "KILL");
     assert!(!endless.wait().unwrap().success());

@@ -4,8 +4,11 @@
 mod cluster;
 mod experiments;
 mod fuzzing;
+#[cfg(all(feature = "mpi", target_os = "linux"))]
+mod hosts;
 #[cfg(target_os = "linux")]
 mod journal;
+mod launchers;
 mod limits;
 mod numbers;
 mod output_files;

@@ -1,7 +1,9 @@
-//! Time limits, process isolation, injected faults and fuzzing for Rewarp's tests.
+//! Time limits, process isolation, injected faults, hosts and fuzzing for Rewarp's tests.
 #![forbid(unsafe_code)]
 
 mod fuzzing;
+#[cfg(target_os = "linux")]
+mod network;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -12,9 +14,15 @@ use std::time::Duration;
 use std::{env, thread};
 
 pub use fuzzing::mutations;
+#[cfg(target_os = "linux")]
+pub use network::Network;
 
 /// Far more than any test needs on a loaded machine. It catches hangs, and measures nothing.
 pub const TIME_LIMIT: Duration = Duration::from_secs(180);
+
+/// The environment that keeps Open MPI and MPICH on this machine.
+pub const LOCAL_MPI: [(&str, &str); 3] =
+    [("OMPI_MCA_btl", "self,vader"), ("OMPI_MCA_oob_tcp_if_include", "lo"), ("UCX_TLS", "self,sm")];
 
 const BINARY: &str = "REWARP_TEST_BINARY";
 const ISOLATED: &str = "REWARP_TEST_IS_ISOLATED";
@@ -52,11 +60,28 @@ pub fn on_ranks(ranks: usize, body: impl FnOnce()) -> Option<Output> {
     again(command, body)
 }
 
-/// Open MPI's launcher, for any number of ranks that stay on this machine. It ends a job that hangs.
+/// The launcher in `REWARP_TEST_MPIRUN`, or else `mpirun`. It must be Open MPI's or MPICH's.
+fn launcher() -> Command {
+    Command::new(env::var_os("REWARP_TEST_MPIRUN").unwrap_or("mpirun".into()))
+}
+
+/// Whether the launcher is Open MPI's, and not MPICH's.
+pub fn is_open_mpi() -> bool {
+    static ANSWER: OnceLock<bool> = OnceLock::new();
+    *ANSWER.get_or_init(|| {
+        !launcher().arg("--version").output().expect("MPI's launcher starts").stdout.starts_with(b"HYDRA")
+    })
+}
+
+/// The launcher, for any number of ranks that stay on this machine. It ends a job that hangs.
 pub fn mpirun() -> Command {
-    let mut command = Command::new("mpirun");
-    command.args(["--oversubscribe", "--allow-run-as-root", "--bind-to", "none", "--timeout", "150"]);
-    command.env("OMPI_MCA_btl", "self,vader").env("OMPI_MCA_oob_tcp_if_include", "lo");
+    let mut command = launcher();
+    if is_open_mpi() {
+        command.args(["--oversubscribe", "--allow-run-as-root", "--bind-to", "none", "--timeout", "150"]);
+    } else {
+        command.env("MPIEXEC_TIMEOUT", "150");
+    }
+    command.envs(LOCAL_MPI);
     command
 }
 
