@@ -36,6 +36,26 @@ impl Flavor for Append<'_> {
     }
 }
 
+/// Counts bytes down, and keeps none.
+struct Room(usize);
+
+impl Flavor for Room {
+    type Output = usize;
+
+    fn try_push(&mut self, byte: u8) -> postcard::Result<()> {
+        self.try_extend(&[byte])
+    }
+
+    fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
+        self.0 = self.0.checked_sub(bytes.len()).ok_or(postcard::Error::SerializeBufferFull)?;
+        Ok(())
+    }
+
+    fn finalize(self) -> postcard::Result<usize> {
+        Ok(self.0)
+    }
+}
+
 #[cold]
 fn explain(error: postcard::Error) -> String {
     format!("{error}; {ADVICE}")
@@ -46,8 +66,8 @@ pub(crate) fn put(value: &impl Serialize, bytes: &mut Vec<u8>) -> Result<(), Str
 }
 
 /// How many bytes a value takes, unless that is over the limit. The time does not grow with a larger value.
-pub(crate) fn size_within<const LIMIT: usize>(value: &impl Serialize) -> Option<usize> {
-    postcard::to_slice(value, &mut [0; LIMIT]).ok().map(|bytes| bytes.len())
+pub(crate) fn size_within(value: &impl Serialize, limit: usize) -> Option<usize> {
+    postcard::serialize_with_flavor(value, Room(limit)).ok().map(|left| limit - left)
 }
 
 /// Takes a value off the front of `bytes`.

@@ -98,6 +98,26 @@ pub(crate) fn preemptions() -> Option<u64> {
     None
 }
 
+/// Moves this thread to another of its cores if it is on one that is `taken`, and gives the core that it is on. Linux only.
+pub(crate) fn leave_cores(taken: &[usize]) -> Option<usize> {
+    #[cfg(target_os = "linux")]
+    // SAFETY: a set is all integers, so it is valid when zeroed. The calls read or write one, and every index is within one.
+    unsafe {
+        let core =
+            || usize::try_from(libc::sched_getcpu()).ok().filter(|&core| core < libc::CPU_SETSIZE as usize);
+        let (mut allowed, bytes) = (std::mem::zeroed(), size_of::<libc::cpu_set_t>());
+        if taken.contains(&core()?) && libc::sched_getaffinity(0, bytes, &mut allowed) == 0 {
+            let mut free = allowed;
+            taken.iter().for_each(|&core| libc::CPU_CLR(core, &mut free));
+            libc::sched_setaffinity(0, bytes, &free);
+            libc::sched_setaffinity(0, bytes, &allowed);
+        }
+        core()
+    }
+    #[cfg(not(target_os = "linux"))]
+    taken.first().copied().filter(|_| false)
+}
+
 /// The process's resident memory in bytes, or 0 where the system does not say.
 pub(crate) fn resident_memory() -> u64 {
     memory_stats::memory_stats().map_or(0, |stats| stats.physical_mem as u64)

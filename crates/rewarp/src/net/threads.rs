@@ -1,6 +1,7 @@
 //! Steps each worker on a thread of its own.
 
 use std::ops::Range;
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
@@ -20,6 +21,8 @@ pub(crate) struct Mailboxes {
     first: usize,
     remote_queue: Option<RemoteQueue>,
     has_own_cores: bool,
+    /// Those on which workers have begun this epoch.
+    cores: Mutex<Vec<usize>>,
 }
 
 impl Mailboxes {
@@ -31,6 +34,7 @@ impl Mailboxes {
             first,
             remote_queue: gateway.map(|gateway| gateway.remote_queue.clone()),
             has_own_cores,
+            cores: Mutex::default(),
         }
     }
 
@@ -41,6 +45,11 @@ impl Mailboxes {
         kind: Mail,
         gateway: Option<&'a mut Gateway<'c>>,
     ) -> ThreadLink<'a, 'c> {
+        // The system may wake a thread on its waker's core, and take longer to part them than a trial lasts.
+        if let (true, Ok(mut taken)) = (self.has_own_cores, self.cores.lock()) {
+            let core = system::leave_cores(&taken);
+            taken.extend(core);
+        }
         let (place, backoff) = (worker - self.first, Backoff::new(self.has_own_cores));
         ThreadLink {
             mailboxes: self,

@@ -73,6 +73,8 @@ pub(super) struct Worker<'w, 'r, 'a> {
     /// In a mixed run, the steps since the last safe event, and whether it is too soon to speculate.
     waits: u32,
     is_delaying: bool,
+    /// Whether the last step could not go on without mail.
+    is_stalled: bool,
     interval: GvtInterval,
     load: LoadMeter,
     observer: Observer,
@@ -107,6 +109,7 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
             fresh_horizons: [0.0; 2],
             waits: 0,
             is_delaying: false,
+            is_stalled: false,
             interval: GvtInterval::new(),
             load: LoadMeter::new(share),
         }
@@ -276,8 +279,14 @@ impl StateMachine for Worker<'_, '_, '_> {
         }
         let mut executed = 0;
         if let Some(null_messages) = &mut self.null_messages {
+            let ends_wait = self.is_stalled && !self.inbox.null_messages.is_empty();
             self.partition.raise_lbts(null_messages.receive(&mut self.inbox.null_messages));
             executed = self.partition.counts().executed;
+            // A neighbour may wait for the answer. If that came after the events, the two would take turns.
+            if ends_wait && self.interval.has_slow_slices() {
+                self.send_null_messages(executed);
+                self.router.flush(|to, mail| link.send(to, mail));
+            }
         }
         while let Some(control) = self.inbox.control.pop() {
             match control {
@@ -287,6 +296,7 @@ impl StateMachine for Worker<'_, '_, '_> {
             }
         }
         let is_stalled = !(self.work(link) | self.partition.send(&mut self.router));
+        self.is_stalled = is_stalled;
         let reports = (is_stalled || self.interval.is_report_due())
             && !self.has_reported
             && self.reports.len() == self.children.len();

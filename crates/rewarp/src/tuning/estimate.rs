@@ -22,6 +22,7 @@ pub(super) struct Estimate {
     pub age: f64,
     pub seconds_left: f64,
     pub break_seconds: f64,
+    pub pending: f64,
     pub symptoms: Symptoms,
 }
 
@@ -42,6 +43,7 @@ impl Estimate {
             // Where the time left is not known, the time so far is the best guess at it.
             seconds_left: if left.is_finite() { left } else { age },
             break_seconds: BREAK_SECONDS + MOVE_SECONDS * (f64::from(addresses) + status.pending as f64),
+            pending: status.pending as f64,
             symptoms: Symptoms {
                 utilisation: 1.0,
                 waste: counts.rolled_back as f64 / counts.executed.max(1) as f64,

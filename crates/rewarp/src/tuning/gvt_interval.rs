@@ -18,6 +18,9 @@ const SLICE_TIME: Duration = Duration::from_millis(1);
 /// After this much work, and [`UNTIMED`] events, a worker waits for the round to end.
 const LONGEST_INTERVAL: Duration = Duration::from_millis(10);
 
+/// A slice that takes this long costs a waiting neighbour far more than a message would.
+const SLOW_SLICE: Duration = Duration::from_micros(20);
+
 pub(crate) trait Stopwatch {
     /// The time since some fixed moment. It paces the worker, and never touches the answer.
     fn clock(&mut self) -> Duration;
@@ -31,6 +34,8 @@ pub(crate) struct GvtInterval {
     stride: usize,
     /// Counts the short slices.
     short_slices: u32,
+    /// The longest of the recent slices.
+    longest_slice: Duration,
     /// All the time spent on events in this epoch.
     pub worked: Duration,
 }
@@ -43,6 +48,7 @@ impl GvtInterval {
             busy: Duration::ZERO,
             stride: 1,
             short_slices: 0,
+            longest_slice: Duration::ZERO,
             worked: Duration::ZERO,
         }
     }
@@ -71,12 +77,17 @@ impl GvtInterval {
         if let Some(start) = start.filter(|_| events > 0) {
             let spent = link.clock() - start;
             self.worked += if is_long { spent } else { spent * SAMPLING };
+            self.longest_slice = spent.max(self.longest_slice - self.longest_slice / 8);
             if is_long {
                 self.busy += spent;
                 self.stride = if spent > SLICE_TIME { 1 } else { self.stride.max(4 * events) };
             }
         }
         events == slice
+    }
+
+    pub fn has_slow_slices(&self) -> bool {
+        self.longest_slice > SLOW_SLICE
     }
 
     pub fn is_report_due(&self) -> bool {

@@ -316,6 +316,7 @@ impl ModeSelector {
             defeats: record.defeats,
             is_revision,
             is_first: is_from_serial && is_auto && self.ranks == 1 && !record.has_lost(),
+            pending: estimate.pending,
         });
     }
 }

@@ -24,6 +24,9 @@ const LOSS_IN_BREAKS: f64 = 6.0;
 /// parallel plan needs only this share of that rate, if its workers are busy.
 const FIRST_TRIAL_BAR: f64 = 0.85;
 
+/// If the pending events have grown by this factor since, that rate says nothing, and busy workers win. Serial gets its rematch.
+const FILLING: f64 = 1.5;
+
 pub(super) struct Trial {
     pub candidate: usize,
     pub plan: Plan,
@@ -35,6 +38,8 @@ pub(super) struct Trial {
     pub is_revision: bool,
     /// Whether it is the plan's first against serial.
     pub is_first: bool,
+    /// The pending events at its start.
+    pub pending: f64,
 }
 
 pub(super) enum Verdict {
@@ -66,7 +71,9 @@ impl Trial {
         let longest = INTERVAL * (TRIAL_INTERVALS << self.defeats.min(3));
         let is_long = meter.intervals >= 2 && whole.seconds >= longest.as_secs_f64();
         let needed = match is_long {
-            _ if self.is_first && meter.intervals >= 4 && estimate.symptoms.is_busy() => FIRST_TRIAL_BAR,
+            _ if self.is_first && meter.intervals >= 4 && estimate.symptoms.is_busy() => {
+                if estimate.pending > FILLING * self.pending { 0.0 } else { FIRST_TRIAL_BAR }
+            }
             // A new placement is expected to be better, so it wins a draw.
             true if self.is_revision => 1.0 - doubt / 2.0,
             true => 1.0 + MARGIN.max(doubt / 2.0),

@@ -11,17 +11,17 @@ use super::parts::Parts;
 use crate::base::{Stamp, codec, sabotage, sabotage::Sabotage};
 use crate::kernel::Kernel;
 
-/// A change is sent whole to each holder, so only a small lender is leased for good, and to few. A worker's leases together
-/// have no more than the budget.
-const MAX_BYTES: usize = 2048;
+/// A change is sent whole to each holder, so a lender is leased to few, and to another rank only if it is small. A worker's
+/// leases together have no more than the budget. Unit tests have small states, and still want both kinds.
+const SMALL_BYTES: usize = if cfg!(test) { 96 } else { 2048 };
 const MAX_HOLDERS: usize = if cfg!(test) { 2 } else { 4 };
-const BUDGET_BYTES: usize = 8 << 20;
+const BUDGET_BYTES: usize = 32 << 20;
 const OVERHEAD_BYTES: usize = 256;
 
-/// A holder that has had so many new states and used none loses its lease.
-const MAX_UNUSED: u8 = if cfg!(test) { 3 } else { 12 };
+/// A holder that has had so many new states and used none loses its lease: of a small lender, and of a large one.
+const MAX_UNUSED: (u8, u8) = (if cfg!(test) { 3 } else { 12 }, 2);
 
-/// LPs are leased in aligned blocks of this many, since those with near ids are often borrowed in turn.
+/// Small LPs are leased in aligned blocks of this many, since those with near ids are often borrowed in turn.
 const BLOCK: usize = if cfg!(test) { 2 } else { 32 };
 
 /// When a lender's own event ends its leases, it lets so many times as many requests pass before the next. Unit tests hurry.
@@ -79,19 +79,23 @@ impl<X: Borrows> Kernel<X> {
             return grants.delay -= 1;
         }
         let is_first = !grants.are_held() && grants.last_delay == 0;
-        if self.grant(lender, borrower, parts) && is_first {
+        let limit = match self.crosses_ranks(borrower) {
+            true => SMALL_BYTES,
+            false => BUDGET_BYTES.saturating_sub(self.loans().granted_bytes),
+        };
+        if self.grant(lender, borrower, parts, limit) && is_first {
             let first = self.lps.map().index(lender) / BLOCK * BLOCK;
             for index in first..self.lps.len().min(first + BLOCK) {
                 let other = self.lps.map().address(index);
                 if other != lender && self.grants(other).last_delay == 0 {
-                    self.grant(other, borrower, parts);
+                    self.grant(other, borrower, parts, SMALL_BYTES);
                 }
             }
         }
     }
 
-    /// Says whether the worker of `borrower` now holds the lender.
-    fn grant(&mut self, lender: u32, borrower: u32, parts: &Parts) -> bool {
+    /// Says whether the worker of `borrower` now holds the lender, which may have up to `limit` bytes.
+    fn grant(&mut self, lender: u32, borrower: u32, parts: &Parts, limit: usize) -> bool {
         let mut parts = parts.clone();
         if let Some(place) = self.holder(lender, borrower) {
             let holder = &mut self.grants(lender).holders[place];
@@ -112,11 +116,14 @@ impl<X: Borrows> Kernel<X> {
             return false;
         }
         let size = self.lps.state_at(lender, &Stamp::NEVER).and_then(|lp| match &parts {
-            Parts::Some(parts) => codec::size_within::<MAX_BYTES>(&X::excerpt(lp, parts)),
-            Parts::All => codec::size_within::<MAX_BYTES>(lp),
+            Parts::Some(parts) => codec::size_within(&X::excerpt(lp, parts), limit),
+            Parts::All => codec::size_within(lp, limit),
         });
         let Some(bytes) = size.map(|size| size + OVERHEAD_BYTES) else {
-            self.back_off(lender);
+            // One that is too large to come along with its block may still be asked for.
+            if limit != SMALL_BYTES || self.crosses_ranks(borrower) {
+                self.back_off(lender);
+            }
             return false;
         };
         self.grants(lender).holders.push(Holder { borrower, parts, bytes, has_version: false, unused: 0 });
@@ -216,7 +223,8 @@ impl<X: Borrows> Kernel<X> {
                     continue;
                 }
                 holder.unused += 1;
-                if holder.unused > MAX_UNUSED {
+                let is_small = holder.bytes <= SMALL_BYTES + OVERHEAD_BYTES;
+                if holder.unused > if is_small { MAX_UNUSED.0 } else { MAX_UNUSED.1 } {
                     self.end_lease(lender, place);
                     continue;
                 }
