@@ -91,13 +91,13 @@ impl Launcher {
     /// call for help, this launches it at once, and gives the exit status.
     pub fn preview<F: Args>(&self, mut arguments: Vec<OsString>) -> Result<ArgMatches, u8> {
         arguments.retain(|argument| argument != NO_SHARING);
-        let is_check = arguments.get(1).is_some_and(|verb| verb == "check");
+        let is_dry = arguments.get(1).is_some_and(|verb| verb == "check" || verb == "predict");
         let Some(matches) = cli::Program::new(&arguments).preview::<Flags<F>>() else {
             return Err(self.launch(arguments, |_: F| Err("its flags could not be read a first time".into())));
         };
         let is_given = |id| matches.contains_id(id);
         SPARES_FILES.store(
-            is_check || ["run.resume", "run.replications", "run.sweep"].into_iter().any(is_given),
+            is_dry || ["run.resume", "run.replications", "run.sweep"].into_iter().any(is_given),
             Relaxed,
         );
         Ok(matches)
@@ -179,7 +179,7 @@ pub fn spares_files() -> bool {
         true => SPARES_FILES.load(Relaxed),
         false => {
             SPARES_FILES.load(Relaxed)
-                || flags.first().is_some_and(|verb| verb == "check")
+                || flags.first().is_some_and(|verb| verb == "check" || verb == "predict")
                 || ["--resume", "--replications", "--sweep"].iter().any(|name| flag(flags, name).is_some())
                 || flag(&std::env::args_os().collect::<Vec<_>>(), "--resume").is_some()
         }

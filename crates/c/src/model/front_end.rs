@@ -8,7 +8,7 @@ use super::{CModel, saved};
 use crate::files::outputs;
 use crate::handler::Program;
 use crate::sharing::{self, Classifier, Terms};
-use crate::system::{image, lock, stdio};
+use crate::system::{image, lock, stdio, variable_name};
 
 impl<const SHARES: bool> FrontEnd for CModel<SHARES> {
     fn begin_run(&self, ranks: usize) {
@@ -113,6 +113,15 @@ impl<const SHARES: bool> FrontEnd for CModel<SHARES> {
 
     fn has_results(&self) -> bool {
         !self.program.measures.is_empty()
+    }
+
+    fn variable_name(&self, variable: u32) -> Option<String> {
+        let cells = self.variables.as_ref()?;
+        let epoch = self.program.memory.epochs.latest();
+        let shared = epoch.terms.shared.0.iter().cloned().flatten();
+        let mut addresses =
+            shared.filter(|&address| cells.holds(variable, address, &self.program.memory.globals));
+        addresses.find_map(variable_name).map(String::from)
     }
 
     fn advice(&self, is_fault: bool) -> Option<String> {

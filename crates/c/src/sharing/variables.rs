@@ -47,6 +47,12 @@ impl CellVariables {
         self.cells.at(cell as usize % self.cells.len())
     }
 
+    /// Whether an address is in one of the engine's variables, of which `build` is the first.
+    pub fn holds(&self, variable: u32, address: usize, memory: &GlobalMemory) -> bool {
+        let cell = memory.segment(address).map(|segment| segment.cell(address) as usize);
+        cell.is_some_and(|cell| 1 + cell % self.cells.len() == variable as usize)
+    }
+
     pub fn cell(&self, cell: u32, cx: &mut Context<impl Model>) -> Option<u32> {
         get(cx.read(self.variable(cell)), cell)
     }

@@ -135,6 +135,8 @@ pub(crate) struct Settings {
     pub cold_share: ColdShare,
     pub placement: Placement,
     pub balance: bool,
+    /// Whether a mode that was asked for may give way to a far faster serial run, if LPs may move.
+    pub may_turn_serial: bool,
     pub pin: bool,
     pub window: Option<u32>,
     pub gvt_period: Option<u32>,
@@ -173,6 +175,7 @@ impl Settings {
             cold_share: ColdShare::Off,
             placement: Placement::default(),
             balance: true,
+            may_turn_serial: true,
             pin: false,
             window: None,
             gvt_period: None,

@@ -98,6 +98,19 @@ pub(crate) fn preemptions() -> Option<u64> {
     None
 }
 
+/// The processor time that this thread has had. Linux only.
+pub(crate) fn thread_time() -> Option<std::time::Duration> {
+    #[cfg(target_os = "linux")]
+    {
+        let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+        // SAFETY: the call writes one `timespec`.
+        let status = unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
+        (status == 0).then(|| std::time::Duration::new(time.tv_sec as u64, time.tv_nsec as u32))
+    }
+    #[cfg(not(target_os = "linux"))]
+    None
+}
+
 /// Moves this thread to another of its cores if it is on one that is `taken`, and gives the core that it is on. Linux only.
 pub(crate) fn leave_cores(taken: &[usize]) -> Option<usize> {
     #[cfg(target_os = "linux")]

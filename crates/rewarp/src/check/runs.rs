@@ -46,7 +46,8 @@ fn compare_runs(model: &dyn AnyModel, settings: &Settings) -> Result<Checked, Er
     let mut pass = |serial_loop: Option<SerialLoop>, settings: Settings, problem: Diagnosis| {
         auditor.begin(problem);
         let on_audit: Option<AuditHook> = Some(Box::new(|stamp, effects| auditor.audit(stamp, effects)));
-        let hooks = Hooks { writes_files: false, on_audit, serial_loop, ..Hooks::new(Box::new(io::sink())) };
+        let hooks =
+            Hooks { has_side_effects: false, on_audit, serial_loop, ..Hooks::new(Box::new(io::sink())) };
         let outcome = run(model, &settings, hooks, &Cluster::lone())?.expect("a lone rank is the root");
         Ok::<_, Error>((outcome.events, outcome.digest, outcome.results.digest()))
     };

@@ -12,7 +12,7 @@ use super::entry::{Entry, Verb};
 use super::process::{Failure, Job, print};
 use super::{help, parse_and_act};
 
-/// Several models behind `program list` and `program run|check MODEL [FLAGS]`.
+/// Several models behind `program list` and `program run|check|predict MODEL [FLAGS]`.
 #[must_use = "a catalog does nothing until its `main` is called"]
 pub struct Catalog<'a> {
     command: Command,

@@ -7,17 +7,18 @@ use clap::{Args, Command, FromArgMatches};
 use super::arguments::{Invocation, RunFlags, Study, conflicts, innermost};
 use super::driver::Runnable;
 use super::process::{Assignment, Failure, Job};
-use super::{experiment, run};
+use super::{experiment, predict, run};
 
 /// What to do with a model.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Verb {
     Run,
     Check,
+    Predict,
 }
 
 impl Verb {
-    pub const ALL: [Self; 2] = [Self::Run, Self::Check];
+    pub const ALL: [Self; 3] = [Self::Run, Self::Check, Self::Predict];
 
     pub fn named(name: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|verb| verb.name() == name)
@@ -27,6 +28,7 @@ impl Verb {
         match self {
             Self::Run => "run",
             Self::Check => "check",
+            Self::Predict => "predict",
         }
     }
 
@@ -34,6 +36,7 @@ impl Verb {
         match self {
             Self::Run => "Run a model",
             Self::Check => "Test a model for faults that would break a parallel run",
+            Self::Predict => "Predict what a model would gain from more threads and ranks",
         }
     }
 }
@@ -63,13 +66,14 @@ impl<'a> Entry<'a> {
                 flags.has_sweeps = !invocation.swept.is_empty();
                 conflicts::check(&own, matches).map_err(Failure::usage)?;
                 let own_flags = F::from_arg_matches(matches).map_err(Failure::usage)?;
+                let is_one_of_many = flags.is_experiment() || verb == Verb::Predict;
                 match Assignment::own() {
                     Some(assignment) if assignment.case != case => {}
-                    Some(_) => models.push(build(own_flags, flags.is_experiment()).map_err(Failure::usage)?),
+                    Some(_) => models.push(build(own_flags, is_one_of_many).map_err(Failure::usage)?),
                     None if models.first().is_some_and(|first| first.driver().runs_alone()) => {}
-                    None => models.push(
-                        build(own_flags, flags.is_experiment()).map_err(Failure::usage).map_err(within)?,
-                    ),
+                    None => {
+                        models.push(build(own_flags, is_one_of_many).map_err(Failure::usage).map_err(within)?)
+                    }
                 }
             }
             // A model that needs a process to itself stands in for those of the other cases.
@@ -85,10 +89,14 @@ fn dispatch(study: Study, verb: Verb, job: &Job) -> Result<u8, Failure> {
         _ if study.flags.journal.is_some() && !study.flags.is_experiment() => {
             Err(Failure::usage("--journal needs --replications or --sweep; for one run, use --snapshot"))
         }
+        Verb::Run | Verb::Check if study.flags.has_prediction() => Err(Failure::usage(
+            "only `predict` takes several numbers of threads or ranks, --predict-from and the costs of mail",
+        )),
         Verb::Check => run::check(study, job),
-        Verb::Run if study.flags.check_events.is_some() => {
+        _ if study.flags.check_events.is_some() => {
             Err(Failure::usage("--check-events is for `check`, not for a run"))
         }
+        Verb::Predict => predict::run(study, job),
         Verb::Run
             if study.flags.is_experiment()
                 && study.cases.iter().any(|case| case.model.has_output_files()) =>

@@ -8,7 +8,7 @@ use super::process::{Failure, print};
 
 pub(super) const COMPLETIONS: &str = "completions";
 
-/// `run` and `check` are how the commands start.
+/// `example` spells a command.
 pub(super) fn with_examples(command: Command, example: &dyn Fn(Verb, &str) -> String) -> Command {
     let [page, means, curve] = [
         "--end 100 --report run.html",
@@ -17,7 +17,7 @@ pub(super) fn with_examples(command: Command, example: &dyn Fn(Verb, &str) -> St
     ]
     .map(|flags| example(Verb::Run, flags));
     let check = example(Verb::Check, "");
-    let check = check.trim_end();
+    let (check, predict) = (check.trim_end(), example(Verb::Predict, "--threads 2,8,64"));
     let own = command.get_after_help().map(|text| format!("{text}\n\n")).unwrap_or_default();
     command.after_help(format!(
         "{own}Examples:
@@ -28,7 +28,9 @@ pub(super) fn with_examples(command: Command, example: &dyn Fn(Verb, &str) -> St
   # The same for several values of any of the model's flags, or of the end
   {curve}
   # Test the model for faults that would break a parallel run
-  {check}"
+  {check}
+  # What it would gain from a larger machine
+  {predict}"
     ))
 }
 

@@ -4,7 +4,7 @@
 //! [`Catalog`] several. The exit status is 0 when the run is done, 1 if it or a check failed, 2 for
 //! bad usage or input, and 130 after Ctrl-C or SIGTERM. With the feature `mpi`, all three run under `mpirun`.
 
-// Imports between folders point left: process, driver, arguments, analysis, page, outputs, experiment.
+// Imports between folders point left: process, driver, arguments, analysis, page, outputs, experiment, predict.
 mod analysis;
 mod arguments;
 mod catalog;
@@ -14,6 +14,7 @@ mod experiment;
 mod help;
 mod outputs;
 mod page;
+mod predict;
 mod process;
 mod program;
 mod run;
@@ -39,7 +40,7 @@ pub use process::{Assignment, is_other_rank};
 use process::{Failure, Intent, Job, signals, sync_stdout};
 pub use program::Program;
 
-/// Runs `model` as the program's arguments say: `program [run|check] [FLAGS]`.
+/// Runs `model` as the program's arguments say: `program [run|check|predict] [FLAGS]`.
 pub fn main<M: Model>(model: M) -> ExitCode {
     #[derive(Args)]
     struct NoFlags {}

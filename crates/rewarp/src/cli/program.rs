@@ -72,7 +72,7 @@ impl Program {
         self.run_knowing(|flags, _| build(flags))
     }
 
-    /// Like [`Self::run`], and tells `build` whether the model is for an experiment.
+    /// Like [`Self::run`], and tells `build` whether the model is for one of many runs, as in an experiment.
     pub fn run_knowing<F: Args, M: Runnable, E: Display>(
         self,
         build: impl FnMut(F, bool) -> Result<M, E>,
@@ -97,9 +97,12 @@ impl Program {
         if verb.is_some() {
             arguments.remove(1);
         }
-        let example =
-            |verb, flags: &str| example(&name, if let Verb::Check = verb { "check" } else { flags });
-        let usage = format!("{name} [run|check] [OPTIONS]\n       {name} {} <SHELL>", help::COMPLETIONS);
+        let example = |verb: Verb, flags: &str| match verb {
+            Verb::Run => example(&name, flags),
+            _ => example(&name, format!("{} {flags}", verb.name()).trim_end()),
+        };
+        let usage =
+            format!("{name} [run|check|predict] [OPTIONS]\n       {name} {} <SHELL>", help::COMPLETIONS);
         parse_and_act(
             help::with_examples(command, &example).override_usage(usage),
             &arguments,

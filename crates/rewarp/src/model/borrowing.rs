@@ -117,6 +117,9 @@ impl<M: Model> Context<'_, M> {
         let state = others.state_mut(address, lp).unwrap_or_else(|absence| give_up(workspace, lp, absence));
         if let Err(place) = workspace.borrowed.binary_search_by_key(&lp, |&(other, _)| other) {
             workspace.borrowed.insert(place, (lp, model.is_done(lp, state)));
+            if let Some(causes) = workspace.traffic.as_mut().and_then(|traffic| traffic.causes.as_mut()) {
+                causes.changed.push(address);
+            }
         }
         state
     }

@@ -47,6 +47,11 @@ pub trait FrontEnd: Sync {
     /// Whether this run has [results](Model::Results).
     fn has_results(&self) -> bool;
 
+    /// What a shared variable stands for, by its number among all.
+    fn variable_name(&self, _variable: u32) -> Option<String> {
+        None
+    }
+
     /// What to do about a check whose runs differ, or that has met a fault. `None` leaves it to the check.
     fn advice(&self, is_fault: bool) -> Option<String>;
 }

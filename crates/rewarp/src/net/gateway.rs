@@ -23,10 +23,8 @@ impl RemoteQueue {
     /// Takes all of `mail`, for worker `to`.
     #[inline(never)]
     pub fn post(&self, to: usize, mail: &mut Mail) {
-        let mut bytes = Vec::with_capacity(1024);
-        let outcome = codec::put(&to, &mut bytes).and(mail.encode(&mut bytes));
         // The gateway goes before the workers only if its thread has panicked, and that ends them too.
-        _ = self.exports.send((self.layout.rank_of(to), outcome.map(|()| bytes)));
+        _ = self.exports.send((self.layout.rank_of(to), mail.encode_for(to)));
     }
 }
 

@@ -151,12 +151,16 @@ impl Mail {
         self.control.append(&mut other.control);
     }
 
-    /// Moves all of it into `bytes`.
-    pub(super) fn encode(&mut self, bytes: &mut Vec<u8>) -> Result<(), String> {
-        let outcome = codec::put(&(&self.null_messages, &self.control), bytes);
+    /// Takes all of it, and gives its bytes behind the number of the worker that it is for.
+    pub(super) fn encode_for(&mut self, worker: usize) -> Result<Vec<u8>, String> {
+        let mut bytes = Vec::with_capacity(1024);
+        let outcome = codec::put(&(worker, &self.null_messages, &self.control), &mut bytes);
         self.null_messages.clear();
         self.control.clear();
-        outcome.and(self.envelopes.encode(bytes)).and(self.for_services.encode(bytes))
+        outcome
+            .and(self.envelopes.encode(&mut bytes))
+            .and(self.for_services.encode(&mut bytes))
+            .map(|()| bytes)
     }
 
     pub(super) fn decode(&mut self, bytes: &mut &[u8]) -> Result<(), String> {

@@ -1,8 +1,9 @@
-//! What steps the workers and carries their mail: real threads, or a seeded adversary. Both reach other ranks
-//! through a gateway.
+//! What steps the workers and carries their mail: real threads, a seeded adversary, or an emulator of a larger machine.
+//! The first two reach other ranks through a gateway.
 
 pub(crate) mod adversary;
 pub(crate) mod cluster;
+pub(crate) mod emulator;
 mod gateway;
 mod link;
 mod mail;

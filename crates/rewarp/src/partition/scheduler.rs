@@ -45,8 +45,8 @@ impl<X: ModelExecutor> Scheduler for TypedPartition<X> {
         self.kernel.run(most, limits)
     }
 
-    fn next_lp(&mut self) -> Option<u32> {
-        self.kernel.next_lp()
+    fn next_event(&mut self) -> Option<(u32, Stamp)> {
+        Some((self.kernel.next_lp()?, self.kernel.next_stamp()))
     }
 
     fn send(&mut self, router: &mut Router) -> bool {

@@ -72,9 +72,10 @@ impl Run<'_> {
         }
     }
 
-    /// The adversary steps all workers on one.
+    /// The adversary and the emulator step all workers on one.
     pub(super) fn start_threads(&mut self, threads: usize) -> Result<(), Error> {
-        self.workers.start_threads(if self.settings.adversary.is_some() { 1 } else { threads })
+        let is_stepped = self.settings.adversary.is_some() || self.emulation.is_some();
+        self.workers.start_threads(if is_stepped { 1 } else { threads })
     }
 
     /// Takes the samples and the snapshot that are due, and says whether the run is over.

@@ -191,7 +191,7 @@ impl Run<'_> {
         profile.maps = cx.maps.unwrap_or_default();
         profile.note = cx.warm_up.note(now, self.rules.globals.has_accumulators()).or(profile.note);
         profile.is_within_warm_up = final_time < cx.warm_up.end && now <= cx.warm_up.end;
-        (profile.now, profile.last_sample) = (now, self.sampler.taken);
+        (profile.now, profile.last_sample, profile.processed) = (now, self.sampler.taken, counts.committed);
         let Counts {
             rolled_back,
             replayed,

@@ -5,6 +5,8 @@
 //! taken. Every rank of a cluster goes through all of this.
 
 mod coordinator;
+mod critical_path;
+mod emulation;
 mod epochs;
 mod finish;
 mod handshake;
@@ -34,3 +36,5 @@ pub(crate) use partition::{
 #[cfg(feature = "cli")]
 pub(crate) use profile::{Profile, Resumed, WorkerStatistics};
 pub(crate) use run::{AuditHook, Hooks, SerialLoop, run};
+#[cfg(feature = "cli")]
+pub(crate) use {critical_path::CriticalPath, emulation::Emulation};

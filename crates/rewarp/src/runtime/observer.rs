@@ -1,9 +1,10 @@
-//! Observes one partition for placement: it has its traffic logged, and times some of its events.
+//! Observes one partition for placement: it has its traffic logged, and times some of its events. For a critical path it times all.
 
 use std::time::Duration;
 
+use super::critical_path::CriticalPath;
 use super::partition::Partition;
-use crate::base::{Counts, Traffic};
+use crate::base::{Counts, Stamp, Traffic};
 use crate::placement::{Observation, Timing};
 use crate::tuning::Measurement;
 
@@ -26,6 +27,7 @@ pub(super) struct Observer {
     stride: usize,
     untimed: usize,
     mean_seconds: f32,
+    pub critical_path: Option<CriticalPath>,
 }
 
 impl Observer {
@@ -41,7 +43,14 @@ impl Observer {
             stride: 1,
             untimed: 0,
             mean_seconds: TIMING_PERIOD,
+            critical_path: None,
         }
+    }
+
+    /// For a worker whose LPs never move.
+    pub fn seek(&mut self, mut critical_path: CriticalPath, partition: &mut dyn Partition) {
+        critical_path.begin(partition);
+        (self.is_active, self.critical_path) = (true, Some(critical_path));
     }
 
     /// Starts afresh when a detailed measurement begins, and stops when that or the room ends.
@@ -50,7 +59,7 @@ impl Observer {
         if !std::mem::replace(&mut self.is_wanted, measurement.is_detailed) && measurement.is_detailed {
             (self.is_active, self.observation, self.start) = (true, Observation::default(), *counts);
             *partition.traffic() = Some(Traffic::default());
-        } else if self.is_active {
+        } else if self.is_active && self.critical_path.is_none() {
             let logged = partition.traffic().as_ref().map_or(0, |log| log.sends.len() + log.borrows.len());
             if !measurement.is_detailed || logged + self.observation.timings.len() >= self.room {
                 self.stop(partition, counts);
@@ -69,7 +78,15 @@ impl Observer {
         self.untimed += if self.is_active { events } else { 0 };
     }
 
-    pub fn record(&mut self, lp: u32, spent: Duration) {
+    /// Takes the time of an event of a parallel epoch, by its LP and stamp.
+    pub fn record(&mut self, event: (u32, Stamp), spent: Duration, partition: &mut dyn Partition) {
+        match &mut self.critical_path {
+            Some(path) => path.add(event, spent.as_secs_f64(), partition),
+            None => self.time(event.0, spent),
+        }
+    }
+
+    pub fn time(&mut self, lp: u32, spent: Duration) {
         let seconds = spent.as_secs_f32();
         self.observation.timings.push(Timing { lp, seconds, events: self.stride as u16 });
         self.mean_seconds += (seconds.min(TIMING_PERIOD) - self.mean_seconds) / 4.0;

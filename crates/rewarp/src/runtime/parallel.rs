@@ -6,17 +6,18 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 
 use super::coordinator::Coordinator;
+use super::emulation::Emulation;
 use super::epochs::Halt;
 use super::partition::{Description, Partition};
 use super::profile::WorkerStatistics;
 use super::run::Run;
 use super::worker::{Role, Worker, WorkerResult, WorkerSetup};
-use crate::base::{Counts, Error, Mode, UpdateBatch, system};
+use crate::base::{Counts, Error, Layout, LpMap, Mode, UpdateBatch, system};
 use crate::kernel::{EpochTerms, Unrecoverable};
-use crate::net::{Gateway, Mailboxes, adversary};
+use crate::net::{Gateway, Mailboxes, adversary, emulator};
 use crate::placement::Observation;
 use crate::services::sharing::{Totals, Versions};
-use crate::tuning::{AdaptiveThrottle, Planner, RandomThrottle, Throttle};
+use crate::tuning::{AdaptiveThrottle, MemoryGuard, Planner, RandomThrottle, Throttle};
 
 /// The sum of some workers' results for an epoch.
 #[derive(Default, Serialize, Deserialize)]
@@ -50,14 +51,26 @@ impl Run<'_> {
         planner: &mut dyn Planner,
     ) -> Result<Option<Halt>, Error> {
         let (cluster, started) = (self.cluster, Instant::now());
-        let lists: Arc<[_]> = self.state.values.drain(..).map(Versions::new).collect();
+        let lists = self.version_lists()?;
         let mut ending = None;
         let results = self.run_workers(terms, &lists, planner, &mut ending);
         let (mut totals, mut routers, mut failure) = (EpochTotals::default(), Vec::new(), None);
         let results = results.and_then(|results| {
-            for WorkerResult { counts, observation, busy, rollbacks, added, updates, router, outcome } in
-                results
-            {
+            for result in results {
+                let WorkerResult {
+                    counts,
+                    observation,
+                    busy,
+                    rollbacks,
+                    added,
+                    updates,
+                    router,
+                    outcome,
+                    ..
+                } = result;
+                if let Some((emulation, path)) = self.emulation.as_mut().zip(result.critical_path) {
+                    emulation.critical_path = Some(path);
+                }
                 let Counts { committed, rolled_back, .. } = counts;
                 let workers =
                     vec![WorkerStatistics { committed, rolled_back, busy, length: started.elapsed() }];
@@ -85,7 +98,7 @@ impl Run<'_> {
         });
         let halt = cluster.agree(results)?;
         self.deliver(routers)?;
-        self.state.values = lists.iter().map(Versions::latest).collect();
+        self.state.values = lists[0].iter().map(Versions::latest).collect();
         let Some((mut halt, totals)) = halt.zip(cluster.reduce(totals, EpochTotals::merge)) else {
             return Ok(None);
         };
@@ -99,8 +112,19 @@ impl Run<'_> {
         Ok(Some(halt))
     }
 
+    /// Takes the shared variables, and gives their lists for each of this process's ranks. Only emulated ones are several.
+    fn version_lists(&mut self) -> Result<Vec<Arc<[Versions]>>, Error> {
+        let copies = self.settings.ranks - self.cluster.ranks;
+        if copies > 0 {
+            let bytes = (copies as u64).saturating_mul(self.rules.globals.bytes());
+            MemoryGuard::new(Some(self.rules.memory_limit), 1).require(bytes)?;
+        }
+        let values = std::iter::repeat_n(std::mem::take(&mut self.state.values), 1 + copies);
+        Ok(values.map(|values| values.into_iter().map(Versions::new).collect()).collect())
+    }
+
     /// What each of this rank's workers starts from.
-    fn setups(&mut self, terms: &EpochTerms, lists: &Arc<[Versions]>) -> Vec<WorkerSetup> {
+    fn setups(&mut self, terms: &EpochTerms, lists: &[Arc<[Versions]>]) -> Vec<WorkerSetup> {
         // Time Warp alone has no use for an LBTS, and would only be kept from undoing what is within it. A
         // loan has no lookahead at all, so with those the LBTS is GVT itself.
         let Description { borrows, front_end, .. } = self.description;
@@ -112,22 +136,28 @@ impl Run<'_> {
         let pending: Vec<_> =
             self.workers.partitions.iter_mut().map(|partition| partition.store().pending_len()).collect();
         let mean_pending = pending.iter().sum::<usize>() as f32 / pending.len() as f32;
-        let setup = |(partition, pending): (&mut Box<dyn Partition>, usize)| WorkerSetup {
-            terms: EpochTerms { map: partition.store().map().clone(), ..terms.clone() },
-            lists: lists.clone(),
+        let (ranks, threads) = (self.settings.ranks, terms.map.layout.workers() / self.settings.ranks);
+        let mut critical_path = self.emulation.as_mut().and_then(|emulation| emulation.critical_path.take());
+        let setup = |(worker, pending): (usize, usize)| WorkerSetup {
+            terms: EpochTerms {
+                map: LpMap::new(terms.map.directory.clone(), ranks, worker),
+                ..terms.clone()
+            },
+            lists: lists[worker / threads % lists.len()].clone(),
+            critical_path: critical_path.take(),
             added: Totals::new(&self.rules.globals),
             null_messages: null_messages.next(),
             sends: self.settings.sends,
             share: (1 + pending) as f32 / (1.0 + mean_pending),
         };
-        self.workers.partitions.iter_mut().zip(pending).map(setup).collect()
+        terms.map.local_workers().zip(pending).map(setup).collect()
     }
 
     /// On the root, `ending` is set to why the epoch ended.
     fn run_workers(
         &mut self,
         terms: EpochTerms,
-        lists: &Arc<[Versions]>,
+        lists: &[Arc<[Versions]>],
         planner: &mut dyn Planner,
         ending: &mut Option<Result<Halt, Error>>,
     ) -> Result<Vec<WorkerResult>, Error> {
@@ -149,7 +179,8 @@ impl Run<'_> {
             }),
         };
         let throttle = self.throttles.push_mut((plan, throttle)).1.as_mut();
-        throttle.begin();
+        self.monitor.is_due();
+        throttle.begin(self.monitor.now());
         let (earlier, monitor) = (self.totals.counts, &mut self.monitor);
         let mut role = match self.cluster.is_root() {
             true => Role::Coordinator(Box::new(Coordinator::new(
@@ -164,13 +195,19 @@ impl Run<'_> {
         };
         let (kind, own) = (self.workers.partitions[0].mail(), terms.map.local_workers());
         let mut gateway = Gateway::open(self.cluster, layout, &kind);
-        let (results, left) = if let Some(seed) = adversary {
+        let (results, left) = if adversary.is_some() || self.emulation.is_some() {
             let (mut role, partitions) = (Some(&mut role), self.workers.partitions.iter_mut());
             let mut workers: Vec<_> = partitions
                 .zip(setups)
                 .map(|(partition, setup)| Worker::new(partition.as_mut(), setup, role.take()))
                 .collect();
-            let left = adversary::run(&mut workers, own.start, gateway, seed)?;
+            let left = match &mut self.emulation {
+                Some(Emulation { ranks, costs, clock, waited, .. }) => {
+                    let machine = (Layout::new(layout.workers(), *ranks), *costs);
+                    emulator::run(&mut workers, machine, kind, clock, waited)?
+                }
+                None => adversary::run(&mut workers, own.start, gateway, adversary.unwrap_or_default())?,
+            };
             (workers.into_iter().map(Worker::finish).collect(), left)
         } else {
             let mailboxes = Arc::new(Mailboxes::new(&kind, own, gateway.as_ref()));

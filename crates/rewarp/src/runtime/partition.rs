@@ -123,7 +123,8 @@ pub(crate) trait Scheduler {
 
     fn run(&mut self, most: usize, limits: Limits) -> usize;
 
-    fn next_lp(&mut self) -> Option<u32>;
+    /// The LP and stamp of the event that would run next.
+    fn next_event(&mut self) -> Option<(u32, Stamp)>;
 
     /// Lets the services finish the step, and hands `router` all that has been sent. Says whether that undid any event.
     fn send(&mut self, router: &mut Router) -> bool;

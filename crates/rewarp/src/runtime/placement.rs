@@ -1,7 +1,9 @@
 //! Which worker holds each LP: at first as the settings and the model say, and later by what has been observed.
 
 use std::sync::Arc;
+use std::time::Instant;
 
+use super::emulation::Emulation;
 use super::run::Run;
 use crate::base::{Directory, Error, Layout, LpId, MAX_THREADS, Mode, Placement};
 use crate::placement::{Observation, Problem, revise};
@@ -75,13 +77,17 @@ impl Placer for Run<'_> {
         let problem = Problem {
             lps: self.rules.lps,
             addresses: self.addresses,
-            layout: Layout::new(plan.workers, self.cluster.ranks),
+            layout: Layout::new(plan.workers, self.settings.ranks),
             used: plan.used,
             current: &current,
             links: &self.rules.lookaheads.links,
             line: &|| self.lps_by_affinity(),
         };
-        let revised = revise(&problem, observations, seconds)?;
+        let (started, revised) = (Instant::now(), revise(&problem, observations, seconds));
+        if let Some(Emulation { clock, .. }) = &self.emulation {
+            clock.set(clock.elapsed() + started.elapsed());
+        }
+        let revised = revised?;
         let has_moved = |&lp: &u32| revised.worker(lp) != current.worker(lp);
         self.totals.migrations += (0..self.addresses).filter(has_moved).count() as u64;
         Some(Arc::new(revised))

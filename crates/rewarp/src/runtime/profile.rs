@@ -26,6 +26,8 @@ pub(crate) struct Profile {
     /// Whether the accumulators have had no time in which to count.
     pub is_within_warm_up: bool,
     pub resumed: Resumed,
+    /// The events that have committed, with the services' messages, as [`Progress`](crate::Progress) counts them.
+    pub processed: u64,
 }
 
 /// The part of the event counts that came from a snapshot.

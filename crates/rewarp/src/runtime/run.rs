@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Instant;
 use std::{io, thread};
 
+use super::emulation::Emulation;
 use super::epochs::Halt;
 use super::finish::{Occasion, Outcome};
 use super::handshake::{compare_builds, compare_terms, hash_first_lp};
@@ -45,8 +46,8 @@ pub(crate) struct Hooks<'a> {
     pub output: Box<dyn Write + Send + 'a>,
     /// The files among the output and what the hooks write to.
     pub resumable_outputs: Vec<ResumableOutput>,
-    /// Whether the model's own files are written.
-    pub writes_files: bool,
+    /// Whether the model's own files are written, and what it defers to commits is done.
+    pub has_side_effects: bool,
     pub on_commit: Option<CommitHook<'a>>,
     pub on_sample: Option<SampleHook<'a>>,
     pub on_progress: Option<ProgressHook<'a>>,
@@ -54,21 +55,24 @@ pub(crate) struct Hooks<'a> {
     pub on_audit: Option<AuditHook<'a>>,
     /// Takes the place of the partition's own.
     pub serial_loop: Option<SerialLoop>,
+    /// Takes the place of the threads, and of the ranks.
+    pub emulation: Option<&'a mut Emulation>,
 }
 
 impl<'a> Hooks<'a> {
     pub fn new(output: Box<dyn Write + Send + 'a>) -> Self {
-        let (resumable_outputs, on_commit, on_sample, on_progress, on_audit, serial_loop) =
+        let (resumable_outputs, on_commit, on_sample, on_progress, on_audit, serial_loop, emulation) =
             Default::default();
         Self {
             output,
             resumable_outputs,
-            writes_files: true,
+            has_side_effects: true,
             on_commit,
             on_sample,
             on_progress,
             on_audit,
             serial_loop,
+            emulation,
         }
     }
 }
@@ -127,8 +131,12 @@ fn run_rank(
     (rules.records_events, rules.audits, settings.cores, settings.sampling, settings.keeps_profile) =
         cluster.broadcast(cluster.is_root().then_some(roots));
     rules.records_events |= rules.audits;
+    let mut monitor = Monitor::new(memory, hooks.on_progress.map(|hook| hook as _));
+    if let Some(emulation) = &hooks.emulation {
+        (settings.ranks, monitor.emulated_clock) = (emulation.ranks, Some(emulation.clock.clone()));
+    }
     let settings = &settings;
-    let own_files = description.output_files.iter().filter(|_| cluster.is_root() && hooks.writes_files);
+    let own_files = description.output_files.iter().filter(|_| cluster.is_root() && hooks.has_side_effects);
     let files: Vec<_> = own_files
         .enumerate()
         .map(|(number, file)| ResumableOutput::of_model(number, file.path().into()))
@@ -156,6 +164,7 @@ fn run_rank(
                 model,
                 hooks.output,
                 files.clone(),
+                hooks.has_side_effects,
                 hooks.on_commit.map(|hook| hook as _),
                 hooks.on_audit.map(|hook| hook as _),
             ),
@@ -164,7 +173,8 @@ fn run_rank(
             } else {
                 Vec::new()
             },
-            monitor: Monitor::new(memory, hooks.on_progress.map(|hook| hook as _)),
+            monitor,
+            emulation: hooks.emulation,
             serial_loop: hooks.serial_loop,
             totals: RunTotals::default(),
             pooling,
@@ -209,6 +219,7 @@ pub(super) struct Run<'a> {
     pub resumable_outputs: Vec<ResumableOutput>,
     pub monitor: Monitor<'a>,
     pub serial_loop: Option<SerialLoop>,
+    pub emulation: Option<&'a mut Emulation>,
     pub totals: RunTotals,
     pooling: Option<Pooling>,
 }

@@ -17,6 +17,7 @@ pub(super) struct Sequencer<'a> {
     output: BufWriter<Box<dyn Write + Send + 'a>>,
     /// The model's own. A check has none.
     files: Vec<ResumableOutput>,
+    performs_notes: bool,
     flushed: Instant,
     on_commit: Option<CommitHook<'a>>,
     on_audit: Option<AuditHook<'a>>,
@@ -31,6 +32,7 @@ impl<'a> Sequencer<'a> {
         model: &'a dyn AnyModel,
         output: Box<dyn Write + Send + 'a>,
         files: Vec<ResumableOutput>,
+        performs_notes: bool,
         on_commit: Option<CommitHook<'a>>,
         on_audit: Option<AuditHook<'a>>,
     ) -> Self {
@@ -41,6 +43,7 @@ impl<'a> Sequencer<'a> {
             front_end,
             output,
             files,
+            performs_notes,
             flushed,
             on_commit,
             on_audit,
@@ -78,7 +81,8 @@ impl<'a> Sequencer<'a> {
         if is_new {
             if let Some(on_audit) = &mut self.on_audit {
                 on_audit(stamp, &mut effects)?;
-            } else {
+            }
+            if self.performs_notes {
                 effects.notes.iter().for_each(|note| self.model.perform_note(note));
             }
             self.print(&effects.output)?;

@@ -1,6 +1,6 @@
 //! A serial epoch: take the earliest event, run it, repeat. It defines the answer.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::epochs::Halt;
 use super::observer::Observer;
@@ -22,7 +22,7 @@ impl Run<'_> {
         partition.sharing().buffer = AccessBuffer::serial(std::mem::take(&mut self.state), self.rules.audits);
         partition.begin_serial();
         monitor.reset_stride();
-        monitor.look_by(Instant::now());
+        monitor.look_within(Duration::ZERO);
         let (mut observer, earlier) = (Observer::new(1), totals.counts);
         let counts = |committed, final_time| Counts { committed, final_time, ..Counts::default() };
         let halt = loop {
@@ -40,7 +40,7 @@ impl Run<'_> {
                 0 => {
                     let (lp, start) = (partition.next_serial_lp(), Instant::now());
                     let outcome = partition.run_serially(1, end);
-                    lp.into_iter().for_each(|lp| observer.record(lp, start.elapsed()));
+                    lp.into_iter().for_each(|lp| observer.time(lp, start.elapsed()));
                     outcome
                 }
                 untimed => {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::coordinator::Coordinator;
+use super::critical_path::CriticalPath;
 use super::observer::Observer;
 use super::partition::Partition;
 use crate::base::{Counts, LpMap, Mode, Progress, SendPolicy, Time, UpdateBatch};
@@ -36,10 +37,12 @@ pub(super) struct WorkerSetup {
     pub sends: SendPolicy,
     /// A first guess at the worker's share of the events.
     pub share: f32,
+    pub critical_path: Option<CriticalPath>,
 }
 
 pub(super) struct WorkerResult {
     pub counts: Counts,
+    pub critical_path: Option<CriticalPath>,
     pub observation: Option<Observation>,
     /// The time that it has spent on events.
     pub busy: Duration,
@@ -86,10 +89,12 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
         setup: WorkerSetup,
         role: Option<&'w mut Role<'r, 'a>>,
     ) -> Self {
-        let WorkerSetup { terms, lists, added, null_messages, sends, share } = setup;
+        let WorkerSetup { terms, lists, added, null_messages, sends, share, critical_path } = setup;
         let (map, mode, inbox) = (terms.map.clone(), terms.mode, partition.mail());
         partition.sharing().begin(lists, added, &map, null_messages.is_some());
         partition.begin(terms);
+        let mut observer = Observer::new(map.layout.workers());
+        critical_path.into_iter().for_each(|path| observer.seek(path, partition));
         Self {
             partition,
             role,
@@ -99,7 +104,7 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
             reports: Vec::new(),
             has_reported: false,
             router: Router::new(&inbox, map.layout.workers()),
-            observer: Observer::new(map.layout.workers()),
+            observer,
             inbox,
             map,
             null_messages,
@@ -124,6 +129,7 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
         let counts = *self.partition.counts();
         WorkerResult {
             counts,
+            critical_path: self.observer.critical_path.take(),
             observation: self.observer.finish(self.partition, &counts),
             busy: self.interval.worked,
             rollbacks,
@@ -164,7 +170,8 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
                 let count = if untimed > 0 { partition.run(untimed, limits) } else { 0 };
                 observer.count_untimed(count);
                 taken += count;
-                let Some(lp) = (count == untimed && taken < events).then(|| partition.next_lp()).flatten()
+                let Some(next) =
+                    (count == untimed && taken < events).then(|| partition.next_event()).flatten()
                 else {
                     return taken;
                 };
@@ -172,7 +179,7 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
                 if partition.run(1, limits) == 0 {
                     return taken;
                 }
-                observer.record(lp, link.clock() - start);
+                observer.record(next, link.clock() - start, partition);
                 taken += 1;
             }
         })

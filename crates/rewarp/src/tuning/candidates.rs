@@ -93,7 +93,8 @@ pub(super) fn candidates(settings: &Settings, traits: ModelTraits, cores: usize)
     if settings.mode != Mode::Auto {
         let speculates = matches!(settings.mode, Mode::Optimistic | Mode::Mixed);
         let fallback = Candidate { weight: 1.0 / FALLBACK_HANDICAP, is_fallback: true, ..serial };
-        let fallback = (speculates && settings.balance && workers > 1).then_some(fallback);
+        let fallback =
+            (speculates && settings.balance && settings.may_turn_serial && workers > 1).then_some(fallback);
         return [candidate(Plan::new(settings.mode, workers))].into_iter().chain(fallback).collect();
     }
     let modes = [

@@ -365,7 +365,7 @@ impl Planner for ModeSelector {
     fn advise(&mut self, status: &Status, monitor: &mut Monitor) -> Option<Measurement> {
         let now = Reading { at: monitor.now(), time: status.time, committed: status.progress().committed };
         if self.candidates.len() > 1 {
-            monitor.look_by(now.at + INTERVAL);
+            monitor.look_within(INTERVAL);
         }
         let was_observing = matches!(self.stage, Stage::Observing { .. });
         let goes_on = self.follow(now, status, Room::new(monitor, self.ranks));

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 
 use super::memory::{MemoryGuard, Pressure};
-use crate::base::{Error, Progress, system};
+use crate::base::{EmulatedClock, Error, Progress, system};
 
 const SOONEST_LOOK: Duration = Duration::from_micros(500);
 const LATEST_LOOK: Duration = Duration::from_millis(20);
@@ -44,6 +44,8 @@ pub(crate) struct Monitor<'a> {
     pub elsewhere: ResourceUsage,
     /// When a snapshot is due.
     pub pause_at: Option<Instant>,
+    /// What the tuning goes by, in place of the real clock. Memory and the caller are still looked at by the real one.
+    pub emulated_clock: Option<EmulatedClock>,
     next_look: Instant,
     last_reading: Instant,
     /// Events between readings of the clock, and how many are left until the next.
@@ -61,6 +63,7 @@ impl<'a> Monitor<'a> {
             is_suspended: false,
             elsewhere: ResourceUsage::default(),
             pause_at: None,
+            emulated_clock: None,
             next_look: now,
             last_reading: now,
             stride: 1,
@@ -94,14 +97,14 @@ impl<'a> Monitor<'a> {
         is_due
     }
 
-    /// Brings the next look forward, if it is later than this.
-    pub fn look_by(&mut self, moment: Instant) {
-        self.next_look = self.next_look.min(moment);
+    /// Brings the next look forward, if it is more than `delay` after the latest reading of the clock.
+    pub fn look_within(&mut self, delay: Duration) {
+        self.next_look = self.next_look.min(self.last_reading + delay);
     }
 
     /// The latest reading of the clock.
     pub fn now(&self) -> Instant {
-        self.last_reading
+        self.emulated_clock.as_ref().map_or(self.last_reading, EmulatedClock::now)
     }
 
     /// Reads the clock, and says whether a look is due.

@@ -96,7 +96,7 @@ impl Status {
 
 pub(crate) trait Throttle: Send {
     /// A later epoch of the same plan begins, and its counts start from zero. What has been learnt stays.
-    fn begin(&mut self) {}
+    fn begin(&mut self, _now: Instant) {}
 
     /// Sees every round, even while the epoch is ending and there is nothing to set.
     fn follow(&mut self, _: &Status) {}
@@ -129,9 +129,9 @@ impl AdaptiveThrottle {
 }
 
 impl Throttle for AdaptiveThrottle {
-    fn begin(&mut self) {
+    fn begin(&mut self, now: Instant) {
         (self.artificial_rollback, self.committed_at_rollback) = (0, None);
-        self.tuner.begin(Instant::now());
+        self.tuner.begin(now);
     }
 
     fn next_parameters(

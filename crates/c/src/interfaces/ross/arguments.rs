@@ -13,7 +13,8 @@ use crate::system::arguments::FLAGS;
 /// Adds the flags of `REWARP_FLAGS`, which the others override, and those of any `--args-file`.
 pub fn translate(given: &[OsString]) -> Outcome<Vec<OsString>> {
     let preset = FLAGS.as_ref()?;
-    let has_verb = given.get(1).is_some_and(|first| first == "check" || first == "run");
+    let has_verb =
+        given.get(1).is_some_and(|first| ["run", "check", "predict"].iter().any(|verb| first == verb));
     let (start, rest) = given.split_at(given.len().min(1 + usize::from(has_verb)));
     let (mut rest, mut all) = (preset.iter().chain(rest).cloned(), start.to_vec());
     while let Some(argument) = rest.next() {

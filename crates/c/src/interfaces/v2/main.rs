@@ -15,9 +15,9 @@ use crate::regions::{AgentSettings, Setting, Topology, TopologySettings};
 use crate::system::{Area, Outcome};
 
 const LAUNCHER: Launcher = Launcher {
-    example: |name, flags| match flags.strip_prefix("check") {
-        Some(rest) => format!("{name} check --lp 64{rest}"),
-        None => format!("{name} --lp 64 {flags}"),
+    example: |name, flags| match flags.starts_with('-') {
+        true => format!("{name} --lp 64 {flags}"),
+        false => format!("{name} {flags} --lp 64"),
     },
 };
 

@@ -5,6 +5,7 @@ mod series;
 pub mod tables;
 
 use std::collections::HashMap;
+use std::hash::Hash;
 
 use serde_json::Value;
 
@@ -63,7 +64,7 @@ pub fn depth(measure: &str) -> usize {
 }
 
 /// Groups items by name, in the order in which the names first appear.
-pub fn grouped<'a, T>(items: impl Iterator<Item = (&'a str, T)>) -> Vec<(&'a str, Vec<T>)> {
+pub fn grouped<K: Copy + Eq + Hash, T>(items: impl Iterator<Item = (K, T)>) -> Vec<(K, Vec<T>)> {
     let (mut groups, mut places) = (Vec::new(), HashMap::new());
     for (name, item) in items {
         let place = *places.entry(name).or_insert_with(|| {

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use bytesize::ByteSize;
-use clap::{Arg, Args, Command};
+use clap::{Arg, ArgAction, Args, Command};
 
+use super::prediction::PredictionFlags;
 use crate::base::{ColdShare, Period, Sampling, Settings};
 use crate::cli::driver::Driver;
 use crate::{Mode, Placement, SendPolicy, Strategy, Time};
@@ -22,9 +23,10 @@ pub struct RunFlags {
     #[arg(id = "run.mode", long = "mode", value_name = "MODE", help_heading = "Run")]
     mode: Option<Mode>,
 
-    /// Worker threads on each rank; auto mode may use fewer [default: one for each core]
+    /// Worker threads on each rank; auto mode may use fewer; `predict` takes a list [default: one for each core]
     #[arg(id = "run.threads", long = "threads", value_name = "N", help_heading = "Run")]
-    threads: Option<usize>,
+    #[arg(action = ArgAction::Set, value_delimiter = ',')]
+    pub threads: Vec<usize>,
 
     /// Seed of the random streams [default: 1]
     #[arg(id = "run.seed", long = "seed", value_name = "N", help_heading = "Run")]
@@ -160,9 +162,13 @@ pub struct RunFlags {
     #[arg(id = "run.adversary", long = "adversary", value_name = "SEED", help_heading = "Engine")]
     adversary: Option<u64>,
 
-    /// For testing: ranks that the adversary or a check makes up, with no MPI [default: 1]
+    /// Ranks that the adversary or a check makes up, with no MPI; `predict` takes a list [default: 1]
     #[arg(id = "run.ranks", long = "ranks", value_name = "N", help_heading = "Engine")]
-    ranks: Option<usize>,
+    #[arg(action = ArgAction::Set, value_delimiter = ',')]
+    pub ranks: Vec<usize>,
+
+    #[command(flatten)]
+    pub prediction: PredictionFlags,
 }
 
 impl RunFlags {
@@ -195,9 +201,16 @@ impl RunFlags {
         self.replications.is_some() || self.has_sweeps
     }
 
+    pub fn has_tables(&self) -> bool {
+        self.csv.is_some() || self.samples.is_some() || self.is_experiment() || self.sample_every.is_some()
+    }
+
     pub fn has_analysis(&self) -> bool {
-        let has_files = self.csv.is_some() || self.samples.is_some() || self.report.is_some();
-        has_files || self.is_experiment() || self.sample_every.is_some()
+        self.has_tables() || self.report.is_some()
+    }
+
+    pub fn has_prediction(&self) -> bool {
+        self.threads.len() > 1 || self.ranks.len() > 1 || self.prediction != PredictionFlags::default()
     }
 
     /// The samples that the files need, of a run that ends at `end`. Before a snapshot it may have had a `period`.
@@ -226,7 +239,7 @@ impl RunFlags {
         let defaults = Settings::new(default_end);
         Settings {
             mode: self.mode.unwrap_or(defaults.mode),
-            threads: self.threads,
+            threads: self.threads.first().copied(),
             seed: self.seed.unwrap_or(defaults.seed),
             end: self.end.unwrap_or(defaults.end),
             warm_up: self.warm_up,
@@ -245,7 +258,7 @@ impl RunFlags {
             recovery: self.recovery.unwrap_or(defaults.recovery),
             check_events: self.check_events,
             sends: self.sends.unwrap_or(defaults.sends),
-            ranks: self.ranks.unwrap_or(defaults.ranks),
+            ranks: self.ranks.first().copied().unwrap_or(defaults.ranks),
             snapshot: self.snapshot.clone(),
             snapshot_every: self.snapshot_every,
             resume: self.resume.clone(),

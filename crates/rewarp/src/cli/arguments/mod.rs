@@ -6,6 +6,7 @@ mod file;
 mod flags;
 mod parameters;
 mod partial;
+mod prediction;
 mod sweep;
 mod text;
 

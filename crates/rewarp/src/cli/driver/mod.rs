@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use crate::base::{AnyData, Settings};
 use crate::check::check;
 use crate::net::cluster::Cluster;
-use crate::runtime::{self, AnyModel, Hooks, Profile, Resumed};
+use crate::runtime::{self, AnyModel, Description, Hooks, Profile, Resumed};
 use crate::sharing::Globals;
 use crate::snapshot::ResumableOutput;
 use crate::{Checked, Commit, Error, EventCounts, LpId, Model, Progress, Time};
@@ -58,7 +58,7 @@ impl<L: Driven, R: Driven> Driven for Either<L, R> {
 
 /// A model, whatever its types.
 #[derive(Clone, Copy)]
-pub(super) struct Driver<'a>(&'a dyn AnyModel);
+pub(super) struct Driver<'a>(pub &'a dyn AnyModel);
 
 /// Where a run's output, progress, commits and samples go while it lasts.
 pub(super) struct Sinks<'a> {
@@ -96,6 +96,16 @@ impl Driver<'_> {
     /// Whether a process can hold only one run of the model.
     pub fn runs_alone(self) -> bool {
         self.0.describe().init_has_side_effects
+    }
+
+    pub fn has_lookahead(self) -> Result<bool, Error> {
+        Ok(self.0.lookaheads(self.lps() as u32)?.least > 0.0)
+    }
+
+    pub fn variable_name(self, variable: u32) -> String {
+        let Description { front_end, globals, .. } = self.0.describe();
+        let name = front_end.and_then(|front_end| front_end.variable_name(variable));
+        name.or_else(|| Some(globals?.element_name(variable))).unwrap_or_default()
     }
 
     pub fn has_output_files(self) -> bool {

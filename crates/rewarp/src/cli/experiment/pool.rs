@@ -108,7 +108,9 @@ impl Pool<'_> {
         let Case { model, settings } = &self.study.cases[case];
         let seed = settings.seed.wrapping_add((number % self.replications) as u64);
         let (assignment, is_wanted) =
-            (Assignment { seed, number, case, threads, memory_limit }, &|| self.is_wanted(number));
+            (Assignment { seed, number, case, threads, memory_limit, events: u64::MAX }, &|| {
+                self.is_wanted(number)
+            });
         let run = if model.runs_alone() && number > 0 {
             match assignment.delegate(is_wanted) {
                 Ok(result) => codec::decode::<Option<_>>(&result?).expect("it is of this build")?,

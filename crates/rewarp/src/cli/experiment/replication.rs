@@ -63,7 +63,7 @@ pub fn replicate(
     assignment: Assignment,
     is_wanted: &(dyn Fn() -> bool + Sync),
 ) -> Option<(Replication, Option<Profile>)> {
-    let Assignment { seed, number, case, threads, memory_limit } = assignment;
+    let Assignment { seed, number, case, threads, memory_limit, .. } = assignment;
     let (Case { model, settings }, has_csv) = (&study.cases[case], study.flags.samples.is_some());
     let is_plotted = is_plotted(study, case, number % replications);
     let settings = Settings {

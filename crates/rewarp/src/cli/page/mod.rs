@@ -12,14 +12,34 @@ use super::analysis::Analysis;
 use super::arguments::Study;
 use crate::base::number::Number;
 
-pub use chart::MOST_LINES;
+pub use chart::{Chart, Line, MOST_LINES};
 
 const STYLE: &str = include_str!("style.css");
 
 pub fn render(study: &Study, analysis: &Analysis) -> String {
-    let words: Vec<_> = study.invocation.arguments.iter().map(|word| word.to_string_lossy()).collect();
     let maps = analysis.first.map_or(&[][..], |(outcome, _)| &outcome.profile.maps);
     let first_only = html! { @if !analysis.is_of_one_run() { p.note { "Of the first run." } } };
+    let body = html! {
+        .pair {
+            section #parameters { h2 { "Parameters" } (facts(parameters(study))) }
+            section #overview { h2 { "Overview" } (facts(analysis.overview.clone())) }
+        }
+        section #results { h2 { "Results" } (results::estimates(analysis)) }
+        section #series { h2 { "Over virtual time" } (results::series(study, analysis)) }
+        @if !maps.is_empty() {
+            section #maps { h2 { "At the end" } (first_only) .figures { @for map in maps { (map::draw(map)) } } }
+        }
+        @if let Some((outcome, timeline)) = analysis.first {
+            section #engine { h2 { "The engine" } (first_only) (engine::profile(study, outcome, timeline)) }
+        }
+        section #advice { h2 { "Advice" } ul { @for advice in advice::all(study, analysis) { li { (advice) } } } }
+    };
+    frame(study, body)
+}
+
+/// A whole page, under a header that says what was run.
+pub fn frame(study: &Study, body: Markup) -> String {
+    let words: Vec<_> = study.invocation.arguments.iter().map(|word| word.to_string_lossy()).collect();
     html! {
         (DOCTYPE)
         html lang="en" {
@@ -36,19 +56,7 @@ pub fn render(study: &Study, analysis: &Analysis) -> String {
                     @if let Some(about) = study.command.get_about() { p { (about) } }
                     pre { (words.join(" ")) }
                 }
-                .pair {
-                    section #parameters { h2 { "Parameters" } (facts(parameters(study))) }
-                    section #overview { h2 { "Overview" } (facts(analysis.overview.clone())) }
-                }
-                section #results { h2 { "Results" } (results::estimates(analysis)) }
-                section #series { h2 { "Over virtual time" } (results::series(study, analysis)) }
-                @if !maps.is_empty() {
-                    section #maps { h2 { "At the end" } (first_only) .figures { @for map in maps { (map::draw(map)) } } }
-                }
-                @if let Some((outcome, timeline)) = analysis.first {
-                    section #engine { h2 { "The engine" } (first_only) (engine::profile(study, outcome, timeline)) }
-                }
-                section #advice { h2 { "Advice" } ul { @for advice in advice::all(study, analysis) { li { (advice) } } } }
+                (body)
             }
         }
     }
@@ -74,6 +82,6 @@ fn parameters<'a>(study: &'a Study) -> Vec<(&'a str, String)> {
     rows
 }
 
-fn facts(rows: Vec<(&str, String)>) -> Markup {
+pub fn facts(rows: Vec<(&str, String)>) -> Markup {
     html! { dl { @for (name, value) in rows { dt { (name) } dd { (value) } } } }
 }

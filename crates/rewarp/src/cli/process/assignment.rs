@@ -1,4 +1,4 @@
-//! One run of an experiment that has a process to itself, since its model cannot share one.
+//! One run of an experiment or a prediction that has a process to itself, since its model cannot share one.
 //!
 //! The process is the same program with the same arguments. It learns of its run from the environment, and prints its result.
 
@@ -22,7 +22,7 @@ const MARK: &[u8] = b"\0rewarp's result\0";
 const TICK: Duration = Duration::from_millis(20);
 
 /// One run of an experiment.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[doc(hidden)]
 pub struct Assignment {
     /// A program that draws before the run needs it.
@@ -31,6 +31,8 @@ pub struct Assignment {
     pub(crate) case: usize,
     pub(crate) threads: usize,
     pub(crate) memory_limit: u64,
+    /// A trial for a prediction stops after so many.
+    pub(crate) events: u64,
 }
 
 impl Assignment {

@@ -37,6 +37,8 @@ pub(crate) trait Shares: Executor {
 #[derive(Default)]
 pub(crate) struct Sharing {
     pub buffer: AccessBuffer,
+    /// While the critical path is sought, each access: its variable, whether it reads, and whether it writes.
+    pub accesses: Option<Vec<(u32, bool, bool)>>,
     log: AccessLog,
     replay: ReplayLog,
     /// Events since the last that might read.
@@ -94,6 +96,11 @@ impl Sharing {
         let (position, mut has_read) = (position(&stamp), false);
         if !self.buffer.accesses.is_empty() {
             self.contention.note_access(index);
+            if let Some(accesses) = &mut self.accesses {
+                let made = self.buffer.accesses.iter();
+                accesses
+                    .extend(made.map(|made| (made.variable, made.read.is_some(), made.written.is_some())));
+            }
         }
         for access in self.buffer.accesses.drain(..) {
             if let Some(value) = access.read.as_ref().filter(|_| first.is_some()) {

@@ -189,6 +189,15 @@ impl Globals {
         &self.arrays[self.arrays.partition_point(|array| array.first <= variable as usize) - 1].name
     }
 
+    /// With its index, if it is one of several.
+    #[cfg(feature = "cli")]
+    pub(crate) fn element_name(&self, variable: u32) -> String {
+        match &self.arrays[self.arrays.partition_point(|array| array.first <= variable as usize) - 1] {
+            Array { name, len: 1, .. } => name.clone(),
+            Array { name, first, .. } => format!("{name}[{}]", variable as usize - first),
+        }
+    }
+
     pub(crate) fn is_level(&self, accumulator: u32) -> bool {
         matches!(self.accumulators[accumulator as usize].1, Kind::Level)
     }

@@ -26,6 +26,10 @@ impl<X: LogsTraffic> Extension<X> for TrafficLog {
 #[cold]
 fn log_sends(executor: &mut impl LogsTraffic) {
     let Some(mut traffic) = executor.traffic().take() else { return };
-    traffic.sends.extend(executor.outbox().since(0).iter().map(|sent| (sent.stamp.origin(), sent.to)));
+    let sends = executor.outbox().since(0).iter();
+    match &mut traffic.causes {
+        Some(causes) => causes.sends.extend(sends.map(|sent| sent.stamp)),
+        None => traffic.sends.extend(sends.map(|sent| (sent.stamp.origin(), sent.to))),
+    }
     *executor.traffic() = Some(traffic);
 }
