@@ -10,6 +10,7 @@ mod efficiency;
 mod measure;
 mod modes;
 mod recovery;
+mod scaling;
 mod sharing;
 
 use measure::{Run, Yardstick, in_turns, median, rewarp};
@@ -59,7 +60,7 @@ impl Workload {
 }
 
 fn main() {
-    let sections: [(&str, fn()); 16] = [
+    let sections: [(&str, fn()); 18] = [
         ("speed", speed),
         ("grain", grain),
         ("threads", threads),
@@ -75,6 +76,8 @@ fn main() {
         ("c", c_models::c_models),
         ("colouring", colouring),
         ("cluster", cluster::cluster),
+        ("scaling", scaling::scaling),
+        ("growing", scaling::growing),
         ("snapshots", cluster::snapshots),
     ];
     let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();

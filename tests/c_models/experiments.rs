@@ -137,3 +137,24 @@ fn a_global_of_any_type_of_number_can_be_measured() {
         assert!(answer.status == Some(2) && answer.report.contains(why), "{answer:?}");
     }
 }
+
+#[test]
+fn a_prediction_names_the_global_that_every_event_waits_for_and_prints_nothing_of_the_models() {
+    let model = Model::of_text(
+        "unsigned long ticket;
+         void ProcessEvent(unsigned me, simtime_t now, int type, void *content, unsigned size, void *state) {
+             if (type != INIT) printf(\"drew %lu\\n\", ticket = 3 * ticket + me);
+             ScheduleNewEvent(me, now + Expent(1.0), 1, NULL, 0);
+         }
+         bool OnGVT(unsigned me, void *state) { return false; }",
+    );
+    let mut command = std::process::Command::new(model.path("model"));
+    let output = crate::harness::succeed(
+        command.args("predict --lp 16 --end 50 --threads 4 --ranks 1,2 --json".split(' ')),
+    );
+    let forecast: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    assert_eq!(forecast["hot_variable"]["name"], "ticket");
+    assert!(forecast["critical_path_limit"].as_f64().unwrap() < 1.5, "{forecast}");
+    assert!(forecast["predictions"][1]["obstacle"].as_str().unwrap().contains("`ticket`"), "{forecast}");
+    assert!(!String::from_utf8_lossy(&output.stderr).contains("drew"));
+}

@@ -16,6 +16,7 @@ mod page;
 mod parameter_file;
 #[cfg(target_os = "linux")]
 mod paths;
+mod predict;
 #[cfg(target_os = "linux")]
 mod shell;
 mod snapshots;

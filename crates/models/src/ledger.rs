@@ -93,4 +93,8 @@ impl Model for Ledger {
     fn finish(&self, ledger: &Vector<u64>, results: &mut Results, _: &mut FinishContext) {
         results.records_written += ledger.iter().step_by(RECORD_WORDS).filter(|&&word| word != 0).count();
     }
+
+    fn merge_results(&self) -> Option<fn(&mut Results, Results)> {
+        Some(|results, other| results.records_written += other.records_written)
+    }
 }

@@ -18,22 +18,21 @@ pub(crate) struct Numbered<T> {
 /// The receiving end of channels from several senders.
 pub(crate) struct Sorter<T> {
     /// By sender, the number of its next item.
-    next: Vec<u64>,
+    next: BTreeMap<usize, u64>,
     /// Those that have overtaken another, by sender and number.
     early: BTreeMap<(usize, u64), Numbered<T>>,
 }
 
 impl<T> Default for Sorter<T> {
     fn default() -> Self {
-        Self { next: Vec::new(), early: BTreeMap::new() }
+        Self { next: BTreeMap::new(), early: BTreeMap::new() }
     }
 }
 
 impl<T> Sorter<T> {
     /// Takes an item, and gives those whose turn has come.
     pub fn sort(&mut self, arrival: Numbered<T>) -> impl Iterator<Item = Numbered<T>> {
-        self.next.resize(self.next.len().max(arrival.sender + 1), 0);
-        let (sender, next) = (arrival.sender, &mut self.next[arrival.sender]);
+        let (sender, next) = (arrival.sender, self.next.entry(arrival.sender).or_default());
         let mut first = if arrival.number == *next {
             Some(arrival)
         } else {

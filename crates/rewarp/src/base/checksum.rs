@@ -25,6 +25,13 @@ impl Checksum {
         Self::of(File::open(path)?)
     }
 
+    /// That of these bytes and then the `next`.
+    pub(crate) fn then(self, next: Self) -> Self {
+        let mut hasher = crc32fast::Hasher::new_with_initial_len(self.crc, self.length);
+        hasher.combine(&crc32fast::Hasher::new_with_initial_len(next.crc, next.length));
+        Self { length: self.length + next.length, crc: hasher.finalize() }
+    }
+
     pub fn add(&mut self, bytes: &[u8]) {
         let mut hasher = crc32fast::Hasher::new_with_initial(self.crc);
         hasher.update(bytes);

@@ -51,6 +51,37 @@ impl Directory {
         )
     }
 
+    /// The same LPs on so many workers, where each old worker has a new `number`. Numbers must not fall.
+    pub fn renumbered(&self, workers: usize, number: impl Fn(usize) -> usize) -> Self {
+        match self {
+            Self::Table { places, .. } => {
+                Self::table(places.iter().map(|place| number(place.0 as usize)), workers)
+            }
+            Self::Blocks { firsts, .. } | Self::Ranges(firsts) => {
+                let numbers: Vec<_> = (0..self.workers()).map(number).collect();
+                Self::Ranges(
+                    (0..=workers).map(|new| firsts[numbers.partition_point(|&old| old < new)]).collect(),
+                )
+            }
+        }
+    }
+
+    /// The LPs of some workers in order, as a range and then a list. It takes no walk over those of others.
+    pub fn lps_of(&self, workers: Range<usize>) -> (Range<u32>, Vec<u32>) {
+        let (start, end) = (workers.start.min(self.workers()), workers.end.min(self.workers()));
+        match self {
+            Self::Blocks { firsts, .. } | Self::Ranges(firsts) => (firsts[start]..firsts[end], Vec::new()),
+            Self::Table { places, members } if end - start == members.len() => {
+                (0..places.len() as u32, Vec::new())
+            }
+            Self::Table { members, .. } => {
+                let mut lps = members[start..end].concat();
+                lps.sort();
+                (0..0, lps)
+            }
+        }
+    }
+
     pub fn workers(&self) -> usize {
         match self {
             Self::Blocks { firsts, .. } | Self::Ranges(firsts) => firsts.len() - 1,
@@ -134,6 +165,20 @@ impl LpMap {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn workers_can_be_numbered_anew_with_gaps_and_back() {
+        for directory in
+            [Directory::blocks(9, 3), Directory::table([2, 0, 1, 2, 0, 0, 1, 1, 2].into_iter(), 3)]
+        {
+            let spread = directory.renumbered(7, |worker| 2 * worker + 1);
+            let back = spread.renumbered(3, |worker| (worker / 2).min(2));
+            assert!((0..9).all(|lp| spread.worker(lp) == 2 * directory.worker(lp) + 1));
+            assert!((0..9).all(|lp| back.worker(lp) == directory.worker(lp)));
+            let (range, list) = spread.lps_of(2..6);
+            assert!(range.chain(list).eq((0..9).filter(|&lp| directory.worker(lp) > 0)));
+        }
+    }
 
     #[test]
     fn blocks_are_even_and_agree_with_their_maps() {

@@ -9,6 +9,7 @@ pub(crate) enum Sabotage {
     NullMessagesIgnoreTransit,
     RetractionsAreSweptEarly,
     UndoneWritesInvalidateNothing,
+    SubscribersMissCommittedWrites,
     ReadLoansAreNeverRevoked,
     StaleClaimsStand,
     SafeEventsPassRevocableReads,

@@ -216,6 +216,7 @@ impl Settings {
             snapshot: None,
             snapshot_every: None,
             resume: None,
+            keeps_states: false,
             ..self.clone()
         }
     }

@@ -1,7 +1,7 @@
 //! Writes a file beside its path, and moves it there once all of it is on the disk.
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use super::{is_stdout, is_stream, stdout, sync_and_close};
@@ -46,6 +46,17 @@ impl Replacement {
 
     pub fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.file.write_all(bytes)
+    }
+
+    /// Where it is until the commit. A stream has no such place.
+    pub fn partial_path(&self) -> Option<&Path> {
+        self.partial.as_ref()?.path.as_deref()
+    }
+
+    /// Makes what has been written visible to other machines, and goes on from `offset`.
+    pub fn sync_and_seek(&mut self, offset: u64) -> io::Result<()> {
+        self.file.seek(SeekFrom::Start(offset))?;
+        sync_and_close(self.file.get_ref().try_clone()?)
     }
 
     pub fn commit(self) -> io::Result<()> {

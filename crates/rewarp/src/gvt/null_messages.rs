@@ -12,8 +12,9 @@ use serde::{Deserialize, Serialize};
 use crate::base::sabotage::Sabotage;
 use crate::base::{Stamp, Time, sabotage};
 
-/// A worker that more workers than this can reach does better with GVT rounds alone.
-const MAX_NEIGHBOURS: usize = 16;
+/// A worker listens to at most so many others: those with the least lookahead to it. GVT rounds bound the rest, at
+/// less cost. Unit tests have few workers.
+const MAX_NEIGHBOURS: usize = if cfg!(test) { 4 } else { 16 };
 
 /// The lookahead between workers. It is infinite where one cannot reach another.
 pub(crate) struct LookaheadGraph {
@@ -42,33 +43,49 @@ impl LookaheadGraph {
         if from == to { Time::INFINITY } else { linked.min(self.general[from]) }
     }
 
+    /// The workers that one listens to, and the least lookahead from all others. `nearest` have the least general lookahead.
+    fn neighbours(&self, to: usize, nearest: &[usize]) -> (Vec<usize>, Time) {
+        let candidates: BTreeSet<_> = nearest.iter().chain(self.links[to].keys()).copied().collect();
+        let mut senders: Vec<_> = candidates.into_iter().map(|from| (self.between(from, to), from)).collect();
+        senders.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let rest = senders.get(MAX_NEIGHBOURS).map_or(Time::INFINITY, |sender| sender.0);
+        (senders.iter().take_while(|sender| sender.0 < rest).map(|sender| sender.1).collect(), rest)
+    }
+
     /// The null messages of some of the workers.
     pub fn null_messages(&self, own: Range<usize>) -> Vec<NullMessages> {
-        let workers = 0..self.general.len();
-        // More than these would only show again that there are too many.
-        let unlinked =
-            workers.clone().filter(|&from| self.general[from].is_finite()).take(MAX_NEIGHBOURS + 2);
-        let unlinked: Vec<_> = unlinked.collect();
-        let senders = |to: usize| {
-            let candidates = unlinked.iter().chain(self.links[to].keys()).copied();
-            let senders: BTreeSet<_> =
-                candidates.filter(|&from| self.between(from, to).is_finite()).collect();
-            (senders.len() <= MAX_NEIGHBOURS).then_some(senders)
+        let mut nearest: Vec<_> = (0..self.general.len()).collect();
+        nearest.sort_by(|&a, &b| self.general[a].total_cmp(&self.general[b]));
+        // One may be the receiver itself, and one more gives the lookahead of the rest.
+        nearest.truncate(MAX_NEIGHBOURS + 2);
+        let silent = |worker: usize| NullMessages {
+            worker,
+            lookahead: if self.general.len() > 1 { self.general[worker] } else { Time::INFINITY },
+            outputs: Vec::new(),
+            inputs: Vec::new(),
+            from_others: Time::INFINITY,
         };
-        let listens: Vec<_> = workers.clone().map(|to| senders(to).is_some()).collect();
-        let of_worker = |worker: usize| {
-            let reached = workers.clone().map(|to| (to, self.between(worker, to)));
-            let listeners = reached.clone().filter(|&(to, lookahead)| lookahead.is_finite() && listens[to]);
-            NullMessages {
-                worker,
-                lookahead: reached.map(|(_, lookahead)| lookahead).fold(Time::INFINITY, Time::min),
-                outputs: listeners
-                    .map(|(to, lookahead)| Output { to, lookahead, batches: 0, promise: Stamp::FIRST })
-                    .collect(),
-                inputs: senders(worker).map(|senders| senders.into_iter().map(Input::new).collect()),
+        let mut all: Vec<_> = own.clone().map(silent).collect();
+        for to in 0..self.general.len() {
+            for (&from, &lookahead) in self.links[to].range(own.clone()).filter(|(from, _)| **from != to) {
+                all[from - own.start].lookahead = all[from - own.start].lookahead.min(lookahead);
             }
-        };
-        own.map(of_worker).collect()
+            let (neighbours, rest) = self.neighbours(to, &nearest);
+            for &from in neighbours.iter().filter(|from| own.contains(from)) {
+                let lookahead = self.between(from, to);
+                all[from - own.start].outputs.push(Output {
+                    to,
+                    lookahead,
+                    batches: 0,
+                    promise: Stamp::FIRST,
+                });
+            }
+            if let Some(receiver) = all.get_mut(to.wrapping_sub(own.start)) {
+                (receiver.inputs, receiver.from_others) =
+                    (neighbours.into_iter().map(Input::new).collect(), rest);
+            }
+        }
+        all
     }
 }
 
@@ -86,8 +103,9 @@ pub(crate) struct NullMessages {
     /// The least lookahead to any other worker.
     pub lookahead: Time,
     outputs: Vec<Output>,
-    /// `None` if it has too many neighbours to listen to.
-    inputs: Option<Vec<Input>>,
+    inputs: Vec<Input>,
+    /// The least lookahead from the workers that it does not listen to.
+    from_others: Time,
 }
 
 struct Output {
@@ -112,9 +130,10 @@ impl Input {
 }
 
 impl NullMessages {
-    /// Takes the null messages that came with the mail. Gives a stamp before which no more will come.
-    pub fn receive(&mut self, null_messages: &mut Vec<NullMessage>) -> Stamp {
-        let Some(inputs) = &mut self.inputs else { return Stamp::FIRST };
+    /// Takes the null messages that came with the mail. Gives a stamp before which no more will come, if all that
+    /// was sent before the time `arrived_before` is in.
+    pub fn receive(&mut self, null_messages: &mut Vec<NullMessage>, arrived_before: Time) -> Stamp {
+        let inputs = &mut self.inputs;
         for NullMessage { from, batch, promise } in null_messages.drain(..) {
             let input = inputs.iter_mut().find(|input| input.from == from).expect("only neighbours promise");
             input.batches_received += 1;
@@ -126,7 +145,10 @@ impl NullMessages {
                 input.lbts = input.latest_promise;
             }
         }
-        inputs.iter().map(|input| input.lbts).min().unwrap_or(Stamp::NEVER)
+        inputs
+            .iter()
+            .map(|input| input.lbts)
+            .fold(Stamp::at(arrived_before).after(self.from_others), Stamp::min)
     }
 
     /// The null messages to send, and to whom, now that nothing before `floor` will run or be undone here.
@@ -148,5 +170,25 @@ impl NullMessages {
                     .push((output.to, NullMessage { from: self.worker, batch: output.batches, promise }));
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_worker_that_all_can_reach_still_listens_to_its_nearest() {
+        let mut graph = LookaheadGraph::new(100);
+        (0..100).for_each(|from| graph.link_to_all(from, 50.0));
+        (0..100).for_each(|from| graph.link(from, (from + 1) % 100, 1.0));
+        let (mut all, mut promises) = (graph.null_messages(7..9), Vec::new());
+        let mut promise = |all: &mut [NullMessages], time| {
+            all[0].promise(&Stamp::at(time), Stamp::NEVER, |_, is_news| is_news, &mut promises);
+            let (receivers, mut promises): (Vec<_>, Vec<_>) = promises.drain(..).unzip();
+            (receivers, all[1].receive(&mut promises, 5.0).time())
+        };
+        assert_eq!((promise(&mut all, 20.0), promise(&mut all, 90.0)), ((vec![8], 21.0), (vec![8], 55.0)));
+        assert_eq!(all[0].lookahead, 1.0);
     }
 }

@@ -96,7 +96,6 @@ impl Lookaheads {
         let mut graph = LookaheadGraph::new(directory.workers());
         (0..directory.workers()).for_each(|worker| graph.link_to_all(worker, self.of_services));
         match self.general[..] {
-            // Each epoch asks, so the usual case must not walk all LPs.
             [same] => (0..directory.workers()).for_each(|worker| graph.link_to_all(worker, same)),
             _ => {
                 (0..self.lps).for_each(|lp| graph.link_to_all(directory.worker(lp), self.general(lp as LpId)))

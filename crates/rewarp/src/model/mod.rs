@@ -103,6 +103,17 @@ pub trait Model: Sync + Sized {
         let _ = (state, results, cx);
     }
 
+    /// How to add the results of some LPs to those of others. With it each rank of a cluster [finishes](Self::finish) its own LPs,
+    /// and their states need not pass through rank 0.
+    ///
+    /// The outcome must be exactly that of finishing all LPs in order, however they are parted, and the default results must
+    /// change nothing. Counts, maxima and sums of integers qualify, but sums of floats do not. A [check](crate::Simulation::check)
+    /// with [ranks](crate::Simulation::ranks) tests it.
+    #[expect(clippy::type_complexity, reason = "a name would hide what to write")]
+    fn merge_results(&self) -> Option<fn(&mut Self::Results, Self::Results)> {
+        None
+    }
+
     /// The end time of a run that sets none. By default there is no limit.
     fn default_end(&self) -> Time {
         Time::INFINITY

@@ -124,7 +124,7 @@ impl<'c> Gateway<'c> {
         self.exchange(deliver);
         self.export(true);
         self.has_aborted = true;
-        self.cluster.exchange(vec![Vec::new(); self.cluster.ranks]);
+        self.cluster.exchange(Default::default());
         self.exchange(deliver);
         self.failure.map_or(Ok(()), Err)
     }

@@ -82,6 +82,11 @@ impl Messages {
     }
 
     #[inline]
+    pub(super) fn len(&self) -> u32 {
+        self.colours[0] + self.colours[1]
+    }
+
+    #[inline]
     pub fn colours(&self) -> [u32; 2] {
         self.colours
     }
@@ -117,7 +122,7 @@ impl Messages {
     /// Fills these, which must be empty, from the front of `bytes`.
     pub fn decode(&mut self, bytes: &mut &[u8]) -> Result<(), String> {
         self.colours = codec::take(bytes)?;
-        (0..self.colours[0] + self.colours[1]).try_for_each(|_| self.items.decode(bytes))
+        (0..self.len()).try_for_each(|_| self.items.decode(bytes))
     }
 }
 
@@ -137,10 +142,13 @@ impl Mail {
 
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.envelopes.is_empty()
-            && self.for_services.is_empty()
-            && self.null_messages.is_empty()
-            && self.control.is_empty()
+        self.envelopes.is_empty() && !self.is_urgent()
+    }
+
+    /// Whether it has more than envelopes, and so something that its receiver may be waiting for.
+    #[inline]
+    pub(super) fn is_urgent(&self) -> bool {
+        !(self.for_services.is_empty() && self.null_messages.is_empty() && self.control.is_empty())
     }
 
     /// Moves all of `other` here, and leaves it its buffers.

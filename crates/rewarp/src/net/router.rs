@@ -4,21 +4,35 @@ use super::mail::Mail;
 use crate::base::{Directory, Envelope, Stamp};
 use crate::gvt::Colours;
 
+/// Each post costs a lock or a message. A worker with mail for more workers than this lets it gather into batches of so many
+/// envelopes. Unit tests have little mail.
+const FEW_RECEIVERS: usize = if cfg!(test) { 2 } else { 8 };
+const BATCH: u32 = if cfg!(test) { 3 } else { 32 };
+
 pub(crate) struct Router {
     pub colours: Colours,
     /// The earliest envelope that a [`SendPolicy`](crate::SendPolicy) defers. To GVT and the LBTS it is in transit.
     pub earliest_deferred: Stamp,
-    /// One for each worker.
+    /// A worker has one only while there is mail for it. The first stays empty, and stands for none.
     outboxes: Vec<Mail>,
-    /// The workers whose outboxes hold something.
+    free: Vec<u32>,
+    /// By worker, the number of its outbox.
+    numbers: Vec<u32>,
+    /// The workers that have one.
     addressed: Vec<usize>,
 }
 
 impl Router {
     /// `kind` has the types of the mail.
     pub fn new(kind: &Mail, workers: usize) -> Self {
-        let outboxes = (0..workers).map(|_| kind.empty()).collect();
-        Self { colours: Colours::new(), earliest_deferred: Stamp::NEVER, outboxes, addressed: Vec::new() }
+        Self {
+            colours: Colours::new(),
+            earliest_deferred: Stamp::NEVER,
+            outboxes: vec![kind.empty()],
+            free: Vec::new(),
+            numbers: vec![0; workers],
+            addressed: Vec::new(),
+        }
     }
 
     pub fn post<M: 'static>(&mut self, worker: usize, envelope: Envelope<M>) {
@@ -44,25 +58,73 @@ impl Router {
     /// For a caller that puts something in it.
     #[inline]
     pub fn outbox(&mut self, worker: usize) -> &mut Mail {
-        if self.outboxes[worker].is_empty() {
+        if self.numbers[worker] == 0 {
+            self.numbers[worker] = self.free.pop().unwrap_or_else(|| {
+                self.outboxes.push(self.outboxes[0].empty());
+                self.outboxes.len() as u32 - 1
+            });
             self.addressed.push(worker);
         }
-        &mut self.outboxes[worker]
+        &mut self.outboxes[self.numbers[worker] as usize]
     }
 
     pub fn has_envelopes_for(&self, worker: usize) -> bool {
-        !self.outboxes[worker].envelopes.is_empty()
+        !self.outboxes[self.numbers[worker] as usize].envelopes.is_empty()
     }
 
     #[inline]
-    pub fn flush(&mut self, mut send: impl FnMut(usize, &mut Mail)) {
-        for worker in self.addressed.drain(..) {
-            send(worker, &mut self.outboxes[worker]);
-        }
+    pub fn flush(&mut self, send: impl FnMut(usize, &mut Mail)) {
+        self.flush_where(|_| true, send);
+    }
+
+    /// Like [`Self::flush`], but a few envelopes for each of many workers stay. It is for a worker that will flush again.
+    #[inline]
+    pub fn flush_batches(&mut self, send: impl FnMut(usize, &mut Mail)) {
+        let has_few = self.addressed.len() <= FEW_RECEIVERS;
+        self.flush_where(|mail| has_few || mail.is_urgent() || mail.envelopes.len() >= BATCH, send);
+    }
+
+    #[inline(always)]
+    fn flush_where(&mut self, is_due: impl Fn(&Mail) -> bool, mut send: impl FnMut(usize, &mut Mail)) {
+        self.addressed.retain(|&worker| {
+            let mail = &mut self.outboxes[self.numbers[worker] as usize];
+            let is_due = is_due(mail);
+            if is_due {
+                send(worker, mail);
+                self.free.push(std::mem::take(&mut self.numbers[worker]));
+            }
+            !is_due
+        });
     }
 
     /// Frees the buffers of the outboxes that are empty.
     pub fn shrink(&mut self) {
         self.outboxes.iter_mut().filter(|mail| mail.is_empty()).for_each(|mail| *mail = mail.empty());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::net::Messages;
+
+    #[test]
+    fn mail_for_many_workers_gathers_into_batches_unless_it_is_urgent() {
+        let mut router = Router::new(&Mail::new(Messages::of::<Envelope<()>>(), Messages::of::<()>()), 64);
+        let step = |router: &mut Router, receivers: &[usize]| {
+            let mut sent = Vec::new();
+            receivers
+                .iter()
+                .for_each(|&to| router.post(to, Envelope { stamp: Stamp::FIRST, to: 0, event: Some(()) }));
+            router.flush_batches(|to, mail| {
+                sent.push((to, std::mem::replace(mail, mail.empty()).envelopes.len()))
+            });
+            sent
+        };
+        assert_eq!(step(&mut router, &[1, 2]), [(1, 1), (2, 1)]);
+        assert_eq!(step(&mut router, &[1, 2, 3, 4, 4]), []);
+        router.post_for_service(2, Stamp::FIRST, ());
+        assert_eq!(step(&mut router, &[4]), [(2, 1), (4, 3)]);
+        assert!(router.has_envelopes_for(3) && !router.has_envelopes_for(4));
     }
 }

@@ -54,6 +54,7 @@ impl<M: Model> AnyModel for M {
             has_results: self
                 .front_end()
                 .map_or(size_of::<M::Results>() > 0, |front_end| front_end.has_results()),
+            merges_results: self.merge_results().is_some(),
             output_files: self.output_files(),
             globals: self.globals(),
             front_end: self.front_end(),
@@ -133,6 +134,16 @@ impl<M: Model> Collector for TypedCollector<'_, M> {
             None => {}
         }
         Ok(panic)
+    }
+
+    fn encode(&self) -> Result<Vec<u8>, String> {
+        let mut bytes = Vec::new();
+        codec::put(&self.results, &mut bytes).map(|()| bytes)
+    }
+
+    fn merge(&mut self, bytes: &[u8]) -> Result<(), String> {
+        let Some(merge) = self.model.merge_results() else { return Ok(()) };
+        codec::decode(bytes).map(|other| merge(&mut self.results, other))
     }
 
     fn into_parts(self: Box<Self>) -> Collected {

@@ -25,6 +25,7 @@ impl<X: ModelExecutor> Scheduler for TypedPartition<X> {
         }
         let is_unchanged =
             std::mem::replace(&mut self.store.is_unchanged, executor.model().front_end().is_none());
+        self.map = terms.map.clone();
         self.kernel.begin(&mut self.store.contents, is_unchanged, terms, (undone, has_done));
     }
 
@@ -50,7 +51,7 @@ impl<X: ModelExecutor> Scheduler for TypedPartition<X> {
     }
 
     fn send(&mut self, router: &mut Router) -> bool {
-        let (rollbacks, map) = (self.kernel.lps.counts.rollbacks, &self.store.map);
+        let (rollbacks, map) = (self.kernel.lps.counts.rollbacks, &self.map);
         X::Extension::between_steps(&mut self.kernel);
         let ([revocable, certain], mut remote_antis) = (self.kernel.outgoing(), 0);
         if map.layout.ranks > 1 {
@@ -79,7 +80,7 @@ impl<X: ModelExecutor> Scheduler for TypedPartition<X> {
     }
 
     fn release_deferred(&mut self, router: &mut Router, horizon: Option<&Stamp>) {
-        let (map, mut stamps) = (&self.store.map, Vec::new());
+        let (map, mut stamps) = (&self.map, Vec::new());
         match horizon {
             _ if self.deferred.len() == 0 => return,
             Some(horizon) => self

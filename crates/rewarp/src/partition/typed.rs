@@ -22,6 +22,8 @@ pub(super) struct TypedPartition<X: ModelExecutor> {
     /// It holds the store's contents during a parallel epoch.
     pub kernel: Kernel<X>,
     pub store: TypedStore<X::Lp, X::Message>,
+    /// That of the latest parallel epoch. It differs from the store's where ranks are emulated.
+    pub map: LpMap,
     pub sends: SendPolicy,
     /// Events for other ranks that wait here, where cancelling them takes no anti-message.
     pub deferred: StampMap<Envelope<X::Message>>,
@@ -39,9 +41,9 @@ impl<X: ModelExecutor> TypedPartition<X> {
         };
         let (kernel, store) = (
             Kernel::new(executor, map.clone()),
-            TypedStore::new(map, settings.bucket_size as usize, prepare),
+            TypedStore::new(map.clone(), settings.bucket_size as usize, prepare),
         );
-        Self { kernel, store, sends: settings.sends, deferred: StampMap::new(), moved: None }
+        Self { kernel, store, map, sends: settings.sends, deferred: StampMap::new(), moved: None }
     }
 }
 

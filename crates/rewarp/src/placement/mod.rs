@@ -7,6 +7,7 @@ mod bisection;
 mod graph;
 mod line;
 mod observation;
+mod ranges;
 #[cfg(test)]
 mod tests;
 mod workload;
@@ -24,6 +25,9 @@ const EDGE_SECONDS: f64 = 200e-9;
 
 /// Traffic is taken to be random unless this share of it is between LPs that have had some before.
 const RECURRING: f32 = 0.25;
+
+/// On a cluster, no more LPs than this are weighed one by one, unless the directory has an entry for each anyway. Unit tests have few.
+const MANY_LPS: u32 = if cfg!(test) { 1 << 13 } else { 1 << 18 };
 
 pub(crate) struct Problem<'a> {
     /// The model's LPs, and those with the hosts that follow them.
@@ -43,6 +47,12 @@ pub(crate) struct Problem<'a> {
 pub(crate) fn revise(problem: &Problem, observations: &[Observation], seconds: f64) -> Option<Directory> {
     if observations.is_empty() || problem.used == 1 || LP_SECONDS * f64::from(problem.addresses) > seconds {
         return None;
+    }
+    if problem.layout.ranks > 1
+        && problem.addresses > MANY_LPS
+        && !matches!(problem.current, Directory::Table { .. })
+    {
+        return ranges::revise(problem, observations);
     }
     let later = Workload::new(problem, observations, 2.0 / 3.0..1.0);
     let bar = (1.0 - MARGIN) * later.seconds(problem, problem.current);

@@ -6,7 +6,7 @@ use crate::base::{Rng, Traffic};
 /// `sends` of one worker, whose LPs' events take so many `seconds`.
 fn observation(sends: Vec<(u32, u32)>, seconds: impl Fn(u32) -> f32) -> Observation {
     let timings = sends.iter().map(|&(_, lp)| Timing { lp, seconds: seconds(lp), events: 1 }).collect();
-    Observation { traffic: Traffic { sends, borrows: Vec::new() }, timings, efficiency: 1.0, span: 1000.0 }
+    Observation { traffic: Traffic { sends, ..Traffic::default() }, timings, efficiency: 1.0, span: 1000.0 }
 }
 
 fn revised(lps: u32, layout: Layout, links: &[(u32, u32, Time)], seen: Observation) -> Option<Directory> {
@@ -107,4 +107,17 @@ fn groups_that_talk_most_share_a_rank() {
     assert!((4..64).all(|lp| directory.worker(lp) == directory.worker(lp % 4)));
     assert_eq!(sizes(&directory, 64), [16; 4]);
     assert_eq!(layout.rank_of(directory.worker(0)), layout.rank_of(directory.worker(2)));
+}
+
+#[test]
+fn a_large_model_on_ranks_is_evened_out_by_runs_of_ids() {
+    let (rng, lps) = (&mut Rng::new(1, 0), u32::MAX);
+    let sends = (0..40_000).map(|_| (0, rng.range(0..lps))).collect();
+    let seen = observation(sends, |lp| if lp < lps / 4 { 9e-6 } else { 1e-6 });
+    let Some(Directory::Ranges(firsts)) = revised(lps, Layout::new(4, 4), &[], seen) else {
+        panic!("no runs")
+    };
+    let twelfths: Vec<_> =
+        firsts.iter().map(|&first| (12.0 * f64::from(first) / f64::from(lps)).round()).collect();
+    assert_eq!(twelfths, [0.0, 1.0, 2.0, 3.0, 12.0]);
 }

@@ -130,7 +130,7 @@ impl Problem<'_> {
 }
 
 /// The seconds of a cheap event, and the most that a timing may count for: the thread may have lost its core.
-fn bounds_of_timings(observations: &[Observation]) -> (f32, f32) {
+pub(super) fn bounds_of_timings(observations: &[Observation]) -> (f32, f32) {
     let timings = observations.iter().flat_map(|observation| &observation.timings);
     let mut timings: Vec<_> = timings.map(|timing| (timing.seconds, u64::from(timing.events))).collect();
     timings.sort_unstable_by(|one, other| one.0.total_cmp(&other.0));
@@ -144,7 +144,7 @@ fn bounds_of_timings(observations: &[Observation]) -> (f32, f32) {
     (cheap.map_or(longest, |timing| timing.0.min(longest)), longest)
 }
 
-fn slice<'a, T>(items: &'a [T], part: &Range<f64>) -> &'a [T] {
+pub(super) fn slice<'a, T>(items: &'a [T], part: &Range<f64>) -> &'a [T] {
     let [start, end] = [part.start, part.end].map(|share| (share * items.len() as f64) as usize);
     &items[start..end]
 }

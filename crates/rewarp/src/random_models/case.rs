@@ -6,6 +6,8 @@ use std::path::PathBuf;
 use super::blueprint::{Blueprint, pick};
 use super::model::{Event, RandomModel, State, kind};
 use crate::base::{Sampling, Settings};
+use crate::net::emulator::MailCosts;
+use crate::runtime::Emulation;
 use crate::{
     Digest, EventCounts, LpId, Mode, Model, Placement, Rng, SendPolicy, Simulation, StopReason, Strategy,
     Time,
@@ -48,6 +50,8 @@ pub struct Case {
     pub event_limit: u64,
     pub settings: Settings,
     pub output_file: Option<PathBuf>,
+    /// The ranks of an emulated machine.
+    pub emulated: Option<usize>,
 }
 
 impl Case {
@@ -70,6 +74,7 @@ impl Case {
             event_limit: u64::MAX,
             settings,
             output_file: None,
+            emulated: None,
         }
     }
 
@@ -107,6 +112,17 @@ impl Case {
         case
     }
 
+    pub fn emulated(seed: u64) -> Self {
+        let Self { settings, .. } = Self::on_ranks(seed);
+        let mode = if settings.mode == Mode::Auto { Mode::Optimistic } else { settings.mode };
+        let emulated = Some(if seed.is_multiple_of(3) { 1 } else { settings.ranks });
+        Self {
+            settings: Settings { mode, adversary: None, ranks: 1, ..settings },
+            emulated,
+            ..Self::serial(seed)
+        }
+    }
+
     pub fn answer(&self) -> Answer {
         self.run().0
     }
@@ -126,6 +142,7 @@ impl Case {
         let (model, mut output, mut commits) =
             (RandomModel::<KIND>::new(self.settings.seed), Vec::new(), Vec::new());
         let mut samples = Vec::new();
+        let mut emulation = self.emulated.map(|ranks| Emulation::new(ranks, MailCosts::default()));
         let mut simulation = Simulation::new(&model).output(&mut output).on_progress(|progress| {
             if progress.committed >= self.event_limit {
                 ControlFlow::Break(())
@@ -144,7 +161,7 @@ impl Case {
             samples.push((time, sample.digest));
             ControlFlow::Continue(())
         }));
-        simulation.settings = self.settings.clone();
+        (simulation.settings, simulation.hooks.emulation) = (self.settings.clone(), emulation.as_mut());
         let mut profile = None;
         let report = simulation.run().map_err(|error| error.to_string()).map(|report| {
             let EventCounts { committed, executed, rolled_back, pending, dropped, .. } = report.events;

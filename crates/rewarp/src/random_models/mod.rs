@@ -7,6 +7,7 @@ mod blueprint;
 mod borrowing;
 mod case;
 mod model;
+mod scaling;
 mod sharing;
 
 use std::panic;
@@ -55,6 +56,20 @@ proptest! {
     #[test]
     fn ranks_cannot_change_the_answer(seed: u64) {
         let (_limit, case) = (time_limit(), Case::on_ranks(seed));
+        prop_assert!(case.answer() == Case::serial(seed).answer(), "{case:?} {:?}", Blueprint::new(seed));
+    }
+
+    /// Only optimistic runs on several ranks subscribe to shared variables, and few of the other cases are such.
+    #[test]
+    fn ranks_that_hear_only_of_what_they_read_cannot_change_the_answer(seed: u64) {
+        let (_limit, case) = (time_limit(), subscribing(seed));
+        let seed = case.settings.seed;
+        prop_assert!(case.answer() == Case::serial(seed).answer(), "{case:?} {:?}", Blueprint::new(seed));
+    }
+
+    #[test]
+    fn an_emulated_machine_cannot_change_the_answer(seed: u64) {
+        let (_limit, case) = (time_limit(), Case::emulated(seed));
         prop_assert!(case.answer() == Case::serial(seed).answer(), "{case:?} {:?}", Blueprint::new(seed));
     }
 
@@ -133,6 +148,23 @@ proptest! {
     }
 }
 
+/// The first case from this seed on whose ranks subscribe.
+fn subscribing(seed: u64) -> Case {
+    let is_apt = |case: &Case| {
+        case.settings.ranks > 2
+            && case.settings.mode == Mode::Optimistic
+            && case.kind != kind::BORROWING
+            && Blueprint::new(case.settings.seed).variables > Some(0)
+    };
+    (0..).map(|step| Case::on_ranks(seed.wrapping_add(step))).find(is_apt).unwrap()
+}
+
+#[test]
+fn an_lp_that_comes_never_to_speculate_reads_no_stale_variable() {
+    let (_limit, case) = (time_limit(), subscribing(2_647_222_702_250_099_737));
+    assert!(case.answer() == Case::serial(case.settings.seed).answer());
+}
+
 /// Serial mode shares its queue with the workers, so its order is checked against the promise itself.
 fn keeps_the_promised_order(seed: u64) -> bool {
     let (_limit, model) = (time_limit(), RandomModel::<{ kind::PLAIN }>::new(seed));
@@ -202,16 +234,18 @@ fn is_caught(sabotage: Sabotage) -> bool {
 
 /// The same for a fault that only some cases can show.
 fn is_caught_among(sabotage: Sabotage, is_exposed: fn(Mode, Blueprint) -> bool) -> bool {
+    let is_exposed = |case: &Case| is_exposed(case.settings.mode, Blueprint::new(case.settings.seed));
+    is_caught_in(sabotage, (0..).map(Case::under_adversary).filter(is_exposed))
+}
+
+fn is_caught_in(sabotage: Sabotage, cases: impl Iterator<Item = Case>) -> bool {
     let _limit = time_limit();
     sabotage::ACTIVE.set(Some(sabotage));
-    let is_caught = (0..)
-        .filter(|&seed| is_exposed(Case::under_adversary(seed).settings.mode, Blueprint::new(seed)))
-        .take(500)
-        .any(|seed| {
-            let parallel = panic::catch_unwind(|| Case::under_adversary(seed).answer());
-            // A panic would count as a failure too. Only a wrong answer shows that answers are compared.
-            parallel.is_ok_and(|parallel| parallel != Case::serial(seed).answer())
-        });
+    let is_caught = cases.take(500).any(|case| {
+        let parallel = panic::catch_unwind(|| case.answer());
+        // A panic would count as a failure too. Only a wrong answer shows that answers are compared.
+        parallel.is_ok_and(|parallel| parallel != Case::serial(case.settings.seed).answer())
+    });
     sabotage::ACTIVE.set(None);
     is_caught
 }
@@ -240,6 +274,12 @@ fn a_null_message_that_overtakes_an_event_is_caught() {
 #[test]
 fn a_reader_that_keeps_an_undone_write_is_caught() {
     assert!(is_caught(Sabotage::UndoneWritesInvalidateNothing));
+}
+
+#[test]
+fn a_rank_that_misses_writes_from_before_it_subscribed_is_caught() {
+    let cases = (0..).map(|nth| subscribing(1000 * nth));
+    assert!(is_caught_in(Sabotage::SubscribersMissCommittedWrites, cases));
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! A run as a series of epochs: the root plans each, and all ranks run it.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
@@ -22,7 +23,7 @@ pub(super) enum Halt {
     /// A snapshot is due by the wall clock.
     Pause,
     /// The run must go back past an event that cannot be undone, so it starts again with checkpoints. That
-    /// is a safe event beyond a stop, or one that panicked under reverse computation.
+    /// is a safe event beyond a stop, one that panicked under reverse computation, or one that might read a stale variable.
     Restart,
 }
 
@@ -39,9 +40,10 @@ impl Run<'_> {
             let end =
                 self.sampler.due().into_iter().fold(self.settings.end.min(self.snapshot_due), Time::min);
             let (cluster, stop_reason) = (self.cluster, self.sequencer.stop_reason());
-            let decide =
-                || (if has_paused { planner.carry_on() } else { planner.plan(self) }, end, stop_reason);
-            let (plan, end, stop_reason) = cluster.broadcast(cluster.is_root().then(decide));
+            let plan =
+                cluster.is_root().then(|| if has_paused { planner.carry_on() } else { planner.plan(self) });
+            let plan = self.announce(plan);
+            let (end, stop_reason) = cluster.broadcast(cluster.is_root().then_some((end, stop_reason)));
             let (start, threads) = (Instant::now(), Layout::new(plan.workers, self.cluster.ranks).threads);
             match self.cluster.agree(self.start_threads(threads)) {
                 Err(_) if self.settings.mode == Mode::Auto => {
@@ -70,6 +72,15 @@ impl Run<'_> {
                 }
             }
         }
+    }
+
+    /// Gives all ranks the root's plan. A directory may have an entry for each LP, so it is sent only when it changes.
+    fn announce(&mut self, plan: Option<Plan>) -> Plan {
+        let current = self.map().directory.clone();
+        let news =
+            plan.map(|mut plan| (plan.directory.take_if(|next| Arc::ptr_eq(next, &current)).is_some(), plan));
+        let (stays, plan) = self.cluster.broadcast(news);
+        Plan { directory: plan.directory.or(stays.then_some(current)), ..plan }
     }
 
     /// The adversary and the emulator step all workers on one.

@@ -1,19 +1,16 @@
 //! Gathers the outcome from the final states, or from those of a sample. The LPs stay where they are.
 
 use std::any::Any;
-use std::cmp::Reverse;
-use std::collections::{BinaryHeap, VecDeque};
-use std::ops::Range;
 use std::time::Duration;
 
-use super::partition::{AnyState, Collected, Partition, Summary};
+use serde::{Deserialize, Serialize};
+
+use super::partition::{Collected, Summary};
 use super::profile::Profile;
+use super::results::LocalStates;
 use super::run::Run;
-use crate::base::{
-    AnyData, Counts, Digest, Error, EventCounts, Fault, LpId, LpMap, Mode, StopReason, Time, Usage, codec,
-};
+use crate::base::{AnyData, Counts, Digest, Error, EventCounts, Fault, Mode, StopReason, Time, Usage};
 use crate::model::FinishContext;
-use crate::net::cluster::Pull;
 use crate::services::sharing::{FinalGlobals, GlobalState, Totals};
 
 /// A [`Report`](crate::Report), whatever its model.
@@ -44,64 +41,13 @@ pub(super) enum Occasion {
     Sample(Time),
 }
 
-/// This rank's states in order of id.
-struct LocalStates<'r, 'a> {
-    partitions: &'r mut [Box<dyn Partition + 'a>],
-    map: LpMap,
-    addresses: Range<u32>,
-    /// By partition, the index of its next LP.
-    indexes: Vec<usize>,
-    spawned: std::slice::IterMut<'r, (LpId, Box<dyn Any + Send>)>,
-    /// Whether states move out of their partitions, so that a report that keeps them does not hold them twice.
-    moves: bool,
-}
-
-impl LocalStates<'_, '_> {
-    #[inline(always)]
-    fn next(&mut self) -> Option<(LpId, AnyState<'_>)> {
-        for address in &mut self.addresses {
-            let place = self.map.directory.worker(address).wrapping_sub(self.map.worker);
-            if let Some(index) = self.indexes.get_mut(place) {
-                *index += 1;
-                return Some((address as LpId, self.partitions[place].state(*index - 1, self.moves)));
-            }
-        }
-        self.spawned.next().map(|(id, state)| (*id, AnyState::Owned(state.as_mut())))
-    }
-}
-
-/// The other ranks' states in order of id, with one chunk of each rank here at a time.
-struct RemoteStates<'p> {
-    pull: Pull<'p>,
-    /// By rank, what is left of its chunk.
-    chunks: Vec<VecDeque<(LpId, Vec<u8>)>>,
-    /// The first id in each chunk, with its rank.
-    firsts: BinaryHeap<Reverse<(LpId, usize)>>,
-}
-
-impl RemoteStates<'_> {
-    fn refill(&mut self, rank: usize) -> Result<(), Error> {
-        let bytes = &mut &if self.chunks[rank].is_empty() { (self.pull)(rank)? } else { Vec::new() }[..];
-        while !bytes.is_empty() {
-            self.chunks[rank].push_back(codec::take(bytes).map_err(unsendable)?);
-        }
-        self.firsts.extend(self.chunks[rank].front().map(|(id, _)| Reverse((*id, rank))));
-        Ok(())
-    }
-
-    #[inline]
-    fn visit_before(
-        &mut self,
-        limit: LpId,
-        visit: &mut impl FnMut(LpId, AnyState) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        while let Some(&Reverse((id, rank))) = self.firsts.peek().filter(|first| first.0.0 < limit) {
-            self.firsts.pop();
-            visit(id, AnyState::Encoded(&self.chunks[rank].pop_front().expect("it has a state").1))?;
-            self.refill(rank)?;
-        }
-        Ok(())
-    }
+/// What [`Model::finish`](crate::Model::finish) may ask, and only the root knows.
+#[derive(Clone, Serialize, Deserialize)]
+struct Ending {
+    now: Time,
+    /// Levels are in the digest up to here.
+    hashed_until: Time,
+    totals: Totals,
 }
 
 impl Run<'_> {
@@ -115,42 +61,70 @@ impl Run<'_> {
 
     /// Only the root gets the outcome.
     pub(super) fn finish(&mut self, occasion: Occasion) -> Result<Option<Outcome>, Error> {
-        let (mut summary, cluster, model, map) =
-            (self.summary(), self.cluster, self.model, self.map().clone());
+        let (mut summary, cluster, map) = (self.summary(), self.cluster, self.map().clone());
         let (mut spawned, mut partitions) =
             (std::mem::take(&mut summary.spawned), std::mem::take(&mut self.workers.partitions));
-        spawned.sort_by_key(|(id, _)| *id);
-        let moves = matches!(occasion, Occasion::End(_)) && self.settings.keeps_states;
-        let (addresses, indexes, spawned) =
-            (0..self.rules.lps, vec![0; partitions.len()], spawned.iter_mut());
-        let mut states = LocalStates { partitions: &mut partitions, map, addresses, indexes, spawned, moves };
+        let is_end = matches!(occasion, Occasion::End(_));
+        let (keeps_states, keeps_maps) = (self.settings.keeps_states, is_end && self.settings.keeps_profile);
+        let states =
+            &mut LocalStates::new(&mut partitions, map, self.rules.lps, &mut spawned, is_end && keeps_states);
         let sums = cluster.reduce((summary, self.state.totals.clone()), |(summary, mut totals), other| {
             totals.merge(&other.1);
             (summary.merge(other.0), totals)
         });
-        let outcome = match sums {
-            Some((summary, totals)) => {
-                cluster.consume(|pull| self.outcome(summary, totals, occasion, &mut states, pull)).map(Some)
+        let root = sums.map(|(summary, totals)| (self.ending(&summary, totals, occasion), summary));
+        let merges = self.description.merges_results && !(cluster.is_lone() || keeps_states || keeps_maps);
+        let shared = cluster.broadcast(root.as_ref().map(|(ending, _)| merges.then(|| ending.clone())));
+        let outcome = match (shared, root) {
+            (Some(ending), root) => {
+                let merged = self.merge_results(states, &mut self.context(ending, is_end));
+                let outcome = root.zip(merged).map(|((ending, summary), merged)| {
+                    self.outcome(summary, ending, occasion, |run, _| run.adopt_results(merged))
+                });
+                cluster.agree(outcome.transpose())
             }
-            None => {
-                let put_next = &mut |bytes: &mut Vec<u8>| {
-                    let ((id, state), mut body) = (states.next()?, Vec::new());
-                    Some(model.encode_state(state, &mut body).and_then(|()| codec::put(&(id, body), bytes)))
-                };
-                cluster.supply(&mut || codec::chunk(put_next).map_err(unsendable)).map(|()| None)
-            }
+            (None, Some((ending, summary))) => cluster.consume(|pull| {
+                self.outcome(summary, ending, occasion, |run, cx| run.collect_results(states, pull, cx))
+                    .map(Some)
+            }),
+            (None, None) => self.supply_states(states).map(|()| None),
         };
         self.workers.partitions = partitions;
         outcome
     }
 
+    fn ending(&self, summary: &Summary, totals: Totals, occasion: Occasion) -> Ending {
+        let final_time = summary.ran.map_or(self.totals.counts.final_time, |ran| ran.1);
+        let now = match occasion {
+            Occasion::End(Some(StopReason::Condition)) => self.sampler.last.unwrap_or(final_time),
+            Occasion::End(None) if self.settings.end.is_finite() => self.settings.end,
+            Occasion::End(_) => final_time,
+            Occasion::Sample(time) => time,
+        };
+        Ending { now, hashed_until: if summary.pending == 0 { final_time } else { now }, totals }
+    }
+
+    fn context(&self, Ending { now, hashed_until, totals }: Ending, is_end: bool) -> FinishContext {
+        let (state, warm_up) =
+            (GlobalState { values: self.state.values.clone(), totals }, self.rules.warm_up.clone());
+        FinishContext {
+            id: 0,
+            now,
+            is_sample: !is_end,
+            output: Vec::new(),
+            failure: None,
+            globals: FinalGlobals::new(self.rules.globals.clone(), state, warm_up.end..now, hashed_until),
+            warm_up,
+            maps: (is_end && self.settings.keeps_profile).then(Vec::new),
+        }
+    }
+
     fn outcome(
         &mut self,
         summary: Summary,
-        totals: Totals,
+        ending: Ending,
         occasion: Occasion,
-        own: &mut LocalStates,
-        pull: Pull,
+        collect: impl FnOnce(&mut Self, &mut FinishContext) -> Result<Collected, Error>,
     ) -> Result<Outcome, Error> {
         let (Summary { ran, pending, dropped, digest, unserializable, .. }, counts) =
             (summary, self.totals.counts);
@@ -158,35 +132,15 @@ impl Run<'_> {
         if let Some((id, cause)) = unserializable {
             return Err(Fault::new(id, final_time, None, cause).into());
         }
-        let ran_out = if pending == 0 { StopReason::NoEvents } else { StopReason::EndTime };
-        let (stop_reason, now) = match occasion {
-            Occasion::End(Some(reason @ StopReason::Condition)) => {
-                (reason, self.sampler.last.unwrap_or(final_time))
-            }
-            Occasion::End(Some(reason)) => (reason, final_time),
-            Occasion::End(None) if self.settings.end.is_infinite() => (ran_out, final_time),
-            Occasion::End(None) => (ran_out, self.settings.end),
-            Occasion::Sample(time) => (ran_out, time),
+        let stop_reason = match occasion {
+            Occasion::End(Some(reason)) => reason,
+            _ if pending == 0 => StopReason::NoEvents,
+            _ => StopReason::EndTime,
         };
-        let (is_end, warm_up) = (matches!(occasion, Occasion::End(_)), self.rules.warm_up.clone());
-        let (state, hashed_until) = (
-            GlobalState { values: self.state.values.clone(), totals },
-            if pending == 0 { final_time } else { now },
-        );
-        let globals = FinalGlobals::new(self.rules.globals.clone(), state, warm_up.end..now, hashed_until);
-        let digest = Digest(digest.wrapping_add(globals.digest().map_err(Error::Serialization)?));
-        let maps = (is_end && self.settings.keeps_profile).then(Vec::new);
-        let mut cx = FinishContext {
-            id: 0,
-            now,
-            is_sample: !is_end,
-            output: Vec::new(),
-            failure: None,
-            globals,
-            warm_up,
-            maps,
-        };
-        let (results, states) = self.collect(own, pull, is_end, &mut cx)?;
+        let (is_end, now) = (matches!(occasion, Occasion::End(_)), ending.now);
+        let mut cx = self.context(ending, is_end);
+        let digest = Digest(digest.wrapping_add(cx.globals.digest().map_err(Error::Serialization)?));
+        let (results, states) = collect(self, &mut cx)?;
         let mut profile = if is_end { std::mem::take(&mut self.totals.profile) } else { Profile::default() };
         profile.maps = cx.maps.unwrap_or_default();
         profile.note = cx.warm_up.note(now, self.rules.globals.has_accumulators()).or(profile.note);
@@ -234,46 +188,4 @@ impl Run<'_> {
             profile,
         })
     }
-
-    /// Lets the model finish the LPs of all ranks, in order of id. What it prints for a sample is dropped.
-    fn collect(
-        &mut self,
-        own: &mut LocalStates,
-        pull: Pull,
-        is_end: bool,
-        cx: &mut FinishContext,
-    ) -> Result<Collected, Error> {
-        let (mut collector, activity) =
-            (self.model.collector(), if is_end { "finishing" } else { "being sampled" });
-        let mut remote = RemoteStates {
-            pull,
-            chunks: vec![VecDeque::new(); self.cluster.ranks],
-            firsts: BinaryHeap::new(),
-        };
-        (1..self.cluster.ranks).try_for_each(|rank| remote.refill(rank))?;
-        let visit = &mut |id, state: AnyState| {
-            cx.id = id;
-            let panic = collector.finish(state, self.settings.keeps_states, cx).map_err(unsendable)?;
-            if !cx.output.is_empty() {
-                self.sequencer.print(if is_end { &cx.output } else { &[] })?;
-                cx.output.clear();
-            }
-            match cx.failure.take().or(panic.map(|cause| (id, cause))) {
-                Some((id, cause)) => {
-                    Err(Fault::new(id, cx.now, None, format!("while {activity}, {cause}")).into())
-                }
-                None => Ok(()),
-            }
-        };
-        while let Some((id, state)) = own.next() {
-            remote.visit_before(id, visit)?;
-            visit(id, state)?;
-        }
-        remote.visit_before(LpId::MAX, visit)?;
-        self.sequencer.flush().map(|()| collector.into_parts())
-    }
-}
-
-fn unsendable(why: String) -> Error {
-    Error::Serialization(format!("a final state on its way to rank 0: {why}"))
 }

@@ -1,5 +1,6 @@
 //! Moves LPs and events between partitions, on this rank and others. All ranks must take these steps together.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::partition::Store;
@@ -39,7 +40,7 @@ impl Run<'_> {
         let (cluster, tag) = (self.cluster, self.tag());
         let (tag, maps) = (cluster.broadcast(cluster.reduce(tag, u32::max)), self.add_partitions(&directory));
         let leaving = self.workers.each(maps, |partition, map| partition.store().split(map));
-        let (layout, mut frames, mut outcome) = (self.map().layout, vec![Vec::new(); cluster.ranks], Ok(()));
+        let (layout, mut frames, mut outcome) = (self.map().layout, BTreeMap::new(), Ok(()));
         self.workers.partitions.truncate(layout.threads);
         let mut arriving: Vec<_> = (0..layout.threads).map(|_| Vec::new()).collect();
         for (worker, store) in leaving.into_iter().flat_map(|stores| (0..).zip(stores)) {
@@ -48,7 +49,8 @@ impl Run<'_> {
                     arriving[layout.place_of(worker)].push(store)
                 }
                 Some(store) => {
-                    let (mut put_next, frame) = (store.records(false), &mut frames[layout.rank_of(worker)]);
+                    let (mut put_next, frame) =
+                        (store.records(false), frames.entry(layout.rank_of(worker)).or_default());
                     outcome = outcome.and_then(|()| std::iter::from_fn(|| put_next(frame)).collect());
                 }
                 None => {}
@@ -76,16 +78,16 @@ impl Run<'_> {
     /// Delivers the envelopes that are left in `routers` between epochs, so that every anti-message is with its event.
     pub(super) fn deliver(&mut self, routers: impl IntoIterator<Item = Router>) -> Result<(), Error> {
         let (layout, rank, mut frames, mut outcome) =
-            (self.map().layout, self.cluster.rank, vec![Vec::new(); self.cluster.ranks], Ok(()));
+            (self.map().layout, self.cluster.rank, BTreeMap::new(), Ok(()));
         for mut router in routers {
             router.flush(|worker, mail| match layout.rank_of(worker) {
                 own if own == rank => {
                     self.workers.partitions[layout.place_of(worker)].store().receive(&mut mail.envelopes)
                 }
                 other => {
-                    outcome = codec::put(&worker, &mut frames[other])
-                        .and(mail.envelopes.encode(&mut frames[other]))
-                        .and(outcome.clone())
+                    let frame = frames.entry(other).or_default();
+                    outcome =
+                        codec::put(&worker, frame).and(mail.envelopes.encode(frame)).and(outcome.clone())
                 }
             });
         }
@@ -102,17 +104,15 @@ impl Run<'_> {
         )
     }
 
-    /// Sends each other rank its frame, and lets `take` empty theirs. `outcome` is that of encoding.
+    /// Sends other ranks their frames, and lets `take` empty theirs. `outcome` is that of encoding.
     fn exchange(
         &mut self,
-        frames: Vec<Vec<u8>>,
+        frames: BTreeMap<usize, Vec<u8>>,
         mut outcome: Result<(), String>,
         mut take: impl FnMut(&mut Self, &mut &[u8]) -> Result<(), String>,
     ) -> Result<(), Error> {
         // A frame that could not be completed would only hide the cause.
-        for frame in
-            self.cluster.exchange(if outcome.is_ok() { frames } else { vec![Vec::new(); frames.len()] })
-        {
+        for frame in self.cluster.exchange(if outcome.is_ok() { frames } else { BTreeMap::new() }) {
             let bytes = &mut &frame[..];
             while !bytes.is_empty() && outcome.is_ok() {
                 outcome = take(self, bytes);

@@ -16,6 +16,7 @@ mod parallel;
 mod partition;
 mod placement;
 mod profile;
+mod results;
 mod run;
 mod sample;
 mod save;
@@ -26,6 +27,10 @@ mod start;
 mod worker;
 mod workers;
 
+#[cfg(feature = "cli")]
+pub(crate) use critical_path::CriticalPath;
+#[cfg(any(test, feature = "cli"))]
+pub(crate) use emulation::Emulation;
 pub(crate) use finish::Outcome;
 #[cfg(feature = "cli")]
 pub(crate) use handshake::compare_builds;
@@ -36,5 +41,3 @@ pub(crate) use partition::{
 #[cfg(feature = "cli")]
 pub(crate) use profile::{Profile, Resumed, WorkerStatistics};
 pub(crate) use run::{AuditHook, Hooks, SerialLoop, run};
-#[cfg(feature = "cli")]
-pub(crate) use {critical_path::CriticalPath, emulation::Emulation};

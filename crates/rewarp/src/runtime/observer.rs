@@ -108,5 +108,14 @@ impl Observer {
         self.observation.traffic = partition.traffic().take().unwrap_or_default();
         self.observation.efficiency = counts.efficiency_since(&self.start) as f32;
         self.observation.span = (counts.final_time - self.start.final_time).max(0.0);
+        // The room is looked at only once in a round, and rank 0 gets all workers' entries.
+        let Observation { traffic: Traffic { sends, borrows, .. }, timings, span, .. } =
+            &mut self.observation;
+        let kept = (self.room as f64 / (sends.len() + borrows.len() + timings.len()) as f64).min(1.0);
+        let part = |len: usize| (kept * len as f64).ceil() as usize;
+        sends.truncate(part(sends.len()));
+        borrows.truncate(part(borrows.len()));
+        timings.truncate(part(timings.len()));
+        *span *= kept;
     }
 }

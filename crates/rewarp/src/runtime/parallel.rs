@@ -13,6 +13,7 @@ use super::profile::WorkerStatistics;
 use super::run::Run;
 use super::worker::{Role, Worker, WorkerResult, WorkerSetup};
 use crate::base::{Counts, Error, Layout, LpMap, Mode, UpdateBatch, system};
+use crate::gvt::NullMessages;
 use crate::kernel::{EpochTerms, Unrecoverable};
 use crate::net::{Gateway, Mailboxes, adversary, emulator};
 use crate::placement::Observation;
@@ -28,6 +29,7 @@ struct EpochTotals {
     workers: Vec<WorkerStatistics>,
     rollbacks: Vec<(u32, u64)>,
     updates: UpdateBatch,
+    values: Vec<(u32, Vec<u8>)>,
     /// Whether the run must go back past an event that cannot be undone.
     must_restart: bool,
 }
@@ -39,6 +41,7 @@ impl EpochTotals {
         self.workers.append(&mut other.workers);
         self.rollbacks.append(&mut other.rollbacks);
         self.updates.merge(other.updates);
+        self.values.append(&mut other.values);
         Self { must_restart: self.must_restart || other.must_restart, ..self }
     }
 }
@@ -51,7 +54,7 @@ impl Run<'_> {
         planner: &mut dyn Planner,
     ) -> Result<Option<Halt>, Error> {
         let (cluster, started) = (self.cluster, Instant::now());
-        let lists = self.version_lists()?;
+        let (lists, subscribes) = (self.version_lists()?, self.subscribes(terms.mode));
         let mut ending = None;
         let results = self.run_workers(terms, &lists, planner, &mut ending);
         let (mut totals, mut routers, mut failure) = (EpochTotals::default(), Vec::new(), None);
@@ -64,6 +67,7 @@ impl Run<'_> {
                     rollbacks,
                     added,
                     updates,
+                    values,
                     router,
                     outcome,
                     ..
@@ -81,6 +85,7 @@ impl Run<'_> {
                     workers,
                     rollbacks,
                     updates,
+                    values,
                     must_restart,
                 });
                 self.state.totals.merge(&added);
@@ -99,9 +104,12 @@ impl Run<'_> {
         let halt = cluster.agree(results)?;
         self.deliver(routers)?;
         self.state.values = lists[0].iter().map(Versions::latest).collect();
-        let Some((mut halt, totals)) = halt.zip(cluster.reduce(totals, EpochTotals::merge)) else {
-            return Ok(None);
-        };
+        let mut totals = cluster.reduce(totals, EpochTotals::merge);
+        if subscribes {
+            let values = cluster.broadcast(totals.as_mut().map(|totals| std::mem::take(&mut totals.values)));
+            cluster.agree(self.state.decode_values(&values).map_err(Error::Serialization))?;
+        }
+        let Some((mut halt, totals)) = halt.zip(totals) else { return Ok(None) };
         self.sequencer.update(totals.updates);
         self.totals.counts += totals.counts;
         self.totals.profile.add_epoch(&totals.workers, &totals.rollbacks);
@@ -110,6 +118,17 @@ impl Run<'_> {
         }
         planner.observe(totals.observations);
         Ok(Some(halt))
+    }
+
+    /// Whether a rank hears only of the shared variables that it reads. Its first read of each may then be stale, so it must be
+    /// one that can be undone. An event that borrows relies on what it reads once it is the earliest. Two ranks gain nothing.
+    fn subscribes(&self, mode: Mode) -> bool {
+        let is_undoable =
+            mode == Mode::Optimistic && !(self.requirements.has_unrepeatable || self.is_second_try);
+        is_undoable
+            && !self.description.borrows
+            && self.settings.ranks > 2
+            && self.rules.globals.variables() > 0
     }
 
     /// Takes the shared variables, and gives their lists for each of this process's ranks. Only emulated ones are several.
@@ -130,13 +149,13 @@ impl Run<'_> {
         let Description { borrows, front_end, .. } = self.description;
         let has_lbts = !(borrows && front_end.is_none_or(|front_end| front_end.may_borrow()))
             && (terms.mode != Mode::Optimistic || self.requirements.has_unrepeatable);
-        let graph = has_lbts.then(|| self.rules.lookaheads.graph(&terms.map.directory));
         let mut null_messages =
-            graph.into_iter().flat_map(|graph| graph.null_messages(terms.map.local_workers()));
+            if has_lbts { self.null_messages(&terms.map) } else { Vec::new() }.into_iter();
         let pending: Vec<_> =
             self.workers.partitions.iter_mut().map(|partition| partition.store().pending_len()).collect();
         let mean_pending = pending.iter().sum::<usize>() as f32 / pending.len() as f32;
         let (ranks, threads) = (self.settings.ranks, terms.map.layout.workers() / self.settings.ranks);
+        let subscribes = self.subscribes(terms.mode);
         let mut critical_path = self.emulation.as_mut().and_then(|emulation| emulation.critical_path.take());
         let setup = |(worker, pending): (usize, usize)| WorkerSetup {
             terms: EpochTerms {
@@ -145,12 +164,20 @@ impl Run<'_> {
             },
             lists: lists[worker / threads % lists.len()].clone(),
             critical_path: critical_path.take(),
+            subscribes,
             added: Totals::new(&self.rules.globals),
             null_messages: null_messages.next(),
             sends: self.settings.sends,
             share: (1 + pending) as f32 / (1.0 + mean_pending),
         };
         terms.map.local_workers().zip(pending).map(setup).collect()
+    }
+
+    /// Working out the lookahead between workers may take a walk over all LPs, so it is done once for each placement.
+    fn null_messages(&mut self, map: &LpMap) -> Vec<NullMessages> {
+        self.lookahead_graph.take_if(|(directory, _)| !Arc::ptr_eq(directory, &map.directory));
+        let graph = || (map.directory.clone(), self.rules.lookaheads.graph(&map.directory));
+        self.lookahead_graph.get_or_insert_with(graph).1.null_messages(map.local_workers())
     }
 
     /// On the root, `ending` is set to why the epoch ended.

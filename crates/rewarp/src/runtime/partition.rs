@@ -61,6 +61,7 @@ pub(crate) struct Description<'m> {
     pub init_has_side_effects: bool,
     #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub has_results: bool,
+    pub merges_results: bool,
     pub output_files: &'m [OutputFile],
     pub globals: Option<&'m Globals>,
     pub front_end: Option<&'m dyn FrontEnd>,
@@ -236,6 +237,12 @@ pub(crate) trait Collector {
         keeps_state: bool,
         cx: &mut FinishContext,
     ) -> Result<Option<String>, String>;
+
+    /// The results so far, for another rank.
+    fn encode(&self) -> Result<Vec<u8>, String>;
+
+    /// Adds such results, for a model that [can](crate::Model::merge_results).
+    fn merge(&mut self, bytes: &[u8]) -> Result<(), String>;
 
     fn into_parts(self: Box<Self>) -> Collected;
 }

@@ -1,15 +1,47 @@
 //! Which worker holds each LP: at first as the settings and the model say, and later by what has been observed.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use super::emulation::Emulation;
 use super::run::Run;
 use crate::base::{Directory, Error, Layout, LpId, MAX_THREADS, Mode, Placement};
+use crate::net::emulator::LapTimer;
 use crate::placement::{Observation, Problem, revise};
 use crate::tuning::{Placer, Plan};
 
+/// With so many threads on a rank, its first worker holds no LP. It has enough to do with GVT, output and the rank's mail,
+/// and all others would wait for it. Unit tests have few threads.
+const MANY_THREADS: usize = if cfg!(test) { 8 } else { 16 };
+
+/// The workers that may hold LPs, numbered without the others.
+#[derive(Clone, Copy)]
+struct Holders {
+    all: Layout,
+    /// How many of each rank's first workers hold none.
+    dedicated: usize,
+}
+
+impl Holders {
+    fn layout(self) -> Layout {
+        Layout { threads: self.all.threads - self.dedicated, ..self.all }
+    }
+
+    /// How many are among so many of the first workers.
+    fn among(self, workers: usize) -> usize {
+        workers - workers.div_ceil(self.all.threads) * self.dedicated
+    }
+
+    fn worker(self, holder: usize) -> usize {
+        holder + (self.layout().rank_of(holder) + 1) * self.dedicated
+    }
+}
+
 impl Run<'_> {
+    fn holders(&self, workers: usize) -> Holders {
+        let all = Layout::new(workers, self.settings.ranks);
+        Holders { all, dedicated: usize::from(self.settings.balance && all.threads >= MANY_THREADS) }
+    }
+
     /// Refuses a model that places an LP on none of the workers that were asked for.
     pub(super) fn check_placement(&self) -> Result<(), Error> {
         let settings = self.settings;
@@ -39,9 +71,10 @@ impl Run<'_> {
         let known =
             self.directories.iter().find(|(others, known)| (known.workers(), *others) == (workers, used));
         known.map(|(_, directory)| directory.clone()).unwrap_or_else(|| {
-            let mut directory = self.place(used);
-            if used < workers {
-                directory = Directory::table((0..self.addresses).map(|lp| directory.worker(lp)), workers);
+            let holders = self.holders(workers);
+            let mut directory = self.place(holders.among(used));
+            if directory.workers() < workers {
+                directory = directory.renumbered(workers, |holder| holders.worker(holder));
             }
             self.directories.push_mut((used, Arc::new(directory))).1.clone()
         })
@@ -74,20 +107,28 @@ impl Run<'_> {
 impl Placer for Run<'_> {
     fn revise(&mut self, plan: &Plan, observations: &[Observation], seconds: f64) -> Option<Arc<Directory>> {
         let current = plan.directory.clone().unwrap_or_else(|| self.first_placement(plan.workers, plan.used));
+        let holders = self.holders(plan.workers);
+        let layout = holders.layout();
+        let held = (holders.dedicated > 0)
+            .then(|| current.renumbered(layout.workers(), |worker| holders.among(worker)));
         let problem = Problem {
             lps: self.rules.lps,
             addresses: self.addresses,
-            layout: Layout::new(plan.workers, self.settings.ranks),
-            used: plan.used,
-            current: &current,
+            layout,
+            used: holders.among(plan.used),
+            current: held.as_ref().unwrap_or(&current),
             links: &self.rules.lookaheads.links,
             line: &|| self.lps_by_affinity(),
         };
-        let (started, revised) = (Instant::now(), revise(&problem, observations, seconds));
-        if let Some(Emulation { clock, .. }) = &self.emulation {
-            clock.set(clock.elapsed() + started.elapsed());
+        let (mut timer, revised) =
+            (self.emulation.is_some().then(LapTimer::new), revise(&problem, observations, seconds));
+        if let Some((Emulation { clock, .. }, timer)) = self.emulation.as_deref().zip(timer.as_mut()) {
+            clock.set(clock.elapsed() + timer.lap());
         }
-        let revised = revised?;
+        let mut revised = revised?;
+        if holders.dedicated > 0 {
+            revised = revised.renumbered(plan.workers, |holder| holders.worker(holder));
+        }
         let has_moved = |&lp: &u32| revised.worker(lp) != current.worker(lp);
         self.totals.migrations += (0..self.addresses).filter(has_moved).count() as u64;
         Some(Arc::new(revised))

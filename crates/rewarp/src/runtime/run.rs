@@ -21,6 +21,7 @@ use crate::base::{
     AnyData, AnyEffects, ColdShare, Commit, Counts, Directory, Effects, Error, Mode, Settings, Stamp, Time,
     Usage,
 };
+use crate::gvt::LookaheadGraph;
 use crate::kernel::{SavingPolicy, Stopping};
 use crate::model::Rules;
 use crate::net::cluster::{Cluster, simulate};
@@ -156,7 +157,9 @@ fn run_rank(
             state: GlobalState::default(),
             front_end_terms: Vec::new(),
             directories: Vec::new(),
+            lookahead_graph: None,
             throttles: Vec::new(),
+            is_second_try: false,
             started,
             snapshot_due: Time::INFINITY,
             sampler: Sampler::new(settings, hooks.on_sample.map(|hook| hook as _)),
@@ -210,8 +213,11 @@ pub(super) struct Run<'a> {
     pub front_end_terms: Vec<u8>,
     /// The first placements that have been used, each with the number of workers that hold its LPs.
     pub directories: Vec<(usize, Arc<Directory>)>,
+    pub lookahead_graph: Option<(Arc<Directory>, LookaheadGraph)>,
     /// One for each mode and number of workers, so that no epoch has to learn its window again.
     pub throttles: Vec<((Mode, usize), Box<dyn Throttle>)>,
+    /// Whether the run has had to [start again](Halt::Restart).
+    pub is_second_try: bool,
     pub started: Instant,
     pub snapshot_due: Time,
     pub sampler: Sampler<'a>,
@@ -250,8 +256,8 @@ impl Run<'_> {
         self.cluster.agree(self.check_placement())?;
         let marks = snapshot.as_ref().map(|snapshot| snapshot.header.marks.clone());
         self.cluster.agree(ResumableOutput::open_all(&self.resumable_outputs, marks.as_deref()))?;
-        let mut is_second_try = false;
         loop {
+            let is_second_try = self.is_second_try;
             self.start(snapshot.as_deref_mut())?;
             let (has_unrepeatable, borrows, batches) = (
                 self.requirements.has_unrepeatable,
@@ -284,7 +290,7 @@ impl Run<'_> {
             assert!(!is_second_try, "with checkpoints for all its events, a run can always go back");
             let Counts { executed, replayed, .. } = self.totals.counts;
             let replayed = (replayed - earlier.replayed) + (executed - earlier.executed);
-            (self.totals.counts, is_second_try) = (Counts { replayed, ..Counts::default() }, true);
+            (self.totals.counts, self.is_second_try) = (Counts { replayed, ..Counts::default() }, true);
         }
     }
 }

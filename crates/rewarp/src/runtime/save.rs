@@ -7,7 +7,9 @@ use std::time::Instant;
 use super::run::Run;
 use crate::base::{Error, Parameter, Period, Time, codec};
 use crate::services::sharing::Totals;
-use crate::snapshot::{FRONT_END, Header, Kind, LAST_SAMPLE, SAMPLE_PERIOD, WARM_UP, Writer, put_record};
+use crate::snapshot::{
+    Extent, FRONT_END, Header, Kind, LAST_SAMPLE, SAMPLE_PERIOD, SharedFile, WARM_UP, Writer, put_record,
+};
 
 impl Run<'_> {
     /// Makes the epochs from now on end when the next snapshot is due. No pending event is before `time`.
@@ -30,7 +32,7 @@ impl Run<'_> {
         self.cluster.is_root().then_some(is_late || time >= self.snapshot_due)
     }
 
-    /// The root writes the one file.
+    /// The root makes the one file, and writes its own records first.
     pub(super) fn save(&mut self, path: &Path) -> Result<(), Error> {
         let cluster = self.cluster;
         let sums = cluster.reduce((self.tag(), self.state.totals.clone()), |(tag, mut totals), other| {
@@ -39,12 +41,58 @@ impl Run<'_> {
         });
         // A run that has started again may be behind its output, or behind its last snapshot.
         let is_behind = self.sequencer.is_repeating() || self.totals.counts.committed < self.totals.saved;
-        let header = sums.map(|(tag, totals)| (!is_behind).then(|| self.header(tag, totals)));
-        let mut values = (0..).zip(&self.state.values).filter(|_| cluster.is_root());
-        // A snapshot that cannot be read must not replace one that can.
+        if cluster.broadcast(cluster.is_root().then_some(is_behind)) {
+            return Ok(());
+        }
+        let writer = sums.map(|(tag, totals)| {
+            let mut writer = Writer::create(path, &self.header(tag, totals)?)?;
+            writer.copy(&mut self.chunks(true))?;
+            Ok((if cluster.is_lone() { None } else { writer.share()? }, writer))
+        });
+        let (shared, mut writer) = cluster.agree(writer.transpose())?.unzip();
+        let is_written = match cluster.broadcast(shared) {
+            Some(shared) => self.write_parts(&shared, writer.as_mut())?,
+            None => false,
+        };
+        match &mut writer {
+            _ if is_written => {}
+            None => cluster.supply(&mut self.chunks(true))?,
+            Some(writer) => {
+                cluster.consume(|pull| {
+                    (1..cluster.ranks).try_for_each(|rank| writer.copy(&mut || pull(rank)))
+                })?;
+            }
+        }
+        self.totals.saved = self.totals.counts.committed;
+        cluster.agree(writer.map_or(Ok(()), Writer::commit))
+    }
+
+    /// Lets each other rank write its own records, if all can reach the file. They encode them twice, first only for their size.
+    fn write_parts(&mut self, shared: &SharedFile, writer: Option<&mut Writer>) -> Result<bool, Error> {
+        let (cluster, is_root) = (self.cluster, writer.is_some());
+        let file = if is_root { None } else { shared.open() };
+        if !cluster.broadcast(cluster.reduce(is_root || file.is_some(), |one, other| one && other)) {
+            return Ok(false);
+        }
+        let extent = cluster.agree(if is_root {
+            Ok(Extent::default())
+        } else {
+            Extent::of(&mut self.chunks(true))
+        })?;
+        let borders = writer.zip(cluster.gather(extent)).map(|(writer, parts)| writer.reserve(&parts));
+        let borders = cluster.broadcast(cluster.agree(borders.transpose())?);
+        let own = [borders[cluster.rank], borders[cluster.rank + 1]];
+        cluster
+            .agree(file.map_or(Ok(()), |file| shared.write(file, own, &mut self.chunks(false))))
+            .map(|()| true)
+    }
+
+    /// This rank's records. If it `verifies`, they must read back: a snapshot that cannot be read must not replace one that can.
+    fn chunks(&mut self, verifies: bool) -> impl FnMut() -> Result<Vec<u8>, Error> {
+        let mut values = (0..).zip(if self.cluster.is_root() { &self.state.values[..] } else { &[] });
         let mut stores: Vec<_> =
-            self.workers.partitions.iter_mut().map(|partition| partition.store().records(true)).collect();
-        let mut put_next = |bytes: &mut Vec<u8>| {
+            self.workers.partitions.iter_mut().map(|partition| partition.store().records(verifies)).collect();
+        let mut put_next = move |bytes: &mut Vec<u8>| {
             while let Some(records) = stores.last_mut() {
                 match records(bytes) {
                     None => _ = stores.pop(),
@@ -56,18 +104,7 @@ impl Run<'_> {
                 value.encode(bytes).and_then(|()| value.decode(bytes).map(drop))
             }))
         };
-        let next_chunk = &mut || codec::chunk(&mut put_next).map_err(Error::Serialization);
-        match header {
-            None => cluster.supply(next_chunk),
-            Some(None) => cluster.consume(|_| Ok(())),
-            Some(Some(header)) => cluster.consume(|pull| {
-                let mut writer = Writer::create(path, &header?)?;
-                writer.copy(next_chunk)?;
-                (1..cluster.ranks).try_for_each(|rank| writer.copy(&mut || pull(rank)))?;
-                self.totals.saved = self.totals.counts.committed;
-                writer.commit()
-            }),
-        }
+        move || codec::chunk(&mut put_next).map_err(Error::Serialization)
     }
 
     /// The output is on the disk when this returns.

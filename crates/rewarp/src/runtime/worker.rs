@@ -32,6 +32,8 @@ pub(super) struct WorkerSetup {
     /// The versions of the shared variables, and empty totals for the accumulators.
     pub lists: Arc<[Versions]>,
     pub added: Totals,
+    /// Whether a rank hears only of the variables that it reads.
+    pub subscribes: bool,
     /// `None` if no LP waits for the LBTS.
     pub null_messages: Option<NullMessages>,
     pub sends: SendPolicy,
@@ -48,6 +50,8 @@ pub(super) struct WorkerResult {
     pub busy: Duration,
     pub rollbacks: RollbacksPerLp,
     pub added: Totals,
+    /// The committed values of some shared variables, which not all ranks have.
+    pub values: Vec<(u32, Vec<u8>)>,
     pub updates: UpdateBatch,
     /// With the envelopes that have not left.
     pub router: Router,
@@ -89,9 +93,10 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
         setup: WorkerSetup,
         role: Option<&'w mut Role<'r, 'a>>,
     ) -> Self {
-        let WorkerSetup { terms, lists, added, null_messages, sends, share, critical_path } = setup;
+        let WorkerSetup { terms, lists, added, subscribes, null_messages, sends, share, critical_path } =
+            setup;
         let (map, mode, inbox) = (terms.map.clone(), terms.mode, partition.mail());
-        partition.sharing().begin(lists, added, &map, null_messages.is_some());
+        partition.sharing().begin(lists, added, &map, null_messages.is_some(), subscribes);
         partition.begin(terms);
         let mut observer = Observer::new(map.layout.workers());
         critical_path.into_iter().for_each(|path| observer.seek(path, partition));
@@ -123,7 +128,7 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
     /// Takes the partition back to the horizon.
     pub fn finish(mut self) -> WorkerResult {
         let (outcome, rollbacks) = self.partition.end(&self.result.horizon);
-        let added = self.partition.sharing().end();
+        let (added, values) = self.partition.sharing().end();
         self.partition.send(&mut self.router);
         self.partition.release_deferred(&mut self.router, None);
         let counts = *self.partition.counts();
@@ -134,6 +139,7 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
             busy: self.interval.worked,
             rollbacks,
             added,
+            values,
             updates: self.partition.release_updates(&self.result.horizon),
             router: self.router,
             outcome,
@@ -287,7 +293,8 @@ impl StateMachine for Worker<'_, '_, '_> {
         let mut executed = 0;
         if let Some(null_messages) = &mut self.null_messages {
             let ends_wait = self.is_stalled && !self.inbox.null_messages.is_empty();
-            self.partition.raise_lbts(null_messages.receive(&mut self.inbox.null_messages));
+            self.partition
+                .raise_lbts(null_messages.receive(&mut self.inbox.null_messages, self.fresh_horizons[1]));
             executed = self.partition.counts().executed;
             // A neighbour may wait for the answer. If that came after the events, the two would take turns.
             if ends_wait && self.interval.has_slow_slices() {
@@ -320,7 +327,11 @@ impl StateMachine for Worker<'_, '_, '_> {
             let parent = self.map.layout.parent(self.map.worker).expect("only the coordinator has none");
             self.router.outbox(parent).control.push(Control::Report(report));
         }
-        self.router.flush(|to, mail| link.send(to, mail));
+        // What stays leaves with the round's result, before its colour is waited for.
+        match is_stalled {
+            true => self.router.flush(|to, mail| link.send(to, mail)),
+            false => self.router.flush_batches(|to, mail| link.send(to, mail)),
+        }
         if is_stalled && !self.is_delaying { Step::Waiting } else { Step::Busy }
     }
 }

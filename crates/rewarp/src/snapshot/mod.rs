@@ -4,6 +4,7 @@
 //! version and a way to read the old ones, of which the tests keep samples.
 
 mod output;
+mod parts;
 mod reader;
 mod record;
 mod subject;
@@ -16,6 +17,7 @@ use crate::base::{Counts, Settings, Time};
 use crate::services::sharing::Totals;
 use output::Mark;
 pub(crate) use output::ResumableOutput;
+pub(crate) use parts::{Extent, SharedFile};
 pub(crate) use reader::Reader;
 pub(crate) use record::{Kind, put_record, take_record};
 pub(crate) use subject::Subject;

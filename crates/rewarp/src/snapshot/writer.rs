@@ -1,18 +1,20 @@
 //! Writes a snapshot, in place of an earlier one or to a stream.
 
 use std::fs::File;
+use std::hash::{BuildHasher, RandomState};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+use super::parts::{Chunks, Extent, SharedFile};
 use super::{Header, MAGIC, PARTIAL, VERSION};
-use crate::base::{Checksum, Error, codec};
+use crate::base::{Error, codec};
 use crate::files;
 use crate::files::Replacement;
 
 pub(crate) struct Writer {
     path: PathBuf,
     file: Replacement,
-    checksum: Checksum,
+    written: Extent,
 }
 
 impl Writer {
@@ -23,40 +25,51 @@ impl Writer {
     }
 
     pub fn create(path: &Path, header: &Header) -> Result<Self, Error> {
-        let file = inspect(path)
+        let mut file = inspect(path)
             .and_then(|_| Replacement::create(path, PARTIAL))
             .map_err(|cause| failure(path, cause))?;
-        let mut writer = Self { path: path.into(), file, checksum: Checksum::default() };
-        writer.put(&[&MAGIC, &VERSION.to_le_bytes()])?;
-        writer.put_block(&codec::encode(header)).map(|()| writer)
+        let mut written = Extent::default();
+        written.put(&[&MAGIC[..], &VERSION.to_le_bytes()].concat(), &mut sink(&mut file, path))?;
+        written.put_block(&codec::encode(header), &mut sink(&mut file, path))?;
+        Ok(Self { path: path.into(), file, written })
     }
 
-    /// Writes chunks of records, up to an empty one.
-    pub fn copy(&mut self, next_chunk: &mut dyn FnMut() -> Result<Vec<u8>, Error>) -> Result<(), Error> {
-        loop {
-            match next_chunk()? {
-                chunk if chunk.is_empty() => return Ok(()),
-                chunk => self.put_block(&chunk)?,
-            }
+    pub fn copy(&mut self, chunks: Chunks) -> Result<(), Error> {
+        self.written.copy(chunks, &mut sink(&mut self.file, &self.path))
+    }
+
+    /// Offers the file to other ranks, unless it is a stream. The next block overwrites the token.
+    pub fn share(&mut self) -> Result<Option<SharedFile>, Error> {
+        // Only a path that is text can be sent.
+        let Some(path) = self.file.partial_path().filter(|path| path.to_str().is_some()) else {
+            return Ok(None);
+        };
+        let token = RandomState::new().hash_one(path).to_le_bytes();
+        let shared = SharedFile { path: path.into(), offset: self.written.bytes, token };
+        let outcome = self.file.write(&token).and_then(|()| self.file.sync_and_seek(shared.offset));
+        outcome.map(|()| Some(shared)).map_err(|cause| failure(&self.path, cause))
+    }
+
+    /// Leaves room for the parts of other ranks. Gives where each starts, and where the last ends.
+    pub fn reserve(&mut self, parts: &[Extent]) -> Result<Vec<Extent>, Error> {
+        let mut borders = vec![self.written];
+        for &part in parts {
+            self.written = *borders.push_mut(self.written.then(part));
         }
+        self.file
+            .sync_and_seek(self.written.bytes)
+            .map(|()| borders)
+            .map_err(|cause| failure(&self.path, cause))
     }
 
     pub fn commit(mut self) -> Result<(), Error> {
-        self.put_block(&[])?;
+        self.written.put_block(&[], &mut sink(&mut self.file, &self.path))?;
         self.file.commit().map_err(|cause| failure(&self.path, cause))
     }
+}
 
-    fn put_block(&mut self, bytes: &[u8]) -> Result<(), Error> {
-        self.put(&[&(bytes.len() as u64).to_le_bytes(), bytes])?;
-        self.file.write(&self.checksum.crc.to_le_bytes()).map_err(|cause| failure(&self.path, cause))
-    }
-
-    fn put(&mut self, parts: &[&[u8]]) -> Result<(), Error> {
-        parts.iter().try_for_each(|bytes| {
-            self.checksum.add(bytes);
-            self.file.write(bytes).map_err(|cause| failure(&self.path, cause))
-        })
-    }
+fn sink(file: &mut Replacement, path: &Path) -> impl FnMut(&[u8]) -> Result<(), Error> {
+    move |bytes| file.write(bytes).map_err(|cause| failure(path, cause))
 }
 
 fn failure(path: &Path, cause: io::Error) -> Error {

@@ -154,3 +154,26 @@ fn a_plan_whose_workers_were_busy_soon_gets_a_second_trial_and_no_third() {
     };
     assert_eq!([is_due(0.8, 1), is_due(0.3, 1), is_due(0.8, 2)], [true, false, false]);
 }
+
+/// Serial is timed first, while the model is nearly empty and far quicker than it will be.
+#[test]
+fn a_model_that_fills_up_is_not_judged_by_its_empty_start() {
+    let settings = Settings { threads: Some(2), ..Settings::new(Time::INFINITY) };
+    let traits =
+        ModelTraits { addresses: 1000, has_lookahead: false, has_choices: false, has_batches: false };
+    let start = Instant::now();
+    let mut selector = ModeSelector::new(&settings, traits, 2, start);
+    let (mut plan, mut committed, mut serial_steps) = (selector.plan(&mut Willing), 0, 0);
+    for step in 1..=100 {
+        committed += if step < 10 { 5000 } else { [3000, 4000][plan.used - 1] };
+        serial_steps += u32::from(plan.used == 1);
+        let mut status = Status::new(0.0, Counts::default(), Counts::default(), 100 * step.min(40));
+        status.load = Load::of_worker(0.9 * (selector.measured.1 + 2e-3));
+        let now = Reading { at: start + Duration::from_millis(step), time: step as f64, committed };
+        selector.end = 1000.0;
+        if !selector.follow(now, &status, Room::Ample) {
+            plan = selector.plan(&mut Willing);
+        }
+    }
+    assert!(serial_steps < 20, "{serial_steps} ms of the first 100 were serial");
+}

@@ -39,6 +39,9 @@ const LONG_ROUND: (Duration, f64) = (Duration::from_micros(75), 128.0);
 /// outweighs the model, within these bounds.
 const WIDEST: (f64, f64) = (2048.0, 8192.0);
 
+/// It also grows with the workers, since a round's mail is parted among them all, and each part costs a lock or a message.
+const WIDEST_PER_WORKER: f64 = 128.0;
+
 /// Narrows the widest window where states or events are large in themselves.
 const MAX_HISTORY_BYTES: f64 = 4e6;
 
@@ -206,10 +209,11 @@ impl WindowTuner {
             Pressure::High if self.window < NARROW => STEP,
             Pressure::High | Pressure::Over => 1.0,
         };
-        let share = status.pending as f64 / self.workers as f64;
+        let wanted =
+            (status.pending as f64 / self.workers as f64 / 8.0).max(WIDEST_PER_WORKER * self.workers as f64);
         let affordable = (MAX_HISTORY_BYTES / self.entry_bytes as f64).max(NARROW);
         self.widest =
-            self.settings.window.map_or((share / 8.0).clamp(WIDEST.0, WIDEST.1).min(affordable), f64::from);
+            self.settings.window.map_or(wanted.clamp(WIDEST.0, WIDEST.1).min(affordable), f64::from);
         if self.is_elastic() && self.pressure == Pressure::Low {
             let events = executed / self.workers as f64 * SHORTEST_ROUND.div_duration_f64(now - start);
             let wanted =

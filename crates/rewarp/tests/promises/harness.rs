@@ -22,6 +22,7 @@ pub struct Script<S: Data, E: Data, const SERVICES: bool = false> {
     pub priority: fn(&E) -> i32,
     pub place: fn(LpId) -> Option<usize>,
     pub finish: fn(&S, &mut rewarp::FinishContext),
+    pub merges_results: bool,
     pub lookahead: fn(LpId) -> Lookahead,
     pub join_delay: f64,
     pub output_files: &'static [OutputFile],
@@ -60,6 +61,7 @@ impl<S: Data, E: Data, const SERVICES: bool> Script<S, E, SERVICES> {
             priority: |_| 0,
             place: |_| None,
             finish: |_, _| {},
+            merges_results: false,
             lookahead: |_| Lookahead::new(0.0),
             join_delay: 0.0,
             output_files: &[],
@@ -94,6 +96,10 @@ impl<S: Data, E: Data, const SERVICES: bool> Model for Script<S, E, SERVICES> {
 
     fn finish(&self, state: &S, (): &mut (), cx: &mut rewarp::FinishContext) {
         (self.finish)(state, cx);
+    }
+
+    fn merge_results(&self) -> Option<fn(&mut (), ())> {
+        self.merges_results.then_some(|(), ()| {})
     }
 
     fn is_done(&self, _: LpId, state: &S) -> bool {

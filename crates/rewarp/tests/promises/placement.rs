@@ -90,3 +90,17 @@ fn lps_that_talk_come_together_whatever_their_ids() {
     });
     THREADS.await_placement(&model, Mode::Conservative);
 }
+
+#[test]
+fn ranks_that_finish_their_own_lps_print_and_fail_in_the_order_of_ids() {
+    let mut model = script::<u64, ()>(12, |cx| cx.id() as u64, |_, _, _| {});
+    model.merges_results = true;
+    model.finish = |id, cx| {
+        writeln!(cx, "{id}");
+        assert!(cx.now() < 2.0 || id % 4 != 3, "no good");
+    };
+    let run = |end| crate::harness::everywhere(&model, |simulation| simulation.keep_states(false).end(end));
+    let (whole, failed) = (run(1.0), run(2.0));
+    assert_eq!((whole.output.lines().count(), &*failed.output), (12, "0\n1\n2\n3\n"));
+    assert!(failed.report.unwrap_err().to_string().contains("while finishing, "));
+}

@@ -17,6 +17,9 @@ use crate::{Error, Mode, Progress, StopReason, Time};
 /// An emulated run may take this many times as long as the serial one may.
 const EMULATION_SLOWDOWN: f64 = 4.0;
 
+/// The critical path is sought for no longer than this. Its ratio to the work soon settles.
+const PATH_SECONDS: f64 = 2.0;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Trial {
     Serial,
@@ -58,7 +61,7 @@ impl Trial {
     ) -> Result<Finding, Error> {
         let (ranks, threads, mode, seconds) = match self {
             Self::Serial => (1, 1, Mode::Serial, seconds),
-            Self::CriticalPath => (1, 1, Mode::Optimistic, seconds),
+            Self::CriticalPath => (1, 1, Mode::Optimistic, seconds.min(PATH_SECONDS)),
             Self::Machine { ranks, threads, mode } => (ranks, threads, mode, EMULATION_SLOWDOWN * seconds),
         };
         let settings = Settings {
@@ -66,7 +69,6 @@ impl Trial {
             threads: Some(threads),
             balance: settings.balance && ranks * threads > 1,
             may_turn_serial: false,
-            keeps_states: false,
             keeps_profile: false,
             ..settings.for_check()
         };

@@ -12,7 +12,7 @@ mod simulated;
 mod watchdog;
 
 use std::cell::{RefCell, RefMut};
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
@@ -21,8 +21,10 @@ use crate::base::{Error, codec};
 use cores::Cores;
 use remote_error::RemoteError;
 pub(crate) use simulated::simulate;
+#[cfg(test)]
+pub(crate) use simulated::{STEP_TRAFFIC, StepTraffic};
 
-/// A broadcast goes down a tree, so that the root does not hold a copy for each rank.
+/// Broadcasts and reductions follow trees, so that no rank's part in a step grows with their number.
 const FAN_OUT: usize = 8;
 
 /// What a frame is for.
@@ -32,6 +34,8 @@ enum Channel {
     Mail,
     /// A step that all ranks take.
     Step,
+    /// The frames of an [exchange](Cluster::exchange), which may come from any rank.
+    Exchange,
 }
 
 /// Carries frames of any length. Those from one rank to another arrive in order.
@@ -52,6 +56,10 @@ trait Wire {
 struct Line {
     wire: Box<dyn Wire>,
     mail: VecDeque<Vec<u8>>,
+    /// The frames of mail and of exchanges that have been sent since the last exchange, by receiver, and how many have arrived.
+    sent: BTreeMap<usize, u64>,
+    arrived: u64,
+    exchanged: Vec<Vec<u8>>,
     /// By sender.
     steps: Vec<VecDeque<Vec<u8>>>,
 }
@@ -60,8 +68,25 @@ impl Line {
     /// Sorts in a frame, if one has arrived.
     fn listen(&mut self) -> bool {
         let Some((from, channel, frame)) = self.wire.receive() else { return false };
-        if channel == Channel::Mail { &mut self.mail } else { &mut self.steps[from] }.push_back(frame);
+        self.arrived += u64::from(channel != Channel::Step);
+        match channel {
+            Channel::Mail => self.mail.push_back(frame),
+            Channel::Step => self.steps[from].push_back(frame),
+            Channel::Exchange => self.exchanged.push(frame),
+        }
         true
+    }
+
+    /// Listens until it has what is `wanted`.
+    fn await_some<T>(&mut self, wanted: impl Fn(&mut Self) -> Option<T>) -> T {
+        let mut idle_for = 0_u32;
+        loop {
+            if let Some(found) = wanted(self) {
+                return found;
+            }
+            idle_for = if self.listen() { 0 } else { idle_for.saturating_add(1) };
+            self.wire.idle(idle_for);
+        }
     }
 }
 
@@ -92,7 +117,15 @@ impl Cluster {
     }
 
     fn new(wire: impl Wire + 'static, rank: usize, ranks: usize) -> Self {
-        let line = Line { wire: Box::new(wire), mail: VecDeque::new(), steps: vec![VecDeque::new(); ranks] };
+        let (mail, sent, arrived, exchanged) = Default::default();
+        let line = Line {
+            wire: Box::new(wire),
+            mail,
+            sent,
+            arrived,
+            exchanged,
+            steps: vec![VecDeque::new(); ranks],
+        };
         Self { rank, ranks, line: Some(RefCell::new(line)), ..Self::lone() }
     }
 
@@ -109,7 +142,9 @@ impl Cluster {
     }
 
     pub fn send_mail(&self, to: usize, bundle: Vec<u8>) {
-        self.line().wire.send(to, Channel::Mail, bundle);
+        let mut line = self.line();
+        *line.sent.entry(to).or_default() += 1;
+        line.wire.send(to, Channel::Mail, bundle);
     }
 
     pub fn receive_mail(&self) -> Option<Vec<u8>> {
@@ -131,39 +166,56 @@ impl Cluster {
     }
 
     fn receive(&self, from: usize) -> Vec<u8> {
-        let (mut line, mut idle_for) = (self.line(), 0_u32);
-        loop {
-            if let Some(frame) = line.steps[from].pop_front() {
-                return frame;
-            }
-            idle_for = if line.listen() { 0 } else { idle_for.saturating_add(1) };
-            line.wire.idle(idle_for);
-        }
+        self.line().await_some(|line| line.steps[from].pop_front())
     }
 
     fn receive_value<T: Portable>(&self, from: usize) -> T {
         codec::decode(&self.receive(from)).expect("all ranks take the same steps")
     }
 
-    /// Sends each other rank its frame, and gives theirs. All that they sent before has arrived then.
-    pub fn exchange(&self, frames: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
-        let for_others = frames.into_iter().enumerate().filter(|(to, _)| *to != self.rank);
-        for_others.for_each(|(to, frame)| self.send(to, frame));
-        (0..self.ranks).filter(|&from| from != self.rank).map(|from| self.receive(from)).collect()
+    /// Sends some other ranks a frame each, and gives the frames for this one. All their mail for it has arrived then too.
+    ///
+    /// The ranks first add up how many frames each must wait for, so two that have nothing for each other send nothing.
+    pub fn exchange(&self, frames: BTreeMap<usize, Vec<u8>>) -> Vec<Vec<u8>> {
+        if self.is_lone() {
+            return Vec::new();
+        }
+        let add = |mut sums: BTreeMap<usize, u64>, more: BTreeMap<usize, u64>| {
+            more.into_iter().for_each(|(to, count)| *sums.entry(to).or_default() += count);
+            sums
+        };
+        let sent = add(std::mem::take(&mut self.line().sent), frames.keys().map(|&to| (to, 1)).collect());
+        let due = self.broadcast(self.reduce(sent, add)).get(&self.rank).copied().unwrap_or(0);
+        // No rank has the sums before all have finished the last exchange, so the frames of two never mix.
+        let mut line = self.line();
+        frames.into_iter().for_each(|(to, frame)| line.wire.send(to, Channel::Exchange, frame));
+        line.await_some(|line| (line.arrived >= due).then_some(()));
+        line.arrived -= due;
+        std::mem::take(&mut line.exchanged)
     }
 
     /// Gives the root the values of all ranks, in order, and the others nothing.
     pub fn gather<T: Portable>(&self, value: T) -> Option<Vec<T>> {
-        if !self.is_root() {
-            self.send(0, codec::encode(&value));
-            return None;
-        }
-        Some([value].into_iter().chain((1..self.ranks).map(|from| self.receive_value(from))).collect())
+        self.reduce(vec![value], |mut earlier, mut later| {
+            earlier.append(&mut later);
+            earlier
+        })
     }
 
-    /// Gives the root the values of all ranks, merged.
-    pub fn reduce<T: Portable>(&self, value: T, merge: fn(T, T) -> T) -> Option<T> {
-        self.gather(value)?.into_iter().reduce(merge)
+    /// Gives the root the values of all ranks, merged in order. Each subtree is a run of ranks.
+    pub fn reduce<T: Portable>(&self, mut value: T, merge: impl Fn(T, T) -> T) -> Option<T> {
+        let mut stride = 1;
+        while stride < self.ranks {
+            let first = self.rank - self.rank % (stride * FAN_OUT);
+            if first != self.rank {
+                self.send(first, codec::encode(&value));
+                return None;
+            }
+            let children = (first + stride..self.ranks).step_by(stride).take(FAN_OUT - 1);
+            value = children.fold(value, |value, child| merge(value, self.receive_value(child)));
+            stride *= FAN_OUT;
+        }
+        Some(value)
     }
 
     /// Gives all ranks the root's value. The others have none.

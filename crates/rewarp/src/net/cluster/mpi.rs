@@ -25,6 +25,7 @@ const PIECE_BYTES: usize = 4 << 20;
 const PIECE: Tag = 0;
 const MAIL: Tag = 1;
 const STEP: Tag = 2;
+const EXCHANGE: Tag = 3;
 
 /// A send is complete only when the receiver has taken it. With so many that are not, mail waits.
 const CREDITS: usize = 16;
@@ -199,7 +200,12 @@ impl Wire for MpiWire {
             pieces.iter().for_each(|piece| self.start(to, PIECE, piece.to_vec()));
             frame = rest.to_vec();
         }
-        self.start(to, if channel == Channel::Mail { MAIL } else { STEP }, frame);
+        let tag = match channel {
+            Channel::Mail => MAIL,
+            Channel::Step => STEP,
+            Channel::Exchange => EXCHANGE,
+        };
+        self.start(to, tag, frame);
     }
 
     fn receive(&mut self) -> Option<(usize, Channel, Vec<u8>)> {
@@ -211,7 +217,9 @@ impl Wire for MpiWire {
             }
             match status.tag() {
                 PIECE => self.pieces[from] = bytes,
-                tag => return Some((from, if tag == MAIL { Channel::Mail } else { Channel::Step }, bytes)),
+                MAIL => return Some((from, Channel::Mail, bytes)),
+                STEP => return Some((from, Channel::Step, bytes)),
+                _ => return Some((from, Channel::Exchange, bytes)),
             }
         }
         self.free_completed();

@@ -11,6 +11,21 @@ use crate::base::{Error, Rng};
 /// A rank with so many frames waiting for it is congested.
 const BACKLOG: usize = 6;
 
+/// All that the ranks of a run have sent, but for the workers' mail.
+#[cfg(test)]
+#[derive(Clone, Copy, Default)]
+pub(crate) struct StepTraffic {
+    pub frames: u64,
+    pub frames_to_root: u64,
+    pub bytes_to_root: u64,
+}
+
+#[cfg(test)]
+thread_local! {
+    /// That of this thread's latest run.
+    pub(crate) static STEP_TRAFFIC: std::cell::Cell<StepTraffic> = Default::default();
+}
+
 /// Runs `root` on this thread as rank 0, and `other` as each other rank.
 pub(crate) fn simulate(
     ranks: usize,
@@ -19,7 +34,15 @@ pub(crate) fn simulate(
     other: &(dyn Fn(&Cluster) + Sync),
 ) -> Result<(), Error> {
     let (inboxes, activities) = (vec![VecDeque::new(); ranks], vec![Activity::Busy; ranks]);
-    let state = Mutex::new(State { rng: Rng::new(seed, 3), turn: 0, inboxes, activities, is_broken: false });
+    let state = Mutex::new(State {
+        rng: Rng::new(seed, 3),
+        turn: 0,
+        inboxes,
+        activities,
+        is_broken: false,
+        #[cfg(test)]
+        traffic: StepTraffic::default(),
+    });
     let turns = Arc::new(Turns { state, condvars: (0..ranks).map(|_| Condvar::new()).collect() });
     let join = |rank| {
         let wire = SimulatedWire { turns: turns.clone(), rank };
@@ -35,6 +58,8 @@ pub(crate) fn simulate(
             builder.spawn_scoped(scope, run_rank).inspect_err(|_| turns.abort()).map_err(Error::Thread)?;
         }
         root(&cluster);
+        #[cfg(test)]
+        STEP_TRAFFIC.set(turns.lock().traffic);
         Ok(())
     })
 }
@@ -53,6 +78,8 @@ struct State {
     inboxes: Vec<VecDeque<(usize, Channel, Vec<u8>)>>,
     activities: Vec<Activity>,
     is_broken: bool,
+    #[cfg(test)]
+    traffic: StepTraffic,
 }
 
 struct Turns {
@@ -99,6 +126,13 @@ struct SimulatedWire {
 
 impl Wire for SimulatedWire {
     fn send(&mut self, to: usize, channel: Channel, frame: Vec<u8>) {
+        #[cfg(test)]
+        if channel != Channel::Mail {
+            let (traffic, is_for_root) = (&mut self.turns.lock().traffic, u64::from(to == 0));
+            traffic.frames += 1;
+            traffic.frames_to_root += is_for_root;
+            traffic.bytes_to_root += is_for_root * frame.len() as u64;
+        }
         self.turns.lock().inboxes[to].push_back((self.rank, channel, frame));
     }
 

@@ -3,7 +3,7 @@
 //! A worker's clock advances by what its steps really take, and by what its mail would cost. The worker whose clock is
 //! furthest behind steps next, so none gets mail before that could have arrived.
 
-mod stopwatch;
+mod lap_timer;
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
@@ -13,7 +13,7 @@ use super::link::{Link, StateMachine, Step};
 use super::mail::Mail;
 use crate::base::{EmulatedClock, Error, Layout, codec};
 use crate::tuning::Stopwatch;
-use stopwatch::LapTimer;
+pub(crate) use lap_timer::LapTimer;
 
 /// Looking for a message from other ranks costs this share of taking one.
 const PROBE_SHARE: f64 = 0.25;

@@ -21,15 +21,18 @@ impl GlobalState {
         Self { values: globals.initial_values().collect(), totals: Totals::new(globals) }
     }
 
-    /// The values, for other ranks.
-    pub fn encode_values(&self) -> Result<Vec<Vec<u8>>, String> {
-        (0..).zip(&self.values).map(|(variable, value)| encode_variable(variable, value)).collect()
+    /// The values with their variables, for other ranks.
+    pub fn encode_values(&self) -> Result<Vec<(u32, Vec<u8>)>, String> {
+        (0..)
+            .zip(&self.values)
+            .map(|(variable, value)| Ok((variable, encode_variable(variable, value)?)))
+            .collect()
     }
 
-    pub fn decode_values(&mut self, encoded: &[Vec<u8>]) -> Result<(), String> {
-        let mut pairs = (0..).zip(&mut self.values).zip(encoded);
-        pairs.try_for_each(|((variable, value), bytes)| {
-            decode_variable(variable, value, bytes).map(|copy| *value = copy)
+    pub fn decode_values(&mut self, encoded: &[(u32, Vec<u8>)]) -> Result<(), String> {
+        encoded.iter().try_for_each(|(variable, bytes)| {
+            let value = &mut self.values[*variable as usize];
+            decode_variable(*variable, value, bytes).map(|copy| *value = copy)
         })
     }
 }

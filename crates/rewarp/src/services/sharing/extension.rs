@@ -1,7 +1,7 @@
 //! Shared variables as an extension of the kernel.
 //!
-//! Each rank has all variables, and hears of every write and every undone write, so a read never leaves its rank. A
-//! worker tells the worker in its own place on each other rank, which applies the write as if it were its own.
+//! Each rank has all variables, so a read never leaves its rank. The [relay](super::relay) brings it the writes of other ranks,
+//! which a worker applies as if they were its own.
 
 use std::sync::Arc;
 
@@ -9,11 +9,12 @@ use serde::{Deserialize, Serialize};
 
 use super::buffer::AccessBuffer;
 use super::log::{AccessLog, Invalidation, VariableWrite};
+use super::relay::{Relay, RelayMessage};
 use super::replay::ReplayLog;
 use super::totals::Totals;
 use super::value::{decode_variable, encode_variable};
 use super::versions::Versions;
-use crate::base::{Contention, Envelope, LpMap, Numbered, Sorter, Stamp};
+use crate::base::{Contention, Envelope, LpMap, Stamp, Synchronization};
 use crate::kernel::{
     Admission, Executor, Extension, GvtUpdate, Hold, Kernel, LocalLps, Position, Unrecoverable,
 };
@@ -47,34 +48,44 @@ pub(crate) struct Sharing {
     invalidations: Vec<Invalidation>,
     invalid: Vec<(Stamp, u32)>,
     contention: Contention,
-    /// How many writes have gone to other ranks.
-    writes_sent: u64,
-    /// An event's write, its undoing and its next write must stay in order. The senders are ranks.
-    remote_writes: Sorter<EncodedWrite>,
+    /// `None` if there are no other ranks.
+    relay: Option<Box<Relay>>,
 }
-
-/// A variable, and its value unless the write is undone.
-type EncodedWrite = (u32, Option<Vec<u8>>);
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum SharingMessage {
     Invalidation(Invalidation),
-    Write(Box<Numbered<EncodedWrite>>),
+    Relayed(Box<RelayMessage>),
 }
 
 impl Sharing {
-    /// Gets ready for a parallel epoch, in which this rank's workers share `lists`.
-    pub fn begin(&mut self, lists: Arc<[Versions]>, totals: Totals, map: &LpMap, has_lbts: bool) {
+    /// Gets ready for a parallel epoch, in which this rank's workers share `lists`, and ranks may [subscribe](super::relay).
+    pub fn begin(
+        &mut self,
+        lists: Arc<[Versions]>,
+        totals: Totals,
+        map: &LpMap,
+        has_lbts: bool,
+        subscribes: bool,
+    ) {
         let (place, replay) = (map.layout.place_of(map.worker), std::mem::take(&mut self.replay));
         let mut log = AccessLog::new(lists.clone(), place, map.layout.threads, has_lbts);
-        log.writes = (map.layout.ranks > 1).then(Vec::new);
-        *self = Self { buffer: AccessBuffer::parallel(lists, place, totals), log, replay, ..Self::default() };
+        let relay = (map.layout.ranks > 1).then(|| Box::new(Relay::new(map, subscribes)));
+        (log.writes, log.first_reads) = (relay.is_some().then(Vec::new), subscribes.then(Vec::new));
+        *self = Self {
+            buffer: AccessBuffer::parallel(lists, place, totals),
+            log,
+            replay,
+            relay,
+            ..Self::default()
+        };
     }
 
-    /// Gives what the epoch's events have added to the accumulators.
-    pub fn end(&mut self) -> Totals {
+    /// Gives what the epoch's events have added to the accumulators, and the new values of the variables whose home this is.
+    pub fn end(&mut self) -> (Totals, Vec<(u32, Vec<u8>)>) {
         std::mem::take(&mut self.log).withdraw_remote();
-        std::mem::take(&mut self.buffer).state.totals
+        let values = self.relay.take().map(|relay| relay.into_values()).unwrap_or_default();
+        (std::mem::take(&mut self.buffer).state.totals, values)
     }
 
     /// Logs the accesses of some events, and publishes the writes. Only the last, at `stamp`, can have accessed a variable.
@@ -133,21 +144,31 @@ impl Sharing {
         map: &LpMap,
         post: &mut dyn FnMut(usize, Stamp, SharingMessage),
     ) -> Result<(), String> {
-        let (local, layout) = (map.local_workers(), map.layout);
-        for (place, invalidation) in self.log.invalidations.drain(..) {
-            post(local.start + place, invalidation.stamp, SharingMessage::Invalidation(invalidation));
-        }
-        for VariableWrite { variable, stamp, value } in
-            self.log.writes.iter_mut().flat_map(|writes| writes.drain(..))
-        {
-            let item = (variable, value.map(|value| encode_variable(variable, &value)).transpose()?);
-            let write =
-                Numbered { sender: layout.rank_of(map.worker), number: self.writes_sent, stamp, item };
-            self.writes_sent += 1;
-            let peers = (map.worker - local.start..layout.workers()).step_by(layout.threads);
-            for worker in peers.filter(|&worker| worker != map.worker) {
-                post(worker, stamp, SharingMessage::Write(Box::new(write.clone())));
+        if let Some(relay) = &mut self.relay {
+            for VariableWrite { variable, stamp, value } in
+                self.log.writes.iter_mut().flat_map(|all| all.drain(..))
+            {
+                relay.publish(
+                    variable,
+                    stamp,
+                    value.map(|value| encode_variable(variable, &value)).transpose()?,
+                );
             }
+            self.log
+                .first_reads
+                .iter_mut()
+                .flat_map(|all| all.drain(..))
+                .for_each(|read| relay.subscribe(read));
+            for (worker, message) in relay.outgoing.drain(..) {
+                post(worker, message.stamp, SharingMessage::Relayed(Box::new(message)));
+            }
+        }
+        for (place, invalidation) in self.log.invalidations.drain(..) {
+            post(
+                map.local_workers().start + place,
+                invalidation.stamp,
+                SharingMessage::Invalidation(invalidation),
+            );
         }
         Ok(())
     }
@@ -155,8 +176,10 @@ impl Sharing {
     fn receive(&mut self, message: SharingMessage) -> Result<(), String> {
         match message {
             SharingMessage::Invalidation(invalidation) => self.invalidations.push(invalidation),
-            SharingMessage::Write(write) => {
-                for Numbered { stamp, item: (variable, value), .. } in self.remote_writes.sort(*write) {
+            SharingMessage::Relayed(message) => {
+                for (variable, stamp, value) in
+                    self.relay.as_mut().expect("there are ranks").receive(*message)
+                {
                     let value = value
                         .map(|bytes| decode_variable(variable, &self.log.latest(variable), &bytes))
                         .transpose()?;
@@ -197,7 +220,11 @@ impl<X: Shares> Extension<X> for SharedVariables {
 
     /// A reader that keeps being invalidated waits until all earlier writes are in.
     #[inline(always)]
-    fn admit(Kernel { lps, .. }: &mut Kernel<X>, next: &Envelope<X::Message>) -> Admission {
+    fn admit(kernel: &mut Kernel<X>, next: &Envelope<X::Message>) -> Admission {
+        if kernel.lps.executor.shares() && kernel.lps.executor.sharing().log.first_reads.is_some() {
+            refuse_final_read(kernel, next);
+        }
+        let lps = &kernel.lps;
         if Self::is_ordinary(lps, next) || lps.is_earliest(&next.stamp) {
             Admission::Run
         } else {
@@ -268,6 +295,7 @@ impl<X: Shares> Extension<X> for SharedVariables {
         let front = kernel.lps.positions().start;
         if let Some(sharing) = in_use(&mut kernel.lps.executor) {
             sharing.log.commit(front, horizon, &mut sharing.buffer.state.totals);
+            sharing.relay.iter_mut().for_each(|relay| relay.horizon = *horizon);
         }
     }
 
@@ -280,7 +308,9 @@ impl<X: Shares> Extension<X> for SharedVariables {
     #[inline(always)]
     fn earliest(executor: &X, hold: Hold) -> Stamp {
         match hold {
-            Hold::InTransit if executor.shares() => executor.sharing().remote_writes.earliest_waiting(),
+            Hold::InTransit if executor.shares() => {
+                executor.sharing().relay.as_ref().map_or(Stamp::NEVER, |relay| relay.earliest_waiting())
+            }
             Hold::Revocable if executor.shares() => executor.sharing().log.earliest_revocable(),
             _ => Stamp::NEVER,
         }
@@ -297,6 +327,22 @@ impl<X: Shares> Extension<X> for SharedVariables {
     fn receive(kernel: &mut Kernel<X>, message: SharingMessage) {
         if let Err(why) = kernel.lps.executor.sharing_mut().receive(message) {
             kernel.lps.halt(Unrecoverable::Unserializable(why));
+        }
+    }
+}
+
+/// An LP may come to ask that it never speculate, and its read could then not be undone. Where ranks subscribe, that read
+/// may be stale, so the run must start again without.
+#[inline(never)]
+fn refuse_final_read<X: Shares>(kernel: &mut Kernel<X>, next: &Envelope<X::Message>) {
+    if kernel.lps.is_earliest(&next.stamp) && kernel.lps.executor.may_read(next) {
+        kernel.roll_back(next.to, &next.stamp);
+        let (lps, never) = (&mut kernel.lps, Some(Synchronization::NeverSpeculate));
+        if lps
+            .state_at(next.to, &next.stamp)
+            .is_some_and(|lp| lps.executor.synchronization(lp, next) == never)
+        {
+            lps.halt(Unrecoverable::Torn);
         }
     }
 }

@@ -78,6 +78,8 @@ pub(super) struct AccessLog {
     recycler: Recycler,
     /// `None` if there are no other ranks.
     pub writes: Option<Vec<VariableWrite>>,
+    /// The variables that this worker has just read for the first time; `None` unless ranks subscribe.
+    pub first_reads: Option<Vec<u32>>,
     /// For this worker, and for others.
     pub own_invalidations: Vec<Invalidation>,
     pub invalidations: Vec<(usize, Invalidation)>,
@@ -122,6 +124,9 @@ impl AccessLog {
                 operation: Operation::Read { lp, value, previous },
             });
             self.latest_read = self.latest_read.max(stamp);
+            if previous == 0 {
+                self.first_reads.iter_mut().for_each(|reads| reads.push(variable));
+            }
         }
         if let Some(value) = access.written {
             self.publish(VariableWrite { variable, stamp, value: Some(value) });

@@ -55,6 +55,7 @@ mod globals;
 mod log;
 mod proxies;
 mod recycler;
+mod relay;
 mod replay;
 mod statistics;
 mod totals;

@@ -141,13 +141,14 @@ impl Versions {
         Value::ptr_eq(&self.before(stamp, &epoch::pin()).version.value, value.original().unwrap_or(value))
     }
 
-    /// Adds a version, and gives the readers of the one that it supersedes.
+    /// Adds a version, and gives the readers of the one that it supersedes. One from before the horizon is left out if a later one
+    /// has committed.
     pub fn write(&self, stamp: Stamp, value: Value, recycler: &mut Recycler) -> Readers {
         let guard = &epoch::pin();
         let mut new =
             recycler.allocate(Version { stamp, value, readers: AtomicU64::new(0), older: Atomic::null() });
         loop {
-            let place = self.before(&stamp, guard);
+            let Some(place) = self.find(|version| version.precedes(&stamp), guard) else { return Readers(0) };
             new.older.store(place.pointer, Relaxed);
             match place.link.compare_exchange(place.pointer, new, AcqRel, Relaxed, guard) {
                 Ok(_) => return place.version.readers(),

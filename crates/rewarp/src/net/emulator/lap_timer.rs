@@ -7,7 +7,7 @@ use crate::base::system;
 /// In a lap this long the thread may have lost its core. To ask costs a system call.
 const LONG_LAP: Duration = Duration::from_micros(50);
 
-pub(super) struct LapTimer {
+pub(crate) struct LapTimer {
     last: Instant,
     /// What reading the clock costs.
     reading: Duration,

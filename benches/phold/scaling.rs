@@ -1,0 +1,148 @@
+//! Speed-up against threads and ranks, measured on this machine beside what `predict` says.
+//!
+//! It uses all cores. `REWARP_BENCH_RANKS` is the most ranks, and `REWARP_BENCH_LAUNCHER` starts them, as `srun -n` does.
+
+use std::env;
+use std::fmt::Write;
+use std::iter::successors;
+use std::path::Path;
+use std::process::Command;
+
+use serde_json::Value;
+
+use crate::measure::{Run, in_turns, measure, median, on_ranks, rewarp};
+use crate::{SERIAL, STANDARD, Workload};
+
+/// A model, and the mode in which it is measured and predicted.
+const MODELS: [(&str, &str); 6] = [
+    ("phold --lps 8192 --remote 0.25 --lookahead 0 --end 2000", "optimistic"),
+    ("phold --lps 8192 --remote 0.25 --lookahead 0 --grain 5 --end 20", "optimistic"),
+    ("pcs --end 400", "optimistic"),
+    ("queues --end 700", "conservative"),
+    ("heat --tiles 8 --points 64 --step 0.0001 --diffusivity 0.001 --end 0.1", "conservative"),
+    ("network --fat-tree 16 --end 100", "conservative"),
+];
+
+/// Predictions go this far, whatever the machine.
+const PREDICTED_WORKERS: usize = 64;
+
+struct Dot {
+    workers: usize,
+    predicted: f64,
+    measured: Option<f64>,
+}
+
+fn predict(arguments: &str) -> Value {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_rewarp"));
+    let output =
+        command.arg("predict").args(arguments.split(' ')).arg("--json").output().expect("rewarp starts");
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    serde_json::from_slice::<Value>(&output.stdout).expect("the forecast is JSON")["predictions"][0].take()
+}
+
+fn launch(ranks: usize, arguments: &str) -> Run {
+    let Ok(launcher) = env::var("REWARP_BENCH_LAUNCHER") else { return on_ranks(ranks, arguments) };
+    let mut words = launcher.split_whitespace();
+    let mut command = Command::new(words.next().expect("REWARP_BENCH_LAUNCHER names a program"));
+    measure(command.args(words).arg(ranks.to_string()).arg(env!("CARGO_BIN_EXE_rewarp")), arguments)
+}
+
+pub fn scaling() {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let ranks =
+        env::var("REWARP_BENCH_RANKS").map_or(cores, |ranks| ranks.parse().expect("it is a number of ranks"));
+    let ranks = if cfg!(feature = "mpi") { ranks } else { 0 };
+    println!(
+        "| Run | Workers | Predicted speed-up | Measured | Predicted over measured |\n|---|---|---|---|---|"
+    );
+    let mut page = String::from("<!DOCTYPE html><meta charset=utf-8><title>Rewarp's speed-up</title>");
+    for (model, mode) in MODELS {
+        for (unit, most) in [("threads", cores), ("ranks", ranks)] {
+            let doubling = successors(Some(2), |workers| Some(2 * workers));
+            let mut sizes: Vec<_> =
+                doubling.take_while(|&workers| workers <= most.max(PREDICTED_WORKERS)).collect();
+            sizes.extend(Some(most).filter(|most| *most > 2 && !most.is_power_of_two()));
+            sizes.sort_unstable();
+            let dots: Vec<_> =
+                sizes.iter().map(|&workers| dot((model, mode), unit, workers, workers <= most)).collect();
+            for Dot { workers, predicted, measured } in &dots {
+                let measured =
+                    measured.map_or("|".into(), |gain| format!("{gain:.2} | {:.2}", predicted / gain));
+                println!("| `{model}` | {workers} {unit} | {predicted:.2} | {measured} |");
+            }
+            page += &chart(&format!("{model}, {mode}"), unit, &dots);
+        }
+    }
+    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join("scaling.html");
+    std::fs::write(&path, page).expect("the page is written");
+    println!("\nThe curves are in {}", path.display());
+}
+
+/// Both go by the run's own time, which leaves out the launcher.
+fn dot((model, mode): (&str, &str), unit: &str, workers: usize, is_measured: bool) -> Dot {
+    let predicted = || {
+        predict(&format!("{model} --mode {mode} --{unit} {workers}"))["speed_up"].as_f64().unwrap_or(f64::NAN)
+    };
+    if !is_measured {
+        return Dot { workers, predicted: predicted(), measured: None };
+    }
+    let [predicted, measured] = median(&in_turns(|| {
+        let serial = rewarp(&format!("{model} {SERIAL}"));
+        let parallel = match unit {
+            "threads" => rewarp(&format!("{model} --mode {mode} --threads {workers}")),
+            _ => launch(workers, &format!("{model} --mode {mode} --threads 1")),
+        };
+        assert_eq!(serial.digest, parallel.digest, "{model}");
+        [predicted(), serial.wall_seconds / parallel.wall_seconds]
+    }));
+    Dot { workers, predicted, measured: Some(measured) }
+}
+
+/// Both axes are logarithmic, so the ideal is the diagonal.
+fn chart(title: &str, unit: &str, dots: &[Dot]) -> String {
+    let most = dots.last().map_or(2.0, |dot| dot.workers as f64);
+    let along = |value: f64| 300.0 * (2.0 * value).max(1.0).log2() / (2.0 * most).log2();
+    let point = |workers: usize, gain: f64| (40.0 + along(workers as f64), 330.0 - along(gain));
+    let mut svg = format!(
+        "<svg width=440 height=380 font-family=sans-serif font-size=11><text x=4 y=14>{title}</text>"
+    );
+    for Dot { workers, .. } in dots {
+        let (x, y) = point(*workers, *workers as f64);
+        _ = write!(svg, "<path d='M40 {y}H340M{x} 30V330' stroke='#ddd'/><text x=10 y={y}>{workers}</text>");
+        _ = write!(svg, "<text x={x} y=345 text-anchor=middle>{workers}</text>");
+    }
+    type Gain = fn(&Dot) -> Option<f64>;
+    let lines: [(&str, &str, Gain); 3] = [
+        ("ideal", "#999", |dot| Some(dot.workers as f64)),
+        ("predicted", "#e07b1a", |dot| Some(dot.predicted)),
+        ("measured", "#2f7ed8", |dot| dot.measured),
+    ];
+    for (row, (name, colour, gain)) in (3..).zip(lines) {
+        let points: Vec<_> = dots.iter().filter_map(|dot| Some(point(dot.workers, gain(dot)?))).collect();
+        let path: Vec<_> = points.iter().map(|(x, y)| format!("{x},{y}")).collect();
+        _ = write!(svg, "<g fill='{colour}'><text x=50 y={}>{name}</text>", 14 * row);
+        points.iter().for_each(|(x, y)| _ = write!(svg, "<circle cx={x} cy={y} r=3 />"));
+        _ = write!(svg, "<polyline points='{}' fill=none stroke='{colour}' /></g>", path.join(" "));
+    }
+    svg + &format!("<text x=190 y=362 text-anchor=middle>speed-up against {unit}</text></svg>")
+}
+
+/// Predictions for models that grow with the machine, so that each worker keeps its work.
+pub fn growing() {
+    println!("| Run | Machine | Predicted efficiency | In the way |\n|---|---|---|---|");
+    let phold = |copies: u32, end| Workload { lps: copies * STANDARD.lps, end, ..STANDARD }.command();
+    for (model, machine) in [
+        (phold(64, 100.0), "--threads 64"),
+        ("pcs --cells 65536 --end 30".into(), "--threads 64"),
+        ("network --fat-tree 32 --end 40".into(), "--threads 64"),
+        (phold(128, 10.0) + " --grain 1", "--ranks 1024"),
+    ] {
+        let prediction = predict(&format!("{model} {machine} --predict-from 2m"));
+        let (efficiency, obstacle) = (prediction["efficiency"].as_f64(), prediction["obstacle"].as_str());
+        println!(
+            "| `{model}` | `{machine}` | {:.2} | {} |",
+            efficiency.unwrap_or(f64::NAN),
+            obstacle.unwrap_or("")
+        );
+    }
+}
