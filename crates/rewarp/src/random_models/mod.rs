@@ -165,6 +165,12 @@ fn an_lp_that_comes_never_to_speculate_reads_no_stale_variable() {
     assert!(case.answer() == Case::serial(case.settings.seed).answer());
 }
 
+#[test]
+fn an_epoch_that_ends_before_its_gvt_has_moved_keeps_the_reads_of_earlier_ones() {
+    let (_limit, case) = (time_limit(), subscribing(11_533_046_912_541_897_720));
+    assert!(case.answer() == Case::serial(case.settings.seed).answer());
+}
+
 /// Serial mode shares its queue with the workers, so its order is checked against the promise itself.
 fn keeps_the_promised_order(seed: u64) -> bool {
     let (_limit, model) = (time_limit(), RandomModel::<{ kind::PLAIN }>::new(seed));

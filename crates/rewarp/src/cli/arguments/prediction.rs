@@ -24,7 +24,7 @@ pub struct PredictionFlags {
     #[arg(id = "run.mail-bandwidth", long = "mail-bandwidth", value_name = "SIZE", value_parser = bandwidth, help_heading = "Prediction")]
     bandwidth: Option<f64>,
 
-    /// Processor time of a message between ranks, at each end [default: 300ns]
+    /// Processor time of a message between ranks, at each end [default: 400ns]
     #[arg(id = "run.mail-overhead", long = "mail-overhead", value_name = "TIME", value_parser = duration, help_heading = "Prediction")]
     overhead: Option<Duration>,
 

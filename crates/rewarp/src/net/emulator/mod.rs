@@ -37,7 +37,7 @@ pub(crate) struct MailCosts {
 impl Default for MailCosts {
     /// A cluster with a fast interconnect.
     fn default() -> Self {
-        let [latency, overhead, contention] = [1500, 300, 100].map(Duration::from_nanos);
+        let [latency, overhead, contention] = [1500, 400, 100].map(Duration::from_nanos);
         Self { latency, bandwidth: 12.5e9, overhead, contention }
     }
 }

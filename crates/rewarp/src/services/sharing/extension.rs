@@ -295,6 +295,7 @@ impl<X: Shares> Extension<X> for SharedVariables {
         let front = kernel.lps.positions().start;
         if let Some(sharing) = in_use(&mut kernel.lps.executor) {
             sharing.log.commit(front, horizon, &mut sharing.buffer.state.totals);
+            sharing.replay.commit(horizon);
             sharing.relay.iter_mut().for_each(|relay| relay.horizon = *horizon);
         }
     }
