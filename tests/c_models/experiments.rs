@@ -158,3 +158,48 @@ fn a_prediction_names_the_global_that_every_event_waits_for_and_prints_nothing_o
     assert!(forecast["predictions"][1]["obstacle"].as_str().unwrap().contains("`ticket`"), "{forecast}");
     assert!(!String::from_utf8_lossy(&output.stderr).contains("drew"));
 }
+
+#[test]
+fn a_branch_takes_other_flags_and_seeds_and_the_model_reacts_once() {
+    let model = Model::of_text(
+        "#include <rewarp.h>
+         enum { TICK = 1, CHANGE };
+         REWARP_BRANCH_EVENT(CHANGE);
+         static int step = 1;
+         long total, reactions, drawn;
+         double reacted_at, chance;
+         static error_t parse(int key, char *value, struct argp_state *state) {
+             return key == 's' ? step = atoi(value), 0 : ARGP_ERR_UNKNOWN;
+         }
+         static const struct argp_option options[] = {{\"step\", 's', \"N\", 0, \"Step\", 0}, {0}};
+         struct argp model_argp = {.options = options, .parser = parse};
+         void ProcessEvent(unsigned me, simtime_t now, int type, void *content, unsigned size, long *own) {
+             if (type == CHANGE) { reactions++, reacted_at = now; return; }
+             if (type == INIT) SetState(calloc(1, sizeof *own)), drawn += RandomRange(0, 1000000);
+             else total += step, chance += Random();
+             ScheduleNewEvent(me, now + 1, TICK, NULL, 0);
+         }",
+    );
+    let first = json(
+        &model,
+        "--lp 4 --step 1 --end 5 --measure total,reactions,reacted_at,drawn,chance --snapshot warm",
+    );
+    let resumed = json(&model, "--resume warm --end 10");
+    assert_eq!(json(&model, "--branch warm --end 10")["digest"], resumed["digest"]);
+    let study = json(&model, "--branch warm --end 10 --sweep step=1,10 --replications 2");
+    for (nth, run) in study["runs"].as_array().unwrap().iter().enumerate() {
+        let (results, (step, reactions)) = (&run["results"], [(1, 0), (10, 4)][nth / 2]);
+        assert_eq!([&results["total"], &results["reactions"]], [16 + 20 * step, reactions]);
+        assert_eq!(results["reacted_at"], if step == 1 { 0.0 } else { 5.0 });
+        // What the LPs drew as they were built belongs to the snapshot, whatever the seed.
+        assert_eq!(results["drawn"], first["results"]["drawn"]);
+        assert_eq!(results["chance"] == resumed["results"]["chance"], nth % 2 == 0);
+        for mode in ["optimistic --threads 2", "auto --adversary 1"] {
+            let alone = json(
+                &model,
+                &format!("--branch warm --end 10 --step {step} --seed {} --mode {mode}", 1 + nth % 2),
+            );
+            assert_eq!((&alone["digest"], &alone["results"]), (&run["digest"], results));
+        }
+    }
+}

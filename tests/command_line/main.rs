@@ -1,5 +1,6 @@
 //! The `rewarp` binary, as scripts see it.
 
+mod branches;
 #[cfg(feature = "mpi")]
 mod cluster;
 mod experiments;

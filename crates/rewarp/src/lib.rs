@@ -74,7 +74,7 @@ pub mod cli;
 mod random_models;
 
 pub use base::{
-    Commit, Data, Digest, Error, EventCounts, Fault, LpId, Mismatch, Mode, Placement, Progress, Rng,
+    Branch, Commit, Data, Digest, Error, EventCounts, Fault, LpId, Mismatch, Mode, Placement, Progress, Rng,
     SendPolicy, StopReason, Strategy, Synchronization, Time, Usage, collections, memory,
 };
 pub use check::Checked;
@@ -90,4 +90,4 @@ pub use mpi;
 /// The version of `rand` whose traits [`Rng`] implements.
 pub use rand;
 pub use services::sharing;
-pub use simulation::{Report, Simulation};
+pub use simulation::{Report, Simulation, Snapshot};

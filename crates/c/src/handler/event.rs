@@ -14,6 +14,9 @@ pub const INLINE: usize = 16;
 /// Set by an interface whose kinds of event are no types of the model's. It gives what a message says of one.
 pub static DESCRIBE_KIND: OnceLock<fn(u32) -> &'static str> = OnceLock::new();
 
+/// The type of the event with which each LP reacts to a branch, if the model has declared one.
+pub static BRANCH_KIND: OnceLock<u32> = OnceLock::new();
+
 #[derive(Debug, Serialize, Deserialize)]
 pub struct State {
     pub heap: Heap,

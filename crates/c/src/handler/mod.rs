@@ -16,7 +16,7 @@ use crate::measures::Measure;
 use crate::sharing::{self, Memory, Shared};
 use crate::system::probes::{Access, SHORT, probes};
 use crate::system::{Outcome, Probed, SEGMENTATION_FAULT};
-pub use event::{DESCRIBE_KIND, Event, INLINE, State};
+pub use event::{BRANCH_KIND, DESCRIBE_KIND, Event, INLINE, State};
 pub use interface::{InitEvent, Interface};
 
 /// A speculative event that wants a larger block has more likely got its size wrong.

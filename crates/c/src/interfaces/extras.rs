@@ -2,6 +2,7 @@
 
 use std::ffi::{CStr, c_char};
 
+use crate::handler::BRANCH_KIND;
 use crate::handler::guard::in_handler;
 use crate::measures::{Kind, declare};
 
@@ -28,4 +29,9 @@ extern "C" fn rewarp_add_to_statistic(number: u32, value: f64) {
         call.engine.add(number, value);
         Ok(())
     });
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_declare_branch_event(kind: u32) {
+    BRANCH_KIND.get_or_init(|| kind);
 }

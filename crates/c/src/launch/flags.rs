@@ -37,6 +37,7 @@ impl<F: Args> Args for Flags<F> {
 
 impl<F: Args> FromArgMatches for Flags<F> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let is_resumed = matches.contains_id("run.resume") || matches.contains_id("run.branch");
         let run = RunFlags {
             measures: matches
                 .get_many::<String>(MEASURE)
@@ -47,8 +48,8 @@ impl<F: Args> FromArgMatches for Flags<F> {
             is_serial: matches.get_one("run.mode") == Some(&Mode::Serial),
             is_json: matches.get_flag("run.json"),
             has_adversary: matches.contains_id("run.adversary"),
-            is_resumed: matches.contains_id("run.resume"),
-            has_snapshots: matches.contains_id("run.snapshot") || matches.contains_id("run.resume"),
+            is_resumed,
+            has_snapshots: matches.contains_id("run.snapshot") || is_resumed,
         };
         Ok(Self { own: F::from_arg_matches(matches)?, run })
     }

@@ -97,7 +97,7 @@ impl Launcher {
         };
         let is_given = |id| matches.contains_id(id);
         SPARES_FILES.store(
-            is_dry || ["run.resume", "run.replications", "run.sweep"].into_iter().any(is_given),
+            is_dry || ["run.resume", "run.branch", "run.replications", "run.sweep"].into_iter().any(is_given),
             Relaxed,
         );
         Ok(matches)
@@ -180,8 +180,12 @@ pub fn spares_files() -> bool {
         false => {
             SPARES_FILES.load(Relaxed)
                 || flags.first().is_some_and(|verb| verb == "check" || verb == "predict")
-                || ["--resume", "--replications", "--sweep"].iter().any(|name| flag(flags, name).is_some())
-                || flag(&std::env::args_os().collect::<Vec<_>>(), "--resume").is_some()
+                || ["--resume", "--branch", "--replications", "--sweep"]
+                    .iter()
+                    .any(|name| flag(flags, name).is_some())
+                || ["--resume", "--branch"]
+                    .iter()
+                    .any(|name| flag(&std::env::args_os().collect::<Vec<_>>(), name).is_some())
         }
     }
 }

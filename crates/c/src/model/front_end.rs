@@ -107,6 +107,10 @@ impl<const SHARES: bool> FrontEnd for CModel<SHARES> {
         saved::resume(saved).map(|saved| *lock(&self.resumed) = Some(saved))
     }
 
+    fn has_own_streams(&self) -> bool {
+        self.program.interface.refuses_draws.is_some()
+    }
+
     fn may_borrow(&self) -> bool {
         self.program.memory.may_borrow
     }

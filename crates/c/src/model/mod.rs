@@ -10,11 +10,11 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rewarp::front_ends::FrontEnd;
 use rewarp::sharing::Globals;
-use rewarp::{Context, FinishContext, Lookahead, LpId, Model, Rng};
+use rewarp::{Branch, Context, FinishContext, Lookahead, LpId, Model, Rng};
 use serde::Serialize;
 
 use crate::agents;
-use crate::handler::{Call, Ending, Event, Exit, InitEvent, Phase, Program, State, guard};
+use crate::handler::{BRANCH_KIND, Call, Ending, Event, Exit, InitEvent, Phase, Program, State, guard};
 use crate::heap::{Heap, LINE};
 use crate::measures::{Measure, Results, Statistics};
 use crate::sharing::{self, CellVariables, RunningEvent};
@@ -39,6 +39,9 @@ pub struct CModel<const SHARES: bool> {
 
 impl<const SHARES: bool> CModel<SHARES> {
     pub fn new(program: &'static Program, writes_files: bool) -> Outcome<Self> {
+        if BRANCH_KIND.get().is_some() && program.interface.refuses_draws.is_some() {
+            return Err("REWARP_BRANCH_EVENT is for ROOT-Sim's interface, whose events have types".into());
+        }
         // A serial run does without the shared variables, and must have the same digest.
         let mut globals = Globals::new().undigested();
         Ok(Self {
@@ -200,6 +203,10 @@ impl<const SHARES: bool> Model for CModel<SHARES> {
         if is_last {
             results.extend(self.program.measures.iter().map(Measure::read));
         }
+    }
+
+    fn branch_event(&self, _: LpId, _: &Branch) -> Option<Event> {
+        Some(Event::Short { kind: *BRANCH_KIND.get()?, size: 0, content: [0; 2] })
     }
 
     fn lookahead(&self, _: LpId) -> Lookahead {

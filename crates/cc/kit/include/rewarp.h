@@ -23,6 +23,15 @@ extern "C" {
    another's memory. It is called once, after the model has read its flags. */
 double rewarp_lookahead(void);
 
+/* Outside any function: when --branch changes a flag, each LP gets an event of this type, with no content, at the branch's time. */
+#define REWARP_BRANCH_EVENT(type)                                          \
+    __attribute__((constructor)) static void rewarp_declare_reaction(void) \
+    {                                                                      \
+        rewarp_declare_branch_event(type);                                 \
+    }                                                                      \
+    struct rewarp_branch_event
+
+void rewarp_declare_branch_event(unsigned type);
 unsigned rewarp_declare_statistic(const char *name, unsigned kind, double start, double end, size_t bins);
 void rewarp_add_to_statistic(unsigned number, double value);
 

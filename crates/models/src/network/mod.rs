@@ -15,7 +15,7 @@ mod routes;
 use std::collections::BTreeSet;
 
 use rewarp::sharing::{Accumulator, Globals, Summary};
-use rewarp::{Context, FinishContext, Lookahead, LpId, Model, Time};
+use rewarp::{Branch, Context, FinishContext, Lookahead, LpId, Model, Time};
 use serde::{Deserialize, Serialize};
 
 use crate::InputError;
@@ -47,6 +47,8 @@ pub struct Node {
     busy_until: Vec<Time>,
     /// The numbers of its own packets that it still has a timer for.
     unacknowledged: BTreeSet<u64>,
+    /// When a branch changed the link that fails, or else 0.
+    branched_at: Time,
     counts: Results,
 }
 
@@ -74,6 +76,8 @@ pub enum Event {
     Arrive(Packet),
     /// The source's timer for a packet goes off. It does nothing if the packet has been acknowledged.
     Timeout(Packet),
+    /// A branch has changed the link that fails.
+    Branch,
 }
 
 /// What a run of the network finds.
@@ -168,7 +172,11 @@ impl Network {
     fn forward(&self, node: &mut Node, packet: Packet, cx: &mut Context<Self>) {
         let Parameters { packet_bytes, ack_bytes, buffer, .. } = self.parameters;
         let (here, now) = (cx.id(), cx.now());
-        let routes = self.outage.as_ref().and_then(|outage| outage.detours(now)).unwrap_or(&self.routes);
+        let routes = self
+            .outage
+            .as_ref()
+            .and_then(|outage| outage.detours(now, node.branched_at))
+            .unwrap_or(&self.routes);
         let Some(port) = routes.port(here, packet.destination as LpId) else {
             node.counts.lost += 1;
             return;
@@ -189,6 +197,11 @@ impl Network {
             node.counts.in_transit += 1;
             cx.send(link.to, delay, Event::Arrive(packet));
         }
+    }
+
+    /// Only a packet from before a branch can arrive over a link that is down, since its sender knew of no failure.
+    fn was_on_failed_link(&self, cx: &Context<Self>) -> bool {
+        self.outage.as_ref().is_some_and(|outage| outage.hits([cx.sender(), cx.id()], cx.now()..cx.now()))
     }
 
     fn deliver(&self, node: &mut Node, packet: Packet, cx: &mut Context<Self>) {
@@ -240,13 +253,24 @@ impl Model for Network {
             self.await_offer(cx);
         }
         let busy_until = vec![0.0; self.graph.links[cx.id()].len()];
-        Node { busy_until, unacknowledged: BTreeSet::new(), counts: Results::default() }
+        Node { busy_until, unacknowledged: BTreeSet::new(), branched_at: 0.0, counts: Results::default() }
+    }
+
+    fn branch_event(&self, _: LpId, branch: &Branch) -> Option<Event> {
+        // A library caller need not name its parameters.
+        let is_changed = branch.has_changed("--fail") || branch.changed.is_empty();
+        (is_changed && self.outage.is_some()).then_some(Event::Branch)
     }
 
     fn handle(&self, node: &mut Node, event: &Event, cx: &mut Context<Self>) {
         match *event {
             Event::Offer => self.offer(node, cx),
             Event::Timeout(packet) => self.time_out(node, packet, cx),
+            Event::Branch => node.branched_at = cx.now(),
+            Event::Arrive(_) if self.was_on_failed_link(cx) => {
+                node.counts.in_transit -= 1;
+                node.counts.lost += 1;
+            }
             Event::Arrive(packet) => {
                 node.counts.in_transit -= 1;
                 node.counts.hops += 1;

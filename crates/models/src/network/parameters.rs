@@ -54,11 +54,11 @@ pub struct Parameters {
     #[arg(long, default_value_t = 3, value_name = "N")]
     pub retries: u16,
 
-    /// The link between these two nodes fails
+    /// The link between these two nodes fails; a sweep needs NODE:NODE, and may have none
     #[arg(long, value_name = "NODE,NODE")]
     pub fail: Option<String>,
 
-    /// When that link fails
+    /// When that link fails; in a branch that changes --fail, not before the branch
     #[arg(long, default_value_t = 0.0, value_name = "MS")]
     pub fail_at: Time,
 

@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use serde::{Deserialize, Serialize};
 
+use super::random::scramble;
 use super::types::Time;
 
 /// The bits of the number by which a front end orders the events of one time.
@@ -56,6 +57,17 @@ impl Stamp {
             serial: (order as u64) << 32 | u64::from(sender),
             tag,
         }
+    }
+
+    /// The stamp of an injected event, which comes before all sent events of its time. No LP's count of sends reaches its
+    /// serial number, and the time's hash in that tells it from the LP's other injected events.
+    pub fn injected(time: Time, address: u32, tag: u32) -> Self {
+        let serial = 1 << 63 | scramble(time.abs().to_bits()) << 32;
+        Self { generation: u32::from(time == 0.0), sender: address, serial, tag, ..Self::at(time.abs()) }
+    }
+
+    pub fn is_injected(&self) -> bool {
+        self.generation < GENERATIONS && self.serial >> 63 == 1
     }
 
     /// The order and the sender of a stamp from [`Self::in_order`].

@@ -1,6 +1,7 @@
 //! What all layers share: events and their order, placement, errors, settings, encoding and the system.
 
 mod backoff;
+mod branch;
 pub(crate) mod buckets;
 pub(crate) mod cgroup;
 mod channel;
@@ -34,6 +35,8 @@ mod types;
 mod updates;
 
 pub(crate) use backoff::Backoff;
+pub use branch::Branch;
+pub(crate) use branch::{Injection, Location};
 pub(crate) use channel::{Numbered, Sorter};
 pub use checksum::Checksum;
 pub(crate) use clock::EmulatedClock;

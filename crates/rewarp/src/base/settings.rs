@@ -1,11 +1,11 @@
 //! How a run is set up, and the limits on that.
 
 use std::fmt;
-use std::path::PathBuf;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::branch::{Injection, Location};
 use super::error::Error;
 use super::number::Number;
 use super::parameter::Parameter;
@@ -151,9 +151,12 @@ pub(crate) struct Settings {
     pub ranks: usize,
     /// Once a run has started, the cores that each rank may count on.
     pub cores: usize,
-    pub snapshot: Option<PathBuf>,
+    pub snapshot: Option<Location>,
     pub snapshot_every: Option<Period>,
-    pub resume: Option<PathBuf>,
+    pub resume: Option<Location>,
+    /// Whether the seed and the parameters may differ from those of that snapshot.
+    pub is_branch: bool,
+    pub injections: Vec<Injection>,
     /// If not, a snapshot's stands.
     pub is_seed_set: bool,
     pub is_end_set: bool,
@@ -191,6 +194,8 @@ impl Settings {
             snapshot: None,
             snapshot_every: None,
             resume: None,
+            is_branch: false,
+            injections: Vec::new(),
             is_seed_set: false,
             is_end_set: false,
             parameters: Vec::new(),
@@ -215,7 +220,6 @@ impl Settings {
             sampling: None,
             snapshot: None,
             snapshot_every: None,
-            resume: None,
             keeps_states: false,
             ..self.clone()
         }
@@ -233,6 +237,8 @@ impl Settings {
             Some(time) if time.is_nan() || time < 0.0 => {
                 return refuse("warm-up", &format!("must be 0 or more, not {}", Number(time)));
             }
+            // Such a run is all warm-up, for the branches from its snapshot.
+            Some(time) if time == end && self.snapshot.is_some() => {}
             Some(time) if time > 0.0 && time >= end => {
                 return refuse(
                     "warm-up",
@@ -283,7 +289,7 @@ impl Settings {
             Some(_) if self.snapshot.is_none() => {
                 return refuse("snapshot-every", "needs a snapshot to write");
             }
-            Some(_) if self.snapshot.as_deref().is_some_and(system::is_stream) => {
+            Some(_) if self.snapshot.as_ref().and_then(Location::path).is_some_and(system::is_stream) => {
                 return refuse(
                     "snapshot-every",
                     "needs a file to replace, and the snapshot goes to a stream",

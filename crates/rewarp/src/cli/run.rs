@@ -94,7 +94,7 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
 /// Checks the settings, with what they leave to the snapshot, if one is resumed.
 fn complete(Study { flags, cases, .. }: &mut Study) -> Result<Option<Reader>, Failure> {
     let (Case { model, settings }, mut period) = (&mut cases[0], None);
-    let resumed = settings.resume.as_deref().map(Reader::open).transpose()?;
+    let resumed = settings.resume.as_ref().map(Reader::open).transpose()?;
     if let Some(Reader { header, .. }) = &resumed {
         header.complete(settings);
         period = header.subject.noted(SAMPLE_PERIOD);
@@ -106,8 +106,8 @@ fn complete(Study { flags, cases, .. }: &mut Study) -> Result<Option<Reader>, Fa
 
 pub(super) fn check(Study { flags, cases, .. }: Study, job: &Job) -> Result<u8, Failure> {
     let Case { model, settings } = &cases[0];
-    if flags.has_files_of_one_run() {
-        return Err(Failure::usage("a check takes no --output, --trace, --snapshot or --resume"));
+    if flags.output.is_some() || flags.trace.is_some() || flags.snapshot.is_some() {
+        return Err(Failure::usage("a check takes no --output, --trace or --snapshot"));
     }
     if flags.has_analysis() {
         return Err(Failure::usage(

@@ -1,7 +1,7 @@
 //! Reads a file or a stream any number of times. What a stream has given is kept in a spool in memory.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::io::{self, BufReader, Cursor, Read, Seek, SeekFrom};
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
@@ -25,6 +25,7 @@ pub(crate) struct Spool {
 
 pub(crate) enum Input {
     File(BufReader<File>),
+    Memory(Cursor<Arc<[u8]>>),
     Stream { spool: Arc<Mutex<Spool>>, position: usize },
 }
 
@@ -71,6 +72,7 @@ impl Input {
     pub fn rewind_to(&mut self, offset: u64) -> io::Result<()> {
         match self {
             Self::File(file) => _ = file.seek(SeekFrom::Start(offset))?,
+            Self::Memory(bytes) => bytes.set_position(offset),
             Self::Stream { position, .. } => *position = offset as usize,
         }
         Ok(())
@@ -93,6 +95,7 @@ impl Read for Input {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let (spool, position) = match self {
             Self::File(file) => return file.read(buffer),
+            Self::Memory(bytes) => return bytes.read(buffer),
             Self::Stream { spool, position } => (&mut *lock(spool), position),
         };
         if let Some(stream) =

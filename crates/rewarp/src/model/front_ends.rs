@@ -41,6 +41,11 @@ pub trait FrontEnd: Sync {
     /// Gets that on rank 0 before a snapshot is read, and must change no file. A refusal follows "the snapshot".
     fn resume(&self, saved: &str) -> Result<(), String>;
 
+    /// Whether the model draws from streams in its states, on which another seed has no effect once they are built.
+    fn has_own_streams(&self) -> bool {
+        false
+    }
+
     /// Whether an event may borrow in this run, if the model [does](Model::BORROWS). A borrow has no lookahead.
     fn may_borrow(&self) -> bool;
 

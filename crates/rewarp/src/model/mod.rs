@@ -22,7 +22,7 @@ mod workspace;
 
 use serde::Serialize;
 
-use crate::base::{Data, LpId, Synchronization, Time};
+use crate::base::{Branch, Data, LpId, Synchronization, Time};
 use crate::model::front_ends::FrontEnd;
 use crate::model::recovery::{Auto, Recovery};
 use crate::services::sharing::Globals;
@@ -111,6 +111,13 @@ pub trait Model: Sync + Sized {
     /// with [ranks](crate::Simulation::ranks) tests it.
     #[expect(clippy::type_complexity, reason = "a name would hide what to write")]
     fn merge_results(&self) -> Option<fn(&mut Self::Results, Self::Results)> {
+        None
+    }
+
+    /// The event, if any, with which one of `0..lps` reacts to a [branch](crate::Simulation::branch). It is
+    /// [injected](crate::Simulation::inject) at the branch's time. A branch whose parameters are all the snapshot's does not ask.
+    fn branch_event(&self, lp: LpId, branch: &Branch) -> Option<Self::Event> {
+        let _ = (lp, branch);
         None
     }
 

@@ -1,13 +1,14 @@
 //! Where a model loses its types.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::format_1;
 use super::handlers::Handlers;
 use super::hosted::Hosted;
 use super::plain::Plain;
 use super::typed::TypedPartition;
-use crate::base::{AnyData, Data, Error, LpId, LpMap, Settings, catch, codec};
+use crate::base::{AnyData, Branch, Data, Error, Injection, LpId, LpMap, Settings, catch, codec};
 use crate::kernel::{SavingPolicy, entry_bytes};
 use crate::model::recovery::{Recovery, is_cheap_to_copy};
 use crate::model::{FinishContext, Lookaheads, Lp, Model, Rules, hosts, uses_services};
@@ -75,6 +76,10 @@ impl<M: Model> AnyModel for M {
 
     fn perform_note(&self, note: &[u8]) {
         self.perform(note);
+    }
+
+    fn reaction(&self, lp: LpId, branch: &Branch) -> Option<Injection> {
+        Some(Injection { lp, time: branch.time, event: Arc::new(self.branch_event(lp, branch)?) })
     }
 
     fn partition(&self, rules: Rules, map: LpMap, settings: &Settings) -> Box<dyn Partition + '_> {

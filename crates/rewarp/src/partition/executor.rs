@@ -53,6 +53,9 @@ pub(super) trait ModelExecutor: RunsBatches {
 
     fn state_mut(lp: &mut Self::Lp) -> &mut StateOf<Self>;
 
+    /// Gives each of the model's LPs within the kernel's LP a fresh stream.
+    fn reseed(lp: &mut Self::Lp, address: u32, seed: u64);
+
     fn into_state(lp: Self::Lp) -> StateOf<Self>;
 
     fn summary(&self, contents: &Contents<Self::Lp, Self::Message>, map: &LpMap) -> Summary;

@@ -4,6 +4,7 @@
 //! migrate with no code of their own for that.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use super::executor::{CommonServices, ModelExecutor};
 use super::handlers::Handlers;
@@ -11,7 +12,7 @@ use super::host::{CreatedLps, Host, created_lp};
 use super::kernel_lp::{Body, Change, KernelLp, LpCounts, Undo, key};
 use super::member::Member;
 use super::others::OtherStates;
-use crate::base::{AnyEffects, Costs, Envelope, LpId, LpMap, Stamp, Synchronization, Time};
+use crate::base::{AnyEffects, Costs, Envelope, LpId, LpMap, Rng, Stamp, Synchronization, Time};
 use crate::kernel::{Contents, Executor, Outbox, Pending};
 use crate::model::recovery::Recovery;
 use crate::model::{Call, Identity, Lp, Message, Model, Workspace};
@@ -378,6 +379,15 @@ impl<M: Model, R: Recovery<M>> ModelExecutor for Hosted<'_, M, R> {
             unreachable!("the initial LPs come before the hosts")
         };
         &mut member.lp.state
+    }
+
+    fn reseed(lp: &mut Self::Lp, _: u32, seed: u64) {
+        let reseed = |member: &mut Member<M::State>| member.lp.rng = Rng::new(seed, member.who.id as u64);
+        match &mut lp.body {
+            Body::Initial(member) => reseed(member),
+            Body::Host(host) => host.created.values_mut().map(Arc::make_mut).for_each(reseed),
+            Body::Away => unreachable!("no handler is running"),
+        }
     }
 
     fn into_state(lp: Self::Lp) -> M::State {

@@ -2,7 +2,7 @@
 
 use super::executor::{CommonServices, ModelExecutor};
 use super::handlers::{Handlers, Rewind};
-use crate::base::{AnyEffects, Costs, Envelope, LpId, LpMap, Synchronization};
+use crate::base::{AnyEffects, Costs, Envelope, LpId, LpMap, Rng, Synchronization};
 use crate::kernel::{Contents, Executor, Outbox};
 use crate::model::recovery::Recovery;
 use crate::model::{Call, Identity, Lp, Model, Workspace};
@@ -219,6 +219,10 @@ impl<M: Model, R: Recovery<M>> ModelExecutor for Plain<'_, M, R> {
 
     fn state_mut(lp: &mut Self::Lp) -> &mut M::State {
         &mut lp.state
+    }
+
+    fn reseed(lp: &mut Self::Lp, address: u32, seed: u64) {
+        lp.rng = Rng::new(seed, address.into());
     }
 
     fn into_state(lp: Self::Lp) -> M::State {

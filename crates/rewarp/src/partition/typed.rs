@@ -1,12 +1,12 @@
 //! One worker's part of a model, between parallel epochs and in serial ones.
 
-use super::executor::{ModelExecutor, StateOf};
+use super::executor::{EventOf, ModelExecutor, StateOf};
 use super::scheduler::ServiceMessage;
 use super::stepper::TypedStepper;
 use super::store::TypedStore;
 use crate::base::{
-    AnyEffects, Around, Envelope, LpId, LpMap, SendPolicy, Settings, Stamp, StampMap, Synchronization, Time,
-    Traffic, release_spare, system,
+    AnyEffects, Around, Envelope, Injection, LpId, LpMap, SendPolicy, Settings, Stamp, StampMap,
+    Synchronization, Time, Traffic, release_spare, system,
 };
 use crate::kernel::{Contents, Extension, Kernel, Queue, Slot};
 use crate::model::{Identity, Model};
@@ -96,6 +96,23 @@ impl<X: ModelExecutor> Partition for TypedPartition<X> {
         }
         store.contents.slots.push(Slot::new(lp));
         (Some(choice), effects)
+    }
+
+    fn reseed(&mut self, seed: u64) {
+        for (index, slot) in self.store.contents.slots.iter_mut().enumerate() {
+            X::reseed(&mut slot.lp, self.store.map.address(index), seed);
+        }
+    }
+
+    fn inject(&mut self, stamp: Stamp, Injection { lp, event, .. }: &Injection) {
+        let event: &EventOf<X> = event.downcast_ref().expect("the event is of this model");
+        let executor = &mut self.kernel.lps.executor;
+        executor.workspace_mut().post_event(stamp, *lp, *lp, || event.clone());
+        executor.outbox().sends().drain(..).for_each(|sent| self.store.contents.pending.queue.push(sent));
+    }
+
+    fn injected(&self) -> Vec<Stamp> {
+        self.store.contents.pending.events().map(|event| event.stamp).filter(Stamp::is_injected).collect()
     }
 
     fn begin_serial(&mut self) {

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use super::blueprint::{Blueprint, pick};
-use super::model::{Event, RandomModel, State, kind};
+use super::model::{Change, Event, RandomModel, State, kind};
 use crate::base::{Sampling, Settings};
 use crate::net::emulator::MailCosts;
 use crate::runtime::Emulation;
@@ -44,6 +44,7 @@ pub struct Summary {
 #[derive(Clone, Debug)]
 pub struct Case {
     pub kind: u8,
+    pub model_seed: u64,
     /// A hook holds every event's effects back, so most cases go without.
     pub has_hook: bool,
     /// The run is interrupted after so many events.
@@ -52,6 +53,7 @@ pub struct Case {
     pub output_file: Option<PathBuf>,
     /// The ranks of an emulated machine.
     pub emulated: Option<usize>,
+    pub change: Change,
 }
 
 impl Case {
@@ -70,11 +72,13 @@ impl Case {
         };
         Self {
             kind: ((seed >> 2) % 5) as u8,
+            model_seed: seed,
             has_hook: seed.is_multiple_of(4),
             event_limit: u64::MAX,
             settings,
             output_file: None,
             emulated: None,
+            change: Change::None,
         }
     }
 
@@ -140,7 +144,7 @@ impl Case {
 
     fn run_kind<const KIND: u8>(&self) -> (Answer, Option<(EventCounts, u64)>) {
         let (model, mut output, mut commits) =
-            (RandomModel::<KIND>::new(self.settings.seed), Vec::new(), Vec::new());
+            (RandomModel::<KIND>::new(self.model_seed).with(self.change), Vec::new(), Vec::new());
         let mut samples = Vec::new();
         let mut emulation = self.emulated.map(|ranks| Emulation::new(ranks, MailCosts::default()));
         let mut simulation = Simulation::new(&model).output(&mut output).on_progress(|progress| {

@@ -5,6 +5,7 @@
 
 mod blueprint;
 mod borrowing;
+mod branches;
 mod case;
 mod model;
 mod scaling;
@@ -17,7 +18,7 @@ use proptest::test_runner::RngSeed;
 use rewarp_testing::time_limit;
 
 use crate::base::sabotage::{self, Sabotage};
-use crate::base::{Period, Sampling};
+use crate::base::{Location, Period, Sampling};
 use crate::{Mode, Model, StopReason};
 use blueprint::Blueprint;
 use case::{Answer, Case};
@@ -77,7 +78,7 @@ proptest! {
     #[test]
     fn a_run_that_is_resumed_from_snapshots_gives_the_same_answer(seed: u64, cuts: [u8; 2], period: bool) {
         let (_limit, folder, whole) = (time_limit(), tempfile::tempdir().unwrap(), Case::serial(seed).answer());
-        let (snapshot, mut commits, mut reached) = (folder.path().join("snapshot"), Vec::new(), 0.0_f64);
+        let (snapshot, mut commits, mut reached) = (Location::File(folder.path().join("snapshot")), Vec::new(), 0.0_f64);
         let mut samples = Vec::new();
         for (nth, cut) in (0..).zip([Some(cuts[0]), Some(cuts[1]), None]) {
             let kinds = [Case::serial, Case::under_adversary, Case::on_ranks];
@@ -248,7 +249,7 @@ fn is_caught_in(sabotage: Sabotage, cases: impl Iterator<Item = Case>) -> bool {
     let _limit = time_limit();
     sabotage::ACTIVE.set(Some(sabotage));
     let is_caught = cases.take(500).any(|case| {
-        let parallel = panic::catch_unwind(|| case.answer());
+        let parallel = panic::catch_unwind(panic::AssertUnwindSafe(|| case.answer()));
         // A panic would count as a failure too. Only a wrong answer shows that answers are compared.
         parallel.is_ok_and(|parallel| parallel != Case::serial(case.settings.seed).answer())
     });

@@ -12,7 +12,7 @@ use crate::collections::Vector;
 use crate::recovery::{Recovery, Reverse, Reversible};
 use crate::sharing::Globals;
 use crate::{
-    Batch, Context, EventHandle, FinishContext, Lookahead, LpId, Model, Synchronization, Time, Timer,
+    Batch, Branch, Context, EventHandle, FinishContext, Lookahead, LpId, Model, Synchronization, Time, Timer,
 };
 
 /// Which services a model uses. Each kind is a type of its own, as the engine is compiled for each.
@@ -26,10 +26,21 @@ pub mod kind {
     pub const BORROWING: u8 = 4;
 }
 
+/// A change of parameter: all sends take longer.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Change {
+    None,
+    /// From this time on.
+    At(Time),
+    /// Throughout, and the LPs react to a branch.
+    Made,
+}
+
 #[derive(Debug)]
 pub struct RandomModel<const KIND: u8> {
     pub blueprint: Blueprint,
     sharing: Option<Sharing>,
+    change: Change,
     pub has_met_torn_state: AtomicBool,
     /// How often a handler ran for an LP that must never speculate.
     pub unrepeatable_calls: AtomicU64,
@@ -62,11 +73,28 @@ pub struct Event {
     introduces: Option<LpId>,
 }
 
+impl Event {
+    /// For two of three LPs.
+    pub fn reaction(lp: LpId) -> Option<Self> {
+        (lp % 3 != 1).then(|| Self { fuel: 4, payload: vec![lp as u64], serial: 0, introduces: None })
+    }
+}
+
 impl<const KIND: u8> RandomModel<KIND> {
     pub fn new(seed: u64) -> Self {
         let (has_met_torn_state, unrepeatable_calls) = Default::default();
         let blueprint = Blueprint::new(seed);
-        Self { sharing: Sharing::new(&blueprint), blueprint, has_met_torn_state, unrepeatable_calls }
+        Self {
+            sharing: Sharing::new(&blueprint),
+            blueprint,
+            change: Change::None,
+            has_met_torn_state,
+            unrepeatable_calls,
+        }
+    }
+
+    pub fn with(self, change: Change) -> Self {
+        Self { change, ..self }
     }
 
     fn event(state: &mut State, fuel: u32) -> Event {
@@ -97,7 +125,11 @@ impl<const KIND: u8> RandomModel<KIND> {
             _ => plan.destination(id, cx.rng()),
         };
         let (lookahead, event) = (plan.lookahead_between(id, to), Self::event(state, fuel));
-        let delay = lookahead + self.delay(cx);
+        let is_changed = match self.change {
+            Change::At(time) => cx.now() >= time,
+            other => other == Change::Made,
+        };
+        let delay = lookahead + self.delay(cx) + if is_changed { 0.25 } else { 0.0 };
         if Self::RETRACTS && cx.rng().chance(plan.service_chance) {
             state.handles.push((cx.send_retractable(to, delay, event), lookahead));
         } else {
@@ -297,6 +329,10 @@ impl<const KIND: u8> Model for RandomModel<KIND> {
     fn finish(&self, state: &State, results: &mut Vec<u64>, cx: &mut FinishContext) {
         results.push(state.hash);
         writeln!(cx, "{} ends at {}", cx.id(), cx.now());
+    }
+
+    fn branch_event(&self, lp: LpId, _: &Branch) -> Option<Event> {
+        Event::reaction(lp).filter(|_| self.change == Change::Made)
     }
 
     fn is_done(&self, lp: LpId, state: &State) -> bool {

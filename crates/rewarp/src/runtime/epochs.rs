@@ -102,12 +102,12 @@ impl Run<'_> {
             _ => self.sample(earliest, started)?,
         };
         let is_over = reason.is_some() || earliest >= self.settings.end;
-        if let Some(path) = &self.settings.snapshot
+        if let Some(location) = &self.settings.snapshot
             && (is_over
                 || matches!(halt, Halt::Pause)
                 || self.cluster.broadcast(self.is_snapshot_due(earliest)))
         {
-            self.save(path)?;
+            self.save(location)?;
             self.schedule_snapshot(earliest);
         }
         Ok(is_over.then_some(Halt::Over(reason)))

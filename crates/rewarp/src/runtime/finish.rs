@@ -9,7 +9,9 @@ use super::partition::{Collected, Summary};
 use super::profile::Profile;
 use super::results::LocalStates;
 use super::run::Run;
-use crate::base::{AnyData, Counts, Digest, Error, EventCounts, Fault, Mode, StopReason, Time, Usage};
+use crate::base::{
+    AnyData, Branch, Counts, Digest, Error, EventCounts, Fault, Mode, StopReason, Time, Usage,
+};
 use crate::model::FinishContext;
 use crate::services::sharing::{FinalGlobals, GlobalState, Totals};
 
@@ -22,6 +24,7 @@ pub(crate) struct Outcome {
     pub results: Box<dyn AnyData>,
     pub states: Box<dyn Any + Send + Sync>,
     pub globals: FinalGlobals,
+    pub branch: Option<Branch>,
     pub mode: Mode,
     pub ranks: usize,
     pub threads: usize,
@@ -177,6 +180,7 @@ impl Run<'_> {
             results,
             states,
             globals: cx.globals,
+            branch: self.branch.clone(),
             mode: self.settings.mode,
             ranks: self.cluster.ranks,
             threads: usage.iter().max_by_key(|usage| usage.wall_time).map_or(1, |usage| usage.threads),

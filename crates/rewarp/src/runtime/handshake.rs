@@ -108,6 +108,8 @@ pub(super) fn compare_terms(
         ("placement", format!("{placement:?}").to_lowercase()),
         ("sends", format!("{sends:?}").to_lowercase()),
         ("generation-limit", settings.generation_limit.to_string()),
+        ("branch", settings.is_branch.to_string()),
+        ("injected events", settings.injections.len().to_string()),
         ("snapshot", if settings.snapshot.is_some() { "set" } else { "unset" }.into()),
         ("snapshot-every", snapshot_every.map_or("unset".into(), |period| format!("{period:?}"))),
     ];

@@ -4,6 +4,7 @@
 //! is just its LPs and their pending events. So the next epoch may differ in all three, and a sample or a snapshot can be
 //! taken. Every rank of a cluster goes through all of this.
 
+mod branch;
 mod coordinator;
 mod critical_path;
 mod emulation;

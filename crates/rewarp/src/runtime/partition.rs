@@ -7,8 +7,8 @@ use std::fmt::Debug;
 use serde::{Deserialize, Serialize};
 
 use crate::base::{
-    AnyData, AnyEffects, Counts, Error, LpId, LpMap, Settings, Stamp, Synchronization, Time, Traffic,
-    UpdateBatch,
+    AnyData, AnyEffects, Branch, Counts, Error, Injection, LpId, LpMap, Settings, Stamp, Synchronization,
+    Time, Traffic, UpdateBatch,
 };
 use crate::gvt::{Colours, GvtReport};
 use crate::kernel::{EpochTerms, GvtUpdate, Limits, SavingPolicy, Unrecoverable};
@@ -28,6 +28,8 @@ pub(crate) trait AnyModel: Sync {
     fn preferred_worker(&self, lp: LpId, workers: usize) -> Option<usize>;
 
     fn perform_note(&self, note: &[u8]);
+
+    fn reaction(&self, lp: LpId, branch: &Branch) -> Option<Injection>;
 
     /// One with no LPs yet.
     fn partition(&self, rules: Rules, map: LpMap, settings: &Settings) -> Box<dyn Partition + '_>;
@@ -95,6 +97,15 @@ pub(crate) trait Partition: Scheduler + Send {
         address: u32,
         router: Option<&mut Router>,
     ) -> (Option<Option<Synchronization>>, AnyEffects);
+
+    /// Gives each LP the stream of this seed that has its id as the number.
+    fn reseed(&mut self, seed: u64);
+
+    /// Queues an event for one of this partition's LPs.
+    fn inject(&mut self, stamp: Stamp, injection: &Injection);
+
+    /// The stamps of the pending events that were injected.
+    fn injected(&self) -> Vec<Stamp>;
 
     fn begin_serial(&mut self);
 

@@ -18,8 +18,8 @@ use super::setup::Setup;
 use super::workers::Workers;
 use crate::base::memory::Pooling;
 use crate::base::{
-    AnyData, AnyEffects, ColdShare, Commit, Counts, Directory, Effects, Error, Mode, Settings, Stamp, Time,
-    Usage,
+    AnyData, AnyEffects, Branch, ColdShare, Commit, Counts, Directory, Effects, Error, Mode, Settings, Stamp,
+    Time, Usage,
 };
 use crate::gvt::LookaheadGraph;
 use crate::kernel::{SavingPolicy, Stopping};
@@ -152,6 +152,7 @@ fn run_rank(
             saving,
             addresses,
             subject,
+            branch: None,
             requirements: Requirements::default(),
             workers: Workers::new(scope),
             state: GlobalState::default(),
@@ -205,6 +206,7 @@ pub(super) struct Run<'a> {
     /// How many LPs the kernel has: the model's, then any hosts.
     pub addresses: u32,
     pub subject: Subject,
+    pub branch: Option<Branch>,
     pub requirements: Requirements,
     pub workers: Workers<'a>,
     /// The shared variables and accumulators, between epochs.

@@ -1,11 +1,10 @@
 //! Writes a snapshot between two epochs.
 
 use std::io;
-use std::path::Path;
 use std::time::Instant;
 
 use super::run::Run;
-use crate::base::{Error, Parameter, Period, Time, codec};
+use crate::base::{Error, Location, Parameter, Period, Time, codec};
 use crate::services::sharing::Totals;
 use crate::snapshot::{
     Extent, FRONT_END, Header, Kind, LAST_SAMPLE, SAMPLE_PERIOD, SharedFile, WARM_UP, Writer, put_record,
@@ -33,7 +32,7 @@ impl Run<'_> {
     }
 
     /// The root makes the one file, and writes its own records first.
-    pub(super) fn save(&mut self, path: &Path) -> Result<(), Error> {
+    pub(super) fn save(&mut self, location: &Location) -> Result<(), Error> {
         let cluster = self.cluster;
         let sums = cluster.reduce((self.tag(), self.state.totals.clone()), |(tag, mut totals), other| {
             totals.merge(&other.1);
@@ -45,7 +44,7 @@ impl Run<'_> {
             return Ok(());
         }
         let writer = sums.map(|(tag, totals)| {
-            let mut writer = Writer::create(path, &self.header(tag, totals)?)?;
+            let mut writer = Writer::create(location, &self.header(tag, totals)?)?;
             writer.copy(&mut self.chunks(true))?;
             Ok((if cluster.is_lone() { None } else { writer.share()? }, writer))
         });

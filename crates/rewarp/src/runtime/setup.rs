@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use super::partition::{AnyModel, Description};
 use crate::base::number::Number;
-use crate::base::{Error, GENERATIONS, Mode, Settings, Strategy};
+use crate::base::{Error, GENERATIONS, Location, Mode, Parameter, Settings, Strategy};
 use crate::kernel::SavingPolicy;
 use crate::model::front_ends::FrontEnd;
 use crate::model::{Rules, WarmUp};
 use crate::net::cluster::Cluster;
 use crate::services::sharing::Globals;
-use crate::snapshot::{FRONT_END, Reader, Subject, WARM_UP, Writer};
+use crate::snapshot::{FIRST_SEED, FRONT_END, Reader, Subject, WARM_UP, Writer};
 use crate::tuning::MemoryGuard;
 
 pub(super) struct Setup {
@@ -47,7 +47,7 @@ impl Setup {
         let globals = description.globals.map_or_else(Globals::new, Globals::duplicate);
         globals.check()?;
         let &Description { type_name, retracts, multicasts, spawns, borrows, .. } = description;
-        let subject = Subject::new(
+        let mut subject = Subject::new(
             type_name,
             lps,
             [retracts, multicasts, spawns, borrows],
@@ -57,8 +57,12 @@ impl Setup {
         let mut settings = settings.clone();
         let snapshot = resume(&mut settings, &subject, description.front_end.filter(|_| cluster.is_root()))?;
         settings.check(description.lps, "the setting ")?;
+        let first_seed = snapshot.as_ref().map(|snapshot| snapshot.header.first_seed());
+        let first_seed = first_seed.filter(|&seed| seed != settings.seed);
+        subject.parameters.extend(first_seed.map(|seed| Parameter::new(FIRST_SEED, seed.to_string())));
         settings.ranks = cluster.ranks;
-        settings.snapshot.iter().filter(|_| cluster.is_root()).try_for_each(|path| Writer::check(path))?;
+        let file = settings.snapshot.as_ref().and_then(Location::path);
+        file.into_iter().filter(|_| cluster.is_root()).try_for_each(Writer::check)?;
 
         let memory = MemoryGuard::new(settings.memory_limit, cluster.on_machine);
         let lp_bytes = (u64::from(lps) / cluster.ranks as u64).saturating_mul(description.lp_bytes as u64);
@@ -127,17 +131,24 @@ fn resume(
     subject: &Subject,
     front_end: Option<&dyn FrontEnd>,
 ) -> Result<Option<Reader>, Error> {
-    let Some(snapshot) = settings.resume.as_deref().map(Reader::open).transpose()? else { return Ok(None) };
+    let Some(snapshot) = settings.resume.as_ref().map(Reader::open).transpose()? else { return Ok(None) };
     let header = &snapshot.header;
     if let Some((front_end, saved)) = front_end.zip(header.subject.value(FRONT_END)) {
         front_end.resume(saved).map_err(|why| snapshot.refuse(&why))?;
     }
-    if let Some(difference) = header.subject.difference(subject) {
+    let difference = if settings.is_branch { Subject::difference_in_shape } else { Subject::difference };
+    if let Some(difference) = difference(&header.subject, subject) {
         return Err(snapshot.refuse(&difference));
     }
     header.complete(settings);
     if settings.seed != header.seed {
-        return Err(snapshot.refuse(&format!("has seed {}, not {}", header.seed, settings.seed)));
+        let difference = format!("has seed {}, not {}", header.seed, settings.seed);
+        if !settings.is_branch {
+            return Err(snapshot.refuse(&difference));
+        } else if front_end.is_some_and(|front_end| front_end.has_own_streams()) {
+            let why = "the model keeps its random streams in its states, where a branch cannot replace them";
+            return Err(snapshot.refuse(&format!("{difference}, and {why}")));
+        }
     }
     let warm_up = header.subject.noted(WARM_UP);
     if let Some(time) = settings.warm_up.filter(|&time| time != warm_up.unwrap_or(0.0)) {

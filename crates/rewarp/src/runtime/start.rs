@@ -71,8 +71,9 @@ impl Run<'_> {
                 let loaded = self.load(snapshot);
                 self.cluster.agree(loaded)?;
                 self.resume(snapshot)?;
+                self.apply_changes(Some(snapshot))?;
             }
-            None => self.initialise()?,
+            None => self.initialise().and_then(|()| self.apply_changes(None))?,
         }
         let Some(front_end) = self.description.front_end else { return Ok(()) };
         let variables = &mut Variables { globals: &self.rules.globals, state: &mut self.state };
@@ -170,8 +171,11 @@ impl Run<'_> {
 
     /// Reads this rank's LPs and events, and all shared variables.
     fn load(&mut self, snapshot: &mut Reader) -> Result<(), Error> {
-        let partition = self.workers.partitions[0].as_mut();
+        let map = self.map().clone();
         if self.description.init_has_side_effects {
+            // The side effects must be those that the snapshot's states have grown from, whatever a branch's seed.
+            let rules = Rules { seed: snapshot.header.first_seed(), ..self.rules.clone() };
+            let mut partition = self.model.partition(rules, map.clone(), self.settings);
             partition.sharing().buffer =
                 AccessBuffer::serial(GlobalState::new(&self.rules.globals), self.rules.audits);
             if let Some((lp, cause)) =
@@ -180,7 +184,7 @@ impl Run<'_> {
                 return Err(Fault::new(lp as LpId, 0.0, None, format!("while initialising, {cause}")).into());
             }
         }
-        let (map, partitions) = (partition.store().map().clone(), &mut self.workers.partitions);
+        let partitions = &mut self.workers.partitions;
         let load = &mut |kind, address: u32, bytes: &[u8]| match kind {
             Kind::Variable => {
                 let value =

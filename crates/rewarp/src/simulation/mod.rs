@@ -1,5 +1,6 @@
 //! Setting up a run. It is the one place where a typed model meets the untyped runtime.
 
+mod branches;
 mod report;
 
 use std::any::Any;
@@ -10,19 +11,20 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::base::{
-    ColdShare, Commit, Error, Mode, Parameter, Period, Placement, Progress, Sampling, SendPolicy, Settings,
-    Strategy, Time,
+    ColdShare, Commit, Error, Location, Mode, Parameter, Period, Placement, Progress, Sampling, SendPolicy,
+    Settings, Strategy, Time,
 };
 use crate::check::{Checked, check};
 use crate::model::Model;
 use crate::net::cluster::Cluster;
 use crate::runtime::{AnyModel, Hooks, Outcome, run};
 use crate::snapshot::ResumableOutput;
+pub use branches::Snapshot;
 pub use report::Report;
 
 /// One run of a model. Only the seed, the warm-up and the end time change its answer, and nothing needs tuning.
 ///
-/// A second call of a setter replaces the first, but for `parameter`.
+/// A second call of a setter replaces the first, but for `parameter` and `inject`.
 #[must_use = "a simulation does nothing until it is run"]
 pub struct Simulation<'a, M: Model> {
     model: &'a M,
@@ -189,7 +191,7 @@ impl<'a, M: Model> Simulation<'a, M> {
     /// Writes a snapshot here when the run ends or is interrupted, but not when it fails. An earlier snapshot is
     /// replaced only once the new one is whole. A pipe or a device is written directly.
     pub fn snapshot(mut self, path: impl Into<PathBuf>) -> Self {
-        self.settings.snapshot = Some(path.into());
+        self.settings.snapshot = Some(Location::File(path.into()));
         self
     }
 
@@ -208,7 +210,7 @@ impl<'a, M: Model> Simulation<'a, M> {
     /// Goes on from a snapshot, in any mode, to the answer of an unbroken run. The seed is the snapshot's, and
     /// so is the end time unless it is [set](Self::end).
     pub fn resume(mut self, path: impl Into<PathBuf>) -> Self {
-        self.settings.resume = Some(path.into());
+        (self.settings.resume, self.settings.is_branch) = (Some(Location::File(path.into())), false);
         self
     }
 

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::fmt;
 use std::time::Duration;
 
-use crate::base::{Digest, EventCounts, LpId, Mode, StopReason, Time, Usage};
+use crate::base::{Branch, Digest, EventCounts, LpId, Mode, StopReason, Time, Usage};
 use crate::model::Model;
 use crate::partition::States;
 use crate::runtime::Outcome;
@@ -32,6 +32,8 @@ pub struct Report<M: Model> {
     pub spawned: Vec<(LpId, M::State)>,
     /// What the shared variables and accumulators came to.
     pub globals: FinalGlobals,
+    /// What the run has [branched](crate::Simulation::branch) from, if it has.
+    pub branch: Option<Branch>,
     /// The mode that was asked for.
     pub mode: Mode,
     /// How many ranks ran it.
@@ -73,6 +75,7 @@ impl<M: Model> Report<M> {
             results,
             states,
             globals,
+            branch,
             mode,
             ranks,
             threads,
@@ -94,6 +97,7 @@ impl<M: Model> Report<M> {
             states,
             spawned,
             globals,
+            branch,
             mode,
             ranks,
             threads,

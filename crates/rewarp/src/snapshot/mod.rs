@@ -20,6 +20,8 @@ pub(crate) use output::ResumableOutput;
 pub(crate) use parts::{Extent, SharedFile};
 pub(crate) use reader::Reader;
 pub(crate) use record::{Kind, put_record, take_record};
+#[cfg(feature = "cli")]
+pub(crate) use subject::MODEL;
 pub(crate) use subject::Subject;
 pub(crate) use writer::Writer;
 
@@ -33,6 +35,9 @@ pub(crate) const PARTIAL: &str = "partial";
 pub(crate) const WARM_UP: &str = "rewarp.warm-up";
 pub(crate) const SAMPLE_PERIOD: &str = "rewarp.sample-every";
 pub(crate) const LAST_SAMPLE: &str = "rewarp.last-sample";
+
+/// The parameter that holds the seed with which the LPs were built, if a branch has changed it since.
+pub(crate) const FIRST_SEED: &str = "rewarp.first-seed";
 
 /// The parameter that holds what a front end has saved.
 pub(crate) const FRONT_END: &str = "rewarp.front-end";
@@ -60,6 +65,10 @@ impl Header {
         settings.end = if settings.is_end_set { settings.end } else { self.end };
         settings.warm_up = settings.warm_up.or(self.subject.noted(WARM_UP));
         (settings.is_seed_set, settings.is_end_set) = (true, true);
+    }
+
+    pub fn first_seed(&self) -> u64 {
+        self.subject.value(FIRST_SEED).and_then(|seed| seed.parse().ok()).unwrap_or(self.seed)
     }
 }
 

@@ -1,11 +1,10 @@
 //! Reads a snapshot, and trusts no block before its checksum has passed.
 
-use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::io::{self, Cursor, Read};
 
 use super::record::{Kind, take_record};
 use super::{Header, MAGIC, VERSION};
-use crate::base::{Checksum, Error, codec};
+use crate::base::{Checksum, Error, Location, codec};
 use crate::files::Input;
 
 pub(crate) struct Reader {
@@ -18,7 +17,7 @@ pub(crate) struct Reader {
 }
 
 struct Blocks {
-    path: PathBuf,
+    location: Location,
     file: Input,
     checksum: Checksum,
 }
@@ -26,24 +25,28 @@ struct Blocks {
 type Load<'a> = &'a mut dyn FnMut(Kind, u32, &[u8]) -> Result<(), String>;
 
 impl Reader {
-    pub fn open(path: &Path) -> Result<Self, Error> {
-        let unreadable = |error| refusal(path, &format!("cannot be read: {error}"));
-        let (file, mut start) = (Input::open(path).map_err(unreadable)?, Vec::new());
-        let mut blocks = Blocks { path: path.into(), file, checksum: Checksum::default() };
+    pub fn open(location: &Location) -> Result<Self, Error> {
+        let unreadable = |error| refusal(location, &format!("cannot be read: {error}"));
+        let file = match location {
+            Location::File(path) => Input::open(path).map_err(unreadable)?,
+            Location::Memory(bytes) => Input::Memory(Cursor::new(bytes.get().cloned().unwrap_or_default())),
+        };
+        let mut start = Vec::new();
+        let mut blocks = Blocks { location: location.clone(), file, checksum: Checksum::default() };
         blocks.file.by_ref().take(MAGIC.len() as u64).read_to_end(&mut start).map_err(unreadable)?;
         blocks.checksum.add(&start);
         if start != MAGIC {
-            return Err(refusal(path, "is not one: it does not start as Rewarp's snapshots do"));
+            return Err(refusal(location, "is not one: it does not start as Rewarp's snapshots do"));
         }
         let format = u32::from_le_bytes(blocks.take()?);
         if !(1..=VERSION).contains(&format) {
             let why = format!(
                 "is of format {format}, and this build reads formats 1 to {VERSION}; a later release may read it"
             );
-            return Err(refusal(path, &why));
+            return Err(refusal(location, &why));
         }
         let header = codec::decode(&blocks.next()?)
-            .map_err(|_| refusal(path, "is damaged: its header cannot be read"))?;
+            .map_err(|_| refusal(location, "is damaged: its header cannot be read"))?;
         // The checksum covers all but the header's own CRC.
         let records = (blocks.checksum.length + 4, blocks.checksum);
         Ok(Self { format, header, blocks, records })
@@ -55,7 +58,7 @@ impl Reader {
     }
 
     pub fn refuse(&self, why: &str) -> Error {
-        refusal(&self.blocks.path, why)
+        refusal(&self.blocks.location, why)
     }
 
     /// Shows `load` every record, and calls `look_up` after each block of them.
@@ -94,7 +97,7 @@ impl Blocks {
         self.checksum.add(&bytes);
         match u32::from_le_bytes(crc) == self.checksum.crc {
             true => Ok(bytes),
-            false => Err(refusal(&self.path, "is damaged: a checksum is wrong")),
+            false => Err(refusal(&self.location, "is damaged: a checksum is wrong")),
         }
     }
 
@@ -107,12 +110,12 @@ impl Blocks {
 
     fn failure(&self, error: &io::Error) -> Error {
         match error.kind() {
-            io::ErrorKind::UnexpectedEof => refusal(&self.path, "is damaged: it ends too early"),
-            _ => refusal(&self.path, &format!("cannot be read: {error}")),
+            io::ErrorKind::UnexpectedEof => refusal(&self.location, "is damaged: it ends too early"),
+            _ => refusal(&self.location, &format!("cannot be read: {error}")),
         }
     }
 }
 
-fn refusal(path: &Path, why: &str) -> Error {
-    Error::Invalid(format!("the snapshot {} {why}", path.display()))
+fn refusal(location: &Location, why: &str) -> Error {
+    Error::Invalid(format!("the snapshot {location} {why}"))
 }

@@ -4,6 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::{Parameter, Time};
 
+/// The parameter that holds the name of the model's command.
+pub(crate) const MODEL: &str = "model";
+
 const BORROWS: &str = "rewarp.borrows";
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -46,7 +49,11 @@ impl Subject {
     }
 
     pub fn value(&self, name: &str) -> Option<&str> {
-        Some(self.parameters.iter().find(|parameter| parameter.name == name)?.values.first()?)
+        Some(self.parameter(name)?.values.first()?)
+    }
+
+    fn parameter(&self, name: &str) -> Option<&Parameter> {
+        self.parameters.iter().find(|parameter| parameter.name == name)
     }
 
     /// How this differs from `other`, as the rest of a sentence. A parameter that only one of them has
@@ -55,7 +62,23 @@ impl Subject {
         let parameter = |ours: &Parameter| {
             ours.difference(other.parameters.iter().find(|theirs| theirs.name == ours.name)?)
         };
-        if let Some(difference) = self.parameters.iter().find_map(parameter) {
+        self.parameters.iter().find_map(parameter).or_else(|| self.difference_in_shape(other))
+    }
+
+    /// The names of the model's parameters that have other values in `earlier`, or none.
+    pub fn changes_since(&self, earlier: &Self) -> Vec<String> {
+        let has_changed = |ours: &&Parameter| match earlier.parameter(&ours.name) {
+            _ if ours.name.starts_with("rewarp.") => false,
+            Some(theirs) => ours.difference(theirs).is_some(),
+            None => !ours.values.is_empty(),
+        };
+        self.parameters.iter().filter(has_changed).map(|parameter| parameter.name.clone()).collect()
+    }
+
+    /// Like [`Self::difference`], of only what a branch must keep.
+    pub fn difference_in_shape(&self, other: &Self) -> Option<String> {
+        let parameter = |name| self.parameter(name)?.difference(other.parameter(name)?);
+        if let Some(difference) = [MODEL, BORROWS].into_iter().find_map(parameter) {
             Some(difference)
         } else if self.model != other.model {
             Some(format!("has model {}, not {}", self.model, other.model))

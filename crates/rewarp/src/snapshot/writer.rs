@@ -4,17 +4,32 @@ use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
 
 use super::parts::{Chunks, Extent, SharedFile};
 use super::{Header, MAGIC, PARTIAL, VERSION};
-use crate::base::{Error, codec};
+use crate::base::{Error, Location, codec};
 use crate::files;
 use crate::files::Replacement;
 
 pub(crate) struct Writer {
-    path: PathBuf,
-    file: Replacement,
+    target: Target,
     written: Extent,
+}
+
+enum Target {
+    File(PathBuf, Replacement),
+    Memory(Vec<u8>, Arc<OnceLock<Arc<[u8]>>>),
+}
+
+impl Target {
+    fn write(&mut self, more: &[u8]) -> Result<(), Error> {
+        match self {
+            Self::File(path, file) => file.write(more).map_err(|cause| failure(path, cause))?,
+            Self::Memory(bytes, _) => bytes.extend_from_slice(more),
+        }
+        Ok(())
+    }
 }
 
 impl Writer {
@@ -24,30 +39,35 @@ impl Writer {
         inspect(path).and_then(probe).map_err(|cause| Error::Invalid(failure(path, cause).to_string()))
     }
 
-    pub fn create(path: &Path, header: &Header) -> Result<Self, Error> {
-        let mut file = inspect(path)
-            .and_then(|_| Replacement::create(path, PARTIAL))
-            .map_err(|cause| failure(path, cause))?;
+    pub fn create(location: &Location, header: &Header) -> Result<Self, Error> {
+        let mut target = match location {
+            Location::File(path) => {
+                let file = inspect(path).and_then(|_| Replacement::create(path, PARTIAL));
+                Target::File(path.clone(), file.map_err(|cause| failure(path, cause))?)
+            }
+            Location::Memory(place) => Target::Memory(Vec::new(), place.clone()),
+        };
         let mut written = Extent::default();
-        written.put(&[&MAGIC[..], &VERSION.to_le_bytes()].concat(), &mut sink(&mut file, path))?;
-        written.put_block(&codec::encode(header), &mut sink(&mut file, path))?;
-        Ok(Self { path: path.into(), file, written })
+        written.put(&[&MAGIC[..], &VERSION.to_le_bytes()].concat(), &mut |bytes| target.write(bytes))?;
+        written.put_block(&codec::encode(header), &mut |bytes| target.write(bytes))?;
+        Ok(Self { target, written })
     }
 
     pub fn copy(&mut self, chunks: Chunks) -> Result<(), Error> {
-        self.written.copy(chunks, &mut sink(&mut self.file, &self.path))
+        self.written.copy(chunks, &mut |bytes| self.target.write(bytes))
     }
 
     /// Offers the file to other ranks, unless it is a stream. The next block overwrites the token.
     pub fn share(&mut self) -> Result<Option<SharedFile>, Error> {
+        let Target::File(target, file) = &mut self.target else { return Ok(None) };
         // Only a path that is text can be sent.
-        let Some(path) = self.file.partial_path().filter(|path| path.to_str().is_some()) else {
+        let Some(path) = file.partial_path().filter(|path| path.to_str().is_some()) else {
             return Ok(None);
         };
         let token = RandomState::new().hash_one(path).to_le_bytes();
         let shared = SharedFile { path: path.into(), offset: self.written.bytes, token };
-        let outcome = self.file.write(&token).and_then(|()| self.file.sync_and_seek(shared.offset));
-        outcome.map(|()| Some(shared)).map_err(|cause| failure(&self.path, cause))
+        let outcome = file.write(&token).and_then(|()| file.sync_and_seek(shared.offset));
+        outcome.map(|()| Some(shared)).map_err(|cause| failure(target, cause))
     }
 
     /// Leaves room for the parts of other ranks. Gives where each starts, and where the last ends.
@@ -56,20 +76,18 @@ impl Writer {
         for &part in parts {
             self.written = *borders.push_mut(self.written.then(part));
         }
-        self.file
-            .sync_and_seek(self.written.bytes)
-            .map(|()| borders)
-            .map_err(|cause| failure(&self.path, cause))
+        let Target::File(path, file) = &mut self.target else { unreachable!("only a file is shared") };
+        file.sync_and_seek(self.written.bytes).map(|()| borders).map_err(|cause| failure(path, cause))
     }
 
     pub fn commit(mut self) -> Result<(), Error> {
-        self.written.put_block(&[], &mut sink(&mut self.file, &self.path))?;
-        self.file.commit().map_err(|cause| failure(&self.path, cause))
+        self.written.put_block(&[], &mut |bytes| self.target.write(bytes))?;
+        match self.target {
+            Target::File(path, file) => file.commit().map_err(|cause| failure(&path, cause))?,
+            Target::Memory(bytes, place) => place.set(bytes.into()).expect("it is written only at the end"),
+        }
+        Ok(())
     }
-}
-
-fn sink(file: &mut Replacement, path: &Path) -> impl FnMut(&[u8]) -> Result<(), Error> {
-    move |bytes| file.write(bytes).map_err(|cause| failure(path, cause))
 }
 
 fn failure(path: &Path, cause: io::Error) -> Error {

@@ -8,7 +8,7 @@ use bytesize::ByteSize;
 use clap::{Arg, ArgAction, Args, Command};
 
 use super::prediction::PredictionFlags;
-use crate::base::{ColdShare, Period, Sampling, Settings};
+use crate::base::{ColdShare, Location, Period, Sampling, Settings};
 use crate::cli::driver::Driver;
 use crate::{Mode, Placement, SendPolicy, Strategy, Time};
 
@@ -63,6 +63,11 @@ pub struct RunFlags {
     /// Go on from this snapshot, with its seed and model flags, and to its end unless --end is given
     #[arg(id = "run.resume", long = "resume", value_name = "FILE", help_heading = "Run")]
     resume: Option<PathBuf>,
+
+    /// Start from this snapshot, with any other seed or model flags; it takes --replications and --sweep
+    #[arg(id = "run.branch", long = "branch", value_name = "FILE", help_heading = "Run")]
+    #[arg(conflicts_with = "run.resume")]
+    pub branch: Option<PathBuf>,
 
     /// Read flags from this TOML file; those given here win
     #[arg(id = "run.parameters", long = "parameters", value_name = "FILE", help_heading = "Run")]
@@ -190,11 +195,11 @@ impl RunFlags {
     }
 
     pub fn has_snapshots(&self) -> bool {
-        self.snapshot.is_some() || self.resume.is_some()
+        self.snapshot.is_some() || self.resume.is_some() || self.branch.is_some()
     }
 
     pub fn has_files_of_one_run(&self) -> bool {
-        self.has_snapshots() || self.output.is_some() || self.trace.is_some()
+        self.snapshot.is_some() || self.resume.is_some() || self.output.is_some() || self.trace.is_some()
     }
 
     pub fn is_experiment(&self) -> bool {
@@ -259,9 +264,10 @@ impl RunFlags {
             check_events: self.check_events,
             sends: self.sends.unwrap_or(defaults.sends),
             ranks: self.ranks.first().copied().unwrap_or(defaults.ranks),
-            snapshot: self.snapshot.clone(),
+            snapshot: self.snapshot.clone().map(Location::File),
             snapshot_every: self.snapshot_every,
-            resume: self.resume.clone(),
+            resume: self.resume.clone().or(self.branch.clone()).map(Location::File),
+            is_branch: self.branch.is_some(),
             is_seed_set: self.seed.is_some(),
             is_end_set: self.end.is_some(),
             ..defaults

@@ -8,12 +8,9 @@ use clap::{Arg, ArgMatches, Command};
 use super::bytes::{escape, unescape};
 use super::partial::{PartialParse, is_output_file};
 use crate::Error;
-use crate::base::{Checksum, Parameter};
+use crate::base::{Checksum, Location, Parameter};
 use crate::files::{self, Input};
-use crate::snapshot::Reader;
-
-/// The parameter that holds the name of the model's command.
-const MODEL: &str = "model";
+use crate::snapshot::{MODEL, Reader};
 
 pub fn name(flag: &Arg) -> String {
     flag.get_long().map_or_else(|| format!("<{}>", flag.get_id()), |long| format!("--{long}"))
@@ -41,11 +38,12 @@ pub fn parameters(command: &Command, matches: &ArgMatches, reads_files: bool) ->
     [Parameter::new(MODEL, command.get_name().into())].into_iter().chain(flags.map(parameter)).collect()
 }
 
-/// If `arguments` resume a snapshot, makes its parameters the defaults of its model's flags.
+/// If `arguments` resume a snapshot or branch from one, makes its parameters the defaults of its model's flags.
 pub fn adopt_snapshot(command: Command, arguments: &[OsString]) -> Result<Command, Error> {
     let Some(parsed) = PartialParse::new(&command, arguments) else { return Ok(command) };
-    let Ok(Some(path)) = parsed.matches.try_get_one::<PathBuf>("run.resume") else { return Ok(command) };
-    let snapshot = Reader::open(path)?;
+    let path = |id| parsed.matches.try_get_one::<PathBuf>(id).ok().flatten();
+    let Some(path) = path("run.resume").or(path("run.branch")) else { return Ok(command) };
+    let snapshot = Reader::open(&Location::File(path.clone()))?;
     let parameters = &snapshot.header.subject.parameters;
     let is_adopted = |stored: &&Parameter| {
         parsed.command.get_arguments().any(|flag| name(flag) == stored.name && !parsed.is_given(flag))

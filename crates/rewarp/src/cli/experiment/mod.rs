@@ -15,6 +15,7 @@ use super::process::signals::{self, INTERRUPTED_STATUS, Signals};
 use super::process::{Assignment, Failure, Intent, Job, print_stderr};
 use crate::base::{Parameter, codec, hash, system};
 use crate::net::cluster::Cluster;
+use crate::snapshot::Reader;
 use crate::{Error, runtime};
 use collector::Collector;
 use journal::Journal;
@@ -83,7 +84,7 @@ fn prepare(study: &mut Study) -> Result<usize, Failure> {
     let (flags, replications) = (&study.flags, study.flags.replications.unwrap_or(1));
     if flags.has_files_of_one_run() {
         return Err(Failure::usage(
-            "--output, --trace, --snapshot and --resume are for one run; repeat it alone, with its --seed",
+            "--output, --trace, --snapshot and --resume are for one run; repeat it alone, with its --seed, or use --branch",
         ));
     }
     let most = MOST_RUNS / study.cases.len();
@@ -92,6 +93,11 @@ fn prepare(study: &mut Study) -> Result<usize, Failure> {
     }
     for (case, point) in study.cases.iter_mut().zip(&study.invocation.points) {
         let within = |failure: Failure| failure.within(&point.label);
+        if let Some(snapshot) = case.settings.resume.as_ref().map(Reader::open).transpose()? {
+            snapshot.header.complete(&mut case.settings);
+            // So that a journal, and other ranks, tell one snapshot from another.
+            case.settings.parameters.push(Parameter::new("rewarp.branch", snapshot.checksum().to_string()));
+        }
         case.settings.sampling =
             flags.sampling(case.model, case.settings.end, None).map_err(Failure::usage).map_err(within)?;
         case.settings.check(case.model.lps(), "--").map_err(Failure::from).map_err(within)?;

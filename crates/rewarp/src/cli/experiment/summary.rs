@@ -106,6 +106,8 @@ impl Summary {
             ("events", format!("{} committed", HumanCount(committed))),
             ("speed", format!("{seconds:.3} s, {rate} events/s")),
         ];
+        let branch = self.reports.first().and_then(|report| report.get("branch"));
+        rows.extend(branch.map(|branch| ("branch", summary::origin(branch))));
         rows.extend(self.peak_memory.map(|bytes| ("memory", format!("{} at the peak", Bytes(bytes)))));
         rows.push(("digest", self.digest().to_string()));
         rows

@@ -17,7 +17,7 @@ pub fn json(report: &Outcome, peak_memory: Option<u64>) -> Value {
     };
     let mut events = json!(report.events);
     events["resumed"] = report.profile.resumed.committed.into();
-    json!({
+    let mut all = json!({
         "digest": report.digest,
         "stop_reason": report.stop_reason,
         "final_time": report.final_time,
@@ -33,7 +33,17 @@ pub fn json(report: &Outcome, peak_memory: Option<u64>) -> Value {
         "migrations": report.migrations,
         "gvt_rounds": report.gvt_rounds,
         "peak_memory_bytes": peak_memory,
-    })
+    });
+    if let Some(branch) = &report.branch {
+        all["branch"] = json!(branch);
+    }
+    all
+}
+
+/// Says where a branch has started, given its JSON.
+pub fn origin(branch: &Value) -> String {
+    let (snapshot, time) = (branch["snapshot"].as_str().unwrap_or_default(), branch["time"].as_f64());
+    format!("from {snapshot} at time {}, which had seed {}", Number(time.unwrap_or(0.0)), branch["seed"])
 }
 
 pub fn text(report: &Outcome, peak_memory: Option<u64>) -> String {
@@ -74,6 +84,10 @@ pub fn rows(report: &Outcome, peak_memory: Option<u64>) -> Vec<(&'static str, St
         ("speed", format!("{seconds:.3} s, {rate} events/s{resumed}")),
         ("mode", mode(report)),
     ];
+    rows.extend(report.branch.as_ref().map(|branch| {
+        let changed = if branch.changed.is_empty() { "no flag".into() } else { branch.changed.join(", ") };
+        ("branch", format!("{}; {changed} changed", origin(&json!(branch))))
+    }));
     rows.extend(report.reason.clone().map(|reason| ("why", reason)));
     let place = if report.ranks > 1 { ", on the fullest rank" } else { "" };
     rows.extend(peak_memory.map(|bytes| ("memory", format!("{} at the peak{place}", Bytes(bytes)))));

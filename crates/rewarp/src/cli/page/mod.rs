@@ -71,7 +71,8 @@ fn parameters<'a>(study: &'a Study) -> Vec<(&'a str, String)> {
         flags.map(|flag| (flag.name.trim_matches(['-', '<', '>']), flag.shown())).collect();
     rows.extend([("seed", settings.seed.to_string()), ("end", Number(settings.end).to_string())]);
     rows.extend(settings.warm_up.map(|time| ("warm-up", Number(time).to_string())));
-    rows.extend(settings.resume.as_ref().map(|path| ("resume", path.display().to_string())));
+    let start = if settings.is_branch { "branch" } else { "resume" };
+    rows.extend(settings.resume.as_ref().map(|snapshot| (start, snapshot.to_string())));
     for (column, name) in study.invocation.swept.iter().enumerate() {
         let values = super::analysis::grouped(
             study.invocation.points.iter().map(|point| (&*point.values[column], ())),
