@@ -203,3 +203,38 @@ fn a_branch_takes_other_flags_and_seeds_and_the_model_reacts_once() {
         }
     }
 }
+
+#[test]
+fn quantiles_classes_maxima_and_named_streams_are_the_same_in_every_mode() {
+    let model = Model::build("tests/c_models/models/study.c", &[]);
+    model.answer("--lp 4 --end 100 --warm-up 10");
+    let report = json(&model, "--lp 4 --end 20000 --warm-up 10");
+    let figure = |name: &str, figure: &str| report["statistics"][name][figure].as_f64().unwrap();
+    // Sizes are uniform, and the classes part them at a half.
+    assert!(
+        (figure("size.small", "p25") - 0.125).abs() < 0.01
+            && (figure("size.large", "p99.5") - 0.9975).abs() < 0.01
+    );
+    assert!((0..4).all(|lp| figure(&format!("busy[{lp}]"), "maximum") >= 3.0), "{report}");
+
+    let study = model.run("--lp 4 --end 50 --precision 20%");
+    assert!(
+        study.report.contains("size.small.p25 (kg)") && study.report.contains("±20% reached"),
+        "{study:?}"
+    );
+}
+
+#[test]
+fn a_statistic_that_is_used_against_its_declaration_is_refused() {
+    for (refinement, call, why) in [
+        ("REWARP_BY_CLASS(x, \"a, b\")", "rewarp_add_in_class(x, 2, 1)", "has no class 2"),
+        ("REWARP_PERCENTILES(x, \"50, 101\")", "rewarp_add(x, 1)", "from 0 to 100, not 101"),
+    ] {
+        let model = Model::of_text(&format!(
+            "#include <rewarp.h>\nREWARP_QUANTILES(x); {refinement};
+             void ProcessEvent(unsigned me, simtime_t now, int type, void *content, unsigned size, void *own) {{ {call}; }}"
+        ));
+        let answer = model.run("--lp 1 --end 1");
+        assert!(answer.status != Some(0) && answer.report.contains(why), "{answer:?}");
+    }
+}

@@ -68,8 +68,8 @@ fn a_record_is_reused_only_if_it_has_all_that_is_wanted_and_changes_no_file() {
         ("--servers 3 --replications 3 --seed 2 --samples s", 0),
         ("--sweep servers=4,3 --replications 3 --samples s", 2),
         ("--servers 3 --replications 3 --samples s --sample-every 3", 0),
-        ("--sweep servers=3,4 --replications 3 --report r", 4),
-        ("--sweep servers=3,4 --replications 3 --report r", 5),
+        ("--sweep servers=3,4 --replications 3 --report r --sample-every 0.2", 4),
+        ("--sweep servers=3,4 --replications 3 --report r --sample-every 0.2", 5),
         ("--servers 3 --sweep warm-up=0,1", 1),
     ] {
         let run = |more| {

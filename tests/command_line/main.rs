@@ -3,6 +3,7 @@
 mod branches;
 #[cfg(feature = "mpi")]
 mod cluster;
+mod comparisons;
 mod experiments;
 mod fuzzing;
 #[cfg(all(feature = "mpi", target_os = "linux"))]

@@ -116,6 +116,24 @@ fn the_page_of_a_sweep_has_curves_with_intervals() {
     assert!(shown["advice"][0].as_str().unwrap().contains("replications would bring it to ±5%"));
 }
 
+#[test]
+fn the_page_leads_with_the_main_measures_and_draws_their_tails_and_intervals() {
+    let (folder, model) =
+        (tempfile::tempdir().unwrap(), "network --fat-tree 2 --rate 5 --warm-up 20 --end 100");
+    let (_, shown) =
+        show(folder.path(), &format!("{model} --sweep bandwidth=100,200 --replications 3 --sample-every 4"));
+    let Some(shown) = shown else { return };
+    assert_eq!(shown["results"][0][0], "latency.p99 (ms)");
+    for (figure, shapes) in [
+        ("differences: latency.p99 (ms)", 3),
+        ("distributions: latency: share beyond each value", 2),
+        ("series: latency.mean (ms) in each interval", 2),
+    ] {
+        assert_eq!(shown["figures"][figure], shapes, "{figure}: {}", shown["figures"]);
+    }
+    assert!(shown["advice"][1].as_str().unwrap().contains("(MSER)"), "{}", shown["advice"]);
+}
+
 #[cfg(unix)]
 #[test]
 fn users_text_stays_text() {

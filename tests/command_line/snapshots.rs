@@ -53,7 +53,7 @@ fn a_run_goes_on_from_its_end_with_the_flags_and_seed_that_it_had() {
 fn the_snapshots_of_every_released_format_still_resume() {
     for (nth, (model, flags)) in SAMPLES.into_iter().enumerate() {
         let whole = json(&format!("{model} {flags} --seed 7 --end 40"));
-        for format in 1..=2 {
+        for format in 1..=3 {
             let file = format!("tests/snapshots/format-{format}/{nth}-{model}.snapshot");
             assert_eq!(answer(&json(&format!("{model} --resume {file} --end 40"))), answer(&whole), "{file}");
         }

@@ -234,7 +234,14 @@ pub trait Engine {
     fn stop(&mut self) {}
 
     /// Adds to a statistic that the model has [declared](crate::measures::declare).
-    fn add(&mut self, _statistic: u32, _value: f64) {}
+    fn add(&mut self, _statistic: u32, _class: Option<usize>, _value: f64) -> Outcome<()> {
+        Ok(())
+    }
+
+    /// One of the LP's named streams, unless the LP is finishing.
+    fn stream(&self, _name: &str, _number: u64) -> Option<rewarp::Rng> {
+        None
+    }
 
     fn may_give_way(&self) -> bool {
         false

@@ -4,7 +4,7 @@ use std::ffi::{CStr, c_char};
 
 use crate::handler::BRANCH_KIND;
 use crate::handler::guard::in_handler;
-use crate::measures::{Kind, declare};
+use crate::measures::{Kind, Refinement, declare, declare_main_measure, refine};
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_declare_statistic(
@@ -17,18 +17,52 @@ extern "C" fn rewarp_declare_statistic(
     let kind = match kind {
         0 => Kind::Summary,
         1 => Kind::Level,
+        3 => Kind::LevelWithMaximum,
+        4 => Kind::Quantiles,
         _ => Kind::Histogram { range: start..end, bins },
     };
+    declare(literal(name), kind)
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_refine_statistic(name: *const c_char, how: u32, list: *const c_char) {
+    let how = match how {
+        0 => Refinement::Percentiles,
+        1 => Refinement::ByClass,
+        _ => Refinement::ByLp,
+    };
+    refine(literal(name), how, literal(list));
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_declare_main_measure(line: u32, pattern: *const c_char, unit: *const c_char) {
+    declare_main_measure(line, literal(pattern), literal(unit));
+}
+
+fn literal(text: *const c_char) -> String {
     // SAFETY: the header passes a literal.
-    declare(unsafe { CStr::from_ptr(name) }.to_string_lossy().into(), kind)
+    unsafe { CStr::from_ptr(text) }.to_string_lossy().into()
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_add_to_statistic(number: u32, value: f64) {
-    in_handler("rewarp_add", |call| {
-        call.engine.add(number, value);
-        Ok(())
-    });
+    in_handler("rewarp_add", |call| call.engine.add(number, None, value));
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_add_to_class(number: u32, class: usize, value: f64) {
+    in_handler("rewarp_add_in_class", |call| call.engine.add(number, Some(class), value));
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_draw_from_stream(name: *const c_char, number: u64) -> f64 {
+    in_handler("rewarp_stream", |call| {
+        let name = literal(name);
+        let mut stream =
+            call.engine.stream(&name, number).ok_or("it called rewarp_stream after the last event")?;
+        // The middle of one of 2^52 equal parts, so that its logarithm is finite.
+        Ok((stream.range(0..1_u64 << 52) as f64 + 0.5) / (1_u64 << 52) as f64)
+    })
 }
 
 #[unsafe(no_mangle)]

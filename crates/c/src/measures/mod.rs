@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use serde_json::Value;
 
 use crate::system::{IMAGE, Outcome};
-pub use declared::{Kind, Statistics, declare};
+pub use declared::{Kind, Refinement, Statistics, declare, declare_main_measure, refine};
 
 /// No measure has more numbers.
 const MOST_NUMBERS: usize = 100_000;

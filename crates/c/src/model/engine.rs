@@ -1,13 +1,14 @@
 //! Adapts the engine's contexts to the traits that a call of C code uses.
 
 use rewarp::front_ends::Update;
-use rewarp::{Context, FinishContext, LpId, Time};
+use rewarp::{Context, FinishContext, LpId, Rng, Time};
 
 use super::CModel;
 use super::commits::Commits;
 use crate::handler::{Engine, Event};
 use crate::heap::Heap;
 use crate::sharing::{CellVariables, EventKey, Shared};
+use crate::system::Outcome;
 use crate::system::probes::probes;
 
 pub struct Running<'r, 'a, const SHARES: bool> {
@@ -57,8 +58,12 @@ impl<const SHARES: bool> Engine for Running<'_, '_, SHARES> {
         self.cx.stop();
     }
 
-    fn add(&mut self, statistic: u32, value: f64) {
-        self.model.statistics.add(statistic, value, self.cx);
+    fn add(&mut self, statistic: u32, class: Option<usize>, value: f64) -> Outcome<()> {
+        self.model.statistics.add(statistic, class, value, self.cx)
+    }
+
+    fn stream(&self, name: &str, number: u64) -> Option<Rng> {
+        Some(self.cx.stream(name, number))
     }
 
     fn may_give_way(&self) -> bool {

@@ -47,7 +47,7 @@ impl<const SHARES: bool> CModel<SHARES> {
         Ok(Self {
             program,
             variables: SHARES.then(|| CellVariables::new(&program.memory.globals, &mut globals)),
-            statistics: Statistics::new(&mut globals)?,
+            statistics: Statistics::new(&mut globals, program.memory.space.lps() as usize)?,
             globals,
             commits: Commits::new(program.interface.handlers, writes_files),
             resumed: Mutex::default(),
@@ -234,6 +234,10 @@ impl<const SHARES: bool> Model for CModel<SHARES> {
 
     fn globals(&self) -> Option<&Globals> {
         (SHARES || !self.statistics.is_empty()).then_some(&self.globals)
+    }
+
+    fn main_measures(&self) -> &[(&str, &str)] {
+        &self.statistics.main_measures
     }
 
     fn calls_stop(&self) -> Option<bool> {

@@ -15,9 +15,33 @@ extern "C" {
 #define REWARP_LEVEL(name) REWARP_STATISTIC(name, 1, 0, 0, 0)
 /* How many of its values fall in each of so many equal parts of a range. */
 #define REWARP_HISTOGRAM(name, start, end, bins) REWARP_STATISTIC(name, 2, start, end, bins)
+/* A level that also gives its maximum. Its changes are applied in event order, which costs about as much as printing does. */
+#define REWARP_LEVEL_WITH_MAXIMUM(name) REWARP_STATISTIC(name, 3, 0, 0, 0)
+/* The summary of its values, and their p50, p90, p99 and p99.9 to within 0.4%. It needs no range. */
+#define REWARP_QUANTILES(name) REWARP_STATISTIC(name, 4, 0, 0, 0)
+
+/* Each of these follows the declaration of a statistic, and refines it. */
+
+/* Other percentiles for quantiles to report, as in REWARP_PERCENTILES(wait, "95, 99.99"). */
+#define REWARP_PERCENTILES(name, list) REWARP_REFINE(name, 0, list)
+/* Keeps it for each class, as in REWARP_BY_CLASS(wait, "urgent, routine"). See rewarp_add_in_class. */
+#define REWARP_BY_CLASS(name, list) REWARP_REFINE(name, 1, list)
+/* Keeps it for each LP. rewarp_add adds to that of the running LP. */
+#define REWARP_BY_LP(name) REWARP_REFINE(name, 2, "")
+
+/* Names a measure for tables and the page to lead with, and its unit or "", as in REWARP_MAIN_MEASURE("wait.p99", "minutes").
+   It stands outside any function, on a line of its own. */
+#define REWARP_MAIN_MEASURE(pattern, unit) REWARP_MAIN_MEASURE_AT(__LINE__, pattern, unit)
 
 /* Adds a value to a statistic, in a handler. It conflicts with nothing, and values from within the warm-up are left out. */
 #define rewarp_add(name, value) rewarp_add_to_statistic(rewarp_statistic_##name, value)
+/* The same for a statistic with classes, which are numbered from 0. */
+#define rewarp_add_in_class(name, index, value) rewarp_add_to_class(rewarp_statistic_##name, index, value)
+
+/* A draw from between 0 and 1, exclusive, for one purpose and one item, such as the "service" of this LP's customer `number`.
+   It depends only on the seed, the LP, the name and the number, so that the customer gets the same draw under every plan.
+   The name must be a string literal. */
+#define rewarp_stream(name, number) rewarp_draw_from_stream("" name, number)
 
 /* A model may define this, to promise the least delay of any event that an LP sends to another, and that no LP reaches into
    another's memory. It is called once, after the model has read its flags. */
@@ -34,6 +58,26 @@ double rewarp_lookahead(void);
 void rewarp_declare_branch_event(unsigned type);
 unsigned rewarp_declare_statistic(const char *name, unsigned kind, double start, double end, size_t bins);
 void rewarp_add_to_statistic(unsigned number, double value);
+void rewarp_add_to_class(unsigned number, size_t index, double value);
+double rewarp_draw_from_stream(const char *name, unsigned long long number);
+void rewarp_refine_statistic(const char *name, unsigned how, const char *list);
+void rewarp_declare_main_measure(unsigned line, const char *pattern, const char *unit);
+
+#define REWARP_REFINE(name, how, list)                                          \
+    __attribute__((constructor)) static void rewarp_refine_##how##_##name(void) \
+    {                                                                           \
+        (void)rewarp_statistic_##name;                                          \
+        rewarp_refine_statistic(#name, how, list);                              \
+    }                                                                           \
+    struct rewarp_statistic
+
+#define REWARP_MAIN_MEASURE_AT(line, pattern, unit) REWARP_MAIN_MEASURE_ON(line, pattern, unit)
+#define REWARP_MAIN_MEASURE_ON(line, pattern, unit)                           \
+    __attribute__((constructor)) static void rewarp_main_measure_##line(void) \
+    {                                                                         \
+        rewarp_declare_main_measure(line, pattern, unit);                     \
+    }                                                                         \
+    struct rewarp_statistic
 
 #define REWARP_STATISTIC(name, kind, start, end, bins)                                      \
     static unsigned rewarp_statistic_##name;                                                \

@@ -14,7 +14,7 @@ mod routes;
 
 use std::collections::BTreeSet;
 
-use rewarp::sharing::{Accumulator, Globals, Summary};
+use rewarp::sharing::{Accumulator, Globals, Quantiles, Summary};
 use rewarp::{Branch, Context, FinishContext, Lookahead, LpId, Model, Time};
 use serde::{Deserialize, Serialize};
 
@@ -37,6 +37,8 @@ pub struct Network {
     pub delay: Accumulator<Summary>,
     /// The time from a packet's first sending to its acknowledgement.
     pub round_trip: Accumulator<Summary>,
+    /// The distribution of that time, which includes any retransmissions.
+    pub latency: Accumulator<Quantiles>,
 }
 
 /// The state of one node.
@@ -126,7 +128,8 @@ impl Network {
         let routes = Routes::new(&graph, None)?;
         let mut globals = Globals::new();
         let (delay, round_trip) = (globals.summary("delay"), globals.summary("round_trip"));
-        Ok(Self { parameters, graph, routes, outage, globals, delay, round_trip })
+        let latency = globals.quantiles("latency");
+        Ok(Self { parameters, graph, routes, outage, globals, delay, round_trip, latency })
     }
 
     fn await_offer(&self, cx: &mut Context<Self>) {
@@ -215,7 +218,9 @@ impl Network {
             self.forward(node, reply, cx);
         } else if node.unacknowledged.remove(&number) {
             node.counts.acknowledged += 1;
-            cx.add(self.round_trip, cx.now() - sent_at + f64::from(retries) * self.parameters.timeout);
+            let latency = cx.now() - sent_at + f64::from(retries) * self.parameters.timeout;
+            cx.add(self.round_trip, latency);
+            cx.add(self.latency, latency);
         }
     }
 }
@@ -231,6 +236,10 @@ impl Model for Network {
 
     fn default_end(&self) -> Time {
         1000.0
+    }
+
+    fn main_measures(&self) -> &[(&str, &str)] {
+        &[("latency.p99", "ms"), ("latency.mean", "ms"), ("dropped", "packets"), ("lost", "packets")]
     }
 
     fn calls_stop(&self) -> Option<bool> {

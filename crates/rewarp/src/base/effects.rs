@@ -19,6 +19,8 @@ pub(crate) struct Effects {
     /// For each of the model's own files, as far as the last that it has written.
     pub files: Vec<Vec<u8>>,
     pub notes: Vec<Vec<u8>>,
+    /// For levels that keep their maximum: the accumulator, from when the change counts, and its size.
+    pub level_changes: Vec<(u32, Time, f64)>,
     /// How many more LPs are done after the event: its own, and those that it borrowed.
     pub done_change: i32,
     /// How many LPs it created that are not done.
@@ -42,6 +44,7 @@ impl Effects {
     /// Whether all that these effects of an `init` say is that its LP is done.
     pub fn only_counts(&self) -> bool {
         let Self {
+            level_changes,
             output,
             files,
             notes,
@@ -55,7 +58,7 @@ impl Effects {
         else {
             return false;
         };
-        output.is_empty() && files.is_empty() && notes.is_empty()
+        level_changes.is_empty() && output.is_empty() && files.is_empty() && notes.is_empty()
     }
 
     pub fn event(&self) -> Option<&dyn AnyData> {

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::analysis::{self, Analysis, Point, Series, Timeline, tables};
+use super::analysis::{self, Analysis, Selection, Series, Timeline, tables};
 use super::arguments::{Case, Study};
 use super::driver::{Line, Outcome, Sinks};
 use super::outputs::{Outputs, Stream, summary};
@@ -79,15 +79,14 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
     let peak_memory = cluster.reduce(system::peak_memory(), Ord::max).flatten();
     let Some(outcome) = outcome else { return Ok(0) };
     streamed.and(closed.map_err(Failure::from))?;
-    let written = outputs.has_files().then(|| {
-        let measures = analysis::measures(&outcome.results, &outcome.statistics);
-        let points = vec![Point::new(Vec::new(), &[measures], series)];
-        let (overview, first) = (summary::rows(&outcome, peak_memory), Some((&outcome, &timeline)));
-        outputs.write_files(&study, &Analysis { swept: &[], replications: 1, points, overview, first })
-    });
-    outputs.report(|| summary::json(&outcome, peak_memory), || summary::text(&outcome, peak_memory))?;
+    let mut selection = Selection::new(&study);
+    let selected = selection.check(analysis::names(&outcome.results, &outcome.statistics));
+    let analysis =
+        Analysis::of_run(selection, &outcome, series, &timeline, summary::rows(&outcome, peak_memory));
+    let written = outputs.write_files(&study, &analysis);
+    outputs.report(|| summary::json(&outcome, peak_memory), || summary::text(&outcome, &analysis))?;
     outcome.profile.note.into_iter().for_each(|note| print_stderr(&format!("note: {note}\n")));
-    written.transpose()?;
+    written.and(selected.map_err(Failure::usage))?;
     Ok(if outcome.stop_reason == StopReason::Interrupted { INTERRUPTED_STATUS } else { 0 })
 }
 
@@ -111,7 +110,7 @@ pub(super) fn check(Study { flags, cases, .. }: Study, job: &Job) -> Result<u8, 
     }
     if flags.has_analysis() {
         return Err(Failure::usage(
-            "a check takes no --replications, --sweep, --csv, --samples, --sample-every or --report",
+            "a check takes no --replications, --sweep, --precision, --measures, --csv, --samples, --sample-every or --report",
         ));
     }
     if !job.cluster.is_lone() {

@@ -16,6 +16,7 @@ mod retraction;
 mod rules;
 mod sharing;
 mod spawning;
+mod streams;
 mod topology;
 mod warm_up;
 mod workspace;
@@ -119,6 +120,12 @@ pub trait Model: Sync + Sized {
     fn branch_event(&self, lp: LpId, branch: &Branch) -> Option<Self::Event> {
         let _ = (lp, branch);
         None
+    }
+
+    /// The measures that matter most, each with its unit or `""`, such as `("wait.p99", "minutes")`. Tables and the page lead
+    /// with them, in this order. A name may be a pattern, as for `--measures`.
+    fn main_measures(&self) -> &[(&str, &str)] {
+        &[]
     }
 
     /// The end time of a run that sets none. By default there is no limit.

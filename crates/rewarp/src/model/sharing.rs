@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::Model;
 use super::context::Context;
-use crate::base::Data;
 use crate::base::number::Number;
-use crate::services::sharing::{Accumulator, Addend, Shared, content, content_mut};
+use crate::base::{Data, Time};
+use crate::services::sharing::{Accumulator, Addend, Order, Shared, content, content_mut};
 
 /// [Sharing](crate::sharing). These need [`Model::globals`].
 impl<M: Model> Context<'_, M> {
@@ -50,7 +50,7 @@ impl<M: Model> Context<'_, M> {
     #[track_caller]
     pub fn add<T>(&mut self, accumulator: Accumulator<T>, value: f64) {
         let globals = &self.workspace.rules.globals;
-        let accumulator = globals.index(accumulator.0);
+        let (accumulator, order) = (globals.index(accumulator.0), accumulator.1);
         if value.is_finite() {
             // What a level does in the warm-up counts as done at its end.
             let time = self.now().max(self.workspace.rules.warm_up.end);
@@ -61,12 +61,20 @@ impl<M: Model> Context<'_, M> {
                     accumulator,
                     value,
                 });
+                if order == Order::OfEvents {
+                    self.change_in_order(accumulator, time, value);
+                }
             }
         } else {
             let (value, name) = (Number(value), globals.accumulator_name(accumulator));
             self.workspace
                 .fail(format!("it added {value} to the accumulator {name:?}, but a value must be finite"));
         }
+    }
+
+    #[cold]
+    fn change_in_order(&mut self, accumulator: u32, time: Time, value: f64) {
+        self.workspace.effects().level_changes.push((accumulator, time, value));
     }
 
     #[inline]

@@ -55,6 +55,7 @@ impl<M: Model> AnyModel for M {
             has_results: self
                 .front_end()
                 .map_or(size_of::<M::Results>() > 0, |front_end| front_end.has_results()),
+            main_measures: self.main_measures(),
             merges_results: self.merge_results().is_some(),
             output_files: self.output_files(),
             globals: self.globals(),

@@ -104,6 +104,7 @@ impl Run<'_> {
             Occasion::End(_) => final_time,
             Occasion::Sample(time) => time,
         };
+        let totals = totals.with_peaks(&self.sequencer.peaks);
         Ending { now, hashed_until: if summary.pending == 0 { final_time } else { now }, totals }
     }
 

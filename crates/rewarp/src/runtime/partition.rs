@@ -63,6 +63,8 @@ pub(crate) struct Description<'m> {
     pub init_has_side_effects: bool,
     #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub has_results: bool,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
+    pub main_measures: &'m [(&'m str, &'m str)],
     pub merges_results: bool,
     pub output_files: &'m [OutputFile],
     pub globals: Option<&'m Globals>,

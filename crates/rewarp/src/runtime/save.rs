@@ -126,7 +126,7 @@ impl Run<'_> {
             stop_state: self.sequencer.stop_state(),
             requirements: self.requirements,
             tag,
-            totals,
+            totals: totals.with_peaks(&self.sequencer.peaks),
             marks,
         })
     }

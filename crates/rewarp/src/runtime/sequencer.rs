@@ -7,6 +7,7 @@ use super::partition::AnyModel;
 use super::run::{AuditHook, CommitHook};
 use crate::base::{Commit, Effects, Error, LpId, RecordedEvent, Stamp, StopReason, UpdateBatch};
 use crate::model::front_ends::FrontEnd;
+use crate::services::sharing::Peaks;
 use crate::snapshot::{ResumableOutput, StopState};
 
 const STALE: Duration = Duration::from_millis(50);
@@ -22,6 +23,7 @@ pub(super) struct Sequencer<'a> {
     on_commit: Option<CommitHook<'a>>,
     on_audit: Option<AuditHook<'a>>,
     stop_state: StopState,
+    pub peaks: Peaks,
     /// How many events have had their effects since the run last started, and how many ever have.
     applied: u64,
     shown: u64,
@@ -48,6 +50,7 @@ impl<'a> Sequencer<'a> {
             on_commit,
             on_audit,
             stop_state,
+            peaks: Peaks::default(),
             applied: 0,
             shown: 0,
         }
@@ -55,7 +58,7 @@ impl<'a> Sequencer<'a> {
 
     /// If the run starts again from here, what has been shown is not shown twice.
     pub fn start(&mut self, stop_state: StopState) {
-        (self.stop_state, self.applied) = (stop_state, 0);
+        (self.stop_state, self.peaks, self.applied) = (stop_state, Peaks::default(), 0);
     }
 
     pub fn stop_state(&self) -> StopState {
@@ -101,6 +104,9 @@ impl<'a> Sequencer<'a> {
                 .own_order()
                 .map_or((stamp.generation, effects.sender), |(_, sender)| (0, sender as LpId));
             hook(Commit { lp: effects.lp, time: stamp.time(), generation, sender, event });
+        }
+        for &(accumulator, time, value) in &effects.level_changes {
+            self.peaks.change(accumulator, time, value);
         }
         self.stop_state.not_done += i64::from(effects.spawned_undone) - i64::from(effects.done_change);
         self.stop_state.stop_requested |= effects.stop;

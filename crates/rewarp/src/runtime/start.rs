@@ -239,6 +239,7 @@ impl Run<'_> {
         profile.note = (self.description.hosts > 0 && counts.committed > 0 && end <= counts.final_time)
             .then_some("the snapshot is from after this end, so any dropped events and posts in between stay counted as they are in it");
         self.sequencer.start(header.stop_state);
+        self.sequencer.peaks = self.state.totals.peaks();
         self.requirements = header.requirements;
         Ok(())
     }

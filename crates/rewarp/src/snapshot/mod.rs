@@ -26,7 +26,7 @@ pub(crate) use subject::Subject;
 pub(crate) use writer::Writer;
 
 const MAGIC: [u8; 8] = *b"\x89REWARP\n";
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 
 /// The extension of a snapshot that is being written.
 pub(crate) const PARTIAL: &str = "partial";

@@ -3,6 +3,7 @@
 
 mod batches;
 mod borrowing;
+mod distributions;
 mod faults;
 mod groups;
 mod harness;

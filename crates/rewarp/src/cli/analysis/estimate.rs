@@ -34,6 +34,11 @@ impl Estimate {
         Self { count, mean, low: end(-1.0), high: end(1.0), standard_deviation }
     }
 
+    /// The margin as a share of the mean. A measure that is always zero has none to speak of.
+    pub fn relative_margin(&self) -> Option<f64> {
+        self.margin().map(|margin| if margin == 0.0 { 0.0 } else { margin / self.mean.abs() })
+    }
+
     /// Half the width of the interval.
     pub fn margin(&self) -> Option<f64> {
         Some(self.high? / 2.0 - self.low? / 2.0)

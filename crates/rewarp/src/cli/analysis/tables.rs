@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{Analysis, Estimate, Measures};
+use super::{Analysis, Estimate, Measure, Measures};
 use crate::Time;
 use crate::base::number::{Figure, Number};
 
@@ -10,7 +10,8 @@ pub fn estimates_csv(analysis: &Analysis) -> String {
     let own = ["measure", "count", "mean", "low", "high", "standard_deviation"];
     let mut text = record(analysis.swept.iter().map(String::as_str).chain(own));
     for point in &analysis.points {
-        for (measure, Estimate { count, mean, low, high, standard_deviation }) in &point.estimates {
+        let kept = point.estimates.iter().filter(|(measure, _)| analysis.selection.keeps(measure));
+        for (measure, Estimate { count, mean, low, high, standard_deviation }) in kept {
             let numbers = [Some(*count as f64), Some(*mean), *low, *high, *standard_deviation];
             let numbers =
                 numbers.map(|number| number.map(|number| Number(number).to_string()).unwrap_or_default());
@@ -62,24 +63,55 @@ fn escape_formula(cell: &str) -> Cow<'_, str> {
 }
 
 /// The heading, and then the rows by measure.
-pub fn estimate_rows(analysis: &Analysis) -> Vec<Vec<String>> {
-    let own: &[_] = if analysis.replications > 1 { &["mean", "± 95%", "runs"] } else { &["value"] };
+pub fn estimate_rows(analysis: &Analysis, measures: &[Measure]) -> Vec<Vec<String>> {
+    rows(analysis, measures, if analysis.replications > 1 { &["mean", "± 95%", "runs"] } else { &["value"] })
+}
+
+/// The same for the differences from the first point.
+pub fn difference_rows(analysis: &Analysis, measures: &[Measure]) -> Vec<Vec<String>> {
+    let own = ["difference", "± 95%", "pairs"];
+    rows(analysis, &analysis.differences(measures), if analysis.replications > 1 { &own } else { &own[..1] })
+}
+
+pub fn difference_title(analysis: &Analysis) -> String {
+    let flags =
+        analysis.swept.iter().zip(&analysis.points[0].values).map(|(name, value)| format!("{name} {value}"));
+    format!("Differences from {}, paired by seed", flags.collect::<Vec<_>>().join(", "))
+}
+
+fn rows(analysis: &Analysis, measures: &[Measure], own: &[&str]) -> Vec<Vec<String>> {
     let heading =
         ["measure"].into_iter().chain(analysis.swept.iter().map(String::as_str)).chain(own.iter().copied());
     let mut rows = vec![heading.map(String::from).collect::<Vec<_>>()];
-    for (measure, estimates) in analysis.by_measure() {
+    for (measure, estimates) in measures {
         for (point, estimate) in estimates {
             let margin = estimate.margin().map_or("-".into(), |margin| Figure(margin, 2).to_string());
             let figures = [Figure(estimate.mean, 6).to_string(), margin, estimate.count.to_string()];
-            let names = [measure.to_owned()].into_iter().chain(point.values.iter().cloned());
+            let names = [analysis.selection.label(measure)].into_iter().chain(point.values.iter().cloned());
             rows.push(names.chain(figures.into_iter().take(own.len())).collect());
         }
     }
     rows
 }
 
+/// The leading measures, and their differences.
 pub fn estimates_text(analysis: &Analysis) -> String {
-    let rows = estimate_rows(analysis);
+    let (leading, rest) = analysis.leading_and_rest();
+    if leading.is_empty() && rest.is_empty() {
+        return "there are no numbers among the results\n".into();
+    }
+    let (mut text, differences) =
+        (aligned(&estimate_rows(analysis, &leading)), difference_rows(analysis, &leading));
+    if differences.len() > 1 {
+        text += &format!("\n{}:\n{}", difference_title(analysis), aligned(&differences));
+    }
+    if !rest.is_empty() {
+        text += &format!("\n--measures '*' shows {} more.\n", rest.len());
+    }
+    text
+}
+
+pub fn aligned(rows: &[Vec<String>]) -> String {
     let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
     let widths: Vec<_> = (0..rows[0].len()).map(width).collect();
     let cell = |(column, (cell, &width)): (usize, (&String, &usize))| {

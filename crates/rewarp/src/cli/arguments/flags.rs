@@ -7,6 +7,7 @@ use std::time::Duration;
 use bytesize::ByteSize;
 use clap::{Arg, ArgAction, Args, Command};
 
+use super::measures::MeasureFlags;
 use super::prediction::PredictionFlags;
 use crate::base::{ColdShare, Location, Period, Sampling, Settings};
 use crate::cli::driver::Driver;
@@ -80,6 +81,9 @@ pub struct RunFlags {
     /// Make N runs with consecutive seeds, and give means with 95% confidence intervals
     #[arg(id = "run.replications", long = "replications", value_name = "N", help_heading = "Experiment")]
     pub replications: Option<usize>,
+
+    #[command(flatten)]
+    pub measures: MeasureFlags,
 
     /// Leave what happens before this time out of the statistics [default: 0]
     #[arg(id = "run.warm-up", long = "warm-up", value_name = "T", help_heading = "Experiment")]
@@ -203,11 +207,15 @@ impl RunFlags {
     }
 
     pub fn is_experiment(&self) -> bool {
-        self.replications.is_some() || self.has_sweeps
+        self.replications.is_some() || self.has_sweeps || self.measures.precision.is_some()
     }
 
     pub fn has_tables(&self) -> bool {
-        self.csv.is_some() || self.samples.is_some() || self.is_experiment() || self.sample_every.is_some()
+        self.csv.is_some()
+            || self.samples.is_some()
+            || self.is_experiment()
+            || self.sample_every.is_some()
+            || !self.measures.patterns.is_empty()
     }
 
     pub fn has_analysis(&self) -> bool {

@@ -4,6 +4,7 @@ mod bytes;
 pub mod conflicts;
 mod file;
 mod flags;
+mod measures;
 mod parameters;
 mod partial;
 mod prediction;

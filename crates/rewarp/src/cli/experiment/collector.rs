@@ -12,14 +12,14 @@ use crate::net::cluster::Cluster;
 pub struct Collector<'a> {
     cluster: &'a Cluster,
     journal: Option<Journal>,
-    runs: Vec<Replication>,
-    /// The other ranks that have not yet sent their `None`, which follows their last run.
+    pub runs: Vec<Replication>,
+    /// The other ranks that have not yet sent their `None`, which follows their last run of a round.
     working: usize,
 }
 
 impl<'a> Collector<'a> {
-    pub fn new(cluster: &'a Cluster, journal: Option<Journal>, runs: Vec<Replication>) -> Self {
-        Self { cluster, journal, runs, working: cluster.ranks - 1 }
+    pub fn new(cluster: &'a Cluster, journal: Option<Journal>) -> Self {
+        Self { cluster, journal, runs: Vec::new(), working: cluster.ranks - 1 }
     }
 
     /// Takes any run of this rank, and those that have come from others. Breaks if the journal cannot be written.
@@ -46,8 +46,8 @@ impl<'a> Collector<'a> {
         self.runs.push(run);
     }
 
-    /// Gives the root the runs of all ranks, in order, and any failure of the journal.
-    pub fn finish(mut self) -> (Vec<Replication>, Result<(), Failure>) {
+    /// Gives the root the runs of all ranks, in order.
+    pub fn end_round(&mut self) {
         if !self.cluster.is_root() {
             self.cluster.send_mail(0, codec::encode(&None::<Replication>));
         }
@@ -56,6 +56,11 @@ impl<'a> Collector<'a> {
             self.cluster.idle(u32::MAX);
         }
         self.runs.sort_by_key(|run| run.number);
+        self.working = self.cluster.ranks - 1;
+    }
+
+    /// Gives the runs, and any failure of the journal.
+    pub fn finish(self) -> (Vec<Replication>, Result<(), Failure>) {
         (self.runs, self.journal.map_or(Ok(()), Journal::close))
     }
 }

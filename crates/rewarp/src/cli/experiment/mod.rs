@@ -3,12 +3,16 @@
 mod collector;
 mod journal;
 mod pool;
+mod precision;
 mod replication;
 mod summary;
 
+use std::collections::BTreeMap;
 use std::time::Instant;
 
-use super::analysis::{self, Analysis, Point, Series, tables};
+use serde_json::Value;
+
+use super::analysis::{self, Analysis, Measures, Point, Selection, tables, tails};
 use super::arguments::Study;
 use super::outputs::{Document, Outputs};
 use super::process::signals::{self, INTERRUPTED_STATUS, Signals};
@@ -19,7 +23,8 @@ use crate::snapshot::Reader;
 use crate::{Error, runtime};
 use collector::Collector;
 use journal::Journal;
-use replication::{Replication, replicate};
+use precision::{FIRST_REPLICATIONS, MOST_REPLICATIONS, Precision};
+use replication::{Profile, Replication, replicate};
 use summary::Summary;
 
 /// The reports and samples of all runs are kept until the end.
@@ -44,24 +49,25 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
     runtime::compare_builds(cluster)?;
     compare_ranks(&study, cluster)?;
 
-    let (_signals, reused) = (Signals::catch(), reused.unwrap_or_default());
-    let is_left = |number: &usize| reused.binary_search_by_key(number, |run| run.number).is_err();
-    let left: Vec<_> = cluster.broadcast(
-        cluster.is_root().then(|| (0..study.cases.len() * replications).filter(is_left).collect()),
-    );
-    let mut collector = Collector::new(cluster, journal, reused);
-    let (at_once, first) = pool::run(&study, replications, &left, cluster, &mut |run| collector.collect(run));
+    let (_signals, mut collector) = (Signals::catch(), Collector::new(cluster, journal));
+    let Rounds { count, at_once, first } =
+        rounds(&study, replications, reused.unwrap_or_default(), cluster, &mut collector);
     let (mut runs, recorded) = collector.finish();
     let Some(peak_memory) = cluster.reduce(system::peak_memory(), Ord::max) else { return Ok(0) };
     let failure = runs.iter().find_map(|run| run.failure(&study));
     // Drops the runs after a failure, since which of them have finished depends on timing.
     runs.truncate(runs.iter().take_while(|run| run.report.is_ok()).count());
 
-    let summary = Summary::new(&study, &runs, replications, at_once, started.elapsed(), peak_memory);
+    let mut summary = Summary::new(&study, &runs, count, at_once, started.elapsed(), peak_memory);
+    let (points, mut selection) = (points(&study, &runs, &summary.reports), Selection::new(&study));
+    let selected = if summary.is_whole() { selection.check(names(&summary.reports)) } else { Ok(()) };
+    let goal = study.flags.measures.precision.filter(|_| selected.is_ok());
+    summary.precision = goal.map(|goal| Precision::new(goal, selection, &points));
     let analysis = Analysis {
+        selection,
         swept: &study.invocation.swept,
-        replications,
-        points: points(&study, &mut runs, &summary),
+        replications: count,
+        points,
         overview: summary.rows(),
         first: first.as_ref().map(|(outcome, timeline)| (outcome, timeline)),
     };
@@ -76,30 +82,102 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
         .find_map(|run| run.note.as_ref())
         .into_iter()
         .for_each(|note| print_stderr(&format!("note: {note}\n")));
-    written.transpose().map(|_| if summary.is_whole() { 0 } else { INTERRUPTED_STATUS })
+    if let Some(precision) = summary.precision.as_ref().filter(|precision| !precision.reached) {
+        print_stderr(&format!("note: --precision {}\n", precision.text(count)));
+    }
+    written.transpose().and(selected.map_err(Failure::usage))?;
+    Ok(if summary.is_whole() { 0 } else { INTERRUPTED_STATUS })
 }
 
-/// Checks and completes the settings of all cases, and gives the runs of each.
+struct Rounds {
+    /// The replications of each case that the last round brought the experiment to.
+    count: usize,
+    at_once: usize,
+    first: Option<Profile>,
+}
+
+/// Makes the runs that are not `reused`: all at once, or for `--precision` in rounds of up to `most` replications.
+fn rounds(
+    study: &Study,
+    most: usize,
+    mut reused: Vec<Replication>,
+    cluster: &Cluster,
+    collector: &mut Collector,
+) -> Rounds {
+    let goal = study.flags.measures.precision;
+    let count = if goal.is_some() { most.min(FIRST_REPLICATIONS) } else { most };
+    let (mut rounds, mut done) = (Rounds { count, at_once: 1, first: None }, 0);
+    loop {
+        let is_due = |number: usize| (done..rounds.count).contains(&(number % most));
+        let is_left = |&number: &usize| {
+            is_due(number) && reused.binary_search_by_key(&number, |run| run.number).is_err()
+        };
+        let left: Vec<_> = cluster
+            .broadcast(cluster.is_root().then(|| (0..study.cases.len() * most).filter(is_left).collect()));
+        collector.runs.extend(reused.extract_if(.., |run| is_due(run.number)));
+        let (at_once, first) = pool::run(study, most, &left, cluster, &mut |run| collector.collect(run));
+        (rounds.at_once, rounds.first) = (rounds.at_once.max(at_once), rounds.first.or(first));
+        collector.end_round();
+        let next = |goal| next_count(study, goal, &collector.runs, rounds.count, most);
+        let Some(count) = goal.and_then(|goal| cluster.broadcast(cluster.is_root().then(|| next(goal))))
+        else {
+            return rounds;
+        };
+        done = std::mem::replace(&mut rounds.count, count);
+    }
+}
+
+/// `None` if the goal or the limit is reached, or if anything has gone wrong.
+fn next_count(study: &Study, goal: f64, runs: &[Replication], count: usize, most: usize) -> Option<usize> {
+    let report = |run: &Replication| serde_json::from_str(run.report.as_ref().ok()?).ok();
+    let reports: Vec<Value> = runs.iter().map(report).collect::<Option<_>>()?;
+    let mut selection = Selection::new(study);
+    if reports.len() < study.cases.len() * count || selection.check(names(&reports)).is_err() {
+        return None;
+    }
+    Precision::new(goal, selection, &points(study, runs, &reports)).next(count, most)
+}
+
+fn names(reports: &[Value]) -> impl Iterator<Item = String> {
+    reports.iter().flat_map(|report| analysis::names(&report["results"], &report["statistics"]))
+}
+
+/// Checks and completes the settings of all cases, and gives the most runs of each.
 fn prepare(study: &mut Study) -> Result<usize, Failure> {
-    let (flags, replications) = (&study.flags, study.flags.replications.unwrap_or(1));
+    let flags = &study.flags;
     if flags.has_files_of_one_run() {
         return Err(Failure::usage(
             "--output, --trace, --snapshot and --resume are for one run; repeat it alone, with its --seed, or use --branch",
         ));
     }
     let most = MOST_RUNS / study.cases.len();
-    if !(1..=most).contains(&replications) {
-        return Err(Failure::usage(format!("--replications must be from 1 to {most}, not {replications}")));
+    let (least, default) =
+        if flags.measures.precision.is_some() { (2, MOST_REPLICATIONS.min(most)) } else { (1, 1) };
+    let replications = flags.replications.unwrap_or(default);
+    if !(least..=most).contains(&replications) {
+        return Err(Failure::usage(format!(
+            "--replications must be from {least} to {most}, not {replications}"
+        )));
     }
-    for (case, point) in study.cases.iter_mut().zip(&study.invocation.points) {
-        let within = |failure: Failure| failure.within(&point.label);
+    if flags.measures.precision.is_some() && !Selection::new(study).has_choice() {
+        return Err(Failure::usage("--precision needs --measures, since the model names no main measures"));
+    }
+    for case in &mut study.cases {
         if let Some(snapshot) = case.settings.resume.as_ref().map(Reader::open).transpose()? {
             snapshot.header.complete(&mut case.settings);
             // So that a journal, and other ranks, tell one snapshot from another.
             case.settings.parameters.push(Parameter::new("rewarp.branch", snapshot.checksum().to_string()));
         }
-        case.settings.sampling =
-            flags.sampling(case.model, case.settings.end, None).map_err(Failure::usage).map_err(within)?;
+    }
+    // The page draws all points at the same times, even if their ends differ.
+    let ends = study.cases.iter().map(|case| case.settings.end).filter(|end| end.is_finite());
+    let longest = ends.reduce(f64::max).filter(|_| flags.samples.is_none());
+    for (case, point) in study.cases.iter_mut().zip(&study.invocation.points) {
+        let within = |failure: Failure| failure.within(&point.label);
+        case.settings.sampling = flags
+            .sampling(case.model, longest.unwrap_or(case.settings.end), None)
+            .map_err(Failure::usage)
+            .map_err(within)?;
         case.settings.check(case.model.lps(), "--").map_err(Failure::from).map_err(within)?;
     }
     let samples =
@@ -121,8 +199,11 @@ fn compare_ranks(study: &Study, cluster: &Cluster) -> Result<(), Error> {
         let parameters = settings.parameters.iter().map(Parameter::essence);
         (parameters.collect::<Vec<_>>(), settings.seed, settings.end, settings.warm_up, settings.sampling)
     });
-    let all =
-        cluster.gather(hash(&(terms.collect::<Vec<_>>(), study.flags.replications)).ok()).unwrap_or_default();
+    let all = cluster
+        .gather(
+            hash(&(terms.collect::<Vec<_>>(), study.flags.replications, study.flags.measures.precision)).ok(),
+        )
+        .unwrap_or_default();
     cluster.agree(all.iter().position(|terms| *terms != all[0]).map_or(Ok(()), |rank| {
         Err(Error::Invalid(format!(
             "all ranks must be given the same experiment, but rank {rank} has another"
@@ -130,17 +211,22 @@ fn compare_ranks(study: &Study, cluster: &Cluster) -> Result<(), Error> {
     }))
 }
 
-fn points(study: &Study, runs: &mut [Replication], summary: &Summary) -> Vec<Point> {
-    let mut all: Vec<_> = study.cases.iter().map(|_| (Vec::new(), Series::default())).collect();
-    for (run, report) in runs.iter_mut().zip(&summary.reports) {
-        let (measures, series) = &mut all[run.case];
-        if measures.is_empty() {
-            *series = run.series.take().unwrap_or_default();
+fn points(study: &Study, runs: &[Replication], reports: &[Value]) -> Vec<Point> {
+    let mut cases = vec![Vec::new(); study.cases.len()];
+    runs.iter().zip(reports).for_each(|(run, report)| cases[run.case].push((run, report)));
+    let measures = |report: &Value| analysis::measures(&report["results"], &report["statistics"]);
+    let base: BTreeMap<_, _> = cases[0].iter().map(|(run, report)| (run.seed, measures(report))).collect();
+    let point = |(case, runs): (usize, &Vec<(&Replication, &Value)>)| {
+        let own: Vec<Measures> = runs.iter().map(|(_, report)| measures(report)).collect();
+        let pairs = runs.iter().zip(&own).filter_map(|((run, _), own)| Some((own, base.get(&run.seed)?)));
+        let series = runs.first().and_then(|(run, _)| run.series.clone()).unwrap_or_default();
+        Point {
+            differences: if case > 0 { analysis::differences(pairs) } else { Vec::new() },
+            tails: tails::mean(runs.iter().map(|(_, report)| &report["tails"])),
+            ..Point::new(study.invocation.points[case].values.clone(), &own, series)
         }
-        measures.push(analysis::measures(&report["results"], &report["statistics"]));
-    }
-    let points = study.invocation.points.iter().zip(all);
-    points.map(|(point, (measures, series))| Point::new(point.values.clone(), &measures, series)).collect()
+    };
+    cases.iter().enumerate().map(point).collect()
 }
 
 fn samples_csv(study: &Study, runs: &[Replication]) -> String {

@@ -5,10 +5,11 @@ use std::time::Duration;
 use indicatif::HumanCount;
 use serde_json::{Map, Value, json};
 
+use super::precision::Precision;
 use super::replication::Replication;
 use crate::base::hash;
 use crate::base::number::Bytes;
-use crate::cli::analysis::{Analysis, Point, tables};
+use crate::cli::analysis::{Analysis, Estimate, Point, tables};
 use crate::cli::arguments::Study;
 use crate::cli::outputs::summary;
 use crate::{Digest, StopReason};
@@ -16,6 +17,8 @@ use crate::{Digest, StopReason};
 pub struct Summary {
     /// The reports of the completed runs, in order.
     pub reports: Vec<Value>,
+    pub precision: Option<Precision>,
+    replications: usize,
     planned: usize,
     /// How many came from the journal.
     reused: usize,
@@ -48,6 +51,8 @@ impl Summary {
         Self {
             reports: runs.iter().map(|run| report(run).unwrap_or_default()).collect(),
             reused: runs.iter().filter(|run| run.is_reused).count(),
+            precision: None,
+            replications,
             planned: study.cases.len() * replications,
             seeds: (first, first.wrapping_add(replications as u64 - 1)),
             at_once,
@@ -70,10 +75,14 @@ impl Summary {
     }
 
     pub fn json(&self, analysis: &Analysis) -> Value {
-        let point = |Point { values, estimates, .. }: &Point| {
-            let estimates: Value = estimates.iter().map(|(name, estimate)| (name, json!(estimate))).collect();
-            json!({ "parameters": parameters(analysis.swept, values), "estimates": estimates })
+        let entry = |point: &Point, estimates: &[(String, Estimate)]| {
+            let kept = estimates.iter().filter(|(name, _)| analysis.selection.keeps(name));
+            let estimates: Value = kept.map(|(name, estimate)| (name, json!(estimate))).collect();
+            json!({ "parameters": parameters(analysis.swept, &point.values), "estimates": estimates })
         };
+        let points: Value = analysis.points.iter().map(|point| entry(point, &point.estimates)).collect();
+        let differences: Value =
+            analysis.points[1..].iter().map(|point| entry(point, &point.differences)).collect();
         let kinds = ["committed", "executed", "rolled_back", "pending", "dropped", "resumed"];
         json!({
             "digest": self.digest(),
@@ -81,7 +90,8 @@ impl Summary {
             "final_time": self.reports.iter().filter_map(|report| report["final_time"].as_f64()).fold(0.0, f64::max),
             "wall_seconds": self.wall_time.as_secs_f64(),
             "events": kinds.into_iter().map(|kind| (kind, self.events(kind))).collect::<Value>(),
-            "results": { "points": analysis.points.iter().map(point).collect::<Value>() },
+            "results": { "points": points, "differences": differences },
+            "precision": self.precision,
             "replications": analysis.replications,
             "runs": self.reports,
             "peak_memory_bytes": self.peak_memory,
@@ -108,17 +118,14 @@ impl Summary {
         ];
         let branch = self.reports.first().and_then(|report| report.get("branch"));
         rows.extend(branch.map(|branch| ("branch", summary::origin(branch))));
+        rows.extend(self.precision.as_ref().map(|precision| ("goal", precision.text(self.replications))));
         rows.extend(self.peak_memory.map(|bytes| ("memory", format!("{} at the peak", Bytes(bytes)))));
         rows.push(("digest", self.digest().to_string()));
         rows
     }
 
     pub fn text(&self, analysis: &Analysis) -> String {
-        let table = match analysis.points.iter().all(|point| point.estimates.is_empty()) {
-            true => "there are no numbers among the results\n".into(),
-            false => tables::estimates_text(analysis),
-        };
-        format!("{}\n{table}", summary::aligned(self.rows()))
+        format!("{}\n{}", summary::aligned(self.rows()), tables::estimates_text(analysis))
     }
 }
 

@@ -48,10 +48,6 @@ impl Outputs {
         })
     }
 
-    pub fn has_files(&self) -> bool {
-        self.csv.is_some() || self.page.is_some()
-    }
-
     /// Writes both files, even if one of them fails.
     pub fn write_files(&self, study: &Study, analysis: &Analysis) -> Result<(), Failure> {
         let csv = self.csv.iter().try_for_each(|file| file.write(&tables::estimates_csv(analysis)));

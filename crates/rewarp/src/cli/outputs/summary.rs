@@ -4,6 +4,7 @@ use indicatif::HumanCount;
 use serde_json::{Value, json};
 
 use crate::base::number::{Bytes, Number};
+use crate::cli::analysis::{Analysis, tables, tails};
 use crate::cli::driver::Outcome;
 use crate::{Checked, Mode, Usage};
 
@@ -34,6 +35,9 @@ pub fn json(report: &Outcome, peak_memory: Option<u64>) -> Value {
         "gvt_rounds": report.gvt_rounds,
         "peak_memory_bytes": peak_memory,
     });
+    if report.globals.distributions().next().is_some() {
+        all["tails"] = tails::json(&report.globals);
+    }
     if let Some(branch) = &report.branch {
         all["branch"] = json!(branch);
     }
@@ -46,10 +50,18 @@ pub fn origin(branch: &Value) -> String {
     format!("from {snapshot} at time {}, which had seed {}", Number(time.unwrap_or(0.0)), branch["seed"])
 }
 
-pub fn text(report: &Outcome, peak_memory: Option<u64>) -> String {
-    let mut text = aligned(rows(report, peak_memory));
-    outline("results ", &report.results, 0, &mut text);
-    outline("statistics ", &report.statistics, 0, &mut text);
+/// Chosen measures come last, where a terminal leaves them in view.
+pub fn text(report: &Outcome, analysis: &Analysis) -> String {
+    let mut text = aligned(analysis.overview.clone());
+    if !analysis.selection.is_asked() {
+        outline("results ", &report.results, 0, &mut text);
+        outline("statistics ", &report.statistics, 0, &mut text);
+    }
+    if analysis.selection.has_choice() {
+        let mut chosen = analysis.by_measure();
+        chosen.retain(|(name, _)| analysis.selection.is_chosen(name));
+        text += &format!("\n{}", tables::aligned(&tables::estimate_rows(analysis, &chosen)));
+    }
     text
 }
 

@@ -1,10 +1,11 @@
 //! What the figures on the page suggest. Each rule names the figure that set it off.
 
 use super::engine::{busy_share, worst_lps};
+use super::series::Courses;
 use crate::Mode;
 use crate::base::number::{Bytes, Figure};
 use crate::base::system;
-use crate::cli::analysis::{Analysis, Timeline};
+use crate::cli::analysis::{Analysis, Timeline, is_detail};
 use crate::cli::arguments::Study;
 use crate::cli::driver::Outcome;
 use crate::runtime::WorkerStatistics;
@@ -15,10 +16,10 @@ const LEAST_SECONDS: f64 = 0.1;
 /// The margin, as a share of the mean, beyond which an interval counts as wide.
 const WIDE: f64 = 0.05;
 
-pub fn all(study: &Study, analysis: &Analysis) -> Vec<String> {
+pub fn all(study: &Study, analysis: &Analysis, courses: &Courses) -> Vec<String> {
     let note =
         analysis.first.and_then(|(outcome, _)| outcome.profile.note).map(|note| format!("Note that {note}."));
-    let mut advice: Vec<_> = note.into_iter().chain(statistics(study, analysis)).collect();
+    let mut advice: Vec<_> = note.into_iter().chain(statistics(study, analysis, courses)).collect();
     if let Some((outcome, timeline)) = analysis.first {
         let is_alone = analysis.is_of_one_run();
         let run = Run { outcome, lps: study.cases[0].model.lps(), cores: system::cores(), is_alone };
@@ -27,8 +28,9 @@ pub fn all(study: &Study, analysis: &Analysis) -> Vec<String> {
     advice
 }
 
-fn statistics(study: &Study, analysis: &Analysis) -> Vec<String> {
-    let (measures, mut advice) = (analysis.by_measure(), Vec::new());
+fn statistics(study: &Study, analysis: &Analysis, courses: &Courses) -> Vec<String> {
+    let ((mut measures, _), mut advice) = (analysis.leading_and_rest(), Vec::new());
+    measures.retain(|(name, _)| analysis.selection.is_chosen(name) || !is_detail(name));
     if measures.is_empty() {
         return advice;
     }
@@ -38,9 +40,7 @@ fn statistics(study: &Study, analysis: &Analysis) -> Vec<String> {
         );
     }
     let widths = measures.iter().flat_map(|(name, estimates)| {
-        estimates
-            .iter()
-            .filter_map(move |(_, estimate)| Some((name, estimate.margin()? / estimate.mean.abs())))
+        estimates.iter().filter_map(move |(_, estimate)| Some((name, estimate.relative_margin()?)))
     });
     match widths.filter(|(_, width)| width.is_finite()).max_by(|one, other| one.1.total_cmp(&other.1)) {
         Some((name, width)) if width > WIDE => advice.push(format!(
@@ -48,10 +48,12 @@ fn statistics(study: &Study, analysis: &Analysis) -> Vec<String> {
             percent(width),
             Figure((analysis.replications as f64 * (width / WIDE).powi(2)).ceil(), 2)
         )),
-        Some((_, width)) => advice.push(format!("Every interval is within ±{}% of its mean.", Figure(100.0 * width, 2))),
+        Some((_, width)) => advice.push(format!("Every interval of a leading measure is within ±{}% of its mean.", Figure(100.0 * width, 2))),
         None => {}
     }
-    if analysis.replications > 1 && study.cases[0].settings.warm_up.is_none() {
+    if let Some(warm_up) = courses.warm_up() {
+        advice.push(warm_up);
+    } else if analysis.replications > 1 && study.cases[0].settings.warm_up.is_none() {
         advice.push(
             "The results count from time 0, and an interval does not show that bias. For a steady state, set --warm-up \
              to where the series level off."

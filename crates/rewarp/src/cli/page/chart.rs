@@ -25,6 +25,10 @@ pub struct Chart<'a> {
     /// Whether each point is marked, with its interval.
     pub has_dots: bool,
     pub starts_at_zero: bool,
+    /// Whether the x axis starts at zero, so that a warm-up shows as a gap.
+    pub has_time_zero: bool,
+    /// Whether y is a share on a logarithmic axis.
+    pub is_logarithmic: bool,
 }
 
 pub struct Line {
@@ -47,23 +51,45 @@ impl Line {
 
 impl<'a> Chart<'a> {
     pub fn new(title: &'a str, x_name: &'a str, lines: Vec<Line>) -> Self {
-        Self { title, x_name, categories: &[], lines, has_dots: false, starts_at_zero: false }
+        Self {
+            title,
+            x_name,
+            categories: &[],
+            lines,
+            has_dots: false,
+            starts_at_zero: false,
+            has_time_zero: false,
+            is_logarithmic: false,
+        }
     }
 
     pub fn draw(mut self) -> Markup {
+        if self.is_logarithmic {
+            self.lines.iter_mut().flat_map(|line| &mut line.dots).for_each(|dot| dot.y = dot.y.log10());
+        }
+        if !self.categories.is_empty() {
+            self.spread_categories();
+        }
         // Beyond this the width of an axis might overflow.
         let is_drawable = |dot: &Dot| [dot.x, dot.y, dot.margin].iter().all(|value| value.abs() < 1e300);
         self.lines.iter_mut().for_each(|line| line.dots.retain(is_drawable));
         let dots = || self.lines.iter().flat_map(|line| &line.dots);
         let heights = dots().flat_map(|dot| [dot.y - dot.margin, dot.y + dot.margin]);
-        let x_axis = Axis::new(dots().map(|dot| dot.x), [LEFT, RIGHT]);
-        let y_axis = Axis::new(heights.chain(self.starts_at_zero.then_some(0.0)), [BOTTOM, TOP]).widened();
+        let margins =
+            [-0.5, self.categories.len() as f64 - 0.5].into_iter().filter(|_| !self.categories.is_empty());
+        let x_axis = Axis::new(
+            dots().map(|dot| dot.x).chain(margins).chain(self.has_time_zero.then_some(0.0)),
+            [LEFT, RIGHT],
+        );
+        let y_axis = Axis::new(heights.chain(self.starts_at_zero.then_some(0.0)), [BOTTOM, TOP]);
+        let y_axis = if self.is_logarithmic { y_axis.in_decades() } else { y_axis }.widened();
         let x_labels: Vec<_> = match self.categories {
             [] => x_axis.ticks().collect(),
             names => {
-                let label = |(place, name): (usize, &&str)| {
-                    (x_axis.place(place as f64), name.chars().take(12).collect())
-                };
+                // The labels share the width of some 48 letters.
+                let room = 48 / names.len().min(6);
+                let label =
+                    |(place, name): (usize, &&str)| (x_axis.place(place as f64), shortened(name, room));
                 names.iter().enumerate().step_by(names.len().div_ceil(6)).map(label).collect()
             }
         };
@@ -90,6 +116,14 @@ impl<'a> Chart<'a> {
         }
     }
 
+    /// Sets the lines' dots of one category side by side, so that their intervals do not hide each other.
+    fn spread_categories(&mut self) {
+        let count = self.lines.len() as f64;
+        for (nth, line) in self.lines.iter_mut().enumerate() {
+            line.dots.iter_mut().for_each(|dot| dot.x += 0.6 * ((nth as f64 + 0.5) / count - 0.5));
+        }
+    }
+
     fn line(&self, dots: &[Dot], x_axis: &Axis, y_axis: &Axis) -> Markup {
         let mut points = String::new();
         dots.iter().for_each(|dot| _ = write!(points, "{},{} ", x_axis.place(dot.x), y_axis.place(dot.y)));
@@ -113,6 +147,8 @@ struct Axis {
     step: f64,
     /// Where its ends are drawn.
     ends: [f64; 2],
+    /// Whether its values are logarithms of shares.
+    is_logarithmic: bool,
 }
 
 impl Axis {
@@ -129,7 +165,11 @@ impl Axis {
         let power = 10_f64.powf(((high - low) / 5.0).log10().floor());
         let step =
             [1.0, 2.0, 5.0].map(|digit| digit * power).into_iter().find(|step| (high - low) / step <= 5.01);
-        Self { low, high, step: step.unwrap_or(10.0 * power), ends }
+        Self { low, high, step: step.unwrap_or(10.0 * power), ends, is_logarithmic: false }
+    }
+
+    fn in_decades(self) -> Self {
+        Self { low: self.low.min(-1.0), high: 0.0, step: self.step.max(1.0), is_logarithmic: true, ..self }
     }
 
     /// Extends the axis to the nearest ticks.
@@ -149,7 +189,19 @@ impl Axis {
     fn ticks(&self) -> impl Iterator<Item = (f64, String)> {
         let numbers =
             (self.low / self.step - 1e-6).ceil() as i64..=(self.high / self.step + 1e-6).floor() as i64;
-        numbers.map(|number| number as f64 * self.step).map(|value| (self.place(value), brief(value)))
+        let label = |value| match self.is_logarithmic {
+            true => format!("{}%", Figure(100.0 * 10_f64.powf(value), 2)),
+            false => brief(value),
+        };
+        numbers.map(|number| number as f64 * self.step).map(move |value| (self.place(value), label(value)))
+    }
+}
+
+/// Keeps the end of a long name, where paths differ.
+fn shortened(name: &str, room: usize) -> String {
+    match name.chars().count() {
+        length if length > room => ['…'].into_iter().chain(name.chars().skip(length + 1 - room)).collect(),
+        _ => name.into(),
     }
 }
 

@@ -2,13 +2,15 @@
 
 mod advice;
 mod chart;
+mod distributions;
 mod engine;
 mod map;
 mod results;
+mod series;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::analysis::Analysis;
+use super::analysis::{Analysis, tables};
 use super::arguments::Study;
 use crate::base::number::Number;
 
@@ -19,20 +21,29 @@ const STYLE: &str = include_str!("style.css");
 pub fn render(study: &Study, analysis: &Analysis) -> String {
     let maps = analysis.first.map_or(&[][..], |(outcome, _)| &outcome.profile.maps);
     let first_only = html! { @if !analysis.is_of_one_run() { p.note { "Of the first run." } } };
+    let ((leading, rest), courses) = (analysis.leading_and_rest(), series::Courses::new(study, analysis));
+    let distributions = distributions::all(analysis);
     let body = html! {
+        section #results { h2 { "Results" } (results::estimates(analysis, &leading)) }
+        @if let Some(differences) = results::differences(analysis, &leading) { section #differences { (differences) } }
+        @if !distributions.is_empty() {
+            section #distributions { h2 { "Distributions" } .figures { @for figures in distributions { (figures) } } }
+        }
+        section #advice { h2 { "Advice" } ul { @for advice in advice::all(study, analysis, &courses) { li { (advice) } } } }
+        section #series { h2 { "Over virtual time" } (courses.draw(study)) }
+        @if !rest.is_empty() {
+            section #others { h2 { "Other measures" } (results::table(&tables::estimate_rows(analysis, &rest))) }
+        }
         .pair {
             section #parameters { h2 { "Parameters" } (facts(parameters(study))) }
             section #overview { h2 { "Overview" } (facts(analysis.overview.clone())) }
         }
-        section #results { h2 { "Results" } (results::estimates(analysis)) }
-        section #series { h2 { "Over virtual time" } (results::series(study, analysis)) }
         @if !maps.is_empty() {
             section #maps { h2 { "At the end" } (first_only) .figures { @for map in maps { (map::draw(map)) } } }
         }
         @if let Some((outcome, timeline)) = analysis.first {
             section #engine { h2 { "The engine" } (first_only) (engine::profile(study, outcome, timeline)) }
         }
-        section #advice { h2 { "Advice" } ul { @for advice in advice::all(study, analysis) { li { (advice) } } } }
     };
     frame(study, body)
 }

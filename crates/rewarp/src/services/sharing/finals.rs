@@ -29,7 +29,8 @@ impl FinalGlobals {
         span: Range<Time>,
         hashed_until: Time,
     ) -> Self {
-        let named = globals.accumulators.iter().zip(state.totals.statistics(span.start..hashed_until));
+        let named =
+            globals.accumulators.iter().zip(state.totals.statistics(&globals, span.start..hashed_until));
         let hashed = named.fold(0_u64, |sum, ((name, _), mut statistic)| {
             if let Statistic::Level(level) = &mut statistic
                 && hashed_until <= span.start
@@ -38,7 +39,8 @@ impl FinalGlobals {
             }
             sum.wrapping_add(hash(&(name, statistic)).unwrap_or(0))
         });
-        Self { globals, values: state.values, statistics: state.totals.statistics(span), hashed }
+        let statistics = state.totals.statistics(&globals, span);
+        Self { globals, values: state.values, statistics, hashed }
     }
 
     /// A shared variable's last value.
@@ -57,6 +59,12 @@ impl FinalGlobals {
     /// With their names.
     pub(crate) fn statistics(&self) -> impl Iterator<Item = (&str, &Statistic)> {
         self.globals.accumulators.iter().map(|(name, _)| name.as_str()).zip(&self.statistics)
+    }
+
+    /// The quantile accumulators, with their names.
+    #[cfg(feature = "cli")]
+    pub(crate) fn distributions(&self) -> impl Iterator<Item = (&str, &super::Quantiles)> {
+        self.statistics().filter_map(|(name, statistic)| Some((name, statistic.as_any().downcast_ref()?)))
     }
 
     /// Their terms of the digest.

@@ -7,7 +7,8 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use super::statistics::{Histogram, Level, Summary};
+use super::quantiles::Quantiles;
+use super::statistics::{Histogram, Level, LevelWithMaximum, Summary};
 use super::totals::Kind;
 use super::value::Value;
 use crate::base::number::Number;
@@ -54,7 +55,14 @@ pub struct Shared<T>(pub(crate) Key, PhantomData<fn() -> T>);
 pub struct SharedArray<T>(Keys, PhantomData<fn() -> T>);
 
 /// A statistic that events [add](crate::Context::add) to, and that comes to a `T`.
-pub struct Accumulator<T>(pub(crate) Key, PhantomData<fn() -> T>);
+pub struct Accumulator<T>(pub(crate) Key, pub(crate) Order, PhantomData<fn() -> T>);
+
+/// Whether an accumulator needs its values in event order.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Order {
+    Any,
+    OfEvents,
+}
 
 #[derive(Clone, Copy, Debug)]
 struct Keys {
@@ -111,9 +119,27 @@ impl Globals {
         self.accumulator(name, Kind::Level)
     }
 
+    /// Like [`Self::level`], and also finds the level's maximum. That needs the changes in event order, so each costs
+    /// about as much as printing does.
+    pub fn level_with_maximum(&mut self, name: &str) -> Accumulator<LevelWithMaximum> {
+        self.accumulator(name, Kind::LevelWithMaximum)
+    }
+
+    /// Declares an accumulator for the distribution of its values, which needs no range. The report has their summary, and
+    /// `p50`, `p90`, `p99` and `p99.9` to within 0.4%.
+    pub fn quantiles(&mut self, name: &str) -> Accumulator<Quantiles> {
+        self.quantiles_at(name, &[50.0, 90.0, 99.0, 99.9])
+    }
+
+    /// Like [`Self::quantiles`], with these percentiles in the report. Each must be from 0 to 100.
+    pub fn quantiles_at(&mut self, name: &str, percents: &[f64]) -> Accumulator<Quantiles> {
+        self.accumulator(name, Kind::Quantiles(percents.into()))
+    }
+
     fn accumulator<T>(&mut self, name: &str, kind: Kind) -> Accumulator<T> {
+        let order = if matches!(kind, Kind::LevelWithMaximum) { Order::OfEvents } else { Order::Any };
         self.accumulators.push((name.into(), kind));
-        Accumulator(self.key(self.accumulators.len() - 1), PhantomData)
+        Accumulator(self.key(self.accumulators.len() - 1), order, PhantomData)
     }
 
     /// It is not `Clone`: two copies could give one key to different things.
@@ -145,6 +171,12 @@ impl Globals {
             return refuse(format!("the model has two globals called {name:?}"));
         }
         for (name, kind) in &self.accumulators {
+            if let Kind::Quantiles(percents) = kind
+                && let Some(&percent) = percents.iter().find(|percent| !(0.0..=100.0).contains(*percent))
+            {
+                let percent = Number(percent);
+                return refuse(format!("the percentiles of {name:?} must be from 0 to 100, not {percent}"));
+            }
             let &Kind::Histogram { start, end, bins } = kind else { continue };
             if !(start < end && (end - start).is_finite() && (1..=MAX_BINS).contains(&bins)) {
                 let (start, end) = (Number(start), Number(end));
@@ -163,6 +195,8 @@ impl Globals {
             Kind::Summary => format!("{name}: summary"),
             Kind::Histogram { start, end, bins } => format!("{name}: {bins} bins from {start:e} to {end:e}"),
             Kind::Level => format!("{name}: level"),
+            Kind::LevelWithMaximum => format!("{name}: level with maximum"),
+            Kind::Quantiles(_) => format!("{name}: quantiles"),
         };
         let arrays = self.arrays.iter().map(|array| format!("{}[{}]", array.name, array.len));
         arrays.chain(self.accumulators.iter().map(accumulator)).collect()
@@ -199,7 +233,7 @@ impl Globals {
     }
 
     pub(crate) fn is_level(&self, accumulator: u32) -> bool {
-        matches!(self.accumulators[accumulator as usize].1, Kind::Level)
+        matches!(self.accumulators[accumulator as usize].1, Kind::Level | Kind::LevelWithMaximum)
     }
 
     pub(crate) fn has_accumulators(&self) -> bool {

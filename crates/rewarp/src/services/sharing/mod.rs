@@ -48,12 +48,15 @@
 //! ```
 
 mod buffer;
+mod classes;
 mod exact;
 mod extension;
 mod finals;
 mod globals;
 mod log;
+mod peaks;
 mod proxies;
+mod quantiles;
 mod recycler;
 mod relay;
 mod replay;
@@ -63,10 +66,14 @@ mod value;
 mod versions;
 
 pub(crate) use buffer::{AccessBuffer, Addend, GlobalState};
+pub use classes::Accumulators;
 pub(crate) use extension::{SharedVariables, Shares, Sharing};
 pub use finals::FinalGlobals;
+pub(crate) use globals::Order;
 pub use globals::{Accumulator, Globals, Shared, SharedArray};
-pub use statistics::{Histogram, Level, Summary};
+pub(crate) use peaks::Peaks;
+pub use quantiles::Quantiles;
+pub use statistics::{Histogram, Level, LevelWithMaximum, Summary};
 pub(crate) use totals::Totals;
 pub(crate) use value::{content, content_mut};
 pub(crate) use versions::Versions;

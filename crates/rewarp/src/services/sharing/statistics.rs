@@ -1,8 +1,12 @@
 //! What accumulators come to.
 
 use std::any::Any;
+use std::collections::BTreeMap;
 
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::quantiles::Quantiles;
+use crate::base::number::Number;
 
 /// The values of a [summary](super::Globals::summary). Their sums are exact until they are read, so no
 /// figure depends on their order.
@@ -58,6 +62,18 @@ impl PartialEq for Level {
     }
 }
 
+/// The course of a [level with its maximum](super::Globals::level_with_maximum).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct LevelWithMaximum {
+    /// Where it stood at the end.
+    pub last: f64,
+    /// Its mean over time, as for a [`Level`], if there was any time.
+    pub mean: Option<f64>,
+    /// The highest that it stood after the warm-up, once all changes of one time were made.
+    pub maximum: f64,
+}
+
 fn nan_if_null<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
     match deserializer.is_human_readable() {
         true => Ok(Option::deserialize(deserializer)?.unwrap_or(f64::NAN)),
@@ -71,6 +87,33 @@ pub(crate) enum Statistic {
     Summary(Summary),
     Histogram(Histogram),
     Level(Level),
+    LevelWithMaximum(LevelWithMaximum),
+    /// With the percentiles that the report has.
+    #[serde(serialize_with = "figures")]
+    Quantiles(Quantiles, Vec<f64>),
+}
+
+/// The summary and the percentiles, side by side and with no buckets.
+fn figures<S: Serializer>(quantiles: &Quantiles, percents: &[f64], serializer: S) -> Result<S::Ok, S::Error> {
+    #[derive(Serialize)]
+    #[serde(untagged)]
+    enum Figure {
+        Count(u64),
+        Value(Option<f64>),
+    }
+    let Summary { count, sum, minimum, maximum, mean, variance } = quantiles.summary;
+    let summary = [
+        ("sum", Some(sum)),
+        ("minimum", minimum),
+        ("maximum", maximum),
+        ("mean", mean),
+        ("variance", variance),
+    ];
+    let percentile = |&percent: &f64| (format!("p{}", Number(percent)), quantiles.percentile(percent));
+    let values =
+        summary.map(|(name, value)| (name.into(), value)).into_iter().chain(percents.iter().map(percentile));
+    let figures = values.map(|(name, value)| (name, Figure::Value(value)));
+    figures.chain([("count".into(), Figure::Count(count))]).collect::<BTreeMap<_, _>>().serialize(serializer)
 }
 
 impl Statistic {
@@ -79,6 +122,8 @@ impl Statistic {
             Self::Summary(summary) => summary,
             Self::Histogram(histogram) => histogram,
             Self::Level(level) => level,
+            Self::LevelWithMaximum(level) => level,
+            Self::Quantiles(quantiles, _) => quantiles,
         }
     }
 }

@@ -10,25 +10,38 @@ use serde::{Deserialize, Serialize};
 
 use super::exact::Exact;
 use super::globals::Globals;
-use super::statistics::{Histogram, Level, Statistic, Summary};
+use super::peaks::{Peak, Peaks};
+use super::quantiles::{Buckets, Quantiles};
+use super::statistics::{Histogram, Level, LevelWithMaximum, Statistic, Summary};
 use crate::base::Time;
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(super) enum Kind {
     Summary,
-    Histogram { start: f64, end: f64, bins: usize },
+    Histogram {
+        start: f64,
+        end: f64,
+        bins: usize,
+    },
     Level,
+    LevelWithMaximum,
+    /// With the percentiles to report.
+    Quantiles(Vec<f64>),
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Totals(Vec<Total>);
 
+/// Snapshots hold the numbers of the variants, so new ones go at the end.
 #[derive(Clone, Serialize, Deserialize)]
 enum Total {
     Summary(Moments),
     Histogram(Histogram),
     /// The sum of the changes, and that of each change times its time.
     Level(Exact, Exact),
+    /// The peak is a copy of the sequencer's, for a snapshot or an outcome.
+    LevelWithMaximum(Exact, Exact, Option<Peak>),
+    Quantiles(Moments, Buckets),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -43,20 +56,13 @@ struct Moments {
 impl Totals {
     pub fn new(globals: &Globals) -> Self {
         let total = |(_, kind): &(_, Kind)| match *kind {
-            Kind::Summary => {
-                let (sum, squares) = (Exact::zero(), Exact::zero());
-                Total::Summary(Moments {
-                    count: 0,
-                    sum,
-                    squares,
-                    least: f64::INFINITY,
-                    greatest: -f64::INFINITY,
-                })
-            }
+            Kind::Summary => Total::Summary(Moments::new()),
             Kind::Histogram { start, end, bins } => {
                 Total::Histogram(Histogram { start, end, below: 0, bins: vec![0; bins], above: 0 })
             }
             Kind::Level => Total::Level(Exact::zero(), Exact::zero()),
+            Kind::LevelWithMaximum => Total::LevelWithMaximum(Exact::zero(), Exact::zero(), None),
+            Kind::Quantiles(_) => Total::Quantiles(Moments::new(), Buckets::default()),
         };
         Self(globals.accumulators.iter().map(total).collect())
     }
@@ -64,13 +70,10 @@ impl Totals {
     #[inline]
     pub fn add(&mut self, accumulator: u32, time: Time, value: f64) {
         match &mut self.0[accumulator as usize] {
-            Total::Summary(moments) => {
-                moments.sum.add_product(value, 1.0);
-                moments.squares.add_product(value, value);
-                moments.cover(1, value, value);
-            }
+            Total::Summary(moments) => moments.add(value),
+            Total::Quantiles(moments, buckets) => add_to_quantiles(moments, buckets, value),
             Total::Histogram(histogram) => histogram.count(value),
-            Total::Level(changes, timed) => {
+            Total::Level(changes, timed) | Total::LevelWithMaximum(changes, timed, _) => {
                 changes.add_product(value, 1.0);
                 timed.add_product(value, time);
             }
@@ -80,16 +83,20 @@ impl Totals {
     pub fn merge(&mut self, other: &Self) {
         for pair in self.0.iter_mut().zip(&other.0) {
             match pair {
-                (Total::Summary(ours), Total::Summary(theirs)) => {
-                    ours.sum.merge(&theirs.sum);
-                    ours.squares.merge(&theirs.squares);
-                    ours.cover(theirs.count, theirs.least, theirs.greatest);
+                (Total::Summary(ours), Total::Summary(theirs)) => ours.merge(theirs),
+                (Total::Quantiles(ours, buckets), Total::Quantiles(theirs, more_buckets)) => {
+                    ours.merge(theirs);
+                    buckets.merge(more_buckets);
                 }
                 (Total::Histogram(ours), Total::Histogram(theirs)) => {
                     (ours.below, ours.above) = (ours.below + theirs.below, ours.above + theirs.above);
                     ours.bins.iter_mut().zip(&theirs.bins).for_each(|(ours, theirs)| *ours += theirs);
                 }
-                (Total::Level(changes, timed), Total::Level(more_changes, more_timed)) => {
+                (Total::Level(changes, timed), Total::Level(more_changes, more_timed))
+                | (
+                    Total::LevelWithMaximum(changes, timed, _),
+                    Total::LevelWithMaximum(more_changes, more_timed, _),
+                ) => {
                     changes.merge(more_changes);
                     timed.merge(more_timed);
                 }
@@ -98,26 +105,81 @@ impl Totals {
         }
     }
 
+    pub fn with_peaks(mut self, peaks: &Peaks) -> Self {
+        for (&accumulator, &peak) in &peaks.0 {
+            if let Total::LevelWithMaximum(.., copy) = &mut self.0[accumulator as usize] {
+                *copy = Some(peak);
+            }
+        }
+        self
+    }
+
+    pub fn peaks(&self) -> Peaks {
+        let peak = |(accumulator, total): (u32, &Total)| match total {
+            Total::LevelWithMaximum(.., peak) => Some((accumulator, (*peak)?)),
+            _ => None,
+        };
+        Peaks((0..).zip(&self.0).filter_map(peak).collect())
+    }
+
     /// What they come to over a span, before whose start nothing was added.
-    pub(super) fn statistics(&self, Range { start, end }: Range<Time>) -> Vec<Statistic> {
-        let statistic = |total: &Total| match total {
+    pub(super) fn statistics(&self, globals: &Globals, Range { start, end }: Range<Time>) -> Vec<Statistic> {
+        let level = |changes: &Exact, timed: &Exact| {
+            // Each change counts from its time until the end.
+            let (last, mut shortfall) = (changes.round(), timed.clone());
+            shortfall.add_multiple(changes, -end);
+            (last, (end > start).then(|| 0.0 - shortfall.over(end - start)))
+        };
+        let statistic = |(total, (_, kind)): (&Total, &(String, Kind))| match total {
             Total::Summary(moments) => Statistic::Summary(moments.summary()),
             Total::Histogram(histogram) => Statistic::Histogram(histogram.clone()),
             Total::Level(changes, timed) => {
-                // Each change counts from its time until the end.
-                let (last, mut shortfall) = (changes.round(), timed.clone());
-                shortfall.add_multiple(changes, -end);
-                Statistic::Level(Level {
-                    last,
-                    mean: if end > start { 0.0 - shortfall.over(end - start) } else { f64::NAN },
-                })
+                let (last, mean) = level(changes, timed);
+                Statistic::Level(Level { last, mean: mean.unwrap_or(f64::NAN) })
+            }
+            Total::LevelWithMaximum(changes, timed, peak) => {
+                let (last, mean) = level(changes, timed);
+                let maximum = peak.map_or(last, |peak| peak.maximum(start, last));
+                Statistic::LevelWithMaximum(LevelWithMaximum { last, mean, maximum })
+            }
+            Total::Quantiles(moments, buckets) => {
+                let Kind::Quantiles(percents) = kind else { unreachable!("both are of one model") };
+                Statistic::Quantiles(
+                    Quantiles { summary: moments.summary(), buckets: buckets.clone() },
+                    percents.clone(),
+                )
             }
         };
-        self.0.iter().map(statistic).collect()
+        self.0.iter().zip(&globals.accumulators).map(statistic).collect()
     }
 }
 
+/// Out of line, so that it does not slow the other kinds.
+#[inline(never)]
+fn add_to_quantiles(moments: &mut Moments, buckets: &mut Buckets, value: f64) {
+    moments.add(value);
+    buckets.count(value);
+}
+
 impl Moments {
+    fn new() -> Self {
+        let (sum, squares) = (Exact::zero(), Exact::zero());
+        Self { count: 0, sum, squares, least: f64::INFINITY, greatest: -f64::INFINITY }
+    }
+
+    #[inline(always)]
+    fn add(&mut self, value: f64) {
+        self.sum.add_product(value, 1.0);
+        self.squares.add_product(value, value);
+        self.cover(1, value, value);
+    }
+
+    fn merge(&mut self, other: &Self) {
+        self.sum.merge(&other.sum);
+        self.squares.merge(&other.squares);
+        self.cover(other.count, other.least, other.greatest);
+    }
+
     /// The total order tells the two zeros apart, which `f64::min` leaves to chance.
     #[inline]
     fn cover(&mut self, count: u64, least: f64, greatest: f64) {
@@ -162,7 +224,7 @@ mod tests {
         values.iter().enumerate().for_each(|(nth, &(time, value))| halves[nth % 2].add(0, time, value));
         let [mut all, other] = halves;
         all.merge(&other);
-        all.statistics(0.0..end).remove(0)
+        all.statistics(&globals, 0.0..end).remove(0)
     }
 
     fn summary(values: &[f64]) -> Summary {
