@@ -251,6 +251,11 @@ fn experiments_and_samples_are_the_same_on_ranks() {
     for (ranks, command) in [
         (3, "pi --end 3 --sweep darts=10,20 --replications 4 --csv -"),
         (3, "pi --end 3 --replications 2 --samples -"),
+        (
+            3,
+            "network --fat-tree 2 --end 20 --sweep rate=1,2 --measures offered,latency --precision 5% --csv -",
+        ),
+        (2, "network --fat-tree 4 --end 20 --mode optimistic --csv -"),
         (2, "heat --points 4 --mode conservative --samples -"),
         (3, "queues --stations 20 --end 10 --warm-up 2 --mode optimistic --samples -"),
     ] {

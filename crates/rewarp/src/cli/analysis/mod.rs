@@ -94,13 +94,14 @@ impl<'a> Analysis<'a> {
         }))
     }
 
-    /// Parts the measures that people are shown first from the rest: the chosen ones, or else the first that are no bins.
+    /// Parts the measures that people are shown first from the rest: the chosen ones, or else the first that are no details.
     pub fn leading_and_rest(&self) -> (Vec<Measure<'_>>, Vec<Measure<'_>>) {
         let mut leading = self.by_measure();
-        let count = match leading.iter().take_while(|(name, _)| self.selection.is_chosen(name)).count() {
-            0 => leading.iter().take(MOST_LEADING).take_while(|(name, _)| !selection::is_bin(name)).count(),
-            chosen => chosen,
+        let first = |leads: &dyn Fn(&str) -> bool| {
+            Some(leading.iter().take_while(|(name, _)| leads(name)).count()).filter(|&count| count > 0)
         };
+        let count = first(&|name| self.selection.is_chosen(name))
+            .unwrap_or_else(|| first(&|name| !is_detail(name)).unwrap_or(leading.len()).min(MOST_LEADING));
         let rest = leading.split_off(count);
         (leading, rest)
     }

@@ -101,7 +101,7 @@ pub fn accumulator(measure: &str) -> Option<&str> {
     figure.or(percentile.map(|(name, _)| name))
 }
 
-pub fn is_bin(measure: &str) -> bool {
+fn is_bin(measure: &str) -> bool {
     measure.contains(".bins[")
 }
 

@@ -51,6 +51,10 @@ fn statistics(study: &Study, analysis: &Analysis, courses: &Courses) -> Vec<Stri
         Some((_, width)) => advice.push(format!("Every interval of a leading measure is within ±{}% of its mean.", Figure(100.0 * width, 2))),
         None => {}
     }
+    // A branch has its snapshot's warm-up, and its transient is what it studies.
+    if study.cases[0].settings.is_branch {
+        return advice;
+    }
     if let Some(warm_up) = courses.warm_up() {
         advice.push(warm_up);
     } else if analysis.replications > 1 && study.cases[0].settings.warm_up.is_none() {
