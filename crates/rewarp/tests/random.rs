@@ -111,3 +111,30 @@ fn draws_are_pinned() {
         ]
     );
 }
+
+#[test]
+fn the_draws_of_service_times_and_choices_have_their_means_and_variances() {
+    assert_moments(|rng| rng.triangular(3.0, 6.0, 15.0), 8.0, 6.5);
+    assert_moments(|rng| rng.lognormal(0.0, 0.25), 0.03125_f64.exp(), 0.0625_f64.exp_m1() * 0.0625_f64.exp());
+    assert_moments(|rng| rng.weibull(2.0, 2.0), std::f64::consts::PI.sqrt(), 4.0 - std::f64::consts::PI);
+    assert_moments(|rng| rng.weighted(&[1.0, 0.0, 3.0, 0.0]) as f64, 1.5, 0.75);
+    assert_moments(|rng| rng.empirical(&[(0.0, 0.0), (0.5, 2.0), (1.0, 2.0)]), 1.5, 5.0 / 12.0);
+    assert_eq!(Rng::new(1, 0).triangular(2.0, 2.0, 2.0), 2.0);
+}
+
+#[test]
+fn arrivals_follow_their_rates_however_rare_they_are() {
+    for scale in [5.0, 0.01] {
+        let (rng, mut now, mut counts) = (&mut Rng::new(1, 0), 0.0, [0.0; 3]);
+        for _ in 0..DRAWS {
+            now += rng.next_arrival(now, 2.0, &[scale, 0.0, 3.0 * scale]);
+            counts[(now / 2.0) as usize % 3] += 1.0;
+        }
+        let rates = counts.map(|count| count / (now / 3.0) / scale);
+        assert!(
+            (rates[0] - 1.0).abs() < 0.02 && rates[1] == 0.0 && (rates[2] - 3.0).abs() < 0.04,
+            "{rates:?}"
+        );
+    }
+    assert_eq!(Rng::new(1, 0).next_arrival(0.0, 1.0, &[0.0]), f64::INFINITY);
+}

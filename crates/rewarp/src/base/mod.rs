@@ -13,6 +13,7 @@ mod contention;
 mod costs;
 mod counts;
 mod directory;
+mod distributions;
 mod effects;
 mod error;
 mod event;

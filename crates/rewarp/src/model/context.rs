@@ -70,12 +70,19 @@ impl<M: Model> Context<'_, M> {
     /// An unknown LP, a negative, infinite or NaN delay, or one below the
     /// [lookahead](Model::lookahead), fails the run if this event commits.
     ///
-    /// Drawing borrows the context too, so draw first: `let delay = cx.rng().exponential(1.0);`.
+    /// Drawing borrows the context too, so draw first, or use [`send_after`](Self::send_after).
     #[inline(always)]
     pub fn send(&mut self, to: LpId, delay: Time, event: M::Event) {
         if let Some(time) = self.time_after(delay, to) {
             self.send_stamped(to, time, event);
         }
+    }
+
+    /// Like [`send`](Self::send), with a delay that is drawn: `cx.send_after(to, |rng| rng.exponential(1.0), event)`.
+    #[inline(always)]
+    pub fn send_after(&mut self, to: LpId, delay: impl FnOnce(&mut Rng) -> Time, event: M::Event) {
+        let delay = delay(self.rng);
+        self.send(to, delay, event);
     }
 
     /// Sends `event` to LP `to`, to run at `time`, which may be now.
