@@ -13,6 +13,7 @@ use crate::{DENSE, LARGE, OPTIMISTIC, SERIAL, STANDARD, TIGHT, Workload, compare
 
 const HEAT: &str = "heat --tiles 8 --points 64 --step 0.0001 --diffusivity 0.001 --end 0.2";
 const ROBOTS: &str = "robots --sweeps 4 --robots 100 --regions 4096";
+const REGION: &str = "hospital --hospitals 256 --end 20000";
 
 type Shuffle = fn(&str) -> String;
 
@@ -28,7 +29,8 @@ pub fn efficiency() {
     for workload in [STANDARD, DENSE, LARGE] {
         efficiency_row(&format!("`{}`", workload.name), &workload.command());
     }
-    for command in ["pcs --end 400", "queues --end 700", HEAT, "tcar --sweeps 8", "ledger --end 900", ROBOTS]
+    for command in
+        ["pcs --end 400", "queues --end 700", HEAT, "tcar --sweeps 8", "ledger --end 900", ROBOTS, REGION]
     {
         efficiency_row(&format!("`{command}`"), command);
     }

@@ -96,7 +96,10 @@ fn list_names_and_describes_the_models() {
     let rows: Vec<_> = text(&output.stdout).lines().map(|line| line.split_once(' ').unwrap()).collect();
     assert_eq!(
         rows.iter().map(|row| row.0).collect::<Vec<_>>(),
-        ["phold", "pcs", "traffic", "tcar", "robots", "queues", "logic", "network", "ledger", "heat", "pi"]
+        [
+            "phold", "pcs", "traffic", "tcar", "robots", "queues", "hospital", "logic", "network", "ledger",
+            "heat", "pi"
+        ]
     );
     assert!(rows[2].1.contains("highway"));
 }
@@ -110,6 +113,7 @@ fn every_model_runs_with_no_flags() {
         ("tcar", "meetings"),
         ("robots", "meetings"),
         ("queues", "mean_wait"),
+        ("hospital", "doctor_utilisation"),
         ("logic", "toggles"),
         ("network", "round_trip"),
         ("ledger", "records_written"),

@@ -35,7 +35,10 @@ fn a_run_goes_on_from_its_end_with_the_flags_and_seed_that_it_had() {
     let file = folder.path().join("snapshot").display().to_string();
     let network =
         ("network", "--fat-tree 2 --bandwidth 12 --buffer 1 --timeout 15 --fail e0,a0 --fail-at 20");
-    for (model, flags) in SAMPLES.into_iter().chain([network]) {
+    for (model, flags) in SAMPLES
+        .into_iter()
+        .chain([network, ("hospital", "--hospitals 3 --load 9 --divert-at 0 --transfer 2")])
+    {
         let first = json(&format!("{model} {flags} --seed 7 --end 10 --snapshot {file}"));
         assert_eq!(answer(&json(&format!("{model} --resume {file}"))), answer(&first));
         let whole = json(&format!("{model} {flags} --seed 7 --end 40"));

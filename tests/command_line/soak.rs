@@ -13,7 +13,7 @@ use serde_json::Value;
 use crate::{answer, json, signal, text};
 
 /// Each with an end that suits a run with a round for every event.
-const MODELS: [(&str, f64); 16] = [
+const MODELS: [(&str, f64); 17] = [
     ("phold --lps 64 --remote 0.9", 30.0),
     ("phold --lps 4000 --lookahead 0.1", 10.0),
     ("phold --lps 200 --population 8 --lookahead 1", 20.0),
@@ -26,6 +26,7 @@ const MODELS: [(&str, f64); 16] = [
     ("tcar --regions 100 --robots 6", 1000.0),
     ("robots --regions 100", 1000.0),
     ("queues --stations 50 --patience 2", 10.0),
+    ("hospital --hospitals 9 --load 1.5", 3000.0),
     ("ledger --lps 6 --records 500", 50.0),
     ("heat --points 4", 100.0),
     ("logic --multiplier 6 --cycles 100 --output /dev/null", 100.0),

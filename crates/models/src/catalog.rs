@@ -5,8 +5,8 @@ use rewarp::cli::{Catalog, Either};
 use crate::phold::{self, ArrayPhold, Phold};
 use crate::robots::{self, MessagingRobots, Robots};
 use crate::{
-    heat::Heat, ledger::Ledger, logic::Logic, network::Network, pcs::Pcs, pi::Pi, queues::Queues, tcar::Tcar,
-    traffic::Traffic,
+    heat::Heat, hospital::Hospital, ledger::Ledger, logic::Logic, network::Network, pcs::Pcs, pi::Pi,
+    queues::Queues, tcar::Tcar, traffic::Traffic,
 };
 
 /// Adds all of these models to a command line.
@@ -24,6 +24,7 @@ pub fn add_all(catalog: Catalog) -> Catalog {
             _ => Robots::new(parameters).map(Either::Right),
         })
         .model("queues", Queues::new)
+        .model("hospital", Hospital::new)
         .model("logic", Logic::new)
         .model("network", Network::new)
         .model("ledger", Ledger::new)

@@ -6,6 +6,7 @@
 
 mod catalog;
 pub mod heat;
+pub mod hospital;
 pub mod ledger;
 pub mod logic;
 mod map;

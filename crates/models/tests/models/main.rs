@@ -2,6 +2,7 @@
 
 mod graph_files;
 mod heat;
+mod hospital;
 mod logic;
 mod network;
 mod network_file;
