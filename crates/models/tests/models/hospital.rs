@@ -1,3 +1,4 @@
+use rewarp::sharing::{Accumulator, Summary};
 use rewarp::{Mode, Simulation};
 use rewarp_models::hospital::{Hospital, Parameters};
 use rewarp_testing::time_limit;
@@ -9,7 +10,7 @@ use crate::{everywhere, with};
 fn one_department_has_the_mean_wait_that_simpy_finds() {
     let (_limit, model) = (time_limit(), Hospital::new(Parameters::default()).unwrap());
     let report = Simulation::new(&model).mode(Mode::Serial).end(720_000.0).run().unwrap();
-    let mean = |figure| report.globals.statistic(figure).mean.unwrap();
+    let mean = |figure: Accumulator<Summary>| report.globals.statistic(figure).mean.unwrap();
     assert!((mean(model.wait) - 33.6).abs() < 1.5, "{}", mean(model.wait));
     assert!(mean(model.preemptions) > 0.0 && mean(model.reneged) > 0.0 && mean(model.diverted) == 0.0);
 }

@@ -19,7 +19,7 @@ use workload::Workload;
 /// A candidate must promise to save this share of the time.
 const MARGIN: f32 = 0.06;
 
-/// What it takes to weigh an LP, and to partition a graph, for each of its edges.
+/// What it takes to weigh an LP, and to bisect a graph, for each of its edges.
 const LP_SECONDS: f64 = 20e-9;
 const EDGE_SECONDS: f64 = 200e-9;
 
@@ -60,8 +60,9 @@ pub(crate) fn revise(problem: &Problem, observations: &[Observation], seconds: f
         return None;
     }
     let earlier = Workload::new(problem, observations, 0.0..2.0 / 3.0);
+    let levels = (problem.used as f64).log2().ceil();
     let is_graph_worth_it = (!problem.links.is_empty() || later.recurring_share(&earlier) >= RECURRING)
-        && EDGE_SECONDS * (earlier.edges.len() + problem.links.len()) as f64 <= seconds;
+        && EDGE_SECONDS * levels * (earlier.edges.len() + problem.links.len()) as f64 <= seconds;
     let is_uneven = later.greatest_load(problem.current) > (1.0 + MARGIN) * later.least_seconds(problem);
     let candidates = [
         is_uneven.then(|| line::cut(problem, &earlier.loads)),

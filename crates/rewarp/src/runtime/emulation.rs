@@ -22,4 +22,10 @@ impl Emulation {
     pub fn new(ranks: usize, costs: MailCosts) -> Self {
         Self { ranks, costs, clock: EmulatedClock::new(), waited: Vec::new(), critical_path: None }
     }
+
+    /// Lets time pass between two epochs, in which all workers wait.
+    pub(super) fn pause(&mut self, length: Duration) {
+        self.clock.set(self.clock.elapsed() + length);
+        self.waited.iter_mut().for_each(|waited| *waited += length);
+    }
 }

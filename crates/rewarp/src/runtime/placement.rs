@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::emulation::Emulation;
 use super::run::Run;
 use crate::base::{Directory, Error, Layout, LpId, MAX_THREADS, Mode, Placement};
 use crate::net::emulator::LapTimer;
@@ -122,8 +121,8 @@ impl Placer for Run<'_> {
         };
         let (mut timer, revised) =
             (self.emulation.is_some().then(LapTimer::new), revise(&problem, observations, seconds));
-        if let Some((Emulation { clock, .. }, timer)) = self.emulation.as_deref().zip(timer.as_mut()) {
-            clock.set(clock.elapsed() + timer.lap());
+        if let Some((emulation, timer)) = self.emulation.as_deref_mut().zip(timer.as_mut()) {
+            emulation.pause(timer.lap());
         }
         let mut revised = revised?;
         if holders.dedicated > 0 {

@@ -259,11 +259,15 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
             self.partition,
             &Counts { final_time: gvt.time(), ..counts },
         );
-        self.interval.restart(throttle.scaled(self.load.share(
-            counts.committed,
-            result.committed,
-            self.map.layout.workers(),
-        )));
+        let share = self.load.share(counts.committed, result.committed, self.map.layout.workers(), window);
+        let own = throttle.scaled(share);
+        self.interval.restart(own);
+        if self.is_stalled
+            && own.window < window
+            && self.partition.next_event().is_some_and(|next| next.1 <= gvt)
+        {
+            self.load.raise_share();
+        }
         let (final_before, window) = (self.fresh_horizons[1], window as usize);
         self.partition.on_gvt(&GvtUpdate {
             gvt,

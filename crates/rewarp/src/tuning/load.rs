@@ -7,8 +7,9 @@ use serde::{Deserialize, Serialize};
 use super::planner::Measurement;
 use crate::base::Counts;
 
-/// A worker's share of the events is measured over this many for each worker.
+/// A worker's share of the events is measured over this many for each worker, and over two windows, since commits come in bursts.
 const SHARE_EVENTS: u64 = 2048;
+const MOST_WINDOW: u32 = 8192;
 
 /// The useful work of some workers.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -63,16 +64,34 @@ impl LoadMeter {
     }
 
     /// This worker's recent share of the committed events, as a multiple of the mean.
-    pub fn share(&mut self, here: u64, all: u64, workers: usize) -> f32 {
+    pub fn share(&mut self, here: u64, all: u64, workers: usize, window: u32) -> f32 {
         let (here_before, all_before, share) = &mut self.share;
-        if all - *all_before >= SHARE_EVENTS * workers as u64 {
+        if all - *all_before >= SHARE_EVENTS.max(2 * u64::from(window.min(MOST_WINDOW))) * workers as u64 {
             *share = (here - *here_before) as f32 * workers as f32 / (all - *all_before) as f32;
             (*here_before, *all_before) = (here, all);
         }
         *share
     }
 
+    /// For a worker whose small share has made all others wait for it. The next measurement would be slow to come.
+    pub fn raise_share(&mut self) {
+        self.share.2 = 2.0 * self.share.2.max(1.0 / 64.0);
+    }
+
     pub fn load(&self, counts: &Counts, busy: Duration) -> Load {
         Load::of_worker((busy - self.start.1).as_secs_f64() * counts.efficiency_since(&self.start.0))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_burst_within_two_windows_is_no_measurement_and_a_share_that_holds_all_up_soon_recovers() {
+        let mut meter = LoadMeter::new(1.0);
+        assert_eq!([meter.share(0, 64 * 8192, 64, 8192), meter.share(0, 128 * 8192, 64, 8192)], [1.0, 0.0]);
+        (0..6).for_each(|_| meter.raise_share());
+        assert_eq!(meter.share(0, 128 * 8192, 64, 8192), 1.0);
     }
 }

@@ -39,6 +39,9 @@ const OBSERVED_EVENTS: (u64, u64, u64) = (16, 20_000, 250_000);
 /// The share of the time that is left which may go on finding a placement.
 const PLACING_SHARE: f64 = 0.04;
 
+/// That time is a guess from the latest interval, and counts for no more than so many times the age of the run.
+const TRUSTED_AGES: f64 = 200.0;
+
 /// The least that speculation adds to the cost of an event. It can win back no more than the waits.
 const SPECULATION_SECONDS: f64 = 20e-9;
 
@@ -294,7 +297,8 @@ impl ModeSelector {
         let (is_revision, is_from_serial) = (candidate == self.incumbent, ours.mode == Mode::Serial);
         let needs_placement =
             is_revision || is_from_serial || (plan.used != ours.used && plan.directory.is_none());
-        let (before, seconds) = (Instant::now(), PLACING_SHARE * estimate.seconds_left);
+        let (before, seconds) =
+            (Instant::now(), PLACING_SHARE * estimate.seconds_left.min(TRUSTED_AGES * estimate.age));
         let revised = needs_placement.then(|| placer.revise(&plan, &self.observations, seconds)).flatten();
         let (placing, bar) = (before.elapsed(), self.incumbent_rate());
         if is_revision && revised.is_none() {
