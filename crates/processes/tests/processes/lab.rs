@@ -287,7 +287,7 @@ impl Lab {
             let found = loop {
                 inner += first([sleep(2.0), sleep(1.0)]).await.0 as u32;
                 match inner % 5 {
-                    0 if round % 2 == 0 => continue 'outer,
+                    0 if round.is_multiple_of(2) => continue 'outer,
                     1 | 4 => break Some(inner),
                     small @ 2 => trail.push(small * 100),
                     _ if inner > 12 => break 'outer,
