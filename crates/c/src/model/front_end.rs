@@ -121,8 +121,8 @@ impl<const SHARES: bool> FrontEnd for CModel<SHARES> {
 
     fn variable_name(&self, variable: u32) -> Option<String> {
         let cells = self.variables.as_ref()?;
-        let epoch = self.program.memory.epochs.latest();
-        let shared = epoch.terms.shared.0.iter().cloned().flatten();
+        let classifier = lock(&self.program.memory.classifier);
+        let shared = classifier.terms.shared.0.iter().cloned().flatten();
         let mut addresses =
             shared.filter(|&address| cells.holds(variable, address, &self.program.memory.globals));
         addresses.find_map(variable_name).map(String::from)
