@@ -20,6 +20,10 @@ use crate::tuning::{GvtInterval, LoadMeter, Monitor, ThrottleParameters};
 /// short and events are far apart, the round gets there sooner than they do.
 const IDLE_NULL_MESSAGES: u32 = 4;
 
+/// In a GVT tree of several levels, a round waits for each inner worker to look at its mail, twice. Where events are slow, those
+/// look after so many.
+const INNER_SLICE: usize = 32;
+
 /// What the first worker of a rank does besides.
 pub(super) enum Role<'r, 'a> {
     Coordinator(Box<Coordinator<'r, 'a>>),
@@ -149,7 +153,9 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
     /// Runs events until it is time to poll, and says whether the worker may go on without mail.
     fn work(&mut self, link: &mut dyn Link) -> bool {
         if self.mode != Mode::Mixed {
-            return self.run(link, usize::MAX, self.mode == Mode::Optimistic);
+            let is_inner = !self.children.is_empty() && self.children.len() + 1 < self.map.layout.workers();
+            let most = if is_inner && self.interval.has_slow_slices() { INNER_SLICE } else { usize::MAX };
+            return self.run(link, most, self.mode == Mode::Optimistic);
         }
         // Speculation only fills a wait. So it starts late and with few events, and more while the wait lasts.
         let (reached, overdue) = (

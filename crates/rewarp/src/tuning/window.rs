@@ -17,6 +17,10 @@ use crate::base::{Counts, Settings};
 const PERIOD: Duration = Duration::from_micros(500);
 const PERIOD_ROUNDS: u32 = 8;
 
+/// More workers than this have long rounds, with many events in each. So their start doubles the window after fewer.
+const MANY_WORKERS: usize = 16;
+const HASTY_ROUNDS: u32 = 2;
+
 const STEP: f64 = 1.25;
 
 /// The share of executed events that may be wasted before the window must narrow, and the share
@@ -163,7 +167,8 @@ impl WindowTuner {
         }
         let ((start, before), after) = (self.period_start, status.counts);
         let executed = (after.executed - before.executed) as f64;
-        if self.period_rounds < PERIOD_ROUNDS
+        let is_hasty = self.is_slow_start && self.workers > MANY_WORKERS;
+        if self.period_rounds < if is_hasty { HASTY_ROUNDS } else { PERIOD_ROUNDS }
             || (now - start < PERIOD && !self.is_slow_start)
             || executed == 0.0
         {
