@@ -9,6 +9,7 @@ mod cluster;
 mod efficiency;
 mod measure;
 mod modes;
+mod records;
 mod recovery;
 mod scaling;
 mod sharing;
@@ -60,7 +61,7 @@ impl Workload {
 }
 
 fn main() {
-    let sections: [(&str, fn()); 18] = [
+    let sections: [(&str, fn()); 19] = [
         ("speed", speed),
         ("grain", grain),
         ("threads", threads),
@@ -79,6 +80,7 @@ fn main() {
         ("scaling", scaling::scaling),
         ("growing", scaling::growing),
         ("snapshots", cluster::snapshots),
+        ("records", records::records),
     ];
     let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     if let Some(unknown) = chosen.iter().find(|name| sections.iter().all(|(known, _)| known != name)) {

@@ -238,3 +238,37 @@ fn a_statistic_that_is_used_against_its_declaration_is_refused() {
         assert!(answer.status != Some(0) && answer.report.contains(why), "{answer:?}");
     }
 }
+
+#[test]
+fn records_are_the_same_in_every_mode_and_a_model_can_fail_with_its_own_message() {
+    let model = Model::of_text(
+        "#include <rewarp.h>
+         struct visit { short debt; unsigned long big; float half; bool is_odd; char ward[8]; };
+         REWARP_TABLE(visits, struct visit, REWARP_COLUMN(debt), REWARP_COLUMN(big), REWARP_COLUMN(half),
+                      REWARP_COLUMN(is_odd), REWARP_COLUMN(ward));
+         static void announce(uint64_t lp, unsigned type, const void *now, unsigned size) {
+             printf(\"LP %d at %g\\n\", (int)lp, *(const double *)now);
+         }
+         REWARP_ON_COMMIT(announce);
+         void ProcessEvent(unsigned me, simtime_t now, int type, void *content, unsigned size, long *own) {
+             if (type == INIT) SetState(calloc(1, sizeof *own));
+             else rewarp_record(visits, -++*own, -1ul, now / 2, me % 2, \"a,b\");
+             if (now == 1) rewarp_defer(0, &now, sizeof now);
+             if (now > 30) rewarp_fail(\"the ward is full\");
+             ScheduleNewEvent(type == INIT ? me : RandomRange(0, 3), now + 1, 1, NULL, 0);
+         }",
+    );
+    let rows = |flags: &str| {
+        json(&model, &format!("--lp 4 --end 20 --records out {flags}"));
+        fs::read_to_string(model.path("out/visits.csv")).unwrap()
+    };
+    let serial = rows("--mode serial");
+    let start = "time,lp,debt,big,half,is_odd,ward\n1.0,0,-1,18446744073709551615,0.5,false,\"a,b\"\n";
+    assert!(serial.starts_with(start) && serial.lines().count() == 1 + 4 * 19, "{serial}");
+    for mode in ["--mode optimistic --threads 2", "--adversary 1"] {
+        assert_eq!(rows(mode), serial);
+    }
+    assert!(model.answer("--lp 4 --end 20").output.contains("LP 0 at 1\nLP 1 at 1\nLP 2 at 1\nLP 3 at 1\n"));
+    assert_eq!(rows("--replications 3").lines().count(), 1 + 3 * 4 * 19);
+    assert!(format!("{:?}", model.run("--lp 4 --end 40")).contains("the ward is full"));
+}

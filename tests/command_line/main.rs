@@ -19,6 +19,7 @@ mod parameter_file;
 #[cfg(target_os = "linux")]
 mod paths;
 mod predict;
+mod records;
 #[cfg(target_os = "linux")]
 mod shell;
 mod snapshots;
@@ -26,6 +27,7 @@ mod snapshots;
 mod soak;
 #[cfg(target_os = "linux")]
 mod system_faults;
+mod traces;
 
 use std::process::{Child, Command, Output, Stdio};
 

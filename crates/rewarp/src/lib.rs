@@ -41,7 +41,7 @@
 //! other is of generation 0. So an effect always follows its cause, and a zero delay is legal.
 //!
 //! The default feature `cli` adds the module `cli`, which gives a model a whole command line. The
-//! feature `mpi` lets that run under `mpirun`, and adds `Simulation::run_on`.
+//! feature `mpi` lets that run under `mpirun`, and adds `Simulation::run_on`. The feature `parquet` writes [`records`] as Parquet.
 //!
 //! What this reference shows keeps working in later releases. What it hides is for Rewarp's own C front end.
 
@@ -89,5 +89,5 @@ pub use model::{
 pub use mpi;
 /// The version of `rand` whose traits [`Rng`] implements.
 pub use rand;
-pub use services::sharing;
+pub use services::{records, sharing};
 pub use simulation::{Report, Simulation, Snapshot};

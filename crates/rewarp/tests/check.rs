@@ -30,6 +30,9 @@ enum Flaw {
     BatchSendsMore,
     BatchPanics,
     RandomInit,
+    /// These two show only from time 9,000 on, after the first 100,000 events.
+    LateSend,
+    LatePanic,
 }
 
 /// Four LPs tick at whole times. A flaw shows first in LP 2's third event, or soon after.
@@ -44,7 +47,7 @@ struct State {
     sum: u64,
     #[serde(skip)]
     hidden: u64,
-    #[serde(serialize_with = "locked", skip_deserializing)]
+    #[serde(serialize_with = "locked")]
     shared: Arc<Mutex<u64>>,
     map: HashMap<u64, u64>,
 }
@@ -98,6 +101,11 @@ impl<const BATCHES: bool> Reversible for Flawed<BATCHES> {
         let gain = self.gain(state, cx.id());
         state.sum += gain;
         cx.send(cx.id(), 1.0, true);
+        assert!(self.flaw != Flaw::LatePanic || cx.now() < 9000.0);
+        if self.flaw == Flaw::LateSend && cx.now() >= 9000.0 {
+            static CALLS: AtomicU64 = AtomicU64::new(1);
+            cx.send(cx.id(), CALLS.fetch_add(1, Relaxed) as f64, false);
+        }
         let delay = if self.strikes(Flaw::BrokenLookahead, state, cx.id()) { 0.1 } else { 0.5 };
         (0..2).for_each(|_| cx.send((cx.id() + 1) % 4, delay, false));
         (gain, cx.id())
@@ -198,9 +206,10 @@ fn a_wrong_reverse_handler_is_shown_with_all_three_states() {
         "  before      State { ticks: 2, sum: 2",
         "  after       State { ticks: 3, sum: 3",
         "  reversed    State { ticks: 2, sum: 3",
+        "  field       sum is 3, not 2",
         "Make `reverse` undo every change of `forward`, and keep what the event destroys in its undo value.",
     ];
-    assert_eq!(lines[..5], expected);
+    assert_eq!(lines[..6], expected);
 }
 
 #[test]
@@ -293,4 +302,22 @@ fn a_flaw_that_only_a_long_batch_shows_is_caught() {
     let _limit = time_limit();
     let message = Simulation::new(&Cramped).check().unwrap_err().to_string();
     assert!(message.starts_with("LP 0 fails the check at time 17 on event (): a batch of 17"), "{message}");
+}
+
+#[test]
+fn a_flaw_late_in_the_run_is_found_and_its_sends_are_shown() {
+    let _limit = time_limit();
+    let check =
+        |flaw| Simulation::new(&Flawed::<false> { flaw, board: Mutex::default() }).end(20_000.0).check();
+    let Err(Error::Mismatch(late)) = check(Flaw::LateSend) else { panic!("it has passed") };
+    let text = late.to_string();
+    assert!(late.time >= Some(9000.0) && text.contains("sent first  false to LP 0 for time"), "{text}");
+    assert!(check(Flaw::LatePanic).unwrap_err().to_string().contains("at time 9000"));
+    let checked = check(Flaw::None).unwrap();
+    assert!(checked.stretches == 9 && checked.reached > 18_000.0, "{checked:?}");
+    assert_eq!(checked.total, Some(12 * 19_999));
+    for flaw in [Flaw::WrongReverse, Flaw::KeptHashMap] {
+        let text = check(flaw).unwrap_err().to_string();
+        assert!(text.contains("field       sum is "), "{text}");
+    }
 }

@@ -57,7 +57,7 @@ extern "C" fn rewarp_set_state(root: usize) {
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_fault(cause: *const c_char) {
-    // SAFETY: the C half passes a string of its own.
+    // SAFETY: the C half passes a string of its own, and `rewarp_fail` one of the model's. If that is bad, this faults as its own code would.
     let cause = unsafe { CStr::from_ptr(cause) };
     with_call(|call| call.map_or(Ok(()), |_| Err(cause.to_string_lossy().into())));
 }

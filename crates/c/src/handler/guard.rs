@@ -35,8 +35,13 @@ pub struct Handlers {
     pub process: Option<Process>,
     pub is_done: Option<unsafe extern "C" fn(u64, usize) -> u8>,
     /// Gets an LP, a type, some content and its size when the event that has scheduled them commits.
-    pub on_commit: Option<unsafe extern "C" fn(u64, u32, *const u8, u32)>,
+    pub on_commit: Option<CommitAction>,
 }
+
+pub type CommitAction = unsafe extern "C" fn(u64, u32, *const u8, u32);
+
+/// The one that the model has declared through `rewarp.h`.
+pub static COMMIT_ACTION: std::sync::OnceLock<CommitAction> = std::sync::OnceLock::new();
 
 impl Handlers {
     pub fn commit(&self, lp: u32, kind: u32, content: &[u8]) {

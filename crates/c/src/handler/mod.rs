@@ -243,6 +243,9 @@ pub trait Engine {
         None
     }
 
+    /// Logs a row of a table that the model has [declared](crate::measures::declare_table).
+    fn record(&mut self, _table: u32, _row: &[u8]) {}
+
     fn may_give_way(&self) -> bool {
         false
     }

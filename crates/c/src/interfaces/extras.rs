@@ -2,9 +2,11 @@
 
 use std::ffi::{CStr, c_char};
 
+use crate::files::Note;
 use crate::handler::BRANCH_KIND;
-use crate::handler::guard::in_handler;
-use crate::measures::{Kind, Refinement, declare, declare_main_measure, refine};
+use crate::handler::guard::{COMMIT_ACTION, CommitAction, in_handler};
+use crate::measures::{Column, Kind, Refinement, declare, declare_main_measure, declare_table, refine};
+use crate::system::Probed;
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_declare_statistic(
@@ -68,4 +70,50 @@ extern "C" fn rewarp_draw_from_stream(name: *const c_char, number: u64) -> f64 {
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_declare_branch_event(kind: u32) {
     BRANCH_KIND.get_or_init(|| kind);
+}
+
+/// `struct rewarp_column`.
+#[repr(C)]
+struct RawColumn {
+    name: *const c_char,
+    class: u32,
+    offset: usize,
+    size: usize,
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_declare_table(name: *const c_char, columns: *const RawColumn, count: usize) -> u32 {
+    // SAFETY: the header passes literals.
+    let text = |name| unsafe { CStr::from_ptr(name) }.to_string_lossy().into_owned();
+    // SAFETY: the header passes an array of that length.
+    let columns = unsafe { std::slice::from_raw_parts(columns, count) }.iter();
+    let column = |raw: &RawColumn| Column::new(text(raw.name), raw.class, raw.offset..raw.offset + raw.size);
+    declare_table(text(name), columns.map(column).collect())
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_add_record(table: u32, row: *const u8, size: usize) {
+    in_handler("rewarp_record", |call| {
+        // SAFETY: the header passes a local variable of that size, which needs no probe.
+        call.engine.record(table, unsafe { std::slice::from_raw_parts(row, size) });
+        Ok(())
+    });
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_declare_action(action: CommitAction) {
+    COMMIT_ACTION.get_or_init(|| action);
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_defer(kind: u32, content: *const u8, size: u32) {
+    let content = Probed::new(content, size as usize);
+    in_handler("rewarp_defer", |call| {
+        if call.program.interface.handlers.on_commit.is_none() {
+            return Err("it called rewarp_defer, but the model has no REWARP_ON_COMMIT".into());
+        }
+        let (lp, content) = (call.lp(), &call.read(content)?);
+        call.engine.defer(Note::Callback { lp, kind, content }.encode());
+        Ok(())
+    });
 }

@@ -9,6 +9,7 @@ use rewarp::cli::clap::{self, ArgMatches, Args};
 use rewarp::cli::{self, Either};
 
 use crate::files::{outputs, preamble};
+use crate::handler::guard::COMMIT_ACTION;
 use crate::handler::{Interface, Program};
 use crate::heap::{MOST_LPS, Space};
 use crate::measures::Measure;
@@ -113,7 +114,7 @@ impl Launcher {
 
 fn prepare(
     lps: u64,
-    interface: Interface,
+    mut interface: Interface,
     preamble: Vec<u8>,
     may_share: bool,
     is_check: bool,
@@ -122,6 +123,11 @@ fn prepare(
     let Ok(lps @ ..=MOST_LPS) = u32::try_from(lps) else {
         return Err(format!("a C model must have at most {MOST_LPS} LPs, not {lps}"));
     };
+    if let Some(&action) = COMMIT_ACTION.get()
+        && interface.handlers.on_commit.replace(action).is_some()
+    {
+        return Err("a model may have REWARP_ON_COMMIT or an `output_callback`, but not both".into());
+    }
     let lookahead = image::declared_lookahead();
     // Only a run that does not save all its events can have to start again.
     let may_rebuild = is_check || flags.has_adversary || !(may_share || flags.is_serial);

@@ -2,6 +2,7 @@
 
 mod declared;
 mod dwarf;
+mod tables;
 
 use std::collections::BTreeMap;
 
@@ -9,6 +10,7 @@ use serde_json::Value;
 
 use crate::system::{IMAGE, Outcome};
 pub use declared::{Kind, Refinement, Statistics, declare, declare_main_measure, refine};
+pub use tables::{Column, Records, declare_table};
 
 /// No measure has more numbers.
 const MOST_NUMBERS: usize = 100_000;

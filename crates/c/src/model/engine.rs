@@ -66,6 +66,10 @@ impl<const SHARES: bool> Engine for Running<'_, '_, SHARES> {
         Some(self.cx.stream(name, number))
     }
 
+    fn record(&mut self, table: u32, row: &[u8]) {
+        self.model.records.add(table, row, self.cx);
+    }
+
     fn may_give_way(&self) -> bool {
         SHARES && self.cx.may_give_way()
     }

@@ -9,6 +9,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rewarp::front_ends::FrontEnd;
+use rewarp::records::Tables;
 use rewarp::sharing::Globals;
 use rewarp::{Branch, Context, FinishContext, Lookahead, LpId, Model, Rng};
 use serde::Serialize;
@@ -16,7 +17,7 @@ use serde::Serialize;
 use crate::agents;
 use crate::handler::{BRANCH_KIND, Call, Ending, Event, Exit, InitEvent, Phase, Program, State, guard};
 use crate::heap::{Heap, LINE};
-use crate::measures::{Measure, Results, Statistics};
+use crate::measures::{Measure, Records, Results, Statistics};
 use crate::sharing::{self, CellVariables, RunningEvent};
 use crate::system::{Area, Outcome, lock};
 use commits::Commits;
@@ -29,6 +30,7 @@ pub struct CModel<const SHARES: bool> {
     globals: Globals,
     variables: Option<CellVariables>,
     statistics: Statistics,
+    records: Records,
     commits: Commits,
     /// What a snapshot that is being resumed has beside the memory.
     resumed: Mutex<Option<saved::Saved>>,
@@ -48,6 +50,7 @@ impl<const SHARES: bool> CModel<SHARES> {
             program,
             variables: SHARES.then(|| CellVariables::new(&program.memory.globals, &mut globals)),
             statistics: Statistics::new(&mut globals, program.memory.space.lps() as usize)?,
+            records: Records::new()?,
             globals,
             commits: Commits::new(program.interface.handlers, writes_files),
             resumed: Mutex::default(),
@@ -238,6 +241,10 @@ impl<const SHARES: bool> Model for CModel<SHARES> {
 
     fn main_measures(&self) -> &[(&str, &str)] {
         &self.statistics.main_measures
+    }
+
+    fn tables(&self) -> Option<&Tables> {
+        Some(&self.records.tables)
     }
 
     fn calls_stop(&self) -> Option<bool> {

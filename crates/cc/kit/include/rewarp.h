@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stddef.h>
+#include <stdint.h>
 
 #ifdef __cplusplus
 extern "C" {
@@ -55,6 +56,75 @@ double rewarp_lookahead(void);
     }                                                                      \
     struct rewarp_branch_event
 
+/* Outside any function: declares a table for --records. Its rows are a struct, and its columns some of the members:
+
+       REWARP_TABLE(visits, struct visit, REWARP_COLUMN(patient), REWARP_COLUMN(wait));
+
+   A column is an integer, a float, a double, a bool or an array of char. */
+#define REWARP_TABLE(name, type, ...)                                                                   \
+    static unsigned rewarp_table_##name;                                                                \
+    __attribute__((constructor)) static void rewarp_declare_table_##name(void)                          \
+    {                                                                                                   \
+        typedef type rewarp_row;                                                                        \
+        const struct rewarp_column columns[] = {__VA_ARGS__};                                           \
+        rewarp_table_##name = rewarp_declare_table(#name, columns, sizeof columns / sizeof *columns);   \
+    }                                                                                                   \
+    typedef type rewarp_row_##name
+#define REWARP_COLUMN(member) \
+    {#member, REWARP_CLASS(((rewarp_row *)0)->member), offsetof(rewarp_row, member), sizeof(((rewarp_row *)0)->member)}
+
+/* Logs a row, in a handler. The rest of the arguments initialise it: rewarp_record(visits, .patient = 7, .wait = now - since). */
+#define rewarp_record(name, ...)                                                    \
+    do {                                                                            \
+        const rewarp_row_##name rewarp_row = {__VA_ARGS__};                         \
+        rewarp_add_record(rewarp_table_##name, &rewarp_row, sizeof rewarp_row);     \
+    } while (0)
+
+/* In a handler: leaves it, and fails the run with this message if the event commits. */
+#define rewarp_fail(message) rewarp_fault(message)
+
+/* Outside any function: names the function that gets what handlers pass to rewarp_defer, when their events have committed. It
+   runs once for each, in event order, so it may do what cannot be undone. It must change nothing that handlers read. */
+#define REWARP_ON_COMMIT(action)                                           \
+    __attribute__((constructor)) static void rewarp_declare_on_commit(void) \
+    {                                                                      \
+        rewarp_declare_action(action);                                     \
+    }                                                                      \
+    struct rewarp_on_commit
+void rewarp_defer(unsigned type, const void *content, unsigned size);
+void rewarp_declare_action(void (*action)(uint64_t lp, unsigned type, const void *content, unsigned size));
+
+struct rewarp_column {
+    const char *name;
+    unsigned kind;
+    size_t offset, size;
+};
+
+/* 0 for a signed integer, 1 for an unsigned one, 2 for floating point, 3 for a bool and 4 for text. */
+#ifdef __cplusplus
+extern "C++" {
+template <class T> struct rewarp_class {
+    static_assert(sizeof(T) <= 8, "a column is an integer, a float, a double, a bool or an array of char");
+    static unsigned get() { return T(0.5) != T(0) ? 2 : T(-1) < T(1) ? 0 : 1; }
+};
+template <> struct rewarp_class<bool> {
+    static unsigned get() { return 3; }
+};
+template <size_t N> struct rewarp_class<char[N]> {
+    static unsigned get() { return 4; }
+};
+}
+#define REWARP_CLASS(member) rewarp_class<decltype(member)>::get()
+#else
+#define REWARP_CLASS(member)                                                                                        \
+    _Generic(&(member), char *: (char)-1 > 0, signed char *: 0, short *: 0, int *: 0, long *: 0, long long *: 0,    \
+             unsigned char *: 1, unsigned short *: 1, unsigned *: 1, unsigned long *: 1, unsigned long long *: 1,   \
+             float *: 2, double *: 2, _Bool *: 3, char (*)[sizeof(member)]: 4)
+#endif
+
+unsigned rewarp_declare_table(const char *name, const struct rewarp_column *columns, size_t count);
+void rewarp_add_record(unsigned table, const void *row, size_t size);
+void rewarp_fault(const char *cause);
 void rewarp_declare_branch_event(unsigned type);
 unsigned rewarp_declare_statistic(const char *name, unsigned kind, double start, double end, size_t bins);
 void rewarp_add_to_statistic(unsigned number, double value);

@@ -14,6 +14,7 @@ mod routes;
 
 use std::collections::BTreeSet;
 
+use rewarp::records::{Table, Tables};
 use rewarp::sharing::{Accumulator, Globals, Quantiles, Summary};
 use rewarp::{Branch, Context, FinishContext, Lookahead, LpId, Model, Time};
 use serde::{Deserialize, Serialize};
@@ -33,6 +34,11 @@ pub struct Network {
     routes: Routes,
     outage: Option<Outage>,
     globals: Globals,
+    tables: Tables,
+    /// A row for each copy of a packet that reaches its destination.
+    deliveries: Table<(u32, u64, u16, Time)>,
+    /// A row for each packet that is acknowledged in time.
+    round_trips: Table<(u64, Time)>,
     /// The time from the sending of each copy of a packet to its arrival.
     pub delay: Accumulator<Summary>,
     /// The time from a packet's first sending to its acknowledgement.
@@ -129,7 +135,22 @@ impl Network {
         let mut globals = Globals::new();
         let (delay, round_trip) = (globals.summary("delay"), globals.summary("round_trip"));
         let latency = globals.quantiles("latency");
-        Ok(Self { parameters, graph, routes, outage, globals, delay, round_trip, latency })
+        let mut tables = Tables::new();
+        let deliveries = tables.add("deliveries", ["source", "number", "retries", "delay"]);
+        let round_trips = tables.add("round_trips", ["number", "latency"]);
+        Ok(Self {
+            parameters,
+            graph,
+            routes,
+            outage,
+            globals,
+            tables,
+            deliveries,
+            round_trips,
+            delay,
+            round_trip,
+            latency,
+        })
     }
 
     fn await_offer(&self, cx: &mut Context<Self>) {
@@ -212,6 +233,7 @@ impl Network {
         node.counts.delivered += 1;
         if !is_acknowledgement {
             cx.add(self.delay, cx.now() - sent_at);
+            cx.record(self.deliveries, (source, number, retries, cx.now() - sent_at));
             node.counts.sent += 1;
             let reply =
                 Packet { source: destination, destination: source, is_acknowledgement: true, ..packet };
@@ -221,6 +243,7 @@ impl Network {
             let latency = cx.now() - sent_at + f64::from(retries) * self.parameters.timeout;
             cx.add(self.round_trip, latency);
             cx.add(self.latency, latency);
+            cx.record(self.round_trips, (number, latency));
         }
     }
 }
@@ -255,6 +278,10 @@ impl Model for Network {
 
     fn globals(&self) -> Option<&Globals> {
         Some(&self.globals)
+    }
+
+    fn tables(&self) -> Option<&Tables> {
+        Some(&self.tables)
     }
 
     fn init(&self, cx: &mut Context<Self>) -> Node {

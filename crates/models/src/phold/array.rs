@@ -1,5 +1,6 @@
 //! PHOLD with a shared array that has a slot for each LP.
 
+use rewarp::records::Tables;
 use rewarp::sharing::{Globals, SharedArray};
 use rewarp::{Context, FinishContext, Lookahead, LpId, Model, Time};
 
@@ -52,6 +53,10 @@ impl Model for ArrayPhold {
 
     fn globals(&self) -> Option<&Globals> {
         Some(&self.globals)
+    }
+
+    fn tables(&self) -> Option<&Tables> {
+        self.phold.tables()
     }
 
     fn init(&self, cx: &mut Context<Self>) -> u64 {

@@ -4,6 +4,7 @@ mod array;
 
 use std::time::{Duration, Instant};
 
+use rewarp::records::{Table, Tables};
 use rewarp::recovery::{Recovery, Reverse, Reversible};
 use rewarp::{Context, FinishContext, Lookahead, LpId, Model, Time};
 use serde::{Deserialize, Serialize};
@@ -46,6 +47,10 @@ pub struct Parameters {
     /// With --form slots, the share of the events that update their slot
     #[arg(long, default_value_t = 0.3, value_name = "P")]
     pub touch: f64,
+
+    /// Log a row for each event, for --records
+    #[arg(long)]
+    pub log: bool,
 }
 
 /// What LPs do with a shared array that has a slot for each.
@@ -73,6 +78,10 @@ pub struct Phold {
     grain: Duration,
     /// How many LPs work in their events.
     busy: usize,
+    /// How many work or log in them. One test for both keeps the plain benchmark's events short.
+    busy_or_logging: usize,
+    tables: Tables,
+    events: Option<Table<(u32,)>>,
 }
 
 /// What a run of PHOLD finds.
@@ -99,7 +108,17 @@ impl Phold {
         Expect::Probability.check("busy", parameters.busy)?;
         Expect::Probability.check("touch", parameters.touch)?;
         let busy = if grain > 0.0 { (parameters.busy * parameters.lps as f64).round() as usize } else { 0 };
-        Ok(Self { parameters, grain: Duration::from_secs_f64(grain / 1e6), busy })
+        let mut tables = Tables::new();
+        let events = parameters.log.then(|| tables.add("events", ["sender"]));
+        let busy_or_logging = if parameters.log { parameters.lps } else { busy };
+        Ok(Self {
+            parameters,
+            grain: Duration::from_secs_f64(grain / 1e6),
+            busy,
+            busy_or_logging,
+            tables,
+            events,
+        })
     }
 
     fn populate(&self, cx: &mut Context<impl Model<Event = ()>>) {
@@ -111,8 +130,14 @@ impl Phold {
     fn absorb(&self, checksum: &mut u64, cx: &mut Context<impl Model>) -> (u64, LpId) {
         let word = cx.now().to_bits() ^ cx.sender() as u64;
         *checksum = mix(*checksum, word);
-        if cx.id() < self.busy {
-            work_for(self.grain);
+        if cx.id() < self.busy_or_logging {
+            std::hint::cold_path();
+            if cx.id() < self.busy {
+                work_for(self.grain);
+            }
+            if let Some(events) = self.events {
+                cx.record(events, (cx.sender() as u32,));
+            }
         }
         (word, if cx.rng().chance(self.parameters.remote) { cx.random_lp() } else { cx.id() })
     }
@@ -148,6 +173,10 @@ impl Model for Phold {
 
     fn recovery(&self) -> impl Recovery<Self> {
         Reverse
+    }
+
+    fn tables(&self) -> Option<&Tables> {
+        Some(&self.tables)
     }
 
     fn init(&self, cx: &mut Context<Self>) -> u64 {

@@ -21,6 +21,8 @@ pub(crate) struct Effects {
     pub notes: Vec<Vec<u8>>,
     /// For levels that keep their maximum: the accumulator, from when the change counts, and its size.
     pub level_changes: Vec<(u32, Time, f64)>,
+    /// Its [records](crate::records), encoded.
+    pub rows: Vec<u8>,
     /// How many more LPs are done after the event: its own, and those that it borrowed.
     pub done_change: i32,
     /// How many LPs it created that are not done.
@@ -41,7 +43,7 @@ impl Effects {
         self.failure.get_or_insert(cause);
     }
 
-    /// Whether all that these effects of an `init` say is that its LP is done.
+    /// Whether all that these effects say is how many LPs are done.
     pub fn only_counts(&self) -> bool {
         let Self {
             level_changes,
@@ -58,7 +60,11 @@ impl Effects {
         else {
             return false;
         };
-        level_changes.is_empty() && output.is_empty() && files.is_empty() && notes.is_empty()
+        level_changes.is_empty()
+            && output.is_empty()
+            && files.is_empty()
+            && notes.is_empty()
+            && self.rows.is_empty()
     }
 
     pub fn event(&self) -> Option<&dyn AnyData> {
@@ -99,6 +105,8 @@ impl Serialize for RecordedEvent {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Audit {
     pub fingerprint: Fingerprint,
+    /// Its first few sends, in words.
+    pub sends: Vec<String>,
     /// The state after the event.
     #[serde(skip, default = "elsewhere")]
     pub state: Box<dyn Debug + Send>,

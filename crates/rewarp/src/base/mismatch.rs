@@ -1,7 +1,7 @@
 //! The error of a check that fails.
 
 use std::fmt;
-use std::fmt::{Debug, Display};
+use std::fmt::{Debug, Display, Write};
 
 use super::number::Number;
 use super::types::{LpId, Time};
@@ -26,6 +26,8 @@ pub struct Mismatch {
     pub advice: String,
     /// Another state that should equal one of those, and how it came about.
     pub(crate) instead: Option<(&'static str, String)>,
+    /// The fields and sends that differ, each with a label.
+    pub(crate) details: Vec<(&'static str, String)>,
 }
 
 impl Display for Mismatch {
@@ -45,6 +47,9 @@ impl Display for Mismatch {
         for (label, state) in states.chain(self.instead.as_ref().map(|(label, state)| (*label, state))) {
             writeln!(f, "  {label:10}  {state}")?;
         }
+        for (label, detail) in &self.details {
+            writeln!(f, "  {label:10}  {detail}")?;
+        }
         f.write_str(&self.advice)
     }
 }
@@ -57,3 +62,17 @@ impl Debug for Mismatch {
 }
 
 impl std::error::Error for Mismatch {}
+
+/// The text, or about its first `most` bytes and three dots. The rest is never formatted.
+pub(crate) fn shortened(text: fmt::Arguments, most: usize) -> String {
+    struct Limited(String, usize);
+    impl Write for Limited {
+        fn write_str(&mut self, text: &str) -> fmt::Result {
+            let end = text.floor_char_boundary(self.1.saturating_sub(self.0.len()));
+            self.0 += &text[..end];
+            if end < text.len() { Err(fmt::Error) } else { Ok(()) }
+        }
+    }
+    let mut limited = Limited(String::new(), most);
+    if limited.write_fmt(text).is_ok() { limited.0 } else { limited.0 + "..." }
+}

@@ -1,6 +1,7 @@
 //! How a run is set up, and the limits on that.
 
 use std::fmt;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -97,6 +98,27 @@ pub enum SendPolicy {
     Safe,
 }
 
+/// How [records](crate::records) are written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum RecordFormat {
+    /// Text, with a header line.
+    Csv,
+    /// Typed columns, which are several times faster to write and to load. It needs the feature `parquet`.
+    Parquet,
+}
+
+/// Where a run's records go.
+#[derive(Clone, Debug)]
+pub(crate) struct RecordTarget {
+    /// The folder of the tables, or else the file of a part.
+    pub path: PathBuf,
+    pub format: RecordFormat,
+    /// Whether the run is one of many, whose rows are kept as they come, to be put in tables later.
+    pub is_part: bool,
+}
+
 /// The time between snapshots.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Period {
@@ -157,6 +179,7 @@ pub(crate) struct Settings {
     /// Whether the seed and the parameters may differ from those of that snapshot.
     pub is_branch: bool,
     pub injections: Vec<Injection>,
+    pub records: Option<RecordTarget>,
     /// If not, a snapshot's stands.
     pub is_seed_set: bool,
     pub is_end_set: bool,
@@ -196,6 +219,7 @@ impl Settings {
             resume: None,
             is_branch: false,
             injections: Vec::new(),
+            records: None,
             is_seed_set: false,
             is_end_set: false,
             parameters: Vec::new(),
@@ -220,6 +244,7 @@ impl Settings {
             sampling: None,
             snapshot: None,
             snapshot_every: None,
+            records: None,
             keeps_states: false,
             ..self.clone()
         }
@@ -239,6 +264,8 @@ impl Settings {
             }
             // Such a run is all warm-up, for the branches from its snapshot.
             Some(time) if time == end && self.snapshot.is_some() => {}
+            // Such a run only pauses, and may do so within its warm-up.
+            Some(_) if matches!(self.snapshot, Some(Location::Memory(_))) => {}
             Some(time) if time > 0.0 && time >= end => {
                 return refuse(
                     "warm-up",
@@ -307,6 +334,11 @@ impl Settings {
             && matches!(self.recovery, Strategy::Copy | Strategy::Adaptive | Strategy::Reverse)
         {
             return refuse("checkpoint-interval", "goes only with auto, periodic or incremental recovery");
+        }
+        if self.records.as_ref().is_some_and(|records| records.format == RecordFormat::Parquet)
+            && !cfg!(feature = "parquet")
+        {
+            return refuse("records", "can be Parquet only in a build with Rewarp's feature `parquet`");
         }
         let counts = [
             ("window", self.window),

@@ -2,6 +2,7 @@
 
 use std::fmt::Debug;
 
+use super::details::differing_fields;
 use crate::base::{Error, Fingerprint, LpId, Mismatch, Time};
 
 /// The most characters shown of a state or an event.
@@ -118,6 +119,7 @@ impl Mismatch {
         };
         let alike =
             one.zip(other).and_then(|(one, other)| one.chars().zip(other.chars()).position(|(a, b)| a != b));
+        let details = one.zip(instead.as_ref()).map(|(expected, found)| differing_fields(expected, found));
         let show = |text: String| excerpt(&text, alike.unwrap_or(0));
         let (problem, advice, label) = problem.describe();
         Error::Mismatch(Box::new(Self {
@@ -129,6 +131,7 @@ impl Mismatch {
             problem,
             advice,
             instead: instead.map(|state| (label, show(state))),
+            details: details.unwrap_or_default(),
         }))
     }
 
@@ -144,6 +147,7 @@ impl Mismatch {
             problem,
             advice,
             instead: None,
+            details: Vec::new(),
         }))
     }
 }

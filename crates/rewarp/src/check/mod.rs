@@ -5,9 +5,11 @@
 
 mod auditor;
 mod batches;
+mod coverage;
+mod details;
 mod mismatch;
 mod rollback;
 mod runs;
 
-pub use runs::Checked;
+pub use coverage::Checked;
 pub(crate) use runs::check;

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::batches::{Backlog, unaudited_fingerprint};
+use super::details::{differing_sends, with_details};
 use super::mismatch::{Problem, Scene, difference};
 use crate::base::{AnyEffects, Error, Fingerprint, Mismatch, Stamp, Time};
 use crate::runtime::{Next, Opaque, Stepper};
@@ -40,6 +41,10 @@ pub(super) fn check_rollbacks<const BATCHES: bool>(
 
 fn fingerprint(effects: &AnyEffects) -> Option<Fingerprint> {
     Some(effects.as_ref()?.audit.as_ref()?.fingerprint)
+}
+
+fn sends(effects: &AnyEffects) -> &[String] {
+    effects.as_ref().and_then(|effects| effects.audit.as_ref()).map_or(&[], |audit| &audit.sends)
 }
 
 /// An event that is run more than once.
@@ -91,7 +96,7 @@ impl Rerun {
         if stepper.digest(before, event) != start {
             return Err(self.mismatch(stepper, Problem::SharedWithClone, [before, lp], Some(before)));
         }
-        let (after, first) = (stepper.copy(lp), fingerprint(&first));
+        let (after, first, first_effects) = (stepper.copy(lp), fingerprint(&first), first);
         if !is_reversed {
             *lp = stepper.copy(before);
         } else if let Err(cause) = stepper.undo(lp, event) {
@@ -116,6 +121,7 @@ impl Rerun {
             }
             _ => Problem::Unrepeatable(what),
         };
-        Err(self.mismatch(stepper, problem, [before, &after], Some(lp)))
+        let details = differing_sends(sends(&first_effects), sends(&second));
+        Err(with_details(self.mismatch(stepper, problem, [before, &after], Some(lp)), details))
     }
 }

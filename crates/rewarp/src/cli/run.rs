@@ -8,13 +8,13 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use super::analysis::{self, Analysis, Selection, Series, Timeline, tables};
 use super::arguments::{Case, Study};
 use super::driver::{Line, Outcome, Sinks};
-use super::outputs::{Outputs, Stream, summary};
+use super::outputs::{Outputs, Stream, checked, summary};
 use super::process::signals::{self, INTERRUPTED_STATUS, Signals};
 use super::process::{Failure, Intent, Job, ProgressBar, print, print_stderr};
-use crate::base::system;
+use crate::base::{AnyData, system};
 use crate::files::is_stdout;
 use crate::snapshot::{Reader, ResumableOutput, SAMPLE_PERIOD};
-use crate::{Error, StopReason};
+use crate::{Commit, Error, StopReason};
 
 pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
     let resumed = complete(&mut study)?;
@@ -48,7 +48,11 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
     let (mut series, mut timeline, has_trace) =
         (Series::default(), Timeline::new(settings.keeps_profile), trace.is_some());
     let mut header = (!has_header).then(|| tables::samples_header(&[]));
-    let on_commit = &mut |line: Line| trace.iter_mut().for_each(|trace| trace.write(&line.text()));
+    let on_commit = &mut |commit: Commit<dyn AnyData>| {
+        if let Some(trace) = trace.as_mut().filter(|_| flags.trace_filter.admits(&commit)) {
+            trace.write(&Line::new(commit).text());
+        }
+    };
     let sinks = Sinks {
         output,
         resumable_outputs: resumable_outputs.clone(),
@@ -100,13 +104,18 @@ fn complete(Study { flags, cases, .. }: &mut Study) -> Result<Option<Reader>, Fa
     }
     settings.sampling = flags.sampling(*model, settings.end, period).map_err(Failure::usage)?;
     settings.check(model.lps(), "--")?;
+    flags.trace_filter.check(model.0.event_kinds()).map_err(Failure::usage)?;
     Ok(resumed)
 }
 
 pub(super) fn check(Study { flags, cases, .. }: Study, job: &Job) -> Result<u8, Failure> {
     let Case { model, settings } = &cases[0];
-    if flags.output.is_some() || flags.trace.is_some() || flags.snapshot.is_some() {
-        return Err(Failure::usage("a check takes no --output, --trace or --snapshot"));
+    if flags.output.is_some()
+        || flags.trace.is_some()
+        || flags.snapshot.is_some()
+        || settings.records.is_some()
+    {
+        return Err(Failure::usage("a check takes no --output, --trace, --records or --snapshot"));
     }
     if flags.has_analysis() {
         return Err(Failure::usage(
@@ -117,6 +126,6 @@ pub(super) fn check(Study { flags, cases, .. }: Study, job: &Job) -> Result<u8, 
         return Err(Failure::usage("a check runs in one process; with --ranks it makes ranks up"));
     }
     settings.for_check().check(model.lps(), "--")?;
-    print(&summary::checked(&model.check(settings)?, flags.json))?;
+    print(&checked::report(&model.check(settings)?, flags.json))?;
     Ok(0)
 }

@@ -101,6 +101,19 @@ impl<M: Model> Context<'_, M> {
         self.workspace.effects().stop = true;
     }
 
+    /// Fails the run if this event commits, as a panic would, but the handler goes on. The first cause stands.
+    pub fn fail(&mut self, cause: impl fmt::Display) {
+        self.workspace.fail(cause.to_string());
+    }
+
+    /// Hands a note to [`Model::perform`] when this event commits, for an action that cannot be undone.
+    pub fn defer(&mut self, note: Vec<u8>) {
+        let effects = self.workspace.effects();
+        if effects.failure.is_none() {
+            effects.notes.push(note);
+        }
+    }
+
     /// Makes `writeln!(cx, ...)` work. The text reaches the run's output once, in event order, when
     /// the event commits. `println!` would also print for events that are rolled back.
     pub fn write_fmt(&mut self, text: fmt::Arguments) {

@@ -8,6 +8,7 @@ use crate::base::{Data, LpId, Stamp, Time};
 use crate::services::sharing::{GlobalState, Globals, Shared, content, content_mut};
 
 pub use crate::base::{ORDER_BITS, Update};
+pub use crate::services::records::encoding::{ColumnType, Encoder, Field};
 
 /// Keeps memory that lies outside the engine, such as a C program's globals, in step with it. No event runs during these
 /// calls, [`apply`](Self::apply) excepted. No checkpoint outlives its epoch.
@@ -85,12 +86,6 @@ impl Variables<'_> {
 
 /// For front ends, which run code that is not written against this API.
 impl<M: Model> Context<'_, M> {
-    /// Fails the run if this event commits, as a panic would, but the handler goes on. The first cause stands.
-    #[doc(hidden)]
-    pub fn fail(&mut self, cause: impl Display) {
-        self.workspace.fail(cause.to_string());
-    }
-
     /// Like `write!(cx, ...)`, for output that need not be UTF-8.
     #[doc(hidden)]
     pub fn write_bytes(&mut self, bytes: &[u8]) {
@@ -132,15 +127,6 @@ impl<M: Model> Context<'_, M> {
     #[doc(hidden)]
     pub fn order(&self) -> u128 {
         self.cause.own_order().map_or(0, |(order, _)| order)
-    }
-
-    /// Hands a note to [`Model::perform`] when this event commits.
-    #[doc(hidden)]
-    pub fn defer(&mut self, note: Vec<u8>) {
-        let effects = self.workspace.effects();
-        if effects.failure.is_none() {
-            effects.notes.push(note);
-        }
     }
 
     /// Hands an update to [`FrontEnd::apply`] after this event commits. It takes [`Model::BORROWS`] and a parallel epoch.

@@ -11,6 +11,7 @@ mod lp;
 mod message;
 mod output_files;
 mod painting;
+mod records;
 pub mod recovery;
 mod retraction;
 mod rules;
@@ -26,6 +27,7 @@ use serde::Serialize;
 use crate::base::{Branch, Data, LpId, Synchronization, Time};
 use crate::model::front_ends::FrontEnd;
 use crate::model::recovery::{Auto, Recovery};
+use crate::services::records::Tables;
 use crate::services::sharing::Globals;
 pub use batch::Batch;
 pub(crate) use borrowing::{Absence, Away, Others, Visited};
@@ -169,6 +171,17 @@ pub trait Model: Sync + Sized {
         &[]
     }
 
+    /// The tables to which handlers add [records](Context::record).
+    fn tables(&self) -> Option<&Tables> {
+        None
+    }
+
+    /// Does what an event has [deferred](Context::defer), when that event has committed: once, in event order, and on
+    /// rank 0. So it may do what cannot be undone, but must change nothing that handlers read. A check does not call it.
+    fn perform(&self, note: &[u8]) {
+        let _ = note;
+    }
+
     /// How an LP in this state wants its next event to be run; `None` leaves it to the mode. So an LP
     /// may switch as its state changes. It never changes the answer.
     fn synchronization(&self, lp: LpId, state: &Self::State) -> Option<Synchronization> {
@@ -260,12 +273,6 @@ pub trait Model: Sync + Sized {
     #[doc(hidden)]
     fn init_has_side_effects(&self) -> bool {
         false
-    }
-
-    /// Does what an event has [deferred](Context::defer): once, in event order, and on rank 0. A check does not call it.
-    #[doc(hidden)]
-    fn perform(&self, note: &[u8]) {
-        let _ = note;
     }
 
     /// Which of `0..workers` should hold an LP at first; `None` leaves it in its block. LPs that talk a lot

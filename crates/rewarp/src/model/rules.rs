@@ -7,7 +7,7 @@ use super::Model;
 use super::groups::GroupId;
 use super::lookaheads::Lookaheads;
 use super::warm_up::WarmUp;
-use crate::base::{LpId, scramble};
+use crate::base::{LpId, RecordFormat, scramble};
 use crate::services::sharing::Globals;
 
 /// The kernel's LPs that hold groups and created LPs. Their number shapes ids and the order of ties,
@@ -37,6 +37,8 @@ pub(crate) struct Rules {
     pub records_events: bool,
     /// Whether its state and fingerprint do too, for a check.
     pub audits: bool,
+    /// `None` if nobody wants the model's records.
+    pub record_format: Option<RecordFormat>,
 }
 
 impl Rules {

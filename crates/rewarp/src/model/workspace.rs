@@ -9,7 +9,7 @@ use super::lp::Identity;
 use super::message::Message;
 use super::rules::{Rules, Target, uses_services};
 use crate::base::number::Number;
-use crate::base::{AnyEffects, Effects, Envelope, LpId, Stamp, Time, Traffic, hash};
+use crate::base::{AnyEffects, Effects, Envelope, LpId, Stamp, Time, Traffic, hash, shortened};
 use crate::kernel::Outbox;
 use crate::services::profile::RollbacksPerLp;
 use crate::services::sharing::Sharing;
@@ -28,6 +28,8 @@ pub(crate) struct Workspace<M: Model> {
     pub rollbacks: Option<RollbacksPerLp>,
     pub traffic: Option<Traffic>,
     effects: AnyEffects,
+    /// In a serial epoch every event commits, so records gather here, and need no effects that would stop the loop.
+    pub final_rows: Option<Vec<u8>>,
     pub rules: Rules,
     /// A send with at least this delay needs no closer look.
     pub greatest_lookahead: Time,
@@ -53,6 +55,7 @@ impl<M: Model> Workspace<M> {
             rollbacks: None,
             traffic: None,
             effects: None,
+            final_rows: None,
             greatest_lookahead: rules.lookaheads.greatest,
             rules,
             children: 0,
@@ -152,6 +155,32 @@ impl<M: Model> Workspace<M> {
             sum(self.events.since(earlier))
         };
         sends.wrapping_add(self.sharing.buffer.hash()).wrapping_add(self.borrowed_hash)
+    }
+
+    /// For a check: the first few events among all but the first `earlier` sends, in words.
+    pub fn describe_sends_since(&self, earlier: usize) -> Vec<String> {
+        const SHOWN: usize = 16;
+        let describe = |stamp: &Stamp, target: Target, event: &dyn fmt::Debug| {
+            format!(
+                "{} to {target} for time {}",
+                shortened(format_args!("{event:?}"), 200),
+                Number(stamp.time())
+            )
+        };
+        if !uses_services::<M>() {
+            let sends = self.events.since(earlier).iter().take(SHOWN);
+            return sends
+                .filter_map(|sent| {
+                    Some(describe(&sent.stamp, Target::Lp(sent.to as LpId), sent.event.as_ref()?))
+                })
+                .collect();
+        }
+        let sends = self.messages.since(earlier).iter().filter_map(|sent| match sent.event.as_ref()? {
+            Message::Event { to, event, .. } => Some(describe(&sent.stamp, Target::Lp(*to), event)),
+            Message::Post { group, event, .. } => Some(describe(&sent.stamp, Target::Group(*group), event)),
+            _ => None,
+        });
+        sends.take(SHOWN).collect()
     }
 
     /// Drops the sends of an event that panicked. None can ever run, and they may be what fills memory.

@@ -8,7 +8,7 @@ use super::handlers::Handlers;
 use super::hosted::Hosted;
 use super::plain::Plain;
 use super::typed::TypedPartition;
-use crate::base::{AnyData, Branch, Data, Error, Injection, LpId, LpMap, Settings, catch, codec};
+use crate::base::{AnyData, Branch, Data, Error, Injection, LpId, LpMap, Settings, catch, codec, kinds};
 use crate::kernel::{SavingPolicy, entry_bytes};
 use crate::model::recovery::{Recovery, is_cheap_to_copy};
 use crate::model::{FinishContext, Lookaheads, Lp, Model, Rules, hosts, uses_services};
@@ -58,6 +58,7 @@ impl<M: Model> AnyModel for M {
             main_measures: self.main_measures(),
             merges_results: self.merge_results().is_some(),
             output_files: self.output_files(),
+            tables: self.tables(),
             globals: self.globals(),
             front_end: self.front_end(),
             saving,
@@ -81,6 +82,10 @@ impl<M: Model> AnyModel for M {
 
     fn reaction(&self, lp: LpId, branch: &Branch) -> Option<Injection> {
         Some(Injection { lp, time: branch.time, event: Arc::new(self.branch_event(lp, branch)?) })
+    }
+
+    fn event_kinds(&self) -> &'static [&'static str] {
+        if self.front_end().is_some() { &[] } else { kinds::variants::<M::Event>() }
     }
 
     fn partition(&self, rules: Rules, map: LpMap, settings: &Settings) -> Box<dyn Partition + '_> {

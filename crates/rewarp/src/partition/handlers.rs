@@ -211,7 +211,11 @@ impl<'m, M: Model, R: Recovery<M>> Handlers<'m, M, R> {
                 sends,
                 effects: hash_effects(&effects),
             };
-            effects.audit = Some(Audit { fingerprint, state: Box::new(lp.state.clone()) });
+            effects.audit = Some(Audit {
+                fingerprint,
+                sends: self.workspace.describe_sends_since(earlier_sends),
+                state: Box::new(lp.state.clone()),
+            });
         }
         effects
     }
@@ -245,6 +249,6 @@ fn note_borrowed<M: Model>(model: &M, others: &mut dyn Others<M::State>, workspa
     }
 }
 
-fn hash_effects(Effects { output, files, notes, done_change, stop, failure, .. }: &Effects) -> u64 {
-    hash(&(output, files, notes, done_change, stop, failure)).unwrap_or(0)
+fn hash_effects(Effects { output, files, notes, rows, done_change, stop, failure, .. }: &Effects) -> u64 {
+    hash(&(output, files, notes, rows, done_change, stop, failure)).unwrap_or(0)
 }

@@ -60,6 +60,10 @@ impl<X: ModelExecutor> Partition for TypedPartition<X> {
         self.kernel.lps.executor.traffic()
     }
 
+    fn final_rows(&mut self) -> &mut Option<Vec<u8>> {
+        &mut self.kernel.lps.executor.workspace_mut().final_rows
+    }
+
     fn tag(&mut self) -> &mut u32 {
         &mut self.kernel.lps.executor.outbox().tag
     }

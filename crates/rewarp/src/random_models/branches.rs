@@ -12,7 +12,7 @@ use super::model::{Change, Event, RandomModel, kind};
 use crate::base::{Injection, Location};
 use crate::{Simulation, StopReason, Time};
 
-fn any_case(seed: u64, choice: u8) -> Case {
+pub fn any_case(seed: u64, choice: u8) -> Case {
     let on_threads = |seed| Case::parallel(seed, &[2, 3]);
     let mut case =
         [Case::serial, Case::under_adversary, Case::on_ranks, on_threads][usize::from(choice % 4)](seed);

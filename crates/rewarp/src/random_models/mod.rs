@@ -8,6 +8,7 @@ mod borrowing;
 mod branches;
 mod case;
 mod model;
+mod records;
 mod scaling;
 mod sharing;
 

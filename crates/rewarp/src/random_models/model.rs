@@ -9,6 +9,7 @@ use super::borrowing;
 use super::sharing::Sharing;
 use crate::base::scramble;
 use crate::collections::Vector;
+use crate::records::{Table, Tables};
 use crate::recovery::{Recovery, Reverse, Reversible};
 use crate::sharing::Globals;
 use crate::{
@@ -41,6 +42,8 @@ pub struct RandomModel<const KIND: u8> {
     pub blueprint: Blueprint,
     sharing: Option<Sharing>,
     change: Change,
+    tables: Tables,
+    table: Table<(u64, bool)>,
     pub has_met_torn_state: AtomicBool,
     /// How often a handler ran for an LP that must never speculate.
     pub unrepeatable_calls: AtomicU64,
@@ -83,11 +86,14 @@ impl Event {
 impl<const KIND: u8> RandomModel<KIND> {
     pub fn new(seed: u64) -> Self {
         let (has_met_torn_state, unrepeatable_calls) = Default::default();
-        let blueprint = Blueprint::new(seed);
+        let (blueprint, mut tables) = (Blueprint::new(seed), Tables::new());
+        let table = tables.add("rows", ["hash", "is_initial"]);
         Self {
             sharing: Sharing::new(&blueprint),
             blueprint,
             change: Change::None,
+            tables,
+            table,
             has_met_torn_state,
             unrepeatable_calls,
         }
@@ -232,6 +238,9 @@ impl<const KIND: u8> RandomModel<KIND> {
         if strikes(state, 2, plan.print_chance) {
             writeln!(cx, "{} has {:x} at {}", cx.id(), state.hash, cx.now());
         }
+        if strikes(state, 6, 0.5) {
+            cx.record(self.table, (state.hash, false));
+        }
         if strikes(state, 3, plan.stop_chance) {
             cx.stop();
         }
@@ -305,6 +314,7 @@ impl<const KIND: u8> Model for RandomModel<KIND> {
         self.share(&mut state, true, cx);
         (0..self.blueprint.population).for_each(|_| self.send(&mut state, self.blueprint.fuel, cx));
         self.use_services(&mut state, cx);
+        cx.record(self.table, (state.hash, true));
         if cx.rng().chance(self.blueprint.print_chance) {
             writeln!(cx, "{} starts", cx.id());
         }
@@ -333,6 +343,10 @@ impl<const KIND: u8> Model for RandomModel<KIND> {
 
     fn branch_event(&self, lp: LpId, _: &Branch) -> Option<Event> {
         Event::reaction(lp).filter(|_| self.change == Change::Made)
+    }
+
+    fn tables(&self) -> Option<&Tables> {
+        Some(&self.tables)
     }
 
     fn is_done(&self, lp: LpId, state: &State) -> bool {

@@ -33,7 +33,6 @@ pub(crate) struct Outcome {
     pub migrations: u64,
     pub gvt_rounds: u64,
     pub wall_time: Duration,
-    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub profile: Profile,
 }
 

@@ -108,6 +108,10 @@ pub(super) fn compare_terms(
         ("placement", format!("{placement:?}").to_lowercase()),
         ("sends", format!("{sends:?}").to_lowercase()),
         ("generation-limit", settings.generation_limit.to_string()),
+        (
+            "records",
+            settings.records.as_ref().map_or("unset".into(), |records| format!("{:?}", records.format)),
+        ),
         ("branch", settings.is_branch.to_string()),
         ("injected events", settings.injections.len().to_string()),
         ("snapshot", if settings.snapshot.is_some() { "set" } else { "unset" }.into()),

@@ -17,6 +17,7 @@ mod parallel;
 mod partition;
 mod placement;
 mod profile;
+mod records;
 mod results;
 mod run;
 mod sample;
@@ -41,4 +42,6 @@ pub(crate) use partition::{
 };
 #[cfg(feature = "cli")]
 pub(crate) use profile::{Profile, Resumed, WorkerStatistics};
+#[cfg(feature = "cli")]
+pub(crate) use records::RecordWriter;
 pub(crate) use run::{AuditHook, Hooks, SerialLoop, run};

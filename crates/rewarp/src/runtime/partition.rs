@@ -16,6 +16,7 @@ use crate::model::front_ends::FrontEnd;
 use crate::model::{FinishContext, Lookaheads, OutputFile, Rules};
 use crate::net::{Mail, Messages, Router};
 use crate::services::profile::RollbacksPerLp;
+use crate::services::records::Tables;
 use crate::services::sharing::{Globals, Sharing};
 use crate::snapshot::Kind;
 
@@ -30,6 +31,9 @@ pub(crate) trait AnyModel: Sync {
     fn perform_note(&self, note: &[u8]);
 
     fn reaction(&self, lp: LpId, branch: &Branch) -> Option<Injection>;
+
+    /// The variants of its events, if they are an enum.
+    fn event_kinds(&self) -> &'static [&'static str];
 
     /// One with no LPs yet.
     fn partition(&self, rules: Rules, map: LpMap, settings: &Settings) -> Box<dyn Partition + '_>;
@@ -67,6 +71,7 @@ pub(crate) struct Description<'m> {
     pub main_measures: &'m [(&'m str, &'m str)],
     pub merges_results: bool,
     pub output_files: &'m [OutputFile],
+    pub tables: Option<&'m Tables>,
     pub globals: Option<&'m Globals>,
     pub front_end: Option<&'m dyn FrontEnd>,
     /// The model's own strategy.
@@ -85,6 +90,9 @@ pub(crate) trait Partition: Scheduler + Send {
 
     /// Sends and borrows are logged here, unless it is `None`.
     fn traffic(&mut self) -> &mut Option<Traffic>;
+
+    /// Records gather here, unless it is `None`. They then go with the effects of their events.
+    fn final_rows(&mut self) -> &mut Option<Vec<u8>>;
 
     /// No message from here has a later [tag](Stamp::tag).
     fn tag(&mut self) -> &mut u32;

@@ -12,14 +12,15 @@ use super::finish::{Occasion, Outcome};
 use super::handshake::{compare_builds, compare_terms, hash_first_lp};
 use super::partition::{AnyModel, Description, Stepper};
 use super::profile::Profile;
+use super::records::RecordWriter;
 use super::sample::Sampler;
 use super::sequencer::Sequencer;
 use super::setup::Setup;
 use super::workers::Workers;
 use crate::base::memory::Pooling;
 use crate::base::{
-    AnyData, AnyEffects, Branch, ColdShare, Commit, Counts, Directory, Effects, Error, Mode, Settings, Stamp,
-    Time, Usage,
+    AnyData, AnyEffects, Branch, ColdShare, Commit, Counts, Directory, Effects, Error, Mode, RecordFormat,
+    Settings, Stamp, Time, Usage,
 };
 use crate::gvt::LookaheadGraph;
 use crate::kernel::{SavingPolicy, Stopping};
@@ -132,16 +133,22 @@ fn run_rank(
     (rules.records_events, rules.audits, settings.cores, settings.sampling, settings.keeps_profile) =
         cluster.broadcast(cluster.is_root().then_some(roots));
     rules.records_events |= rules.audits;
+    // A check compares the records, and writes none.
+    rules.record_format = rules.record_format.or(rules.audits.then_some(RecordFormat::Csv));
     let mut monitor = Monitor::new(memory, hooks.on_progress.map(|hook| hook as _));
     if let Some(emulation) = &hooks.emulation {
         (settings.ranks, monitor.emulated_clock) = (emulation.ranks, Some(emulation.clock.clone()));
     }
     let settings = &settings;
     let own_files = description.output_files.iter().filter(|_| cluster.is_root() && hooks.has_side_effects);
-    let files: Vec<_> = own_files
+    let mut files: Vec<_> = own_files
         .enumerate()
         .map(|(number, file)| ResumableOutput::of_model(number, file.path().into()))
         .collect();
+    let target = settings.records.as_ref().filter(|_| cluster.is_root());
+    let records = target.map(|target| RecordWriter::new(target, description.tables, description.spawns, &[]));
+    let (records, model_files) = (cluster.agree(records.transpose())?, files.clone());
+    files.extend(records.iter().flat_map(RecordWriter::files));
     thread::scope(|scope| {
         let mut run = Run {
             model,
@@ -167,7 +174,7 @@ fn run_rank(
             sequencer: Sequencer::new(
                 model,
                 hooks.output,
-                files.clone(),
+                model_files,
                 hooks.has_side_effects,
                 hooks.on_commit.map(|hook| hook as _),
                 hooks.on_audit.map(|hook| hook as _),
@@ -183,13 +190,17 @@ fn run_rank(
             totals: RunTotals::default(),
             pooling,
         };
+        run.sequencer.records = records;
         let outcome = run.complete(snapshot.as_mut());
+        let mut finished = Ok(());
         // What was printed before a failure is kept. A run that is refused must not touch its output.
         if !matches!(outcome, Err(Error::Invalid(_))) {
             let _ = run.sequencer.flush();
+            finished =
+                run.sequencer.records.take().map_or(Ok(()), RecordWriter::finish).map_err(Error::Output);
         }
         match outcome {
-            Ok(_) => cluster.agree(ResumableOutput::close_all(&files, outcome)),
+            Ok(_) => cluster.agree(ResumableOutput::close_all(&files, finished.and(outcome))),
             failed => ResumableOutput::close_all(&files, failed),
         }
     })
@@ -258,6 +269,8 @@ impl Run<'_> {
         self.cluster.agree(self.check_placement())?;
         let marks = snapshot.as_ref().map(|snapshot| snapshot.header.marks.clone());
         self.cluster.agree(ResumableOutput::open_all(&self.resumable_outputs, marks.as_deref()))?;
+        let earlier = self.sequencer.records.as_mut().zip(snapshot.as_deref());
+        self.cluster.agree(earlier.map_or(Ok(()), |(records, snapshot)| records.resume(snapshot)))?;
         loop {
             let is_second_try = self.is_second_try;
             self.start(snapshot.as_deref_mut())?;

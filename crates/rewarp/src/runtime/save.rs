@@ -109,8 +109,11 @@ impl Run<'_> {
     /// The output is on the disk when this returns.
     fn header(&mut self, tag: u32, totals: Totals) -> Result<Header, Error> {
         self.sequencer.flush()?;
-        let marks = self.resumable_outputs.iter().map(|output| output.mark()).collect::<Result<_, _>>()?;
         let mut subject = self.subject.clone();
+        if let Some(records) = &mut self.sequencer.records {
+            subject.parameters.extend(records.prepare_snapshot().map_err(Error::Output)?);
+        }
+        let marks = self.resumable_outputs.iter().map(|output| output.mark()).collect::<Result<_, _>>()?;
         subject.note(WARM_UP, self.settings.warm_up);
         subject.note(SAMPLE_PERIOD, self.settings.sampling.map(|sampling| sampling.period));
         subject.note(LAST_SAMPLE, self.sampler.taken);

@@ -4,6 +4,7 @@ use std::io::{BufWriter, Write};
 use std::time::{Duration, Instant};
 
 use super::partition::AnyModel;
+use super::records::RecordWriter;
 use super::run::{AuditHook, CommitHook};
 use crate::base::{Commit, Effects, Error, LpId, RecordedEvent, Stamp, StopReason, UpdateBatch};
 use crate::model::front_ends::FrontEnd;
@@ -18,6 +19,7 @@ pub(super) struct Sequencer<'a> {
     output: BufWriter<Box<dyn Write + Send + 'a>>,
     /// The model's own. A check has none.
     files: Vec<ResumableOutput>,
+    pub records: Option<RecordWriter>,
     performs_notes: bool,
     flushed: Instant,
     on_commit: Option<CommitHook<'a>>,
@@ -27,6 +29,9 @@ pub(super) struct Sequencer<'a> {
     /// How many events have had their effects since the run last started, and how many ever have.
     applied: u64,
     shown: u64,
+    /// The same for the bytes of records. Those come with effects in some modes only, so they are counted apart.
+    rows_applied: u64,
+    rows_shown: u64,
 }
 
 impl<'a> Sequencer<'a> {
@@ -53,12 +58,16 @@ impl<'a> Sequencer<'a> {
             peaks: Peaks::default(),
             applied: 0,
             shown: 0,
+            records: None,
+            rows_applied: 0,
+            rows_shown: 0,
         }
     }
 
     /// If the run starts again from here, what has been shown is not shown twice.
     pub fn start(&mut self, stop_state: StopState) {
         (self.stop_state, self.peaks, self.applied) = (stop_state, Peaks::default(), 0);
+        self.rows_applied = 0;
     }
 
     pub fn stop_state(&self) -> StopState {
@@ -67,11 +76,28 @@ impl<'a> Sequencer<'a> {
 
     /// Whether the run is still short of what it has shown, and so must not be interrupted.
     pub fn is_repeating(&self) -> bool {
-        self.applied < self.shown
+        self.applied < self.shown || self.rows_applied < self.rows_shown
+    }
+
+    /// Writes the next records, but for those written before the run started again.
+    pub fn record(&mut self, rows: &[u8]) -> Result<(), Error> {
+        let repeated = (self.rows_shown - self.rows_applied).min(rows.len() as u64) as usize;
+        self.rows_applied += rows.len() as u64;
+        self.rows_shown = self.rows_shown.max(self.rows_applied);
+        self.records
+            .iter_mut()
+            .try_for_each(|records| records.write(&rows[repeated..]))
+            .map_err(Error::Output)
     }
 
     /// Carries out one event's effects. A failed event keeps what it printed before it failed.
     pub fn apply(&mut self, stamp: &Stamp, mut effects: Effects) -> Result<(), Error> {
+        if !effects.rows.is_empty() {
+            self.record(&std::mem::take(&mut effects.rows))?;
+        }
+        if effects.done_change == 0 && effects.only_counts() {
+            return Ok(());
+        }
         if let Some(RecordedEvent::Bytes(bytes)) = &effects.event {
             let event = self
                 .model
@@ -79,7 +105,7 @@ impl<'a> Sequencer<'a> {
                 .map_err(|why| Error::Serialization(format!("an event from another rank: {why}")))?;
             effects.event = Some(RecordedEvent::Value(event));
         }
-        let is_new = !self.is_repeating();
+        let is_new = self.applied == self.shown;
         (self.applied, self.shown) = (self.applied + 1, self.shown + u64::from(is_new));
         if is_new {
             if let Some(on_audit) = &mut self.on_audit {

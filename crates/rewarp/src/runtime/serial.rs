@@ -9,6 +9,9 @@ use crate::base::{Counts, Error, StopReason, Time};
 use crate::services::sharing::AccessBuffer;
 use crate::tuning::{Planner, Status};
 
+/// The records of so many events fit in the cache until they are written.
+const RECORDING_BATCH: u32 = 1024;
+
 impl Run<'_> {
     /// Runs at most `most` events before `end`.
     pub(super) fn run_serial(
@@ -21,6 +24,7 @@ impl Run<'_> {
         let (partition, mut committed, mut time) = (workers.partitions[0].as_mut(), 0, 0.0);
         partition.sharing().buffer = AccessBuffer::serial(std::mem::take(&mut self.state), self.rules.audits);
         partition.begin_serial();
+        *partition.final_rows() = self.settings.records.is_some().then(Vec::new);
         monitor.reset_stride();
         monitor.look_within(Duration::ZERO);
         let (mut observer, earlier) = (Observer::new(1), totals.counts);
@@ -35,7 +39,8 @@ impl Run<'_> {
                 })?;
                 break Halt::Over(sequencer.stop_reason());
             }
-            let allowed = (most - committed).min(monitor.countdown().into());
+            let batch = if self.settings.records.is_some() { RECORDING_BATCH } else { u32::MAX };
+            let allowed = (most - committed).min(monitor.countdown().min(batch).into());
             let (events, last, effects) = match observer.untimed_allowance() {
                 0 => {
                     let (lp, start) = (partition.next_serial_lp(), Instant::now());
@@ -49,6 +54,10 @@ impl Run<'_> {
                     outcome
                 }
             };
+            if let Some(rows) = partition.final_rows() {
+                sequencer.record(rows)?;
+                rows.clear();
+            }
             if events == 0 {
                 break Halt::Over(None);
             }
@@ -78,6 +87,7 @@ impl Run<'_> {
             }
         };
         planner.observe(observer.finish(partition, &counts(committed, time)).into_iter().collect());
+        *partition.final_rows() = None;
         totals.counts.add_serial(committed, time);
         self.state = std::mem::take(&mut partition.sharing().buffer).state;
         Ok(halt)

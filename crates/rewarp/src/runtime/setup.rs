@@ -78,6 +78,7 @@ impl Setup {
             warm_up: Arc::new(WarmUp::new(settings.warm_up.unwrap_or(0.0))),
             records_events: false,
             audits: false,
+            record_format: settings.records.as_ref().map(|records| records.format),
         };
         Ok(Self {
             saving: saving_policy(description, &settings)?,

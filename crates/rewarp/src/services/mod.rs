@@ -4,6 +4,7 @@
 pub(crate) mod batches;
 pub(crate) mod cross_state;
 pub(crate) mod profile;
+pub mod records;
 pub(crate) mod retraction;
 pub mod sharing;
 pub(crate) mod traffic;

@@ -11,8 +11,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::base::{
-    ColdShare, Commit, Error, Location, Mode, Parameter, Period, Placement, Progress, Sampling, SendPolicy,
-    Settings, Strategy, Time,
+    ColdShare, Commit, Error, Location, Mode, Parameter, Period, Placement, Progress, RecordFormat,
+    RecordTarget, Sampling, SendPolicy, Settings, Strategy, Time,
 };
 use crate::check::{Checked, check};
 use crate::model::Model;
@@ -83,20 +83,21 @@ impl<'a, M: Model> Simulation<'a, M> {
         Ok(run_and_close(self.model, &self.settings, self.hooks, cluster)?.map(Report::new))
     }
 
-    /// Tests the model for faults that would break a parallel run, over its
-    /// [first events](Self::check_events). It takes a second at least, calls no hook and prints nothing.
+    /// Tests the model for faults that would break a parallel run, over its first events and
+    /// stretches of the rest, or from a [snapshot](Self::resume) on. It takes a second at least, calls no hook and prints nothing.
     ///
     /// Each event is run, undone and run again, and run in batches. Then whole runs are repeated,
     /// serially and under the [adversary](Self::adversary), and compared event by event.
     ///
     /// # Errors
-    /// [`Error::Mismatch`] names the first event that differs, and says how to mend the model.
+    /// [`Error::Mismatch`] names the first event that differs, and says how to mend the model. A fault between two
+    /// stretches is an [`Error::Fault`].
     pub fn check(self) -> Result<Checked, Error> {
         check(self.model, &self.settings)
     }
 
-    /// Sets how many events a [check](Self::check) compares. The default is 50,000, or as many as
-    /// its first run gets through in three seconds.
+    /// Makes a [check](Self::check) compare just so many events, from the first on. By default it compares 50,000, or as many as
+    /// its first run gets through in three seconds, and then about as many again in stretches of the rest of the run.
     pub fn check_events(mut self, events: u64) -> Self {
         self.settings.check_events = Some(events);
         self
@@ -185,6 +186,13 @@ impl<'a, M: Model> Simulation<'a, M> {
     pub fn output_file(mut self, path: impl Into<PathBuf>) -> Self {
         let output = ResumableOutput::new("output", path.into());
         (self.hooks.output, self.hooks.resumable_outputs) = (Box::new(output.clone()), vec![output]);
+        self
+    }
+
+    /// Writes the model's [records](crate::records) to a file for each table in this folder, which is made if need be. A run
+    /// that [resumes](Self::resume) cuts the files back to where they were at the snapshot.
+    pub fn records(mut self, folder: impl Into<PathBuf>, format: RecordFormat) -> Self {
+        self.settings.records = Some(RecordTarget { path: folder.into(), format, is_part: false });
         self
     }
 

@@ -59,6 +59,17 @@ impl ResumableOutput {
         Self { label: "the model's file".into(), ..Self::new(&format!("file {number}"), path) }
     }
 
+    /// For the file of a table of records, which a snapshot knows by its name in the folder.
+    pub fn of_records(path: PathBuf) -> Self {
+        let name = format!("records {}", path.file_name().unwrap_or_default().display());
+        Self { label: "the file of records".into(), ..Self::new(&name, path) }
+    }
+
+    /// How many bytes are to stay in the file so far.
+    pub fn length(&self) -> u64 {
+        self.open_file().as_ref().map_or(0, |file| file.checksum.length)
+    }
+
     fn open_file(&self) -> MutexGuard<'_, Option<OpenFile>> {
         self.open_file.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -9,6 +9,8 @@ use clap::{Arg, ArgAction, Args, Command};
 
 use super::measures::MeasureFlags;
 use super::prediction::PredictionFlags;
+use super::records::RecordFlags;
+use super::trace::TraceFlags;
 use crate::base::{ColdShare, Location, Period, Sampling, Settings};
 use crate::cli::driver::Driver;
 use crate::{Mode, Placement, SendPolicy, Strategy, Time};
@@ -53,6 +55,9 @@ pub struct RunFlags {
     #[arg(id = "run.trace", long = "trace", value_name = "FILE", help_heading = "Run")]
     pub trace: Option<PathBuf>,
 
+    #[command(flatten)]
+    records: RecordFlags,
+
     /// Write a snapshot here at the end, and on SIGINT or SIGTERM; - for standard output
     #[arg(id = "run.snapshot", long = "snapshot", value_name = "FILE", help_heading = "Run")]
     pub snapshot: Option<PathBuf>,
@@ -74,7 +79,7 @@ pub struct RunFlags {
     #[arg(id = "run.parameters", long = "parameters", value_name = "FILE", help_heading = "Run")]
     parameters: Option<PathBuf>,
 
-    /// How many events `check` compares, from the first on [default: 50000, or fewer if they are slow]
+    /// Make `check` compare only the first N events [default: the first 50000, and stretches of the rest]
     #[arg(id = "run.check-events", long = "check-events", value_name = "N", help_heading = "Run")]
     pub check_events: Option<u64>,
 
@@ -177,6 +182,9 @@ pub struct RunFlags {
     pub ranks: Vec<usize>,
 
     #[command(flatten)]
+    pub trace_filter: TraceFlags,
+
+    #[command(flatten)]
     pub prediction: PredictionFlags,
 }
 
@@ -275,6 +283,7 @@ impl RunFlags {
             snapshot: self.snapshot.clone().map(Location::File),
             snapshot_every: self.snapshot_every,
             resume: self.resume.clone().or(self.branch.clone()).map(Location::File),
+            records: self.records.target(),
             is_branch: self.branch.is_some(),
             is_seed_set: self.seed.is_some(),
             is_end_set: self.end.is_some(),

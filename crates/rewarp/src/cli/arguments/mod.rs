@@ -8,8 +8,10 @@ mod measures;
 mod parameters;
 mod partial;
 mod prediction;
+mod records;
 mod sweep;
 mod text;
+mod trace;
 
 use std::ffi::OsString;
 use std::path::PathBuf;

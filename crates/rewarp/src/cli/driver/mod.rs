@@ -65,9 +65,11 @@ pub(super) struct Sinks<'a> {
     pub output: Box<dyn Write + Send + 'a>,
     pub resumable_outputs: Vec<ResumableOutput>,
     pub on_progress: &'a mut (dyn FnMut(Progress) -> ControlFlow<()> + Send),
-    pub on_commit: Option<&'a mut (dyn FnMut(Line) + Send)>,
+    pub on_commit: Option<CommitSink<'a>>,
     pub on_sample: &'a mut (dyn FnMut(Time, &Outcome) + Send),
 }
+
+type CommitSink<'a> = &'a mut (dyn FnMut(Commit<dyn AnyData>) + Send);
 
 /// The runtime's outcome, with its results and statistics as JSON.
 pub(super) struct Outcome {
@@ -123,11 +125,7 @@ impl Driver<'_> {
         let Sinks { output, resumable_outputs, on_progress, on_commit, on_sample } = sinks;
         let mut hooks =
             Hooks { resumable_outputs, on_progress: Some(Box::new(on_progress)), ..Hooks::new(output) };
-        if let Some(hook) = on_commit {
-            hooks.on_commit = Some(Box::new(|Commit { time, generation, lp, sender, event }| {
-                hook(Line { time, generation, lp, sender, event: to_json(event) });
-            }));
-        }
+        hooks.on_commit = on_commit.map(|hook| Box::new(hook) as _);
         hooks.on_sample = Some(Box::new(|time, outcome| {
             on_sample(time, &Outcome::new(outcome));
             ControlFlow::Continue(())
@@ -214,6 +212,10 @@ pub(super) struct Line {
 }
 
 impl Line {
+    pub fn new(Commit { time, generation, lp, sender, event }: Commit<dyn AnyData>) -> Self {
+        Self { time, generation, lp, sender, event: to_json(event) }
+    }
+
     pub fn text(&self) -> String {
         serde_json::to_string(self).expect("it holds only JSON") + "\n"
     }

@@ -4,6 +4,7 @@ mod collector;
 mod journal;
 mod pool;
 mod precision;
+mod records;
 mod replication;
 mod summary;
 
@@ -24,6 +25,7 @@ use crate::{Error, runtime};
 use collector::Collector;
 use journal::Journal;
 use precision::{FIRST_REPLICATIONS, MOST_REPLICATIONS, Precision};
+use records::JoinedRecords;
 use replication::{Profile, Replication, replicate};
 use summary::Summary;
 
@@ -45,6 +47,7 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
     let journal = study.flags.journal.as_deref().filter(|_| cluster.is_root());
     let (journal, reused) =
         journal.map(|path| Journal::open(path, &study, replications)).transpose()?.unzip();
+    let records = if cluster.is_root() { JoinedRecords::open(&study)? } else { None };
     job.agree(Ok(()), Intent::Experiment)?;
     runtime::compare_builds(cluster)?;
     compare_ranks(&study, cluster)?;
@@ -57,6 +60,7 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
     let failure = runs.iter().find_map(|run| run.failure(&study));
     // Drops the runs after a failure, since which of them have finished depends on timing.
     runs.truncate(runs.iter().take_while(|run| run.report.is_ok()).count());
+    let joined = records.map_or(Ok(()), |records| records.join(&study, &runs)).map_err(Failure::from);
 
     let mut summary = Summary::new(&study, &runs, count, at_once, started.elapsed(), peak_memory);
     let (points, mut selection) = (points(&study, &runs, &summary.reports), Selection::new(&study));
@@ -85,7 +89,7 @@ pub(super) fn run(mut study: Study, job: &Job) -> Result<u8, Failure> {
     if let Some(precision) = summary.precision.as_ref().filter(|precision| !precision.reached) {
         print_stderr(&format!("note: --precision {}\n", precision.text(count)));
     }
-    written.transpose().and(selected.map_err(Failure::usage))?;
+    joined.and(written.transpose()).and(selected.map_err(Failure::usage))?;
     Ok(if summary.is_whole() { 0 } else { INTERRUPTED_STATUS })
 }
 

@@ -71,6 +71,7 @@ pub fn replicate(
         // The adversary's workers take no cores.
         threads: if settings.adversary.is_some() { settings.threads } else { Some(threads) },
         pin: false,
+        records: settings.records.as_ref().map(|target| super::records::part(target, case, seed)),
         memory_limit: Some(memory_limit),
         sampling: settings.sampling.filter(|_| has_csv || is_plotted),
         keeps_profile: is_plotted && case == 0,

@@ -1,5 +1,6 @@
 //! What the command line writes, and where.
 
+pub mod checked;
 mod document;
 mod stream;
 pub mod summary;

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use crate::base::number::{Bytes, Number};
 use crate::cli::analysis::{Analysis, tables, tails};
 use crate::cli::driver::Outcome;
-use crate::{Checked, Mode, Usage};
+use crate::{Mode, Usage};
 
 pub fn json(report: &Outcome, peak_memory: Option<u64>) -> Value {
     let usage = |&Usage { mode, threads, wall_time }: &Usage| {
@@ -135,17 +135,6 @@ fn mode(report: &Outcome) -> String {
         text += &format!("; {} moves of an LP", HumanCount(report.migrations));
     }
     text
-}
-
-pub fn checked(&Checked { committed, rolled_back, digest }: &Checked, is_json: bool) -> String {
-    if is_json {
-        return format!(
-            "{}\n",
-            json!({ "passed": true, "events": { "committed": committed, "rolled_back": rolled_back }, "digest": digest })
-        );
-    }
-    let (events, rolled_back) = (HumanCount(committed), HumanCount(rolled_back));
-    format!("passed: the first {events} events are the same in every run, with {rolled_back} rolled back\n")
 }
 
 fn outline(name: &str, value: &Value, indent: usize, text: &mut String) {

@@ -73,8 +73,8 @@ pub(super) fn run(study: Study, job: &Job) -> Result<u8, Failure> {
 /// The ranks and threads of each.
 fn machines(Study { flags, cases, .. }: &Study, job: &Job) -> Result<Vec<(usize, usize)>, Failure> {
     let Case { model, settings } = &cases[0];
-    if flags.branch.is_some() {
-        return Err(Failure::usage("a prediction starts at time 0, and takes no --branch"));
+    if flags.branch.is_some() || settings.records.is_some() {
+        return Err(Failure::usage("a prediction takes no --branch or --records"));
     }
     if flags.has_files_of_one_run() || flags.has_tables() || settings.adversary.is_some() {
         return Err(Failure::usage("a prediction is of one run from its start, and writes only --report"));
