@@ -51,16 +51,19 @@ impl<'a> Trace<'a> {
         Ok(Self { path, file: BufReader::new(file), line: Vec::new() })
     }
 
-    /// Reads the line with this number. `None` at the end.
+    /// Reads the event with this number, past any blank lines. `None` at the end.
     fn next(&mut self, number: u64) -> Result<Option<Value>, String> {
+        let place = || format!("{}, event {number}", self.path.display());
         self.line.clear();
-        let place = || format!("{}, line {number}", self.path.display());
-        let read = self.file.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut self.line);
-        if read.map_err(|error| format!("{}: {error}", place()))? == 0 {
-            return Ok(None);
+        while self.line.trim_ascii().is_empty() {
+            self.line.clear();
+            let read = self.file.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut self.line);
+            if read.map_err(|error| format!("{}: {error}", place()))? == 0 {
+                return Ok(None);
+            }
         }
         let event = serde_json::from_slice(&self.line).ok().filter(|event: &Value| event["time"].is_number());
-        event.map(Some).ok_or_else(|| format!("{}: expected an event in JSON, as --trace writes it", place()))
+        event.map(Some).ok_or_else(|| format!("{}: expected a line of JSON, as --trace writes it", place()))
     }
 
     fn shown(&self) -> String {
@@ -104,6 +107,7 @@ fn list_differences(path: &str, one: &Value, other: &Value, lines: &mut Vec<Stri
                 list_differences(&format!("{path}[{nth}]"), ours, theirs, lines);
             }
         }
+        _ if path.is_empty() => {}
         _ => lines.push(format!(
             "  {} is {one} in the first, and {other} in the second\n",
             path.trim_start_matches('.')

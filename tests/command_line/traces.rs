@@ -41,16 +41,13 @@ fn diff_finds_the_first_event_and_the_fields_that_differ() {
         let output = rewarp(&format!("diff {0}/a {0}/b", folder.path().display()));
         format!("{} {}{}", output.status.code().unwrap(), text(&output.stdout), text(&output.stderr))
     };
-    assert_eq!(diff(line(1, 1) + &line(2, 1)), "0 the traces agree in all 2 events\n");
+    assert_eq!(diff(line(1, 1) + &line(2, 1) + "\n"), "0 the traces agree in all 2 events\n");
     let parted = diff(line(1, 1) + &line(2, 7));
     assert!(parted.starts_with("1 the traces part at event 2, at time 2\n"), "{parted}");
     assert!(parted.ends_with("event.Job.size is 1 in the first, and 7 in the second\n"), "{parted}");
     assert!(diff(line(1, 1)).ends_with("b: has ended\n"));
     let refused = diff(line(1, 1) + "{\"time\":");
-    assert!(
-        refused.starts_with("2 error: ") && refused.contains("b, line 2: expected an event"),
-        "{refused}"
-    );
+    assert!(refused.starts_with("2 error: ") && refused.contains("b, event 2: expected a line"), "{refused}");
 }
 
 #[test]
