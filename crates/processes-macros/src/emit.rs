@@ -54,10 +54,9 @@ pub fn state_machine(graph: &Graph, name: &Ident, signature: &Signature) -> Resu
         arms.push(quote!(#number => { #bindings #code }));
     }
     let slots = emitter.slots.values();
-    Ok((
-        quote!(#(#items)* #(#slots)* loop { match __block { #(#arms)* _ => unreachable!() } }),
-        emitter.points,
-    ))
+    // Within a labelled block, a `break` or `continue` that a macro has hidden does not compile, and so cannot leave this loop.
+    let machine = quote!('__machine: loop { '__arm: { match __block { #(#arms)* _ => unreachable!() } } });
+    Ok((quote!(#(#items)* #(#slots)* #machine), emitter.points))
 }
 
 impl Emitter<'_> {
@@ -88,7 +87,7 @@ impl Emitter<'_> {
         if !std::mem::replace(&mut self.is_known[to], true) {
             self.due.push_back((to, number, loads));
         }
-        quote!(#stores __block = #number; continue;)
+        quote!(#stores __block = #number; continue '__machine;)
     }
 
     fn wait(&mut self, wait: &TokenStream, outcome: VariableId, next: BlockId) -> TokenStream {

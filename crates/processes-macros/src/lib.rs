@@ -81,7 +81,7 @@ fn process(function: &ImplItemFn, signature: &Signature) -> (TokenStream, TokenS
             ::rewarp_processes::Process::new(#start) #(.with(&#names))*
         }
 
-        #[allow(unused_mut, unused_assignments, unused_variables, unreachable_code, unused_parens)]
+        #[allow(unused_mut, unused_assignments, unused_variables, unreachable_code, unused_parens, unused_labels)]
         #[allow(clippy::never_loop, clippy::let_unit_value, clippy::diverging_sub_expression)]
         fn #resume(#(#fixed),*, mut __block: u32) {
             #body
@@ -106,6 +106,25 @@ mod tests {
             (quote!(if a && wait.await {}), "bind it with `let` first"),
             (quote!(items.iter().for_each(|_| wait.await);), "bind it with `let` first"),
             (quote!(let x = 1; { let x = 2; wait.await; } take(x);), "give it another name"),
+            (quote!(#[cfg(test)] wait.await;), "cannot be conditional"),
+            (quote!(#[cfg(test)] let x = wait.await;), "cannot be conditional"),
+            (
+                quote!(match x {
+                    #[cfg(test)]
+                    1 => wait.await,
+                    _ => {}
+                }),
+                "cannot be conditional",
+            ),
+            (
+                quote!(if x {
+                    const DELAY: f64 = 1.0;
+                    wait.await;
+                }),
+                "outermost block",
+            ),
+            (quote!(let least = shop.best.min(wait.await);), "bind it with `let` first"),
+            (quote!(let mut x = 1; take(x, { x = 2; wait.await });), "bind it with `let` first"),
             (quote!(let x; wait.await; x = 1;), "give it a value"),
             (quote!(let cx = 1; wait.await;), "give it another name"),
         ];

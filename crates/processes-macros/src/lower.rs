@@ -25,6 +25,8 @@ struct Lowering<'s> {
     /// The variables that can be named here, innermost last.
     scope: Vec<VariableId>,
     loops: Vec<Loop>,
+    /// How many blocks that are being taken apart lie around this place.
+    depth: usize,
 }
 
 struct Loop {
@@ -36,8 +38,14 @@ struct Loop {
 
 /// The arguments are the graph's first variables.
 pub fn body(block: &syn::Block, signature: &Signature) -> Result<Graph> {
-    let mut lowering =
-        Lowering { signature, graph: Graph::default(), current: 0, scope: Vec::new(), loops: Vec::new() };
+    let mut lowering = Lowering {
+        signature,
+        graph: Graph::default(),
+        current: 0,
+        scope: Vec::new(),
+        loops: Vec::new(),
+        depth: 0,
+    };
     lowering.new_block();
     lowering.declare(signature.arguments.iter().map(|(name, _)| name.clone()).collect())?;
     lowering.statements(block, None).map(|()| lowering.graph)
@@ -46,10 +54,14 @@ pub fn body(block: &syn::Block, signature: &Signature) -> Result<Graph> {
 impl Lowering<'_> {
     fn statements(&mut self, block: &syn::Block, value: Destination) -> Result<()> {
         let (outer, mut has_value) = (self.scope.len(), false);
+        self.depth += 1;
         for (place, statement) in block.stmts.iter().enumerate() {
             let is_last = place + 1 == block.stmts.len();
             match statement {
-                Stmt::Item(item) => self.graph.items.push(item.to_token_stream()),
+                Stmt::Item(item) if self.depth == 1 => self.graph.items.push(item.to_token_stream()),
+                Stmt::Item(item) => {
+                    return Err(Error::new_spanned(item, "put this in the process's outermost block"));
+                }
                 Stmt::Local(local) => self.local(local)?,
                 Stmt::Expr(expression, end) => {
                     has_value = is_last && end.is_none();
@@ -57,7 +69,8 @@ impl Lowering<'_> {
                 }
                 Stmt::Macro(call) => {
                     has_value = is_last && call.semi_token.is_none();
-                    self.assign(&call.mac, value.filter(|_| has_value));
+                    let (attributes, call) = (&call.attrs, &call.mac);
+                    self.assign(&quote!(#(#attributes)* #call), value.filter(|_| has_value));
                 }
             }
         }
@@ -65,10 +78,18 @@ impl Lowering<'_> {
             self.assign_nothing(value);
         }
         self.scope.truncate(outer);
+        self.depth -= 1;
         Ok(())
     }
 
     fn local(&mut self, local: &Local) -> Result<()> {
+        let mut parts = local
+            .init
+            .iter()
+            .flat_map(|init| init.diverge.iter().map(|(_, other)| other).chain([&init.expr]));
+        if parts.any(|part| has_control(part)) {
+            refuse_cfg(local)?;
+        }
         let mut local = local.clone();
         let Some(init) = &mut local.init else {
             return Err(Error::new_spanned(
@@ -104,6 +125,10 @@ impl Lowering<'_> {
 
     fn expression(&mut self, expression: &Expr, value: Destination) -> Result<()> {
         match expression {
+            _ if !has_control(expression) && scan::is_conditional(expression) => {
+                self.assign(expression, value)
+            }
+            _ if scan::is_conditional(expression) => refuse_cfg(expression)?,
             Expr::Return(syn::ExprReturn { expr: None, .. }) => self.leave(Exit::Return),
             // A block that returns is taken apart too, so that what it moves is not wanted afterwards.
             Expr::Block(syn::ExprBlock { label: None, block, .. })
@@ -171,6 +196,15 @@ impl Lowering<'_> {
     /// Only the part that Rust evaluates first may be hoisted, or the order would change.
     fn hoist_within(&mut self, expression: &mut Expr) -> Result<()> {
         let is_variable = |operand: &&mut Expr| !scan::is_constant(operand);
+        let has_earlier_operand = match expression {
+            Expr::Binary(both) => !is_assignment(both.op) && !has_control(&both.left),
+            Expr::MethodCall(call) => !has_control(&call.receiver),
+            Expr::Call(syn::ExprCall { args: operands, .. })
+            | Expr::Tuple(syn::ExprTuple { elems: operands, .. }) => {
+                operands.first().is_some_and(|first| !has_control(first))
+            }
+            _ => false,
+        };
         let first = match expression {
             Expr::Paren(syn::ExprParen { expr, .. })
             | Expr::Group(syn::ExprGroup { expr, .. })
@@ -184,7 +218,9 @@ impl Lowering<'_> {
                 Some(&mut *both.right)
             }
             Expr::Binary(both) => Some(&mut *both.left),
-            Expr::MethodCall(call) if scan::is_place(&call.receiver) => {
+            Expr::MethodCall(call)
+                if scan::root(&call.receiver).is_some_and(|root| *root != self.signature.state) =>
+            {
                 call.args.iter_mut().find(is_variable)
             }
             Expr::MethodCall(call) => Some(&mut *call.receiver),
@@ -192,8 +228,15 @@ impl Lowering<'_> {
             Expr::Tuple(tuple) => tuple.elems.iter_mut().find(is_variable),
             _ => None,
         };
+        let named = self.uses(first.as_deref());
         first.map_or(Ok(()), |first| self.hoist(first))?;
-        if has_control(expression) { Err(Error::new_spanned(expression, NESTED)) } else { Ok(()) }
+        // The hoisted part must not be able to change an operand that Rust would have read before it.
+        let may_change =
+            self.uses(&*expression).intersection(&named).any(|&id| self.graph.variables[id].is_mutable);
+        match has_control(expression) || (has_earlier_operand && may_change) {
+            true => Err(Error::new_spanned(expression, NESTED)),
+            false => Ok(()),
+        }
     }
 
     fn conditional(&mut self, test: &ExprIf, value: Destination) -> Result<()> {
@@ -218,7 +261,8 @@ impl Lowering<'_> {
         let (mut subject, mut heads, mut arms) = (choice.expr.clone(), Vec::new(), Vec::new());
         self.hoist(&mut subject)?;
         let mut uses = self.uses(&subject);
-        for syn::Arm { pat, guard, body, .. } in &choice.arms {
+        for arm @ syn::Arm { pat, guard, body, .. } in &choice.arms {
+            refuse_cfg(arm)?;
             let guard = guard.as_ref().map(|(_, guard)| guard);
             if let Some(guard) = guard.filter(|guard| has_control(guard)) {
                 return Err(Error::new_spanned(guard, NESTED));
@@ -363,4 +407,11 @@ impl Lowering<'_> {
 fn is_assignment(operator: BinOp) -> bool {
     let text = operator.to_token_stream().to_string();
     text.ends_with('=') && !["==", "!=", "<=", ">="].contains(&&*text)
+}
+
+fn refuse_cfg(code: &impl ToTokens) -> Result<()> {
+    match scan::is_conditional(code) {
+        true => Err(Error::new_spanned(code, "code that waits cannot be conditional; use `if cfg!(...)`")),
+        false => Ok(()),
+    }
 }

@@ -1,8 +1,10 @@
 //! What can be told of code from its syntax alone.
 
 use proc_macro2::{Spacing, TokenStream, TokenTree};
+use quote::ToTokens;
+use syn::parse::{ParseStream, Parser};
 use syn::visit::{self, Visit};
-use syn::{BinOp, Expr, Item, Lifetime, Pat, PatIdent};
+use syn::{Attribute, BinOp, Expr, Ident, Item, Lifetime, Pat, PatIdent};
 
 /// Whether code waits, or leaves a loop that lies around it. Other code is kept as it is written.
 #[derive(Default)]
@@ -115,10 +117,21 @@ pub fn is_constant(expression: &Expr) -> bool {
     matches!(expression, Expr::Lit(_) | Expr::Path(_)) || is_of_model(expression)
 }
 
-/// Whether it names a place, with nothing to compute.
-pub fn is_place(expression: &Expr) -> bool {
+/// The variable of an expression that only names it, or one of its fields.
+pub fn root(expression: &Expr) -> Option<&Ident> {
     match expression {
-        Expr::Field(field) => is_place(&field.base),
-        other => matches!(other, Expr::Path(_)),
+        Expr::Field(field) => root(&field.base),
+        Expr::Path(name) => name.path.get_ident(),
+        _ => None,
     }
+}
+
+/// Whether code starts with a `cfg` or `cfg_attr` attribute.
+pub fn is_conditional(code: &impl ToTokens) -> bool {
+    let attributes =
+        (|input: ParseStream| Ok((Attribute::parse_outer(input)?, input.parse::<TokenStream>()?)))
+            .parse2(code.to_token_stream());
+    let is_cfg =
+        |attribute: &Attribute| ["cfg", "cfg_attr"].iter().any(|name| attribute.path().is_ident(name));
+    attributes.is_ok_and(|(attributes, _)| attributes.iter().any(is_cfg))
 }

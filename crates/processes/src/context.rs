@@ -122,7 +122,7 @@ impl<'a, 'c, M: ProcessModel> ProcessContext<'a, 'c, M> {
         assert!(self.running != Some(process), "a process cancelled itself; use `return`");
         let is_alive = self.is_alive(process);
         if is_alive {
-            self.scheduler().end(process.slot);
+            self.scheduler().cancel(process.slot);
         }
         is_alive
     }
@@ -185,15 +185,10 @@ impl<'a, 'c, M: ProcessModel> ProcessContext<'a, 'c, M> {
         notice
     }
 
-    /// Does what a wait would if that takes no waiting, as in `cx.attempt(self.orders.get())`. It holds no counted resource afterwards.
+    /// Does what a wait would if that takes no waiting, as in `cx.attempt(self.orders.get())`. A handler holds no counted resource afterwards.
     pub fn attempt<W: Wait>(&mut self, wait: W) -> Option<W::Output> {
-        let mut scheduler = self.scheduler();
-        let slot = scheduler.create(NOTICE, Vec::new()).slot;
-        scheduler.begin_wait(slot, condition_of(wait));
-        let condition = &scheduler.table.record(slot).condition;
-        let output = condition.is_met().then(|| W::output(condition.root()));
-        scheduler.end(slot);
-        output
+        let running = self.running.map(|process| process.slot);
+        self.scheduler().attempt(running, condition_of(wait)).map(|met| W::output(met.root()))
     }
 
     pub(crate) fn scheduler(&mut self) -> Scheduler<'_> {

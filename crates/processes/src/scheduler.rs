@@ -116,15 +116,16 @@ impl Scheduler<'_> {
         process
     }
 
-    /// Withdraws what it waits for, and releases what it holds.
-    pub fn end(&mut self, slot: u32) {
-        if self
-            .table
-            .find(slot)
-            .is_some_and(|record| !record.condition.nodes.is_empty() && !record.condition.is_met())
-        {
+    /// Ends a process that is not running. What it has been given and has not seen yet goes back.
+    pub fn cancel(&mut self, slot: u32) {
+        if !self.table.record(slot).condition.nodes.is_empty() {
             self.withdraw(Waiter { slot, node: 0 });
         }
+        self.end(slot);
+    }
+
+    /// Ends one that waits for nothing, and releases what it holds.
+    pub fn end(&mut self, slot: u32) {
         let Some(record) = self.table.slots[slot as usize].take() else { return };
         self.table.free.push(slot);
         for (resource, key) in &record.held {
@@ -172,16 +173,39 @@ impl Scheduler<'_> {
 /// Waits.
 impl Scheduler<'_> {
     pub fn begin_wait(&mut self, slot: u32, condition: Condition) {
-        let (number, record) = (self.table.next_number(), self.table.record(slot));
+        let record = self.table.record(slot);
         let is_interrupted =
             record.mail.iter().flat_map(|mail| &mail.inbox).any(|item| item.0 == Goal::Interrupt);
         assert!(!is_interrupted || condition.find_open(Goal::Interrupt).is_some(), "{UNHEARD}");
-        let nodes = condition.subtree(0);
+        self.arm_all(slot, condition);
+    }
+
+    fn arm_all(&mut self, slot: u32, condition: Condition) {
+        let (nodes, number, record) =
+            (condition.subtree(0), self.table.next_number(), self.table.record(slot));
         (record.wait_number, record.condition) = (number, condition);
         for node in nodes {
             self.arm(Waiter { slot, node }, number);
             self.settle();
         }
+    }
+
+    /// Gives a wait's outcome if it needs no waiting, and else withdraws it. It is made by the running process, or by a handler.
+    pub fn attempt(&mut self, running: Option<u32>, condition: Condition) -> Option<Condition> {
+        let slot = running.unwrap_or_else(|| self.create(NOTICE, Vec::new()).slot);
+        self.arm_all(slot, condition);
+        let is_met = self.table.record(slot).condition.is_met();
+        if !is_met {
+            self.withdraw(Waiter { slot, node: 0 });
+        }
+        let (condition, process) = (std::mem::take(&mut self.table.record(slot).condition), self.id(slot));
+        self.table.ready.retain(|&ready| ready != process);
+        if running.is_none() {
+            self.end(slot)
+        } else {
+            self.settle()
+        }
+        is_met.then_some(condition)
     }
 
     /// Starts to wait for one part, unless an earlier one has made that needless.
@@ -273,6 +297,23 @@ impl Scheduler<'_> {
             }
         }
         self.complete(Waiter { slot, node: parent }, Box::default());
+        self.offer_inbox(slot);
+    }
+
+    /// A message that one part of a wait has given back may be what another still waits for.
+    fn offer_inbox(&mut self, slot: u32) {
+        let Record { mail: Some(mail), condition, .. } = self.table.record(slot) else { return };
+        let wanted = mail
+            .inbox
+            .iter()
+            .enumerate()
+            .find_map(|(place, item)| Some((place, condition.find_open(item.0)?)));
+        if let Some((node, (_, data))) =
+            wanted.and_then(|(place, node)| Some((node, mail.inbox.remove(place)?)))
+        {
+            self.complete(Waiter { slot, node }, data);
+            self.offer_inbox(slot);
+        }
     }
 
     /// Stops waiting for a subtree, and gives back what it has taken. The last goes first, so items regain their order.

@@ -254,6 +254,20 @@ impl Lab {
         say(cx, format!("{left:?}"));
     }
 
+    pub async fn canceller(&self, _: &mut Notes, cx: &mut Cx) {
+        let consumer = cx.start(Self::consumer());
+        sleep(4.0).await;
+        self.shelf.put(7).await;
+        cx.cancel(consumer);
+        (1..3).for_each(|number| cx.tell(cx.process(), 1.0, self.replies, number));
+        sleep(2.0).await;
+        let polled = (cx.attempt(self.shelf.get()), cx.attempt(self.replies.receive()));
+        let both = self.replies.receive().and(sleep(9.0)).timeout(1.0).and(self.replies.receive()).await;
+        #[cfg(not(test))]
+        unreachable!();
+        say(cx, format!("{polled:?}{both:?}"));
+    }
+
     pub async fn spinner(&self, _: &mut Notes, _: &mut Cx) {
         loop {
             until(0.0).await;

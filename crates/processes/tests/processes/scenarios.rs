@@ -81,6 +81,11 @@ fn a_wait_that_loses_gives_back_what_it_had_taken_in_order() {
 }
 
 #[test]
+fn no_item_or_message_is_lost_to_a_cancelled_process_or_a_wait_that_loses() {
+    assert_eq!(says(|_, cx| _ = cx.start(Lab::canceller())), "(Some(7), Some(1))(None, 2)@7");
+}
+
+#[test]
 fn a_handler_queues_with_processes_and_cannot_be_preempted() {
     let mixed: Setup = |lab, cx| {
         cx.attempt(lab.shelf.put(9)).unwrap();

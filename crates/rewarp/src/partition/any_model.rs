@@ -154,7 +154,7 @@ impl<M: Model> Collector for TypedCollector<'_, M> {
 
     fn merge(&mut self, bytes: &[u8]) -> Result<(), String> {
         let Some(merge) = self.model.merge_results() else { return Ok(()) };
-        codec::decode(bytes).map(|other| merge(&mut self.results, other))
+        codec::decode(bytes).and_then(|other| catch(|| merge(&mut self.results, other)))
     }
 
     fn into_parts(self: Box<Self>) -> Collected {

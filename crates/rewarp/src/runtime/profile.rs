@@ -28,6 +28,8 @@ pub(crate) struct Profile {
     pub resumed: Resumed,
     /// The events that have committed, with the services' messages, as [`Progress`](crate::Progress) counts them.
     pub processed: u64,
+    /// What the events of serial epochs have taken, without the start and the end of each.
+    pub serial_time: Duration,
 }
 
 /// The part of the event counts that came from a snapshot.

@@ -29,6 +29,7 @@ impl Run<'_> {
         monitor.look_within(Duration::ZERO);
         let (mut observer, earlier) = (Observer::new(1), totals.counts);
         let counts = |committed, final_time| Counts { committed, final_time, ..Counts::default() };
+        let started = Instant::now();
         let halt = loop {
             if let Some(serial_loop) = self.serial_loop {
                 serial_loop(partition.stepper().as_mut(), end, self.saving.undoes, &mut |stamp, effects| {
@@ -86,6 +87,7 @@ impl Run<'_> {
                 observer.follow(measurement, partition, &counts);
             }
         };
+        totals.profile.serial_time += started.elapsed();
         planner.observe(observer.finish(partition, &counts(committed, time)).into_iter().collect());
         *partition.final_rows() = None;
         totals.counts.add_serial(committed, time);

@@ -97,9 +97,7 @@ impl Trial {
             runtime::run(model.0, &settings, hooks, &Cluster::lone())?.expect("a lone rank is the root");
         let is_whole = outcome.stop_reason != StopReason::Interrupted;
         // A C model may have gone on serially.
-        let serial =
-            outcome.usage.iter().filter(|usage| usage.mode == Mode::Serial).map(|usage| usage.wall_time);
-        let total = (clock.elapsed() + serial.sum::<Duration>()).as_secs_f64();
+        let total = (clock.elapsed() + outcome.profile.serial_time).as_secs_f64();
         if is_whole {
             course.push((outcome.profile.processed, total));
         }

@@ -10,6 +10,9 @@ use crate::cli::arguments::Study;
 use crate::cli::outputs::summary;
 use crate::cli::page::{self, Chart, Line};
 
+/// In a serial run that is shorter, first uses of memory and code outweigh the events.
+const SHORT_SECONDS: f64 = 0.05;
+
 fn facts(Forecast { serial, critical_path_limit, skipped, .. }: &Forecast) -> Vec<(&'static str, String)> {
     let part = if serial.is_whole_run { "the whole run" } else { "the start of the run" };
     let (events, time) = (HumanCount(serial.events), Figure(serial.final_time, 4));
@@ -18,6 +21,10 @@ fn facts(Forecast { serial, critical_path_limit, skipped, .. }: &Forecast) -> Ve
     rows.extend(critical_path_limit.map(|limit| {
         ("limit", format!("no speed-up can pass {}, the work over its critical path", Figure(limit, 2)))
     }));
+    rows.extend(
+        (serial.seconds < SHORT_SECONDS)
+            .then(|| ("caution", "so short a run says little; raise --end".into())),
+    );
     rows.extend(skipped.iter().map(|why| ("skipped", why.clone())));
     rows
 }
