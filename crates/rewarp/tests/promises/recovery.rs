@@ -140,7 +140,7 @@ fn a_strategy_of_ones_own_is_given_measured_costs_unless_another_is_forced() {
     let (_limit, model) = (time_limit(), Diary::<false>::new(false));
     let run = |strategy| {
         let simulation = Simulation::new(&model).mode(Mode::Optimistic).threads(2).end(2000.0);
-        simulation.recovery(strategy).output(std::io::sink()).run().unwrap().digest
+        simulation.balance(false).recovery(strategy).output(std::io::sink()).run().unwrap().digest
     };
     let forced = run(Strategy::Adaptive);
     assert!(model.costs.lock().unwrap().is_empty());
