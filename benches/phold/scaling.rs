@@ -132,10 +132,10 @@ pub fn growing() {
     println!("| Run | Machine | Predicted efficiency | In the way |\n|---|---|---|---|");
     let phold = |copies: u32, end| Workload { lps: copies * STANDARD.lps, end, ..STANDARD }.command();
     for (model, machine) in [
-        (phold(64, 100.0), "--threads 64"),
-        ("pcs --cells 65536 --end 30".into(), "--threads 64"),
-        ("network --fat-tree 32 --end 40".into(), "--threads 64"),
-        (phold(128, 10.0) + " --grain 1", "--ranks 1024"),
+        (phold(64, 40.0), "--threads 64"),
+        ("pcs --cells 65536 --end 15".into(), "--threads 64"),
+        ("network --fat-tree 32 --end 30".into(), "--threads 64"),
+        (phold(128, 5.0) + " --grain 1", "--ranks 1024"),
     ] {
         let prediction = predict(&format!("{model} {machine} --predict-from 2m"));
         let (efficiency, obstacle) = (prediction["efficiency"].as_f64(), prediction["obstacle"].as_str());
