@@ -2,12 +2,10 @@
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::time::Instant;
 
-use crate::measure::{Run, Yardstick, in_turns, measure, median};
-use crate::{DENSE, LARGE, OPTIMISTIC, SERIAL, STANDARD, TIGHT, Workload, compare, time_ratio};
-
-const AUTO: &str = "--mode auto";
+use crate::figure::{in_turns, table};
+use crate::measure::{Run, Yardstick, ideal_seconds, measure};
+use crate::{AUTO, DENSE, LARGE, OPTIMISTIC, SERIAL, STANDARD, TIGHT, Workload, compare, time_ratio};
 
 /// A C model that has been built.
 pub struct Program(PathBuf);
@@ -33,13 +31,6 @@ impl Program {
         let flags = format!("{flags} --mode optimistic --threads 1");
         measure(rewarp_testing::mpirun().args(["-np", &ranks.to_string()]).arg(&self.0), &flags)
     }
-
-    /// The time of a run on two threads that wastes nothing: half that of two serial runs side by side.
-    fn ideal_seconds(&self, flags: &str) -> f64 {
-        let (start, run) = (Instant::now(), || self.run(&format!("{flags} {SERIAL}")));
-        std::thread::scope(|scope| drop([scope.spawn(run), scope.spawn(run)]));
-        start.elapsed().as_secs_f64() / 2.0
-    }
 }
 
 pub fn c_models() {
@@ -55,74 +46,72 @@ pub fn c_models() {
 
 fn cheap_events(phold: &Program) {
     let yardstick = Yardstick::build();
-    println!(
-        "| Workload | Serial | 2 threads | `auto` | Time over `--no-sharing` | Peak MB |\n|---|---|---|---|---|---|"
-    );
+    table(&["Workload", "Serial", "2 threads", "`auto`", "Time over `--no-sharing`", "Peak MB"]);
     for workload in [STANDARD, DENSE, LARGE, TIGHT] {
         let Workload { name, lps, population, remote, lookahead, end } = workload;
         let size = format!(
             "--lp {lps} --population {population} --remote {remote} --lookahead {lookahead} --end {end}"
         );
-        let [serial, parallel, auto, watching, peak] = median(&in_turns(|| {
-            let (alone, unwatched) = (yardstick.rate(workload, 1), format!("{OPTIMISTIC} --no-sharing"));
+        let [serial, parallel, auto, watching, peak] = in_turns(|| {
+            let (alone, unwatched) = (yardstick.rate(workload), format!("{OPTIMISTIC} --no-sharing"));
             let [serial, auto, parallel, unwatched] =
                 compare(|mode| phold.run(&format!("{size} {mode}")), [SERIAL, AUTO, OPTIMISTIC, &unwatched]);
             let [watching, peak] = [parallel.seconds / unwatched.seconds, parallel.peak_bytes / 1e6];
             [serial.rate() / alone, parallel.rate() / alone, auto.rate() / alone, watching, peak]
-        }));
-        println!("| `{name}` | {serial:.2} | {parallel:.2} | {auto:.2} | {watching:.2} | {peak:.0} |");
+        });
+        println!("| `{name}` | {serial} | {parallel} | {auto} | {watching} | {:.0} |", peak.median);
     }
 }
 
 fn sharing(phold: &Program) {
-    println!("\n| Flags | Efficiency | Time over the first row's |\n|---|---|---|");
+    table(&["Flags", "Efficiency", "Time over the first row's"]);
     let plain = "--lp 8192 --grain 1 --end 150";
     for more in ["", " --statistics 1", " --touch 0.3"] {
         let flags = format!("{plain}{more}");
-        let [efficiency, cost] = median(&in_turns(|| {
+        let [efficiency, cost] = in_turns(|| {
             let [plain, own] =
                 [plain, &flags].map(|flags| phold.run(&format!("{flags} {OPTIMISTIC}")).seconds);
-            [phold.ideal_seconds(&flags) / own, own / plain]
-        }));
-        println!("| `{flags}` | {efficiency:.2} | {cost:.2} |");
+            [ideal_seconds(|| phold.run(&format!("{flags} {SERIAL}"))) / own, own / plain]
+        });
+        println!("| `{flags}` | {efficiency} | {cost} |");
     }
 }
 
 fn large_heaps(phold: &Program) {
-    println!("\n| Heap | Nanoseconds for an event |\n|---|---|");
+    table(&["Heap", "Nanoseconds for an event"]);
     let sizes = [64 << 10, 16 << 20];
-    let costs = median(&in_turns(|| {
+    let costs = in_turns(|| {
         sizes.map(|bytes| {
             // The difference of two runs leaves out the start and the finish, which do depend on the size.
             let flags = format!("--lp 8 --remote 0 --heap {bytes} {OPTIMISTIC} --checkpoint-interval 1");
             let [short, long] = [50_000, 250_000].map(|end| phold.run(&format!("{flags} --end {end}")));
             1e9 * (long.seconds - short.seconds) / (long.committed - short.committed)
         })
-    }));
+    });
     sizes.iter().zip(costs).for_each(|(bytes, cost)| println!("| {} KiB | {cost:.0} |", bytes >> 10));
 }
 
 fn studies() {
-    println!("\n| Model | 2 threads | `auto` | 2 ranks |\n|---|---|---|---|");
+    table(&["Model", "2 threads", "`auto`", "2 ranks"]);
     for (name, flags) in [("pcs", "--lp 1024 --end 250"), ("robots", "--lp 4196 --robots 100")] {
         let program = Program::build(&format!("examples/c/{name}.c"));
         let run = |mode: &str| program.run(&format!("{flags} {mode}"));
         let [threads, auto] = [OPTIMISTIC, AUTO].map(|mode| time_ratio(run, [SERIAL, mode]));
         let ranks = cfg!(feature = "mpi").then(|| {
-            let [speed_up] = median(&in_turns(|| {
+            let [speed_up] = in_turns(|| {
                 let (serial, ranks) = (run(SERIAL), program.on_ranks(2, flags));
                 assert_eq!(ranks.digest, serial.digest);
                 [serial.wall_seconds / ranks.wall_seconds]
-            }));
-            format!("{speed_up:.2}")
+            });
+            format!("{speed_up}")
         });
-        println!("| `{name}.c {flags}` | {threads:.2} | {auto:.2} | {} |", ranks.unwrap_or_default());
+        println!("| `{name}.c {flags}` | {threads} | {auto} | {} |", ranks.unwrap_or_default());
     }
 }
 
 fn memory_of_ranks(phold: &Program) {
     let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join("snapshot");
-    println!("\n| Ranks | Peak MB of a run | Of its resumption |\n|---|---|---|");
+    table(&["Ranks", "Peak MB of a run", "Of its resumption"]);
     for ranks in [1, 2, 4] {
         let first = format!("--lp 2000 --heap 100000 --end 2 --snapshot {}", path.display());
         let [run, resumed] = [first, format!("--resume {} --end 4", path.display())]

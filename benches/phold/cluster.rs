@@ -1,6 +1,7 @@
 //! The tables of `docs/cluster.md` and `docs/snapshots.md`.
 
-use crate::measure::{Yardstick, in_turns, median, on_ranks, rewarp};
+use crate::figure::{in_turns, table};
+use crate::measure::{Yardstick, on_ranks, rewarp};
 use crate::{DENSE, LARGE, SERIAL, STANDARD, TIGHT, Workload};
 
 pub fn cluster() {
@@ -8,7 +9,7 @@ pub fn cluster() {
         return println!("This needs `--features mpi`.");
     }
     let yardstick = Yardstick::build();
-    println!("| Run | Over the yardstick | With start-up | Over serial |\n|---|---|---|---|");
+    table(&["Run", "Over the yardstick", "With start-up", "Over serial"]);
     for (workload, flags) in [
         (STANDARD, "--mode optimistic"),
         (STANDARD, "--mode optimistic --sends lazy"),
@@ -20,19 +21,19 @@ pub fn cluster() {
         (Workload { end: 40.0, ..STANDARD }, "--grain 5 --mode optimistic"),
     ] {
         let grain = flags.split("--mode").next().unwrap_or_default();
-        let [rate, whole, speed_up] = median(&in_turns(|| {
-            let (alone, serial) = (yardstick.rate(workload, 1), workload.run(&format!("{grain}{SERIAL}")));
+        let [rate, whole, speed_up] = in_turns(|| {
+            let (alone, serial) = (yardstick.rate(workload), workload.run(&format!("{grain}{SERIAL}")));
             let ranks = on_ranks(2, &format!("{} --threads 1 {flags}", workload.command()));
             assert_eq!(ranks.digest, serial.digest);
             let whole = ranks.rate() / alone;
             [whole * ranks.seconds / ranks.wall_seconds, whole, serial.wall_seconds / ranks.wall_seconds]
-        }));
+        });
         // The yardstick does no work in its events.
-        let rates = if grain.is_empty() { format!("{rate:.2} | {whole:.2}") } else { "|".into() };
-        println!("| `{}` to {}, `{flags}` | {rates} | {speed_up:.2} |", workload.name, workload.end);
+        let rates = if grain.is_empty() { format!("{rate} | {whole}") } else { "|".into() };
+        println!("| `{}` to {}, `{flags}` | {rates} | {speed_up} |", workload.name, workload.end);
     }
 
-    println!("\n| Ranks | 1 | 2 | 3 | 4 |\n|---|---|---|---|---|");
+    table(&["Ranks", "1", "2", "3", "4"]);
     let command = "phold --lps 4000000 --end 2 --threads 1 --mode optimistic";
     let peaks = [1, 2, 3, 4].map(|ranks| format!("{:.0}", on_ranks(ranks, command).peak_bytes / 1e6));
     println!("| Peak MB on the fullest | {} |", peaks.join(" | "));
@@ -40,14 +41,14 @@ pub fn cluster() {
 
 pub fn snapshots() {
     let path = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("snapshot");
-    println!("| Run | File, MB | Seconds to write | Seconds to resume |\n|---|---|---|---|");
+    table(&["Run", "File, MB", "Seconds to write", "Seconds to resume"]);
     for (model, flags) in [("phold", "--lps 1000000 --end 1"), ("pcs", "--end 100")] {
         let run = |flags: String| rewarp(&format!("{model} {SERIAL} {flags}")).seconds;
-        let [write, resume] = median(&in_turns(|| {
+        let [write, resume] = in_turns(|| {
             let write = run(format!("{flags} --snapshot {}", path.display())) - run(flags.into());
             [write, run(format!("--resume {}", path.display()))]
-        }));
+        });
         let megabytes = path.metadata().expect("the snapshot was written").len() as f64 / 1e6;
-        println!("| `{model} {flags}` | {megabytes:.0} | {write:.2} | {resume:.2} |");
+        println!("| `{model} {flags}` | {megabytes:.0} | {write} | {resume} |");
     }
 }

@@ -4,12 +4,12 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
-use std::time::Instant;
 
 use serde_json::Value;
 
-use crate::measure::{in_turns, median, on_ranks, rewarp};
-use crate::{DENSE, LARGE, OPTIMISTIC, SERIAL, STANDARD, TIGHT, Workload, compare};
+use crate::figure::{in_turns, row, table};
+use crate::measure::{ideal_seconds, on_ranks, rewarp};
+use crate::{AUTO, DENSE, LARGE, OPTIMISTIC, SERIAL, STANDARD, TIGHT, Workload, compare};
 
 const HEAT: &str = "heat --tiles 8 --points 64 --step 0.0001 --diffusivity 0.001 --end 0.2";
 const ROBOTS: &str = "robots --sweeps 4 --robots 100 --regions 4096";
@@ -25,7 +25,7 @@ const ON_DATA: [(&str, &str, Shuffle); 3] = [
 ];
 
 pub fn efficiency() {
-    println!("| Run | Limit | Speed-up | Efficiency | Its range |\n|---|---|---|---|---|");
+    table(&["Run", "Limit", "Speed-up", "Efficiency"]);
     for workload in [STANDARD, DENSE, LARGE] {
         efficiency_row(&format!("`{}`", workload.name), &workload.command());
     }
@@ -46,24 +46,17 @@ pub fn efficiency() {
 }
 
 fn efficiency_row(name: &str, command: &str) {
-    let turns = in_turns(|| {
-        let [serial, auto] = compare(|flags| rewarp(&format!("{command} {flags}")), [SERIAL, "--threads 2"]);
-        let start = Instant::now();
-        std::thread::scope(|scope| {
-            _ = [(); 2].map(|()| scope.spawn(|| rewarp(&format!("{command} {SERIAL}"))))
-        });
-        let ideal = start.elapsed().as_secs_f64() / 2.0;
+    let run = |flags: &str| rewarp(&format!("{command} {flags}"));
+    let figures = in_turns(|| {
+        let ([serial, auto], ideal) = (compare(run, [SERIAL, AUTO]), ideal_seconds(|| run(SERIAL)));
         [serial.seconds / ideal, serial.seconds / auto.seconds, ideal / auto.seconds]
     });
-    let [limit, speed_up, efficiency] = median(&turns);
-    let (least, most) =
-        turns.iter().fold((f64::MAX, 0.0), |(least, most), turn| (turn[2].min(least), turn[2].max(most)));
-    println!("| {name} | {limit:.2} | {speed_up:.2} | {efficiency:.2} | {least:.2} to {most:.2} |");
+    row(name, &figures);
 }
 
-/// Runs that gain little or nothing from threads. Ranks are timed by their own report, which leaves out `mpirun`.
+/// Runs that gain little or nothing from threads. Ranks need the feature `mpi`, and are timed without `mpirun`.
 pub fn losses() {
-    println!("| Run | `auto`, 2 threads | `auto`, 2 ranks | Optimistic, widest window |\n|---|---|---|---|");
+    table(&["Run", "`auto`, 2 threads", "`auto`, 2 ranks", "Optimistic, widest window"]);
     let (tight, widest) =
         (Workload { end: 400_000.0, ..TIGHT }.command(), format!("{OPTIMISTIC} --window 100000"));
     for command in [
@@ -76,16 +69,15 @@ pub fn losses() {
         "logic --cycles 400 --output /dev/null",
         "network --end 10000 --duration 10000",
     ] {
-        let [threads, ranks, optimistic] = median(&in_turns(|| {
+        let figures = in_turns(|| {
             let [serial, auto, optimistic] =
-                compare(|flags| rewarp(&format!("{command} {flags}")), [SERIAL, "--threads 2", &widest]);
+                compare(|flags| rewarp(&format!("{command} {flags}")), [SERIAL, AUTO, &widest]);
             let ranks = cfg!(feature = "mpi").then(|| on_ranks(2, &format!("{command} --threads 1")));
             assert!(ranks.as_ref().is_none_or(|run| run.digest == serial.digest), "ranks disagree");
             let on_ranks = ranks.map_or(f64::NAN, |run| serial.wall_seconds / run.wall_seconds);
             [serial.seconds / auto.seconds, on_ranks, serial.seconds / optimistic.seconds]
-        }));
-        let ranks = if ranks.is_nan() { "needs `--features mpi`".into() } else { format!("{ranks:.2}") };
-        println!("| `{command}` | {threads:.2} | {ranks} | {optimistic:.2} |");
+        });
+        row(&format!("`{command}`"), &figures);
     }
 }
 

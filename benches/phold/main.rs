@@ -1,12 +1,13 @@
 //! The benchmark behind `docs/performance.md`: `cargo bench [-- SECTION...]`.
 //!
 //! Every figure is of a whole process. Things compared run in turn, and a ratio is the median over
-//! the turns, so that a noisy machine affects both sides alike.
+//! the turns, so that a noisy machine affects both sides alike. Its range over the turns follows it.
 
 mod borrowing;
 mod c_models;
 mod cluster;
 mod efficiency;
+mod figure;
 mod measure;
 mod modes;
 mod records;
@@ -14,11 +15,13 @@ mod recovery;
 mod scaling;
 mod sharing;
 
-use measure::{Run, Yardstick, in_turns, median, rewarp};
+use figure::{Figure, in_turns, row, table};
+use measure::{Run, Yardstick, rewarp};
 
 const SERIAL: &str = "--mode serial";
 const OPTIMISTIC: &str = "--mode optimistic --threads 2";
 const CONSERVATIVE: &str = "--mode conservative --threads 2";
+const AUTO: &str = "--threads 2";
 
 #[derive(Clone, Copy)]
 struct Workload {
@@ -61,7 +64,7 @@ impl Workload {
 }
 
 fn main() {
-    let sections: [(&str, fn()); 19] = [
+    let sections: [(&str, fn()); 18] = [
         ("speed", speed),
         ("grain", grain),
         ("threads", threads),
@@ -69,7 +72,6 @@ fn main() {
         ("losses", efficiency::losses),
         ("memory", memory),
         ("modes", modes::modes),
-        ("auto", modes::auto),
         ("balance", modes::balance),
         ("recovery", recovery::recovery),
         ("sharing", sharing::sharing),
@@ -89,7 +91,7 @@ fn main() {
     }
     for (name, section) in sections {
         if chosen.is_empty() || chosen.iter().any(|chosen| chosen == name) {
-            println!("\n## {name}\n");
+            println!("\n## {name}");
             section();
         }
     }
@@ -97,70 +99,71 @@ fn main() {
 
 fn speed() {
     let yardstick = Yardstick::build();
-    println!(
-        "| Workload | Yardstick, M events/s | Cores granted | Serial | Optimistic | Conservative |\n|---|---|---|---|---|---|"
-    );
+    table(&[
+        "Workload",
+        "Yardstick, M events/s",
+        "Serial",
+        "Optimistic",
+        "Conservative",
+        "`auto` over the best",
+    ]);
     for workload in [STANDARD, DENSE, LARGE, TIGHT, MILLION] {
-        let turns = in_turns(|| {
-            let alone = yardstick.rate(workload, 1);
-            let [serial, parallel] = compare(|flags| workload.run(flags), [SERIAL, OPTIMISTIC]);
+        let [yardstick, serial, optimistic, conservative, auto] = in_turns(|| {
+            let alone = yardstick.rate(workload);
+            let [serial, optimistic, auto] = compare(|flags| workload.run(flags), [SERIAL, OPTIMISTIC, AUTO])
+                .map(|run| run.rate() / alone);
             // With no lookahead it takes half a minute a run.
             let conservative =
-                if workload.lookahead > 0.0 { workload.run(CONSERVATIVE).rate() } else { f64::NAN };
-            [
-                alone / 1e6,
-                yardstick.rate(workload, 2) / alone,
-                serial.rate() / alone,
-                parallel.rate() / alone,
-                conservative / alone,
-            ]
+                if workload.lookahead > 0.0 { workload.run(CONSERVATIVE).rate() / alone } else { f64::NAN };
+            [alone / 1e6, serial, optimistic, conservative, auto / serial.max(optimistic).max(conservative)]
         });
-        let [yardstick, cores, serial, parallel, conservative] = median(&turns);
-        let conservative = if conservative.is_nan() { String::new() } else { format!("{conservative:.2} ") };
         println!(
-            "| `{}` | {yardstick:.1} | {cores:.1} | {serial:.2} | {parallel:.2} | {conservative}|",
+            "| `{}` | {yardstick:.0} | {serial} | {optimistic} | {conservative} | {auto} |",
             workload.name
         );
     }
 }
 
 fn grain() {
-    println!("| Grain, µs | Speed-up of 2 threads over serial |\n|---|---|");
+    table(&["Grain, µs", "Speed-up of 2 threads over serial"]);
     for (grain, end) in [(1, 100.0), (5, 40.0)] {
         let run = |flags: &str| Workload { end, ..STANDARD }.run(&format!("--grain {grain} {flags}"));
-        println!("| {grain} | {:.2} |", time_ratio(run, [SERIAL, OPTIMISTIC]));
+        row(&grain.to_string(), &[time_ratio(run, [SERIAL, OPTIMISTIC])]);
     }
 }
 
 fn threads() {
-    println!("| Workload | Time of 8 threads over that of 2 |\n|---|---|");
+    table(&["Workload", "Time of 8 threads over that of 2"]);
     for workload in [STANDARD, DENSE, LARGE, Workload { end: 10_000.0, ..TIGHT }] {
         let ratio = time_ratio(|flags| workload.run(flags), ["--mode optimistic --threads 8", OPTIMISTIC]);
-        println!("| `{}` | {ratio:.2} |", workload.name);
+        row(&format!("`{}`", workload.name), &[ratio]);
     }
 }
 
 fn colouring() {
-    println!("| Model | auto | 0.25 | 0.5 | Peak MB, off | Peak MB, auto |\n|---|---|---|---|---|---|");
-    let row = |name: &str, run: &dyn Fn(&str) -> Run| {
-        let [auto, quarter, half, off_peak, auto_peak] = median(&in_turns(|| {
+    table(&["Model", "auto", "0.25", "0.5", "Peak MB, off", "Peak MB, auto"]);
+    let measure = |name: &str, run: &dyn Fn(&str) -> Run| {
+        let [auto, quarter, half, off_peak, auto_peak] = in_turns(|| {
             let run = |share: &str| run(&format!("{OPTIMISTIC} --cold-share {share}"));
             let [off, auto, quarter, half] = compare(run, ["off", "auto", "0.25", "0.5"]);
             let time = |run: &Run| run.seconds / off.seconds;
             [time(&auto), time(&quarter), time(&half), off.peak_bytes / 1e6, auto.peak_bytes / 1e6]
-        }));
-        println!("| {name} | {auto:.2} | {quarter:.2} | {half:.2} | {off_peak:.1} | {auto_peak:.1} |");
+        });
+        println!(
+            "| {name} | {auto} | {quarter} | {half} | {:.0} | {:.0} |",
+            off_peak.median, auto_peak.median
+        );
     };
     for model in ["phold", "pcs", "traffic --lps 1024 --end 20000", "tcar --sweeps 2", "queues", "ledger"] {
-        row(&format!("`{model}`"), &|flags| rewarp(&format!("{model} {flags}")));
+        measure(&format!("`{model}`"), &|flags| rewarp(&format!("{model} {flags}")));
     }
     let (program, size) = (c_models::Program::phold(), "--lp 8192 --end 200");
     let run = |flags: &str| program.run(&format!("{size} {flags}"));
-    row(&format!("PHOLD in C, `{size}`"), &run);
+    measure(&format!("PHOLD in C, `{size}`"), &run);
 }
 
 fn memory() {
-    println!("| Run | Serial, peak MB | 2 threads, peak MB |\n|---|---|---|");
+    table(&["Run", "Serial, peak MB", "2 threads, peak MB"]);
     let longer = |workload: Workload, name| Workload { name, end: 10.0 * workload.end, ..workload };
     for workload in [
         STANDARD,
@@ -172,7 +175,7 @@ fn memory() {
         Workload::new("the same, all at one time", 100_000, 100, 0.25, 1.0, 3.0),
     ] {
         let [serial, parallel] = compare(|flags| workload.run(flags), [SERIAL, OPTIMISTIC]);
-        println!("| {} | {:.1} | {:.1} |", workload.name, serial.peak_bytes / 1e6, parallel.peak_bytes / 1e6);
+        println!("| {} | {:.0} | {:.0} |", workload.name, serial.peak_bytes / 1e6, parallel.peak_bytes / 1e6);
     }
 }
 
@@ -184,10 +187,10 @@ fn compare<const N: usize>(run: impl Fn(&str) -> Run, flags: [&str; N]) -> [Run;
 }
 
 /// The time with the first flags over the time with the second.
-fn time_ratio(run: impl Fn(&str) -> Run, flags: [&str; 2]) -> f64 {
-    let [ratio] = median(&in_turns(|| {
+fn time_ratio(run: impl Fn(&str) -> Run, flags: [&str; 2]) -> Figure {
+    let [ratio] = in_turns(|| {
         let [first, second] = compare(&run, flags);
         [first.seconds / second.seconds]
-    }));
+    });
     ratio
 }

@@ -1,14 +1,12 @@
 //! Times whole processes.
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::time::Instant;
 
 use serde_json::Value;
 
 use crate::Workload;
-
-const TURNS: usize = 7;
 
 pub struct Run {
     pub seconds: f64,
@@ -64,33 +62,20 @@ impl Yardstick {
         Self(binary)
     }
 
-    /// Events per second of so many copies running at once, all together.
-    pub fn rate(&self, workload: Workload, copies: usize) -> f64 {
+    /// Events per second.
+    pub fn rate(&self, workload: Workload) -> f64 {
         let Workload { lps, population, remote, lookahead, end, .. } = workload;
-        let mut command = Command::new(&self.0);
-        command
-            .args(format!("tuned {lps} {population} {remote} {lookahead} {end}").split(' '))
-            .stdout(Stdio::piped());
+        let arguments = format!("tuned {lps} {population} {remote} {lookahead} {end}");
         let start = Instant::now();
-        let children: Vec<_> = (0..copies).map(|_| command.spawn().expect("the yardstick starts")).collect();
-        let events = children.into_iter().map(|child| {
-            let output = child.wait_with_output().expect("the yardstick ends");
-            let count = String::from_utf8_lossy(&output.stdout).split(' ').nth(1).map(str::parse::<f64>);
-            count.and_then(Result::ok).expect("the yardstick counts its events")
-        });
-        events.sum::<f64>() / start.elapsed().as_secs_f64()
+        let output = Command::new(&self.0).args(arguments.split(' ')).output().expect("the yardstick starts");
+        let count = String::from_utf8_lossy(&output.stdout).split(' ').nth(1).map(str::parse::<f64>);
+        count.and_then(Result::ok).expect("the yardstick counts its events") / start.elapsed().as_secs_f64()
     }
 }
 
-pub fn in_turns<T>(turn: impl FnMut() -> T) -> Vec<T> {
-    std::iter::repeat_with(turn).take(TURNS).collect()
-}
-
-/// The median of each column.
-pub fn median<const N: usize>(rows: &[[f64; N]]) -> [f64; N] {
-    std::array::from_fn(|column| {
-        let mut values: Vec<_> = rows.iter().map(|row| row[column]).collect();
-        values.sort_by(f64::total_cmp);
-        values[values.len() / 2]
-    })
+/// The time of a run on two threads that wastes nothing: half that of two serial runs side by side.
+pub fn ideal_seconds(serial: impl Fn() -> Run + Sync) -> f64 {
+    let start = Instant::now();
+    std::thread::scope(|scope| drop([scope.spawn(&serial), scope.spawn(&serial)]));
+    start.elapsed().as_secs_f64() / 2.0
 }

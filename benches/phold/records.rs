@@ -2,14 +2,13 @@
 
 use std::path::Path;
 
-use crate::measure::{in_turns, median, rewarp};
+use crate::figure::{in_turns, table};
+use crate::measure::rewarp;
 
-/// Ten million events, and a tenth of that to show whether memory grows.
+/// Ten million events, and a tenth of that to show whether memory grows. Times are over that with no records.
 pub fn records() {
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("records");
-    println!(
-        "| Run | Seconds with no records | As Parquet | As CSV | MB of memory as Parquet |\n|---|---|---|---|---|"
-    );
+    table(&["Run", "Time as Parquet", "Time as CSV", "Peak MB as Parquet"]);
     for flags in [
         "--end 122 --mode serial",
         "--end 1221 --mode serial",
@@ -19,16 +18,11 @@ pub fn records() {
         let log = |format| {
             rewarp(&format!("phold {flags} --log --records {} --records-format {format}", folder.display()))
         };
-        let [none, parquet, csv, memory] = median(&in_turns(|| {
-            let parquet = log("parquet");
-            [
-                rewarp(&format!("phold {flags}")).seconds,
-                parquet.seconds,
-                log("csv").seconds,
-                parquet.peak_bytes / 1e6,
-            ]
-        }));
-        println!("| `phold {flags}` | {none:.2} | {parquet:.2} | {csv:.2} | {memory:.0} |");
+        let [parquet, csv, memory] = in_turns(|| {
+            let (none, parquet) = (rewarp(&format!("phold {flags}")).seconds, log("parquet"));
+            [parquet.seconds / none, log("csv").seconds / none, parquet.peak_bytes / 1e6]
+        });
+        println!("| `phold {flags}` | {parquet:.1} | {csv:.1} | {memory:.0} |");
     }
     std::fs::remove_dir_all(folder).expect("the runs have made it");
 }

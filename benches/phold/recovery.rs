@@ -1,32 +1,23 @@
 //! The tables of `docs/recovery.md`.
 
-use crate::measure::{in_turns, median, rewarp};
+use crate::figure::{in_turns, row, table};
+use crate::measure::rewarp;
 use crate::modes::speed_ups;
-use crate::{OPTIMISTIC, SERIAL, compare};
-
-const INTERVALS: [u32; 4] = [4, 16, 64, 256];
+use crate::{OPTIMISTIC, compare};
 
 pub fn recovery() {
-    println!("| Incremental over copy | Speed | Peak memory |\n|---|---|---|");
-    let [speed, copy, incremental] = median(&in_turns(|| {
+    table(&["Incremental over copy", "Speed", "Peak memory"]);
+    let [speed, memory] = in_turns(|| {
         let run = |strategy: &str| rewarp(&format!("ledger --end 100 {OPTIMISTIC} --recovery {strategy}"));
         let [copy, incremental] = compare(run, ["copy", "incremental"]);
-        [copy.seconds / incremental.seconds, copy.peak_bytes / 1e6, incremental.peak_bytes / 1e6]
-    }));
-    println!(
-        "| `ledger` | {speed:.0} | {:.2} ({incremental:.0} MB against {copy:.0} MB) |",
-        incremental / copy
-    );
+        [copy.seconds / incremental.seconds, incremental.peak_bytes / copy.peak_bytes]
+    });
+    println!("| `ledger` | {speed:.0} | {memory} |");
 
-    let intervals = INTERVALS.map(|interval| format!("Every {interval}")).join(" | ");
-    println!("\n| Load | {intervals} | Adaptive | Adaptive over the best |\n|---|---|---|---|---|---|---|");
-    let [a, b, c, d] = INTERVALS
-        .map(|interval| format!("{OPTIMISTIC} --recovery periodic --checkpoint-interval {interval}"));
-    for (load, arrival) in [(25, 0.48), (50, 0.24), (75, 0.16)] {
-        let flags = [SERIAL, &a, &b, &c, &d, &format!("{OPTIMISTIC} --recovery adaptive")];
-        let [_, fixed @ .., adaptive] = speed_ups(&format!("pcs --arrival {arrival}"), flags);
-        let (best, fixed) =
-            (fixed.into_iter().fold(0.0, f64::max), fixed.map(|ratio| format!("{ratio:.2}")).join(" | "));
-        println!("| {load}% | {fixed} | {adaptive:.2} | {:.2} |", adaptive / best);
+    table(&["Load", "Every 4", "Every 16", "Every 64", "Every 256"]);
+    let [a, b, c, d] = [4, 16, 64, 256].map(|events| format!("periodic --checkpoint-interval {events}"));
+    for (load, arrival) in [("25%", 0.48), ("50%", 0.24), ("75%", 0.16)] {
+        let command = format!("pcs --arrival {arrival} {OPTIMISTIC} --recovery");
+        row(load, &in_turns(|| speed_ups(&command, ["adaptive", &a, &b, &c, &d]))[1..]);
     }
 }

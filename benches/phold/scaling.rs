@@ -10,7 +10,8 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::measure::{Run, in_turns, measure, median, on_ranks, rewarp};
+use crate::figure::{Figure, in_turns, table};
+use crate::measure::{Run, measure, on_ranks, rewarp};
 use crate::{SERIAL, STANDARD, Workload};
 
 /// A model, and the mode in which it is measured and predicted.
@@ -30,6 +31,8 @@ struct Dot {
     workers: usize,
     predicted: f64,
     measured: Option<f64>,
+    /// The prediction over the measurement.
+    agreement: Option<Figure>,
 }
 
 fn predict(arguments: &str) -> Value {
@@ -52,9 +55,7 @@ pub fn scaling() {
     let ranks =
         env::var("REWARP_BENCH_RANKS").map_or(cores, |ranks| ranks.parse().expect("it is a number of ranks"));
     let ranks = if cfg!(feature = "mpi") { ranks } else { 0 };
-    println!(
-        "| Run | Workers | Predicted speed-up | Measured | Predicted over measured |\n|---|---|---|---|---|"
-    );
+    table(&["Run", "Workers", "Predicted speed-up", "Measured", "Predicted over measured"]);
     let mut page = String::from("<!DOCTYPE html><meta charset=utf-8><title>Rewarp's speed-up</title>");
     for (model, mode) in MODELS {
         for (unit, most) in [("threads", cores), ("ranks", ranks)] {
@@ -65,9 +66,10 @@ pub fn scaling() {
             sizes.sort_unstable();
             let dots: Vec<_> =
                 sizes.iter().map(|&workers| dot((model, mode), unit, workers, workers <= most)).collect();
-            for Dot { workers, predicted, measured } in &dots {
-                let measured =
-                    measured.map_or("|".into(), |gain| format!("{gain:.2} | {:.2}", predicted / gain));
+            for Dot { workers, predicted, measured, agreement } in &dots {
+                let measured = measured
+                    .zip(*agreement)
+                    .map_or("|".into(), |(gain, agreement)| format!("{gain:.2} | {agreement}"));
                 println!("| `{model}` | {workers} {unit} | {predicted:.2} | {measured} |");
             }
             page += &chart(&format!("{model}, {mode}"), unit, &dots);
@@ -84,18 +86,19 @@ fn dot((model, mode): (&str, &str), unit: &str, workers: usize, is_measured: boo
         predict(&format!("{model} --mode {mode} --{unit} {workers}"))["speed_up"].as_f64().unwrap_or(f64::NAN)
     };
     if !is_measured {
-        return Dot { workers, predicted: predicted(), measured: None };
+        return Dot { workers, predicted: predicted(), measured: None, agreement: None };
     }
-    let [predicted, measured] = median(&in_turns(|| {
+    let [predicted, measured, agreement] = in_turns(|| {
         let serial = rewarp(&format!("{model} {SERIAL}"));
         let parallel = match unit {
             "threads" => rewarp(&format!("{model} --mode {mode} --threads {workers}")),
             _ => launch(workers, &format!("{model} --mode {mode} --threads 1")),
         };
         assert_eq!(serial.digest, parallel.digest, "{model}");
-        [predicted(), serial.wall_seconds / parallel.wall_seconds]
-    }));
-    Dot { workers, predicted, measured: Some(measured) }
+        let (predicted, measured) = (predicted(), serial.wall_seconds / parallel.wall_seconds);
+        [predicted, measured, predicted / measured]
+    });
+    Dot { workers, predicted: predicted.median, measured: Some(measured.median), agreement: Some(agreement) }
 }
 
 /// Both axes are logarithmic, so the ideal is the diagonal.
@@ -129,7 +132,7 @@ fn chart(title: &str, unit: &str, dots: &[Dot]) -> String {
 
 /// Predictions for models that grow with the machine, so that each worker keeps its work.
 pub fn growing() {
-    println!("| Run | Machine | Predicted efficiency | In the way |\n|---|---|---|---|");
+    table(&["Run", "Machine", "Predicted efficiency", "In the way"]);
     let phold = |copies: u32, end| Workload { lps: copies * STANDARD.lps, end, ..STANDARD }.command();
     for (model, machine) in [
         (phold(64, 40.0), "--threads 64"),
