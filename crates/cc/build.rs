@@ -4,9 +4,9 @@ use std::fmt::Write;
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
-/// Within the workspace. A package from a registry has none of them.
-const PARTS: [&str; 6] =
-    ["Cargo.toml", "Cargo.lock", "crates/cc/kit", "crates/c", "crates/rewarp", "crates/testing"];
+/// `runtime` is made of links into the workspace, which `cargo package` follows. Its manifests end in `.in`, since
+/// cargo leaves out any folder that has one of its own.
+const PARTS: [&str; 2] = ["kit", "runtime"];
 
 fn files(path: PathBuf) -> io::Result<Vec<PathBuf>> {
     if !path.is_dir() {
@@ -18,17 +18,14 @@ fn files(path: PathBuf) -> io::Result<Vec<PathBuf>> {
 
 fn main() -> io::Result<()> {
     let folder = |name| PathBuf::from(env::var_os(name).expect("cargo sets it"));
-    let (workspace, mut list) = (folder("CARGO_MANIFEST_DIR").join("../.."), String::from("&["));
-    println!("cargo::rerun-if-changed=build.rs");
-    if PARTS.iter().all(|part| workspace.join(part).exists()) {
-        for part in PARTS {
-            println!("cargo::rerun-if-changed={}", workspace.join(part).display());
-            let mut paths = files(workspace.join(part))?;
-            paths.sort();
-            for path in paths {
-                let name: &Path = path.strip_prefix(&workspace).expect("it was found there");
-                let _ = writeln!(list, "({name:?}, include_bytes!({path:?})),");
-            }
+    let (package, mut list) = (folder("CARGO_MANIFEST_DIR"), String::from("&["));
+    for part in PARTS {
+        println!("cargo::rerun-if-changed={part}");
+        let mut paths = files(package.join(part))?;
+        paths.sort();
+        for path in paths {
+            let name: &Path = path.strip_prefix(&package).expect("it was found there");
+            let _ = writeln!(list, "({name:?}, include_bytes!({path:?})),");
         }
     }
     fs::write(folder("OUT_DIR").join("embedded.rs"), list + "]")

@@ -6,49 +6,55 @@ use std::{fs, io};
 
 use super::{Kit, RUNTIME, cached, mpi};
 
-/// By their paths in the workspace.
+/// By their paths in this package.
 const FILES: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/embedded.rs"));
 
-const KIT: &str = "crates/cc/kit";
+/// The tables of a manifest that name tests and examples, whose sources are not carried.
+const TEST_TABLES: [&str; 4] = ["[[test]]", "[[example]]", "[[bench]]", "dev-dependencies]"];
 
 pub fn unpack() -> Result<Kit, String> {
-    if FILES.is_empty() {
-        return Err(
-            "this `rewarp` has no runtime for C models; install it from a checkout or from a git URL".into(),
-        );
-    }
     let folder = cached("runtime", (FILES, cfg!(feature = "mpi").then(mpi::wrapper)), |folder| {
         eprintln!(
             "note: building the runtime of C models, which takes a few minutes, and is needed only once"
         );
-        let (sources, describe) = (folder.join("sources"), |error| {
+        let (sources, describe) = (folder.join("runtime"), |error| {
             format!("cannot build the runtime in {}: {error}", folder.display())
         });
-        write(&sources, &folder.join("kit")).map_err(describe)?;
+        write(folder).map_err(describe)?;
         let runtime = build(&sources)?;
         fs::copy(runtime, folder.join(RUNTIME)).and_then(|_| fs::remove_dir_all(sources)).map_err(describe)
     })?;
     Ok(Kit { program: Default::default(), runtime: folder.join(RUNTIME), folder: folder.join("kit") })
 }
 
-/// The kit must not lie among the sources, where cargo would take its parent for a member of the workspace.
-fn write(sources: &Path, kit: &Path) -> io::Result<()> {
+fn write(folder: &Path) -> io::Result<()> {
     for (name, bytes) in FILES {
-        let path =
-            Path::new(name).strip_prefix(KIT).map_or_else(|_| sources.join(name), |name| kit.join(name));
+        let path = folder.join(name);
         path.parent().map_or(Ok(()), fs::create_dir_all)?;
-        fs::write(path, bytes)?;
+        let manifest = |is_wanted: fn(&str) -> bool| {
+            fs::write(path.with_extension(""), with_tables(&String::from_utf8_lossy(bytes), is_wanted))
+        };
+        match *name {
+            "runtime/Cargo.lock.in" => fs::write(path.with_extension(""), bytes),
+            // The root package is the program itself.
+            "runtime/Cargo.toml.in" => {
+                manifest(|table| table.starts_with("[workspace") || table.starts_with("[profile"))
+            }
+            _ if name.ends_with("/Cargo.toml.in") => {
+                manifest(|table| !TEST_TABLES.iter().any(|end| table.ends_with(end)))
+            }
+            _ => fs::write(&path, bytes),
+        }?;
     }
-    let manifest = sources.join("Cargo.toml");
-    fs::write(&manifest, without_package(&fs::read_to_string(&manifest)?))
+    Ok(())
 }
 
-/// Keeps the tables of the workspace and its profiles.
-fn without_package(manifest: &str) -> String {
+/// The manifest with only the tables whose headers pass, and with no default members.
+fn with_tables(manifest: &str, is_wanted: fn(&str) -> bool) -> String {
     let mut is_kept = false;
     let lines = manifest.split_inclusive('\n').filter(|line| {
         if line.starts_with('[') {
-            is_kept = line.starts_with("[workspace") || line.starts_with("[profile");
+            is_kept = is_wanted(line.trim_end());
         }
         is_kept && !line.starts_with("default-members")
     });
@@ -84,8 +90,8 @@ mod tests {
     #[test]
     fn cargo_accepts_the_sources_that_the_program_carries() {
         let folder = tempfile::tempdir().unwrap();
-        let [sources, kit] = ["sources", "kit"].map(|name| folder.path().join(name));
-        super::write(&sources, &kit).unwrap();
+        let [sources, kit] = ["runtime", "kit"].map(|name| folder.path().join(name));
+        super::write(folder.path()).unwrap();
         let flags = ["metadata", "--no-deps", "--offline", "--format-version=1"];
         let output = Command::new(env!("CARGO")).args(flags).current_dir(sources).output().unwrap();
         assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
