@@ -1,12 +1,14 @@
 //! Tells which LPs keep losing conflicts. Their events then wait their turn, which costs a GVT round and wastes nothing.
 
+use super::limit;
+
 /// A conflict adds this much to an LP's score, and an access takes one off. So the score rises if more than every
 /// other access is undone.
 const CONFLICT: u8 = 2;
 
 /// An LP with this score waits for so many accesses, and then tries again. Unit tests hurry.
-const CONTENDED: u8 = if cfg!(test) { 3 } else { 12 };
-const WAITS: u8 = if cfg!(test) { 3 } else { 32 };
+const CONTENDED: u8 = limit(12, 3);
+const WAITS: u8 = limit(32, 3);
 
 /// LPs go by their index on the worker.
 #[derive(Default)]

@@ -10,11 +10,11 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::base::sabotage::Sabotage;
-use crate::base::{Stamp, Time, sabotage};
+use crate::base::{Stamp, Time, limit, sabotage};
 
 /// A worker listens to at most so many others: those with the least lookahead to it. GVT rounds bound the rest, at
 /// less cost. Unit tests have few workers.
-const MAX_NEIGHBOURS: usize = if cfg!(test) { 4 } else { 16 };
+const MAX_NEIGHBOURS: usize = limit(16, 4);
 
 /// The lookahead between workers. It is infinite where one cannot reach another.
 pub(crate) struct LookaheadGraph {

@@ -1,10 +1,10 @@
 //! A worker's pending events, among which anti-messages wait to meet their events.
 
 use super::queue::Queue;
-use crate::base::{Envelope, Time, sorted};
+use crate::base::{Envelope, Time, limit, sorted};
 
 /// Dead entries left in the queue before a sweep is worth its cost.
-pub(crate) const SWEEP_THRESHOLD: usize = if cfg!(test) { 8 } else { 1024 };
+pub(crate) const SWEEP_THRESHOLD: usize = limit(1024, 8);
 
 pub(crate) struct Pending<M> {
     pub queue: Queue<M>,

@@ -7,12 +7,12 @@ use super::Model;
 use super::groups::GroupId;
 use super::lookaheads::Lookaheads;
 use super::warm_up::WarmUp;
-use crate::base::{LpId, RecordFormat, scramble};
+use crate::base::{LpId, RecordFormat, limit, scramble};
 use crate::services::sharing::Globals;
 
 /// The kernel's LPs that hold groups and created LPs. Their number shapes ids and the order of ties,
 /// so it is part of the answer. Unit tests have few, to crowd them.
-pub(crate) const HOSTS: u32 = if cfg!(test) { 5 } else { 4096 };
+pub(crate) const HOSTS: u32 = limit(4096, 5);
 
 /// Whether a model's messages are [`Message`](super::Message)s, and not just its events.
 pub(crate) const fn uses_services<M: Model>() -> bool {

@@ -1,13 +1,13 @@
 //! One worker's outgoing mail, and the account of it that GVT needs.
 
 use super::mail::Mail;
-use crate::base::{Directory, Envelope, Stamp};
+use crate::base::{Directory, Envelope, Stamp, limit};
 use crate::gvt::Colours;
 
 /// Each post costs a lock or a message. A worker with mail for more workers than this lets it gather into batches of so many
 /// envelopes. Unit tests have little mail.
-const FEW_RECEIVERS: usize = if cfg!(test) { 2 } else { 8 };
-const BATCH: u32 = if cfg!(test) { 3 } else { 32 };
+const FEW_RECEIVERS: usize = limit(8, 2);
+const BATCH: u32 = limit(32, 3);
 
 pub(crate) struct Router {
     pub colours: Colours,

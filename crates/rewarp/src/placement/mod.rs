@@ -12,7 +12,7 @@ mod ranges;
 mod tests;
 mod workload;
 
-use crate::base::{Directory, Layout, Time};
+use crate::base::{Directory, Layout, Time, limit};
 pub(crate) use observation::{Observation, Timing};
 use workload::Workload;
 
@@ -27,7 +27,7 @@ const EDGE_SECONDS: f64 = 200e-9;
 const RECURRING: f32 = 0.25;
 
 /// On a cluster, no more LPs than this are weighed one by one, unless the directory has an entry for each anyway. Unit tests have few.
-const MANY_LPS: u32 = if cfg!(test) { 1 << 13 } else { 1 << 18 };
+const MANY_LPS: u32 = limit(1 << 18, 1 << 13);
 
 pub(crate) struct Problem<'a> {
     /// The model's LPs, and those with the hosts that follow them.

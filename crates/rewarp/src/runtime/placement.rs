@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use super::run::Run;
-use crate::base::{Directory, Error, Layout, LpId, MAX_THREADS, Mode, Placement};
+use crate::base::{Directory, Error, Layout, LpId, MAX_THREADS, Mode, Placement, limit};
 use crate::net::emulator::LapTimer;
 use crate::placement::{Observation, Problem, revise};
 use crate::tuning::{Placer, Plan};
 
 /// With so many threads on a rank, its first worker holds no LP. It has enough to do with GVT, output and the rank's mail,
 /// and all others would wait for it. Unit tests have few threads.
-const MANY_THREADS: usize = if cfg!(test) { 8 } else { 16 };
+const MANY_THREADS: usize = limit(16, 8);
 
 /// The workers that may hold LPs, numbered without the others.
 #[derive(Clone, Copy)]

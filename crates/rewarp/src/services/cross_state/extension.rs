@@ -8,17 +8,17 @@ use super::local_lenders::LocalLenders;
 use super::message::{LoanKind, LoanMessage};
 use super::stale_copies::StaleCopies;
 use crate::base::sabotage::Sabotage;
-use crate::base::{AnyEffects, Envelope, Numbered, Stamp, sabotage};
+use crate::base::{AnyEffects, Envelope, Numbered, Stamp, limit, sabotage};
 use crate::kernel::{Admission, Extension, GvtUpdate, Hold, Kernel, LocalLps, OtherLps};
 
 /// With so many events suspended, later ones would only be undone. Unit tests have few, to crowd them.
-const MOST_SUSPENDED: usize = if cfg!(test) { 4 } else { 64 };
+const MOST_SUSPENDED: usize = limit(64, 4);
 
 /// How often a speculative event may use a stale copy.
-const GUESSES: u32 = if cfg!(test) { 4 } else { 1024 };
+const GUESSES: u32 = limit(1024, 4);
 
 /// The least length of the history at which it may be blocked. Unit tests allow few, to crowd them.
-const MOST_STUCK: usize = if cfg!(test) { 4 } else { 256 };
+const MOST_STUCK: usize = limit(256, 4);
 
 pub(crate) struct CrossState;
 

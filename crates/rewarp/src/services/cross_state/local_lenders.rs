@@ -6,12 +6,12 @@ use super::lenders::Lenders;
 use super::loans::{Attempt, Loans, Urgency, must_wait};
 use super::message::Version;
 use super::parts::Parts;
-use crate::base::Stamp;
+use crate::base::{Stamp, limit};
 use crate::kernel::{Executor, OtherLps};
 
 /// Speculative leases may show half of another event, such as a list with a cycle. An event that reaches for lenders
 /// more often than this gives way. Unit tests allow few, to crowd them.
-const MOST_REACHES: u32 = if cfg!(test) { 12 } else { 1 << 18 };
+const MOST_REACHES: u32 = limit(1 << 18, 12);
 
 /// A copy of a lender, as it is at the borrowing event.
 pub(super) struct Lease<L> {

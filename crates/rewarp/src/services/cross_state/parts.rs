@@ -2,8 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::base::limit;
+
 /// Each further part takes a round trip, so beyond this many it is quicker to have it all.
-const MOST: usize = if cfg!(test) { 3 } else { 32 };
+const MOST: usize = limit(32, 3);
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) enum Parts {

@@ -4,9 +4,10 @@
 //! first miss. Running on with a stale copy is cheaper, and shows the rest too, so all are asked for at once.
 
 use super::parts::Parts;
+use crate::base::limit;
 
 /// Unit tests have few, to crowd them.
-const SLOTS: usize = if cfg!(test) { 4 } else { 1024 };
+const SLOTS: usize = limit(1024, 4);
 
 pub(super) struct StaleCopies<L>(Vec<Option<(u32, L, Parts)>>);
 

@@ -8,24 +8,24 @@ use super::dependencies::Dependency;
 use super::loans::{Borrows, must_wait};
 use super::message::{Change, LoanKind, StandingLease, Version};
 use super::parts::Parts;
-use crate::base::{Stamp, codec, sabotage, sabotage::Sabotage};
+use crate::base::{Stamp, codec, limit, sabotage, sabotage::Sabotage};
 use crate::kernel::Kernel;
 
 /// A change is sent whole to each holder, so a lender is leased to few, and to another rank only if it is small. A worker's
 /// leases together have no more than the budget. Unit tests have small states, and still want both kinds.
-const SMALL_BYTES: usize = if cfg!(test) { 96 } else { 2048 };
-const MAX_HOLDERS: usize = if cfg!(test) { 2 } else { 4 };
+const SMALL_BYTES: usize = limit(2048, 96);
+const MAX_HOLDERS: usize = limit(4, 2);
 const BUDGET_BYTES: usize = 32 << 20;
 const OVERHEAD_BYTES: usize = 256;
 
 /// A holder that has had so many new states and used none loses its lease: of a small lender, and of a large one.
-const MAX_UNUSED: (u8, u8) = (if cfg!(test) { 3 } else { 12 }, 2);
+const MAX_UNUSED: (u8, u8) = (limit(12, 3), 2);
 
 /// Small LPs are leased in aligned blocks of this many, since those with near ids are often borrowed in turn.
-const BLOCK: usize = if cfg!(test) { 2 } else { 32 };
+const BLOCK: usize = limit(32, 2);
 
 /// When a lender's own event ends its leases, it lets so many times as many requests pass before the next. Unit tests hurry.
-const BACKOFF: u16 = if cfg!(test) { 1 } else { 8 };
+const BACKOFF: u16 = limit(8, 1);
 
 /// One lender's standing leases.
 #[derive(Clone, Default)]

@@ -6,11 +6,12 @@
 use std::sync::Arc;
 
 use super::value::{Content, Value};
+use crate::base::limit;
 
 const SLOTS: usize = 64;
 
 /// A proxy costs an allocation, so a value gets one only after so many reads in a row. Unit tests hurry.
-const READS_FOR_PROXY: u32 = if cfg!(test) { 1 } else { 8 };
+const READS_FOR_PROXY: u32 = limit(8, 1);
 
 pub(super) struct Proxies([Slot; SLOTS]);
 

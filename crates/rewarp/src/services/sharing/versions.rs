@@ -19,10 +19,10 @@ use loom::sync::atomic::AtomicU64;
 
 use super::recycler::Recycler;
 use super::value::Value;
-use crate::base::Stamp;
+use crate::base::{Stamp, limit};
 
 /// Workers whose numbers differ by this share a signature. Unit tests have few, to crowd them.
-const SIGNATURES: usize = if cfg!(test) { 5 } else { 64 };
+const SIGNATURES: usize = limit(64, 5);
 
 /// The tag on the link that leaves a removed version.
 const REMOVED: usize = 1;
