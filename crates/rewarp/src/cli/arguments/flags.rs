@@ -39,7 +39,7 @@ pub struct RunFlags {
     #[arg(id = "run.end", long = "end", value_name = "T", help_heading = "Run")]
     end: Option<Time>,
 
-    /// Most resident memory, such as 500MB or 2GiB [default: 90% of the machine's]
+    /// Most resident memory, such as 500MB or 2GiB [default: 90% of what the machine or the job allows]
     #[arg(id = "run.memory", long = "memory-limit", value_name = "SIZE", value_parser = size, help_heading = "Run")]
     memory_limit: Option<u64>,
 

@@ -112,7 +112,7 @@ impl Summary {
         let reused =
             if self.reused > 0 { format!("; {} from the journal", self.reused) } else { String::new() };
         let mut rows = vec![
-            ("runs", format!("{runs}, with {seeds}; {} at a time in a process{reused}", self.at_once)),
+            ("runs", format!("{runs}, with {seeds}; {} at a time{reused}", self.at_once)),
             ("events", format!("{} committed", HumanCount(committed))),
             ("speed", format!("{seconds:.3} s, {rate} events/s")),
         ];
