@@ -64,6 +64,7 @@ pub(crate) struct ModeSelector {
     /// The incumbent's rate must rest on so many intervals before it is challenged.
     intervals_between_trials: u32,
     estimate: Option<Estimate>,
+    has_lacked_room: bool,
     addresses: u32,
     ranks: usize,
     started: Instant,
@@ -100,6 +101,7 @@ impl ModeSelector {
             measured: (0, 0.0),
             intervals_between_trials: 2,
             estimate: None,
+            has_lacked_room: false,
             addresses: traits.addresses,
             ranks: settings.ranks,
             started,
@@ -159,6 +161,7 @@ impl ModeSelector {
             (record.rate, record.symptoms) = (rate, estimate.symptoms);
         }
         // Threads and moves take memory of their own.
+        self.has_lacked_room |= room == Room::None;
         let may_try = room != Room::None && estimate.is_worth_a_trial() && self.meter.intervals > 0;
         // Ranks start in parallel. If they thrash, each moment before serial is tried may be nearly all lost.
         let is_untried = |other: &Candidate| other.plan.mode == Mode::Serial && !other.record.has_lost();
@@ -357,7 +360,8 @@ impl Planner for ModeSelector {
         match &self.candidates[..] {
             _ if !comparisons.is_empty() => Some(format!("{} won: {}", ours.plan, comparisons.join("; "))),
             [_] | [_, Candidate { weight: ..1.0, .. }] => None,
-            _ => Some("the run was too short, or memory too tight, for a trial to pay".into()),
+            _ if self.has_lacked_room => Some("memory was too tight for a trial of another plan".into()),
+            _ => Some("the run was too short for a trial of another plan to pay".into()),
         }
     }
 

@@ -65,6 +65,13 @@ fn it_finds_the_best_mode_and_number_of_workers() {
 }
 
 #[test]
+fn a_run_that_ends_before_a_trial_does_not_blame_memory() {
+    let settings = Settings { threads: Some(16), ..Settings::new(Time::INFINITY) };
+    let reason = run(&settings, 1e-3, |_, _| (1e6, 1.0), 0.0).1.unwrap();
+    assert!(reason.contains("too short") && !reason.contains("memory"), "{reason}");
+}
+
+#[test]
 fn trying_costs_little_where_threads_are_hopeless() {
     assert!(achieved(Mode::Auto, |plan, _| (if plan.workers == 1 { 1e6 } else { 1e3 }, 1.0)) > 0.9e6);
 }
