@@ -4,10 +4,14 @@
 //! writes some. A process has one cold share, so each run is this program again.
 #![allow(unsafe_code)]
 
+#[path = "phold/figure.rs"]
+mod figure;
+
 use std::process::Command;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
+use figure::{Figure, in_turns, row, table};
 use rewarp::memory::{CacheAware, Geometry};
 use rewarp::{Context, Mode, Model, Simulation, Strategy};
 use serde::{Deserialize, Serialize};
@@ -15,7 +19,6 @@ use serde::{Deserialize, Serialize};
 #[global_allocator]
 static ALLOCATOR: CacheAware = CacheAware;
 
-const TURNS: usize = 11;
 const LPS_PER_WORKER: usize = 32;
 const LISTS: usize = 8;
 const WINDOW: u32 = 32;
@@ -173,8 +176,8 @@ fn again(launcher: &[&str], arguments: &[&str]) -> (String, String) {
 }
 
 /// Each layout's time on two threads over that of the system's allocator.
-fn times(case: &str, saving: &str) -> [f64; LAYOUTS.len()] {
-    let turn = |_| {
+fn times(case: &str, saving: &str) -> [Figure; LAYOUTS.len()] {
+    in_turns(|| {
         let runs = LAYOUTS.map(|layout| {
             again(&[], &["run", case, saving, layout, "2", if saving == "copy" { "400" } else { "1200" }]).0
         });
@@ -182,23 +185,16 @@ fn times(case: &str, saving: &str) -> [f64; LAYOUTS.len()] {
         assert!(runs.iter().all(|(_, digest)| *digest == runs[0].1));
         let seconds = runs.map(|(seconds, _)| seconds.parse::<f64>().expect("a number"));
         seconds.map(|own| own / seconds[0])
-    };
-    medians(turn)
-}
-
-fn medians<const N: usize>(turn: impl FnMut(usize) -> [f64; N]) -> [f64; N] {
-    let mut turns: Vec<_> = (0..TURNS).map(turn).collect();
-    std::array::from_fn(|column| {
-        turns.select_nth_unstable_by(TURNS / 2, |a, b| a[column].total_cmp(&b[column])).1[column]
     })
 }
 
 fn blocks() {
-    println!("\n## blocks\n\n| Bytes | off | 0 | 0.5 |\n|---|---|---|---|");
+    println!("\n## blocks");
+    table(&["Bytes", "off", "0", "0.5"]);
     for bytes in ["50", "1024", "7168"] {
         let nanoseconds = |layout| again(&[], &["block", bytes, layout]).0.trim().parse().expect("a number");
-        let [off, uncoloured, coloured] = medians(|_| ["off", "0", "0.5"].map(nanoseconds));
-        println!("| {bytes} | {off:.1} | {uncoloured:.1} | {coloured:.1} |");
+        let [off, uncoloured, coloured] = in_turns(|| ["off", "0", "0.5"].map(nanoseconds));
+        println!("| {bytes} | {off:.0} | {uncoloured:.0} | {coloured:.0} |");
     }
 }
 
@@ -235,16 +231,18 @@ fn main() {
     for section in
         ["time", "misses"].into_iter().filter(|section| arguments.is_empty() || arguments.contains(section))
     {
-        println!(
-            "\n## {section}\n\n| Case | Saving | {} |\n|---|---|---|---|---|---|---|---|",
-            LAYOUTS[1..].join(" | ")
-        );
+        println!("\n## {section}");
+        table(&[&["Case", "Saving"], &LAYOUTS[1..]].concat());
         for (case, saving) in CASES.into_iter().flat_map(|(case, ..)| [(case, "copy"), (case, "periodic")]) {
-            let ratios = if section == "time" { times(case, saving) } else { misses(cache, case, saving) };
-            println!(
-                "| {case} | {saving} | {} |",
-                ratios.map(|ratio| format!("{ratio:.2}"))[1..].join(" | ")
-            );
+            let name = format!("{case} | {saving}");
+            if section == "time" {
+                row(&name, &times(case, saving)[1..]);
+            } else {
+                println!(
+                    "| {name} | {} |",
+                    misses(cache, case, saving).map(|ratio| format!("{ratio:.2}"))[1..].join(" | ")
+                );
+            }
         }
     }
 }

@@ -64,7 +64,7 @@ impl Workload {
 }
 
 fn main() {
-    let sections: [(&str, fn()); 18] = [
+    let sections: &[(&str, fn())] = &[
         ("speed", speed),
         ("grain", grain),
         ("threads", threads),
@@ -81,12 +81,18 @@ fn main() {
         ("cluster", cluster::cluster),
         ("scaling", scaling::scaling),
         ("growing", scaling::growing),
+        #[cfg(target_os = "linux")]
+        ("delays", scaling::delays),
+        ("papers", scaling::papers),
         ("snapshots", cluster::snapshots),
         ("records", records::records),
     ];
     let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     if let Some(unknown) = chosen.iter().find(|name| sections.iter().all(|(known, _)| known != name)) {
-        eprintln!("no section is called {unknown}; there are {:?}", sections.map(|(name, _)| name));
+        eprintln!(
+            "no section is called {unknown}; there are {:?}",
+            sections.iter().map(|(name, _)| name).collect::<Vec<_>>()
+        );
         std::process::exit(2);
     }
     for (name, section) in sections {

@@ -10,9 +10,9 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::figure::{Figure, in_turns, table};
+use crate::figure::{Figure, in_turns, row, table};
 use crate::measure::{Run, measure, on_ranks, rewarp};
-use crate::{SERIAL, STANDARD, Workload};
+use crate::{DENSE, SERIAL, STANDARD, Workload};
 
 /// A model, and the mode in which it is measured and predicted.
 const MODELS: [(&str, &str); 6] = [
@@ -41,6 +41,10 @@ fn predict(arguments: &str) -> Value {
         command.arg("predict").args(arguments.split(' ')).arg("--json").output().expect("rewarp starts");
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     serde_json::from_slice::<Value>(&output.stdout).expect("the forecast is JSON")["predictions"][0].take()
+}
+
+fn speed_up(arguments: &str) -> f64 {
+    predict(arguments)["speed_up"].as_f64().unwrap_or(f64::NAN)
 }
 
 fn launch(ranks: usize, arguments: &str) -> Run {
@@ -82,9 +86,7 @@ pub fn scaling() {
 
 /// Both go by the run's own time, which leaves out the launcher.
 fn dot((model, mode): (&str, &str), unit: &str, workers: usize, is_measured: bool) -> Dot {
-    let predicted = || {
-        predict(&format!("{model} --mode {mode} --{unit} {workers}"))["speed_up"].as_f64().unwrap_or(f64::NAN)
-    };
+    let predicted = || speed_up(&format!("{model} --mode {mode} --{unit} {workers}"));
     if !is_measured {
         return Dot { workers, predicted: predicted(), measured: None, agreement: None };
     }
@@ -130,22 +132,62 @@ fn chart(title: &str, unit: &str, dots: &[Dot]) -> String {
     svg + &format!("<text x=190 y=362 text-anchor=middle>speed-up against {unit}</text></svg>")
 }
 
+/// Two hosts on this machine, whose packets are delayed. It needs root and the feature `mpi`.
+#[cfg(target_os = "linux")]
+pub fn delays() {
+    use std::time::Duration;
+
+    table(&["Run", "Delay, µs", "Predicted speed-up", "Measured"]);
+    let (optimistic, conservative) = (Workload { end: 20.0, ..STANDARD }, Workload { end: 10.0, ..DENSE });
+    for (workload, mode) in [(optimistic, "optimistic"), (conservative, "conservative")] {
+        for delay in [0, 1000, 4000].into_iter().filter(|_| cfg!(feature = "mpi")) {
+            let folder = tempfile::tempdir().expect("there is a temporary folder");
+            let network =
+                rewarp_testing::Network::new(folder.path(), 2, Duration::from_micros(delay), Duration::ZERO);
+            let (Some(network), model) = (network, workload.command() + " --grain 5") else { return };
+            let parallel = format!("{model} --mode {mode} --threads 1 --no-balance");
+            let tcp = format!("--ranks 2 --mail-latency {}us --mail-overhead 5us", delay + 30);
+            let figures = in_turns(|| {
+                let serial = rewarp(&format!("{model} {SERIAL}"));
+                let on_hosts = measure(network.mpirun(&[1, 2]).arg(env!("CARGO_BIN_EXE_rewarp")), &parallel);
+                assert_eq!(serial.digest, on_hosts.digest);
+                [speed_up(&format!("{parallel} {tcp}")), serial.wall_seconds / on_hosts.wall_seconds]
+            });
+            row(&format!("`{}` to time {}, {mode} | {delay}", workload.name, workload.end), &figures);
+        }
+    }
+}
+
 /// Predictions for models that grow with the machine, so that each worker keeps its work.
 pub fn growing() {
-    table(&["Run", "Machine", "Predicted efficiency", "In the way"]);
     let phold = |copies: u32, end| Workload { lps: copies * STANDARD.lps, end, ..STANDARD }.command();
-    for (model, machine) in [
-        (phold(64, 40.0), "--threads 64"),
-        ("pcs --cells 65536 --end 15".into(), "--threads 64"),
-        ("network --fat-tree 32 --end 30".into(), "--threads 64"),
-        (phold(128, 5.0) + " --grain 1", "--ranks 1024"),
-    ] {
+    predictions(&[
+        (&phold(64, 40.0), "--threads 64"),
+        ("pcs --cells 65536 --end 15", "--threads 64"),
+        ("network --fat-tree 32 --end 30", "--threads 64"),
+        (&(phold(128, 5.0) + " --grain 1"), "--ranks 1024"),
+    ]);
+}
+
+/// Predictions for the models and machines of `docs/papers.md`.
+pub fn papers() {
+    predictions(&[
+        ("pcs --arrival 0.16", "--threads 32"),
+        ("pcs --arrival 0.16 --form shared --report-every 100", "--threads 32"),
+        ("tcar --sweeps 4", "--threads 32"),
+        ("traffic --lps 1024 --form shared --end 20000", "--threads 32"),
+        ("robots --sweeps 100", "--threads 2 --ranks 10"),
+    ]);
+}
+
+/// Each is one run, since it takes up to a minute.
+fn predictions(runs: &[(&str, &str)]) {
+    table(&["Run", "Machine", "Predicted speed-up", "Efficiency", "In the way"]);
+    for (model, machine) in runs {
         let prediction = predict(&format!("{model} {machine} --predict-from 2m"));
-        let (efficiency, obstacle) = (prediction["efficiency"].as_f64(), prediction["obstacle"].as_str());
-        println!(
-            "| `{model}` | `{machine}` | {:.2} | {} |",
-            efficiency.unwrap_or(f64::NAN),
-            obstacle.unwrap_or("")
-        );
+        let [speed_up, efficiency] =
+            ["speed_up", "efficiency"].map(|name| prediction[name].as_f64().unwrap_or(f64::NAN));
+        let obstacle = prediction["obstacle"].as_str().unwrap_or("");
+        println!("| `{model}` | `{machine}` | {speed_up:.1} | {efficiency:.2} | {obstacle} |");
     }
 }
