@@ -12,6 +12,8 @@ mod hosts;
 mod journal;
 mod launchers;
 mod limits;
+#[cfg(target_os = "linux")]
+mod manual;
 mod numbers;
 mod output_files;
 mod page;

@@ -38,7 +38,7 @@ fn write(folder: &Path) -> io::Result<()> {
             "runtime/Cargo.lock.in" => fs::write(path.with_extension(""), bytes),
             // The root package is the program itself.
             "runtime/Cargo.toml.in" => {
-                manifest(|table| table.starts_with("[workspace") || table.starts_with("[profile"))
+                manifest(|table| table.starts_with("[workspace") || table == "[profile.release]")
             }
             _ if name.ends_with("/Cargo.toml.in") => {
                 manifest(|table| !TEST_TABLES.iter().any(|end| table.ends_with(end)))
