@@ -8,7 +8,6 @@
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -17,6 +16,8 @@
 /* See `ffi/files.rs`. */
 enum reading { OUTSIDE, IN_ORDER, UNWATCHED, BUILDING, PARKING };
 enum reading rewarp_how_to_read(uint32_t *lp, uint32_t *lps);
+bool rewarp_map_slots(size_t bytes);
+bool rewarp_is_slot_mapped(const void *slot);
 void rewarp_note_input(const char *path);
 FILE *rewarp_open_output(const char *path, bool empties);
 int rewarp_stand_in(const char *path, const char *mode);
@@ -47,7 +48,6 @@ struct slot {
 
 /* The first slots of all LPs come first. */
 static struct slot *const SLOTS = (struct slot *)0x1d0000000000;
-static size_t slot_count;
 
 /* The streams that were opened to read outside handlers. */
 static struct early {
@@ -80,7 +80,7 @@ static struct slot *slot_of(FILE *handle)
 /* Slots are mapped only in a process that has opened a stream in one. */
 static bool is_real(const struct slot *slot)
 {
-    return (size_t)(slot - SLOTS) < __atomic_load_n(&slot_count, __ATOMIC_ACQUIRE) && slot->original;
+    return rewarp_is_slot_mapped(slot) && slot->original;
 }
 
 static struct early *early_of(FILE *handle)
@@ -280,22 +280,13 @@ FILE *rewarp_use_stream(FILE *handle)
     return own->real;
 }
 
-static bool map_slots(uint32_t lps)
-{
-    pthread_mutex_lock(&lock);
-    size_t count = (size_t)lps * SLOTS_OF_LP, whole = (count * sizeof *SLOTS + 4095) / 4096 * 4096;
-    char *end = (char *)(SLOTS + slot_count);
-    if (count > slot_count &&
-        mmap(end, whole - slot_count * sizeof *SLOTS, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0) == end)
-        __atomic_store_n(&slot_count, whole / sizeof *SLOTS, __ATOMIC_RELEASE);
-    pthread_mutex_unlock(&lock);
-    return count <= slot_count;
-}
-
 /* Null if the LP has too many streams. */
 static struct slot *free_slot(enum reading how, uint32_t lp, uint32_t lps)
 {
-    for (struct slot *slot = SLOTS + lp; slot < SLOTS + (size_t)lps * SLOTS_OF_LP && map_slots(lps); slot += lps)
+    size_t count = (size_t)lps * SLOTS_OF_LP;
+    if (!rewarp_map_slots(count * sizeof *SLOTS))
+        return NULL;
+    for (struct slot *slot = SLOTS + lp; slot < SLOTS + count; slot += lps)
         if (!slot->original && (how < BUILDING || find_place((uintptr_t)slot, (uintptr_t)slot) < 0))
             return slot;
     return NULL;

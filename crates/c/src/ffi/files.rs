@@ -2,14 +2,18 @@
 
 use std::ffi::{CStr, c_char, c_int};
 use std::slice;
+use std::sync::LazyLock;
 
 use crate::files::outputs::{self, STANDARD_ERROR, Token};
 use crate::files::{self, Note, inputs, preamble, stand_ins};
 use crate::handler::Phase;
 use crate::handler::guard::with_call;
 use crate::launch;
-use crate::system::Probed;
 use crate::system::stdio::{Stream, stderr, stdout};
+use crate::system::{GrowingMapping, Probed};
+
+/// Where the streams lie that handlers open to read. The address is also in `streams.c`.
+static SLOTS: LazyLock<GrowingMapping> = LazyLock::new(|| GrowingMapping::new(0x1d00_0000_0000));
 
 /// What becomes of the streams that the running call reads. Also in `streams.c`.
 #[repr(C)]
@@ -84,6 +88,16 @@ extern "C" fn rewarp_how_to_read(lp: &mut u32, lps: &mut u32) -> Reading {
             false => Reading::InOrder,
         })
     })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_map_slots(bytes: usize) -> bool {
+    SLOTS.grow_to(bytes)
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn rewarp_is_slot_mapped(address: usize) -> bool {
+    SLOTS.contains(address)
 }
 
 #[unsafe(no_mangle)]

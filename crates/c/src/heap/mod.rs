@@ -8,6 +8,7 @@ mod image;
 mod journal;
 mod map;
 mod resident;
+mod shared_map;
 mod space;
 #[cfg(test)]
 mod tests;

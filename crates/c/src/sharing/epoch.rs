@@ -1,12 +1,12 @@
 //! What the probes of all threads know for the length of an epoch.
 
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::{Memory, Terms};
 use crate::system::probes::{Class, Zone, set_sites};
-use crate::system::{IMAGE, image, lock};
+use crate::system::{IMAGE, image};
 
 /// How many epochs this process has begun.
 static EPOCHS: AtomicU64 = AtomicU64::new(0);
@@ -23,30 +23,6 @@ pub struct Epoch {
     pub granted_reads: Mutex<HashMap<usize, u32>>,
 }
 
-#[derive(Default)]
-pub struct Epochs {
-    number: AtomicU64,
-    has_shared: AtomicBool,
-    latest: Mutex<Arc<Epoch>>,
-}
-
-impl Epochs {
-    #[inline(always)]
-    pub(super) fn number(&self) -> u64 {
-        self.number.load(Relaxed)
-    }
-
-    /// Whether any global is shared in this epoch.
-    #[inline(always)]
-    pub fn has_shared(&self) -> bool {
-        self.has_shared.load(Relaxed)
-    }
-
-    pub fn latest(&self) -> Arc<Epoch> {
-        lock(&self.latest).clone()
-    }
-}
-
 impl Memory {
     /// With no terms, nothing is watched: all memory is simply in place. No event may be running.
     pub fn begin_epoch(&self, terms: Option<Terms>) {
@@ -58,10 +34,9 @@ impl Memory {
             rounding: image::fegetround(),
             granted_reads: Mutex::default(),
         };
-        self.epochs.has_shared.store(!epoch.terms.shared.0.is_empty(), Relaxed);
+        let has_shared = !epoch.terms.shared.0.is_empty();
         set_sites(if is_watched { &epoch.zones } else { &[] });
-        *lock(&self.epochs.latest) = Arc::new(epoch);
-        self.epochs.number.store(EPOCHS.fetch_add(1, Relaxed) + 1, Relaxed);
+        self.epochs.begin(EPOCHS.fetch_add(1, Relaxed) + 1, epoch, has_shared);
     }
 
     /// No zone spans the end of a segment, so that a copy which overruns one is noticed in every mode.

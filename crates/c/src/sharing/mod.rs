@@ -10,6 +10,7 @@ mod classifier;
 mod epoch;
 mod event;
 mod globals;
+mod latest_epoch;
 mod report;
 mod shadow;
 mod updates;
@@ -21,9 +22,9 @@ use rewarp::front_ends::Update;
 
 use crate::heap::{Heap, Space};
 pub use classifier::{Classifier, Terms};
-pub use epoch::Epochs;
 pub use event::{RunningEvent, access_block, end_call, reach, request_serial, show_marks, take_additions};
 pub use globals::GlobalMemory;
+pub use latest_epoch::Epochs;
 pub use report::SharingReport;
 pub use updates::apply;
 pub use variables::CellVariables;

@@ -1,7 +1,9 @@
 //! A value that the engine lets only one thread use at a time, and that therefore needs no lock.
 
 use std::cell::UnsafeCell;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::sync::AtomicBool;
 
 #[derive(Default)]
 pub struct Exclusive<T> {

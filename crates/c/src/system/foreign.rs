@@ -4,16 +4,15 @@
 //! a word is one only if it points into what is really mapped, here or in a process that its heap has come from.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{LazyLock, PoisonError, RwLock};
+use std::sync::LazyLock;
+
+use super::known_ranges::KnownRanges;
 
 /// Addresses are compared in blocks of so many bits. The system's mappings lie in or next to those of the C library and the stack.
 const BLOCK_BITS: u32 = 37;
 
-/// Whatever has been mapped, in order. It only grows, so a pointer to what has been freed stays one.
-static KNOWN: RwLock<Vec<Range<usize>>> = RwLock::new(Vec::new());
-
-static HAS_ADOPTED: AtomicBool = AtomicBool::new(false);
+/// Whatever has been mapped.
+static KNOWN: LazyLock<KnownRanges> = LazyLock::new(KnownRanges::default);
 
 static OWN_BLOCKS: LazyLock<[usize; 2]> = LazyLock::new(|| {
     // SAFETY: both only give an address, of which the first lies in the C library and the second on the first stack.
@@ -44,10 +43,6 @@ pub fn relocate(bytes: &mut [u8], theirs: &Anchors) {
     }
 }
 
-fn find(ranges: &[Range<usize>], word: usize) -> Option<Range<usize>> {
-    ranges.get(ranges.partition_point(|range| range.end <= word)).filter(|range| range.start <= word).cloned()
-}
-
 /// The mapping that a word points into.
 #[inline(always)]
 pub fn mapping_around(word: usize) -> Option<Range<usize>> {
@@ -55,29 +50,12 @@ pub fn mapping_around(word: usize) -> Option<Range<usize>> {
         return None;
     }
     let is_near = OWN_BLOCKS.iter().any(|block| block.abs_diff(word >> BLOCK_BITS) <= 1);
-    if is_near || HAS_ADOPTED.load(Relaxed) { look_up(word, is_near) } else { None }
-}
-
-/// A word that `is_near` this process's own mappings may point into a new one.
-#[inline(never)]
-fn look_up(word: usize, is_near: bool) -> Option<Range<usize>> {
-    let known = || find(&KNOWN.read().unwrap_or_else(PoisonError::into_inner), word);
-    known().or_else(|| is_near.then(|| insert(readable())).and_then(|()| known()))
+    KNOWN.around(word, is_near, readable)
 }
 
 /// Takes in the mappings of another process.
 pub fn adopt(ranges: Vec<Range<usize>>) {
-    HAS_ADOPTED.store(true, Relaxed);
-    insert(ranges);
-}
-
-fn insert(ranges: Vec<Range<usize>>) {
-    let mut known = KNOWN.write().unwrap_or_else(PoisonError::into_inner);
-    known.extend(ranges);
-    known.sort_by_key(|range| range.start);
-    known.dedup_by(|next, earlier| {
-        (next.start <= earlier.end).then(|| earlier.end = earlier.end.max(next.end)).is_some()
-    });
+    KNOWN.adopt(ranges);
 }
 
 /// This process's mappings, less those at the runtime's fixed addresses.

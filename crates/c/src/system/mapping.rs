@@ -42,13 +42,15 @@ impl Mapping {
         Some(Self(Area { start, end: start + range.len() }))
     }
 
+    /// `None` if any of the range is taken.
+    pub(super) fn exactly(range: Range<usize>) -> Option<Self> {
+        Self::near(range.clone()).filter(|mapping| mapping.0.start == range.start)
+    }
+
     /// The largest of `ranges` that is free. Under a limit on addresses or on committed memory, it is so many steps
     /// `smaller` than that, to leave room for all else. Also gives its place among them.
     pub fn largest(ranges: &[Range<usize>], smaller: usize) -> Option<(usize, Self)> {
-        let exactly = |place: usize| {
-            let range = ranges[place].start / PAGE * PAGE..ranges[place].end;
-            Self::near(range.clone()).filter(|mapping| mapping.0.start == range.start)
-        };
+        let exactly = |place: usize| Self::exactly(ranges[place].start / PAGE * PAGE..ranges[place].end);
         let place = match (0..ranges.len()).find(|&place| exactly(place).is_some())? {
             0 => 0,
             place => (place + smaller).min(ranges.len() - 1),

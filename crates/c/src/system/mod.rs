@@ -5,17 +5,21 @@
 pub mod arguments;
 mod exclusive;
 pub mod foreign;
+mod growing_mapping;
 pub mod image;
+mod known_ranges;
 mod mapping;
 mod memory;
 pub mod probes;
 pub mod stdio;
 mod symbols;
+pub mod sync;
 mod this_build;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use exclusive::Exclusive;
+pub use growing_mapping::GrowingMapping;
 pub use image::IMAGE;
 pub use mapping::{Mapping, SwapFile};
 pub use memory::{Area, Probed};
