@@ -129,6 +129,16 @@ fn a_stream_of_mains_is_read_in_order_by_any_function_even_if_its_file_has_gone(
 }
 
 #[test]
+fn a_stream_of_mains_keeps_its_pushed_back_byte_and_its_end_when_lps_are_built_again() {
+    let open = r#"char name[32]; sprintf(name, "%d", getpid()); file = fopen(name, "w"); fputs("ab", file);
+                  fclose(file); file = fopen(name, "r"); getc(file)"#;
+    let event = r#"if (!pair.of_events) { int at_end = feof(file); printf("%d %d,", at_end, getc(file)); pair.of_events = 1; }"#;
+    for (then, expected) in [("ungetc('7', file)", "0 55,1 0"), ("getc(file); getc(file)", "1 -1,1 0")] {
+        assert_eq!(with_code(&format!("{open}; {then}"), event, "").answer("--end 20").output, expected);
+    }
+}
+
+#[test]
 fn a_callbacks_global_may_lie_next_to_an_events() {
     let model = with_code("", "pair.of_events = pair.of_events * 3 + me", "pair.of_callback++");
     let output = model.answer("--end 100").output;

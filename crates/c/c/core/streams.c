@@ -52,7 +52,8 @@ static struct slot *const SLOTS = (struct slot *)0x1d0000000000;
 /* The streams that were opened to read outside handlers. */
 static struct early {
     FILE *stream;
-    long start;
+    uint64_t start;
+    bool has_start;
     char path[PATH_BYTES];
 } early[MOST_EARLY];
 
@@ -195,15 +196,6 @@ void rewarp_release_streams(void)
     }
 }
 
-void rewarp_rewind_streams(void)
-{
-    for (struct early *next = early; next < early + MOST_EARLY; next++)
-        if (next->stream && next->start >= 0)
-            fseek(next->stream, next->start, SEEK_SET);
-        else if (next->stream)
-            next->start = ftell(next->stream);
-}
-
 static FILE *seek(FILE *real, uint64_t position)
 {
     clearerr(real);
@@ -213,6 +205,16 @@ static FILE *seek(FILE *real, uint64_t position)
     if (position & AT_END)
         getc(real);
     return real;
+}
+
+/* LPs may be built several times in a process, and must find `main`'s streams as it left them each time. */
+void rewarp_rewind_streams(void)
+{
+    for (struct early *next = early; next < early + MOST_EARLY; next++)
+        if (next->stream && next->has_start)
+            seek(next->stream, next->start);
+        else if (next->stream)
+            next->start = position_of(next->stream), next->has_start = true;
 }
 
 static uint64_t position_of_early(FILE *handle)
@@ -330,7 +332,7 @@ static void add_early(FILE *stream)
     pthread_mutex_lock(&lock);
     struct early *place = fstat(fileno(stream), &file) == 0 && S_ISREG(file.st_mode) ? early_of(NULL) : NULL;
     if (place) {
-        *place = (struct early){.stream = stream, .start = -1};
+        *place = (struct early){.stream = stream};
         snprintf(place->path, PATH_BYTES, "/proc/self/fd/%d %d", fileno(stream), count++);
     }
     pthread_mutex_unlock(&lock);
