@@ -9,6 +9,7 @@ mod files;
 mod harness;
 mod interfaces;
 mod memory;
+mod random_programs;
 mod rollback;
 mod ross;
 mod sharing;

@@ -1,4 +1,6 @@
-//! Damaged copies of a good file, from a fixed seed.
+//! The seeds of random cases, and damaged copies of a good file.
+
+use std::ops::Range;
 
 /// What readers trip over.
 const WORDS: [&[u8]; 16] = [
@@ -20,15 +22,22 @@ const WORDS: [&[u8]; 16] = [
     b"\xef\xbb\xbf",
 ];
 
-/// Gives `cases` of them, or as many as `FUZZ_CASES` says.
-pub fn mutations(original: &[u8], cases: usize) -> impl Iterator<Item = Vec<u8>> {
-    let (cases, mut state) =
-        (std::env::var("FUZZ_CASES").map_or(cases, |cases| cases.parse().expect("a number")), 1_u64);
+/// Gives `cases` of them, or as many as `FUZZ_CASES` says. The first is 1, or `FUZZ_SEED`.
+pub fn seeds(cases: u64) -> Range<u64> {
+    let setting = |name, default| std::env::var(name).map_or(default, |text| text.parse().expect("a number"));
+    let first = setting("FUZZ_SEED", 1);
+    first..first + setting("FUZZ_CASES", cases)
+}
+
+/// Gives as many as there are [`seeds`], all drawn from the first.
+pub fn mutations(original: &[u8], cases: u64) -> impl Iterator<Item = Vec<u8>> {
+    let seeds = seeds(cases);
+    let mut state = seeds.start;
     let mut below = move |limit: usize| {
         state = state.wrapping_mul(0xd134_2543_de82_ef95).wrapping_add(1);
         (state >> 33) as usize % limit
     };
-    (0..cases).map(move |_| {
+    seeds.map(move |_| {
         let mut bytes = original.to_vec();
         for _ in 0..=below(3) {
             let start = below(bytes.len() + 1);

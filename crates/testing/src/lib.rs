@@ -13,7 +13,7 @@ use std::sync::{Once, OnceLock};
 use std::time::Duration;
 use std::{env, thread};
 
-pub use fuzzing::mutations;
+pub use fuzzing::{mutations, seeds};
 #[cfg(target_os = "linux")]
 pub use network::Network;
 
