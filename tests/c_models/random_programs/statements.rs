@@ -234,9 +234,9 @@ impl<'a> Statements<'a> {
             3 => "free(unlink_node(of, r));".into(),
             4 => format!("link_node({}, unlink_node(of, r));", self.resources()),
             5 => {
-                let member = pick(self.rng, self.members).member_of("node->record");
+                let member = pick(self.rng, self.members).member_of("node.at->record");
                 let update = self.update(&member, Self::change);
-                format!("for (struct node *node = of->list; node; node = node->next) {{ {update} }}")
+                format!("FOR_EACH_NODE(node, of) {{ {update} }}")
             }
             6..=7 => "resize(of, r);".into(),
             8 => "if (of->length) of->vector[r % of->length] += h, h += of->vector[h % of->length];".into(),

@@ -8,6 +8,11 @@
 enum { FIRST_TOKEN = 1, FIRST_LEAF = 4, TYPES_OF_EACH = 3 };
 enum { LONGEST_LIST = 12 };
 
+/* A speculative event may find a cycle in a list. The runtime takes 40 ms to interrupt it, so only short runs walk without a bound. */
+#define MOST_STEPS (LPS * TOKENS * END < 300 ? UINT64_MAX : 2 * LONGEST_LIST)
+#define FOR_EACH_NODE(node, of) \
+    for (struct { struct node *at; uint64_t steps; } node = {(of)->list, 0}; node.at && node.steps++ < MOST_STEPS; node.at = node.at->next)
+
 struct node {
     struct node *next;
     uint64_t key;
@@ -110,8 +115,8 @@ static inline uint64_t hash_text(const char *text)
 static inline uint64_t hash_resources(const struct resources *of)
 {
     uint64_t hash = hash_text(of->text);
-    for (const struct node *node = of->list; node; node = node->next)
-        hash = mix(hash, node->key);
+    FOR_EACH_NODE(node, of)
+        hash = mix(hash, node.at->key);
     for (size_t i = 0; i < of->length; i++)
         hash += of->vector[i] * (i + 1);
     return hash;
@@ -134,11 +139,11 @@ static inline void link_node(struct resources *to, struct node *node)
     if (!node)
         return;
     struct node **link = &to->list;
-    while (*link && (*link)->key < node->key)
+    for (uint64_t steps = 0; *link && (*link)->key < node->key && steps < MOST_STEPS; steps++)
         link = &(*link)->next;
     node->next = *link, *link = node;
     int length = 0;
-    for (node = to->list; node; node = node->next)
+    FOR_EACH_NODE(each, to)
         length++;
     if (length > LONGEST_LIST)
         free(unlink_node(to, 0));
