@@ -6,6 +6,7 @@ mod cxx;
 mod escapes;
 mod experiments;
 mod files;
+mod fuzzing;
 mod harness;
 mod interfaces;
 mod memory;

@@ -3,7 +3,7 @@
 use std::any::Any;
 
 use crate::base::codec::Portable;
-use crate::base::{Directory, LpMap, Time, codec, release_spare, system};
+use crate::base::{Directory, Envelope, LpMap, Stamp, Time, codec, release_spare, system};
 use crate::kernel::{Contents, Pending, Slot};
 use crate::net::Messages;
 use crate::runtime::{Records, Store};
@@ -116,7 +116,15 @@ impl<L: Send + Portable + 'static, M: Send + Portable + 'static> Store for Typed
             self.addresses.push(address);
             return Ok(());
         }
-        codec::decode(bytes).map(|envelope| self.contents.pending.push(envelope))
+        let envelope: Envelope<M> = codec::decode(bytes)?;
+        // The queue and the kernel take these for granted. A negative time has larger bits than any other, as a NaN has.
+        if envelope.to != address {
+            return Err(format!("it is addressed to LP {}", envelope.to));
+        } else if envelope.stamp.time_bits > Stamp::NEVER.time_bits {
+            return Err("its time is negative or not a number".into());
+        }
+        self.contents.pending.push(envelope);
+        Ok(())
     }
 
     fn arrange(&mut self) -> bool {
