@@ -10,8 +10,13 @@ enum { LONGEST_LIST = 12 };
 
 /* A speculative event may find a cycle in a list. The runtime takes 40 ms to interrupt it, so only short runs walk without a bound. */
 #define MOST_STEPS (LPS * TOKENS * END < 300 ? UINT64_MAX : 2 * LONGEST_LIST)
-#define FOR_EACH_NODE(node, of) \
-    for (struct { struct node *at; uint64_t steps; } node = {(of)->list, 0}; node.at && node.steps++ < MOST_STEPS; node.at = node.at->next)
+#define FOR_EACH_NODE(name, of) \
+    for (struct walk name = {(of)->list, 0}; name.at && name.steps++ < MOST_STEPS; name.at = name.at->next)
+
+struct walk {
+    struct node *at;
+    uint64_t steps;
+};
 
 struct node {
     struct node *next;
