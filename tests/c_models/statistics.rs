@@ -64,3 +64,24 @@ fn the_example_of_a_mobile_network_reports_the_same_in_every_mode() {
     let answer = Model::build("examples/c/pcs.c", &[]).answer("--lp 9 --arrival 2 --end 250");
     assert!(answer.output.starts_with("at 100: ") && answer.output.lines().count() == 2, "{}", answer.output);
 }
+
+#[test]
+fn an_event_that_has_read_a_statistic_is_replayed_with_that_value_on_made_up_ranks() {
+    let model = Model::of_text(
+        "long a, b, c, d, e, f, *const counters[] = {&a, &b, &c, &d, &e, &f};
+        void ProcessEvent(unsigned me, simtime_t now, int type, void *content, unsigned size, long *own) {
+            if (type == INIT) SetState(own = calloc(2, sizeof *own));
+            else a++, b++, c++, d++, e++, f++;
+            if (type != INIT && ++own[0] == 3 + 3 * me) own[1] = *counters[me], *counters[me] = 0;
+            if (type != INIT) printf(\"%ld\\n\", own[1]);
+            ScheduleNewEvent(RandomRange(0, 5), now + Expent(1), 1, NULL, 0);
+        }",
+    );
+    let serial = model.run("--lp 6 --end 25 --serial");
+    assert!(serial.output.lines().any(|line| line != "0"), "{serial:?}");
+    for seed in 1..=4 {
+        let flags =
+            format!("--mode optimistic --threads 1 --ranks 3 --adversary {seed} --checkpoint-interval 9");
+        assert_eq!(model.run(&format!("--lp 6 --end 25 {flags}")), serial, "{flags}");
+    }
+}

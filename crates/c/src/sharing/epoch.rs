@@ -1,8 +1,8 @@
 //! What the probes of all threads know for the length of an epoch.
 
 use std::collections::HashMap;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
 use super::{Memory, Terms};
 use crate::system::probes::{Class, Zone, set_sites};
@@ -20,19 +20,22 @@ pub struct Epoch {
     /// They cover all addresses.
     pub zones: Vec<Zone>,
     /// By address, the deferred cells as the granted event found them. It may be run again after they have changed.
-    pub granted_reads: Mutex<HashMap<usize, u32>>,
+    pub granted_reads: Arc<Mutex<HashMap<usize, u32>>>,
 }
 
 impl Memory {
     /// With no terms, nothing is watched: all memory is simply in place. No event may be running.
     pub fn begin_epoch(&self, terms: Option<Terms>) {
         let (is_watched, terms) = (terms.is_some(), terms.unwrap_or_default());
+        // Made-up ranks share a process, and each begins the epoch. The granted event may have run before the last one does.
+        let earlier = self.epochs.latest();
+        let is_same_grant = terms.granted.is_some() && terms.granted == earlier.terms.granted;
         let epoch = Epoch {
             is_watched,
             zones: self.zones(&terms),
             terms,
             rounding: image::fegetround(),
-            granted_reads: Mutex::default(),
+            granted_reads: if is_same_grant { earlier.granted_reads.clone() } else { Arc::default() },
         };
         let has_shared = !epoch.terms.shared.0.is_empty();
         set_sites(if is_watched { &epoch.zones } else { &[] });
