@@ -159,7 +159,9 @@ impl Run<'_> {
             remote_anti_messages,
             ..
         } = counts;
-        let (executed, usage) = (counts.executed - (counts.committed - committed), self.totals.usage.clone());
+        // A snapshot's counts need not agree with those of its LPs.
+        let executed = counts.executed.saturating_sub(counts.committed.saturating_sub(committed));
+        let usage = self.totals.usage.clone();
         Ok(Outcome {
             digest,
             stop_reason,
