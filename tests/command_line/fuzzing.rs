@@ -148,6 +148,22 @@ fn a_snapshot_with_an_impossible_event_is_refused() {
 }
 
 #[test]
+fn a_snapshot_whose_counts_disagree_with_its_lps_does_not_panic() {
+    let (snapshot, file) = (queues_snapshot(3), tempfile::NamedTempFile::new().unwrap());
+    fs::write(&file, &snapshot).unwrap();
+    let events = &json(&format!("queues --end 21 --resume {}", file.path().display()))["events"];
+    // The header has the count in two bytes of seven bits each.
+    let (header, count) = (blocks(&snapshot)[0], events["resumed"].as_u64().unwrap());
+    let places =
+        (0..header.len()).filter(|&at| header[at..].starts_with(&[count as u8 | 128, (count >> 7) as u8]));
+    let with_count = |at: usize, high: u8| {
+        with_block(&snapshot, 0, &[&header[..=at], &[high], &header[at + 2..]].concat())
+    };
+    let files = places.flat_map(|at| [1, 127].map(|high| with_count(at, high)));
+    assert!(share_refused(files, &run("queues --end 21 --resume"), |_| false) < 1.0);
+}
+
+#[test]
 fn traces() {
     let (trace, good) =
         (written_by("pcs --cells 2 --arrival 9 --end 9 --trace"), tempfile::NamedTempFile::new().unwrap());
