@@ -19,12 +19,17 @@ const TRIES: (u32, u32) = (6, 8192);
 const PATIENCE: usize = 64;
 const PASSES: usize = 4;
 
-/// Shares the graph's vertices, which are these `lps`, among some workers. It cuts between ranks first.
+/// A move that changes the gains of one vertex in so many is quicker to follow with new heaps than with new entries.
+const DENSE: usize = 4;
+
+/// Shares the graph's vertices, which are these `lps`, among some workers. It cuts between ranks first. There is time for
+/// `most_tries` at each cut.
 pub(super) fn assign(
     graph: &Graph,
     lps: &[u32],
     workers: Range<usize>,
     threads: usize,
+    most_tries: u32,
     owners: &mut [usize],
 ) {
     if workers.len() == 1 || lps.is_empty() {
@@ -34,8 +39,9 @@ pub(super) fn assign(
     let middle = workers.start + workers.len().div_ceil(unit) / 2 * unit;
     let halves = [workers.start..middle, middle..workers.end];
     let sizes = halves.each_ref().map(|half| half.len() as f32);
-    let tries = (0..(TRIES.1 / graph.len()).clamp(1, TRIES.0)).map(|seed| bisect(graph, sizes, seed.into()));
-    let sides = cheapest(tries).sides;
+    // Tries differ only in how they coarsen.
+    let tries = if graph.len() > COARSEST { (TRIES.1 / graph.len()).min(most_tries) } else { 1 };
+    let sides = cheapest((0..tries.clamp(1, TRIES.0)).map(|seed| bisect(graph, sizes, seed.into()))).sides;
 
     // Of two ways round, the one that moves fewer LPs.
     let is_there = |(&lp, &side): (&u32, &bool)| halves[usize::from(side)].contains(&owners[lp as usize]);
@@ -52,7 +58,7 @@ pub(super) fn assign(
         } else {
             let (part, vertices) = graph.subgraph(is_in);
             let lps: Vec<_> = vertices.into_iter().map(|vertex| lps[vertex as usize]).collect();
-            assign(&part, &lps, half, threads, owners);
+            assign(&part, &lps, half, threads, most_tries, owners);
         }
     }
 }
@@ -139,19 +145,26 @@ impl<'g> Bisection<'g> {
         (if bits < 0 { bits ^ i32::MAX } else { bits }, vertex)
     }
 
+    /// For each side, its vertices that may move.
+    fn heaps(&self, may_move: impl Fn(u32) -> bool) -> [BinaryHeap<(i32, u32)>; 2] {
+        let mut entries = [(); 2].map(|()| Vec::with_capacity(self.sides.len()));
+        for vertex in (0..self.graph.len()).filter(|&vertex| may_move(vertex)) {
+            entries[usize::from(self.sides[vertex as usize])].push(self.entry(vertex));
+        }
+        entries.map(BinaryHeap::from)
+    }
+
     /// One pass. It moves each vertex once at most, even at a loss, and keeps the best state that it meets. Says whether that
     /// is a new one.
     fn improve(&mut self) -> bool {
-        let (graph, mut heaps) = (self.graph, [BinaryHeap::new(), BinaryHeap::new()]);
+        let graph = self.graph;
         let is_at_cut = |vertex: u32| {
             graph
                 .neighbours(vertex)
                 .iter()
                 .any(|&(other, _)| self.sides[other as usize] != self.sides[vertex as usize])
         };
-        for vertex in (0..graph.len()).filter(|&vertex| graph.len() <= 16 * COARSEST || is_at_cut(vertex)) {
-            heaps[usize::from(self.sides[vertex as usize])].push(self.entry(vertex));
-        }
+        let mut heaps = self.heaps(|vertex| graph.len() <= 16 * COARSEST || is_at_cut(vertex));
         let (mut has_moved, mut moves, mut best) =
             (vec![false; self.sides.len()], Vec::new(), (self.cost(), 0));
         while moves.len() < best.1 + PATIENCE {
@@ -169,10 +182,14 @@ impl<'g> Bisection<'g> {
             self.move_over(vertex);
             has_moved[vertex as usize] = true;
             moves.push(vertex);
-            for &(other, _) in
-                graph.neighbours(vertex).iter().filter(|(other, _)| !has_moved[*other as usize])
-            {
-                heaps[usize::from(self.sides[other as usize])].push(self.entry(other));
+            if DENSE * graph.neighbours(vertex).len() > self.sides.len() {
+                heaps = self.heaps(|other| !has_moved[other as usize]);
+            } else {
+                for &(other, _) in
+                    graph.neighbours(vertex).iter().filter(|(other, _)| !has_moved[*other as usize])
+                {
+                    heaps[usize::from(self.sides[other as usize])].push(self.entry(other));
+                }
             }
             if self.cost() < best.0 {
                 best = (self.cost(), moves.len());

@@ -61,12 +61,14 @@ pub(crate) fn revise(problem: &Problem, observations: &[Observation], seconds: f
     }
     let earlier = Workload::new(problem, observations, 0.0..2.0 / 3.0);
     let levels = (problem.used as f64).log2().ceil();
-    let is_graph_worth_it = (!problem.links.is_empty() || later.recurring_share(&earlier) >= RECURRING)
-        && EDGE_SECONDS * levels * (earlier.edges.len() + problem.links.len()) as f64 <= seconds;
+    let tries =
+        (seconds / (EDGE_SECONDS * levels * (earlier.edges.len() + problem.links.len()) as f64)) as u32;
+    let is_graph_worth_it =
+        tries > 0 && (!problem.links.is_empty() || later.recurring_share(&earlier) >= RECURRING);
     let is_uneven = later.greatest_load(problem.current) > (1.0 + MARGIN) * later.least_seconds(problem);
     let candidates = [
         is_uneven.then(|| line::cut(problem, &earlier.loads)),
-        is_graph_worth_it.then(|| partition(problem, &earlier)),
+        is_graph_worth_it.then(|| partition(problem, &earlier, tries)),
     ];
     let judged = candidates.into_iter().flatten().map(|owners| {
         let directory = Directory::table(owners.into_iter(), problem.layout.workers());
@@ -79,11 +81,11 @@ pub(crate) fn revise(problem: &Problem, observations: &[Observation], seconds: f
 }
 
 /// Each LP's worker. An LP of which nothing is known stays where it is.
-fn partition(problem: &Problem, workload: &Workload) -> Vec<usize> {
+fn partition(problem: &Problem, workload: &Workload, most_tries: u32) -> Vec<usize> {
     let mut owners: Vec<_> = (0..problem.addresses).map(|lp| problem.current.worker(lp)).collect();
     let graph = workload.graph(problem);
     let is_known = |lp: u32| graph.weights[lp as usize] > 0.0 || !graph.neighbours(lp).is_empty();
     let (known, lps) = graph.subgraph(is_known);
-    bisection::assign(&known, &lps, 0..problem.used, problem.layout.threads, &mut owners);
+    bisection::assign(&known, &lps, 0..problem.used, problem.layout.threads, most_tries, &mut owners);
     owners
 }
