@@ -54,6 +54,9 @@ struct Grid {
     directions: &'static [Direction],
 }
 
+/// A row and a column.
+type Cell = (usize, usize);
+
 #[derive(Clone, Debug)]
 struct Link {
     to: LpId,
@@ -139,15 +142,19 @@ impl Topology {
     pub fn neighbour(&self, lp: LpId, direction: Direction) -> Option<LpId> {
         self.check(lp);
         match &self.shape {
-            Shape::Grid(grid) if grid.directions.contains(&direction) => grid.step(lp, direction),
+            Shape::Grid(grid) if grid.directions.contains(&direction) => grid.step(grid.cell(lp), direction),
             _ => None,
         }
     }
 
     /// An LP's neighbours, each once: in [`Direction`]'s order on grids and rings, otherwise by id.
+    #[inline]
     #[track_caller]
     pub fn neighbours(&self, lp: LpId) -> impl Iterator<Item = LpId> {
-        (0..self.exits(lp)).filter_map(move |exit| self.follow(lp, exit))
+        // Finding a cell takes a division, which would be most of the cost of a search over a grid.
+        let (exits, cell) =
+            (self.exits(lp), if let Shape::Grid(grid) = &self.shape { grid.cell(lp) } else { (0, lp) });
+        (0..exits).filter_map(move |exit| self.follow(cell, exit))
     }
 
     /// Draws a neighbour: by weight in a graph, otherwise with equal chances. `None` if there is
@@ -159,13 +166,13 @@ impl Topology {
             Shape::Graph(rows) => {
                 let total = rows[lp].last()?.cumulative;
                 let point = (rng.uniform() * total).min(total.next_down()).max(0.0);
-                self.follow(lp, rows[lp].partition_point(|link| link.cumulative <= point))
+                self.follow((0, lp), rows[lp].partition_point(|link| link.cumulative <= point))
             }
             Shape::Grid(_) => {
                 let count = self.neighbours(lp).count();
                 self.neighbours(lp).nth((count > 0).then(|| rng.range(0..count))?)
             }
-            Shape::Star | Shape::Mesh => self.follow(lp, (exits > 0).then(|| rng.range(0..exits))?),
+            Shape::Star | Shape::Mesh => self.follow((0, lp), (exits > 0).then(|| rng.range(0..exits))?),
         }
     }
 
@@ -211,12 +218,15 @@ impl Topology {
         }
     }
 
-    fn follow(&self, lp: LpId, exit: usize) -> Option<LpId> {
+    /// The LPs of a shape that is no grid count as one row.
+    #[inline]
+    fn follow(&self, cell @ (_, lp): Cell, exit: usize) -> Option<LpId> {
         match &self.shape {
             Shape::Grid(grid) => {
-                let to = grid.step(lp, grid.directions[exit])?;
+                let to = grid.step(cell, grid.directions[exit])?;
                 // Two cells that wrap are each other's neighbour from both sides.
-                let repeats = grid.wraps && exit > 0 && grid.step(lp, grid.directions[exit - 1]) == Some(to);
+                let repeats =
+                    grid.wraps && exit > 0 && grid.step(cell, grid.directions[exit - 1]) == Some(to);
                 (!repeats).then_some(to)
             }
             Shape::Star if lp != 0 => Some(0),
@@ -232,8 +242,12 @@ impl Topology {
 }
 
 impl Grid {
-    fn step(&self, lp: LpId, direction: Direction) -> Option<LpId> {
-        let (row, column) = (lp / self.columns, lp % self.columns);
+    fn cell(&self, lp: LpId) -> Cell {
+        (lp / self.columns, lp % self.columns)
+    }
+
+    #[inline]
+    fn step(&self, (row, column): Cell, direction: Direction) -> Option<LpId> {
         let shift = (row % 2) as isize;
         let (down, right) = match direction {
             East => (0, 1),
@@ -245,9 +259,8 @@ impl Grid {
             SouthEast => (1, shift),
             SouthWest => (1, shift - 1),
         };
-        let to =
-            self.along(row, down, self.rows)? * self.columns + self.along(column, right, self.columns)?;
-        (to != lp).then_some(to)
+        let to = (self.along(row, down, self.rows)?, self.along(column, right, self.columns)?);
+        (to != (row, column)).then_some(to.0 * self.columns + to.1)
     }
 
     fn along(&self, position: usize, step: isize, length: usize) -> Option<usize> {
