@@ -149,18 +149,15 @@ fn a_snapshot_with_an_impossible_event_is_refused() {
 
 #[test]
 fn a_snapshot_whose_counts_disagree_with_its_lps_does_not_panic() {
-    let (snapshot, file) = (queues_snapshot(3), tempfile::NamedTempFile::new().unwrap());
-    fs::write(&file, &snapshot).unwrap();
-    let events = &json(&format!("queues --end 21 --resume {}", file.path().display()))["events"];
-    // The header has the count in two bytes of seven bits each.
-    let (header, count) = (blocks(&snapshot)[0], events["resumed"].as_u64().unwrap());
-    let places =
-        (0..header.len()).filter(|&at| header[at..].starts_with(&[count as u8 | 128, (count >> 7) as u8]));
-    let with_count = |at: usize, high: u8| {
-        with_block(&snapshot, 0, &[&header[..=at], &[high], &header[at + 2..]].concat())
-    };
-    let files = places.flat_map(|at| [1, 127].map(|high| with_count(at, high)));
-    assert!(share_refused(files, &run("queues --end 21 --resume"), |_| false) < 1.0);
+    let snapshot = queues_snapshot(3);
+    // In the header, the end time is followed by the counts of committed and executed events, of two bytes each.
+    let header = blocks(&snapshot)[0];
+    let counts = header.windows(8).position(|bytes| bytes == 20_f64.to_le_bytes()).unwrap() + 8;
+    let with_high_byte =
+        |at: usize, byte: u8| with_block(&snapshot, 0, &[&header[..at], &[byte], &header[at + 1..]].concat());
+    let files =
+        [counts + 1, counts + 3].into_iter().flat_map(|at| [1, 127].map(|byte| with_high_byte(at, byte)));
+    assert_eq!(share_refused(files, &run("queues --end 21 --resume"), |_| false), 0.0);
 }
 
 #[test]

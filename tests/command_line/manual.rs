@@ -162,8 +162,7 @@ fn every_command_succeeds() {
     let [programs, examples] =
         [binary(), env!("CARGO_BIN_EXE_rewarp")].map(|path| Path::new(path).parent().unwrap());
     let search_path = format!("{}:{}", programs.display(), std::env::var("PATH").unwrap());
-    let (mut count, mut failures) = (0, Vec::new());
-    for page in all_pages() {
+    let failure = |page: &Page| {
         let (_limit, folder) = (time_limit(), tempfile::tempdir().unwrap());
         let example = PROGRAMS.iter().find(|(path, ..)| page.path == Path::new(ROOT).join(path));
         let example = example.map_or("false".into(), |(.., name)| examples.join("examples").join(name));
@@ -172,14 +171,20 @@ fn every_command_succeeds() {
             r#"cp -r "$CHECKOUT/examples" .
             cargo() { test "$1" = run; while [ $# != 0 ] && [ "$1" != -- ]; do shift; done; "$EXAMPLE" "${@:2}"; }"#,
         );
-        script.extend(page.blocks("sh").inspect(|_| count += 1).flat_map(|block| ["\n", block]));
+        script.extend(page.blocks("sh").flat_map(|block| ["\n", block]));
         let mut bash = Command::new("bash");
         bash.args(["-e", "-o", "pipefail", "-c", &script]).current_dir(&folder);
         bash.env("PATH", &search_path).env("CHECKOUT", ROOT).env("EXAMPLE", example);
         let output = bash.env("XDG_CACHE_HOME", programs.join("cache")).output().unwrap();
-        if !output.status.success() {
-            failures.push(format!("{}: {}", page.path.display(), text(&output.stderr)));
-        }
-    }
-    assert!(count > 20 && failures.is_empty(), "{count} blocks:\n{}", failures.join("\n"));
+        (!output.status.success()).then(|| format!("{}: {}", page.path.display(), text(&output.stderr)))
+    };
+    let pages: Vec<_> = all_pages().collect();
+    assert!(pages.iter().flat_map(|page| page.blocks("sh")).count() > 20);
+    let failures: Vec<_> = std::thread::scope(|scope| {
+        let halves = pages.chunks(pages.len().div_ceil(2));
+        let threads: Vec<_> =
+            halves.map(|half| scope.spawn(|| half.iter().filter_map(&failure).collect::<Vec<_>>())).collect();
+        threads.into_iter().flat_map(|thread| thread.join().unwrap()).collect()
+    });
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
 }

@@ -118,15 +118,11 @@ pub fn with_c_runtime(rewarp: &str, has_mpi: bool) -> Command {
         }
         let profile = Path::new(rewarp).parent().expect("it is in the folder of its profile");
         let mut cargo = Command::new(env!("CARGO"));
-        cargo.args(["build", "--quiet", "--package", "rewarp-c", "--target-dir"]).args(profile.parent());
-        // With any test, the library gets the features that it has already been built with.
-        let with_a_test = ["--package=rewarp", "--lib", "--test=topology"];
-        cargo.args(if profile.ends_with("release") { &["--release"][..] } else { &with_a_test });
+        cargo.args(["build", "--quiet", "--lib", "--target-dir"]).args(profile.parent());
+        // With all packages and any test, the library gets the features that it has already been built with.
+        cargo.arg("--test=topology").args(profile.ends_with("release").then_some("--release"));
         assert!(
-            cargo
-                .args(has_mpi.then_some("--features=rewarp-c/mpi"))
-                .status()
-                .is_ok_and(|status| status.success())
+            cargo.args(has_mpi.then_some("--features=mpi")).status().is_ok_and(|status| status.success())
         );
     });
     let mut command = Command::new(rewarp);
