@@ -3,15 +3,13 @@
 use std::iter::successors;
 use std::time::{Duration, Instant};
 
+use super::estimate::{Estimate, PAYBACK};
 use super::meter::Stretch;
 use super::planner::{ModelTraits, Plan};
 use super::reason::Symptoms;
 use crate::base::{Mode, Settings};
 
-/// After a trial, its plan waits this many times as long as the trial lost.
-pub(super) const PAYBACK: f64 = 50.0;
-
-/// It waits only this many times, for each defeat, if the incumbent has since become the slower.
+/// A plan waits only this many times as long as its trial lost, for each defeat, if the incumbent has since become the slower.
 const SHORT_PAYBACK: f64 = 4.0;
 
 /// A model that fills up slows down by this much in any mode, which is no reason to go back to serial.
@@ -68,12 +66,14 @@ impl Record {
 
     /// Whether the plan may be tried against an incumbent that now runs at `rate`. Going there and
     /// back takes two changes of epoch, at what they cost now.
-    pub fn is_due(&self, now: Instant, rate: f64, mode: Mode, break_seconds: f64) -> bool {
+    pub fn is_due(&self, estimate: &Estimate, rate: f64, mode: Mode) -> bool {
+        let (now, break_seconds) = (estimate.now.at, estimate.break_seconds);
         let Some(Defeat { at, trial, winning_rate }) = self.last_defeat else { return true };
         // If the incumbent has slowed too, it was the model or the machine, and less was lost than it seemed.
         let lost = trial.seconds_lost(winning_rate.min(rate)).max(break_seconds) + 2.0 * break_seconds;
         let has_rested = now - at >= REST * (1 << self.defeats.min(MAX_DOUBLINGS)) / 2;
-        let waited = (now - at).as_secs_f64();
+        // Near the end of a run, a win would have no time to repay another trial.
+        let waited = (now - at).as_secs_f64().min(estimate.seconds_left);
         // One defeat says little of a plan whose workers were busy. The model may have been filling up, or the machine shared.
         let is_doubtful = self.defeats == 1 && mode != Mode::Serial && self.symptoms.is_busy();
         (has_rested && waited >= if is_doubtful { SHORT_PAYBACK } else { PAYBACK } * lost)

@@ -1,12 +1,14 @@
 //! What the mode selector makes of the latest interval, and of memory.
 
-use super::candidates::PAYBACK;
 use super::memory::Pressure;
 use super::meter::{Reading, Stretch};
 use super::monitor::Monitor;
 use super::reason::Symptoms;
 use super::throttle::Status;
 use crate::base::Time;
+
+/// After a trial, its plan waits this many times as long as the trial lost.
+pub(super) const PAYBACK: f64 = 50.0;
 
 /// A guess at what it costs to change epochs, for each LP and pending event, and besides.
 const MOVE_SECONDS: f64 = 50e-9;

@@ -57,6 +57,8 @@ pub(crate) struct ModeSelector {
     /// The latest, and the age of the run when they were made.
     observations: Vec<Observation>,
     observed_at: f64,
+    /// The workers, and those used, for which a placement has been sought from them.
+    searched: Vec<(usize, usize)>,
     meter: Meter,
     measurement: Measurement,
     /// The intervals so far of this measurement.
@@ -96,6 +98,7 @@ impl ModeSelector {
             placing: settings.balance.then(Record::default),
             observations: Vec::new(),
             observed_at: 0.0,
+            searched: Vec::new(),
             meter: Meter::new(),
             measurement: Measurement::default(),
             measured: (0, 0.0),
@@ -194,7 +197,7 @@ impl ModeSelector {
 
     /// Prepares a trial, if one is due.
     fn challenge(&mut self, estimate: &Estimate, room: Room) {
-        let (now, rate, ours) = (estimate.now.at, self.incumbent_rate(), &self.candidates[self.incumbent]);
+        let (rate, ours) = (self.incumbent_rate(), &self.candidates[self.incumbent]);
         let symptoms = estimate.symptoms;
         // Waits must be seen over a while, and be long enough to pay for speculation.
         let best_speculative_share =
@@ -216,7 +219,7 @@ impl ModeSelector {
                 && (fewer == 1 || more / 2 <= fewer)
                 && is_wanted
                 && !is_futile
-                && record.is_due(now, rate, plan.mode, estimate.break_seconds)
+                && record.is_due(estimate, rate, plan.mode)
         };
         // Where workers thrash, one alone is the likeliest cure.
         let order = |&index: &usize| {
@@ -227,9 +230,7 @@ impl ModeSelector {
         let excess = EXCESS * (f64::from(MEASURED_INTERVALS) / f64::from(self.measured.0)).sqrt();
         let is_placement_due = ours.plan.used > 1
             && (symptoms.imbalance > 1.0 + excess || estimate.age > AGEING * self.observed_at)
-            && self
-                .placing
-                .is_some_and(|record| record.is_due(now, rate, ours.plan.mode, estimate.break_seconds));
+            && self.placing.is_some_and(|record| record.is_due(estimate, rate, ours.plan.mode));
         self.stage = match challenger.or(is_placement_due.then_some(self.incumbent)) {
             // A trial from serial needs a placement that is up to date.
             Some(candidate)
@@ -260,7 +261,7 @@ impl ModeSelector {
             let (rate, bar) = (whole.rate().max(weight * self.meter.best_rate()), self.incumbent_rate());
             let record = self.record_of(trial.candidate);
             (record.rate, record.symptoms) = (rate, estimate.symptoms);
-            record.lose(estimate.now.at, whole, bar);
+            record.lose(estimate.now.at, Stretch { seconds: whole.seconds + trial.placing, ..whole }, bar);
         }
         self.intervals_between_trials = 8;
         false
@@ -298,8 +299,11 @@ impl ModeSelector {
         let (ours, mut plan) =
             (&self.candidates[self.incumbent].plan, self.candidates[candidate].plan.clone());
         let (is_revision, is_from_serial) = (candidate == self.incumbent, ours.mode == Mode::Serial);
-        let needs_placement =
-            is_revision || is_from_serial || (plan.used != ours.used && plan.directory.is_none());
+        let size = (plan.workers, plan.used);
+        let needs_placement = is_revision
+            || (!self.searched.contains(&size)
+                && (is_from_serial || (plan.used != ours.used && plan.directory.is_none())));
+        self.searched.extend(needs_placement.then_some(size));
         let (before, seconds) =
             (Instant::now(), PLACING_SHARE * estimate.seconds_left.min(TRUSTED_AGES * estimate.age));
         let revised = needs_placement.then(|| placer.revise(&plan, &self.observations, seconds)).flatten();
@@ -319,6 +323,7 @@ impl ModeSelector {
             candidate,
             plan,
             start: Reading { at: estimate.now.at + placing, ..estimate.now },
+            placing: placing.as_secs_f64(),
             bar,
             defeats: record.defeats,
             is_revision,
@@ -380,6 +385,7 @@ impl Planner for ModeSelector {
         self.measurement.is_detailed = matches!(self.stage, Stage::Observing { .. });
         if self.measurement.is_detailed && !was_observing {
             self.observations.clear();
+            self.searched.clear();
         }
         goes_on.then_some(self.measurement)
     }

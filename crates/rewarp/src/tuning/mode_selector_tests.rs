@@ -153,13 +153,38 @@ fn a_mode_that_was_asked_for_turns_serial_only_while_that_is_far_faster() {
 #[test]
 fn a_plan_whose_workers_were_busy_soon_gets_a_second_trial_and_no_third() {
     let (start, trial) = (Instant::now(), Stretch { seconds: 0.02, events: 1e4, ..Stretch::default() });
-    let is_due = |utilisation, defeats| {
+    let is_due = |utilisation, defeats, seconds_left| {
         let mut record = Record::default();
         record.symptoms.utilisation = utilisation;
         (0..defeats).for_each(|_| record.lose(start, trial, 1e6));
-        record.is_due(start + Duration::from_millis(300), 1e6, Mode::Optimistic, 1e-3)
+        let (now, symptoms) =
+            (Reading { at: start + Duration::from_millis(300), time: 0.0, committed: 0 }, record.symptoms);
+        let estimate = Estimate { now, age: 0.3, seconds_left, break_seconds: 1e-3, pending: 1.0, symptoms };
+        record.is_due(&estimate, 1e6, Mode::Optimistic)
     };
-    assert_eq!([is_due(0.8, 1), is_due(0.3, 1), is_due(0.8, 2)], [true, false, false]);
+    assert_eq!([is_due(0.8, 1, 9.0), is_due(0.3, 1, 9.0), is_due(0.8, 2, 9.0)], [true, false, false]);
+    assert!(!is_due(0.8, 1, 0.01), "the run is nearly over");
+}
+
+#[test]
+fn busy_workers_that_are_slower_win_no_trial() {
+    let settings = Settings { threads: Some(2), ..Settings::new(Time::INFINITY) };
+    let traits = ModelTraits { addresses: 10, has_lookahead: true, has_choices: false, has_batches: false };
+    let start = Instant::now();
+    let mut selector = ModeSelector::new(&settings, traits, 2, start);
+    selector.end = 1000.0;
+    let (mut plan, mut committed) = (selector.plan(&mut Willing), 0);
+    for step in 1..=90 {
+        committed += [10_000, 9000][plan.used - 1];
+        let mut status = Status::new(0.0, Counts::default(), Counts::default(), 10);
+        status.load = Load::of_worker(0.9 * (selector.measured.1 + 2e-3));
+        let now = Reading { at: start + Duration::from_millis(step), time: step as f64, committed };
+        if !selector.follow(now, &status, Room::Ample) {
+            plan = selector.plan(&mut Willing);
+        }
+        assert_eq!(selector.incumbent, 0, "after {step} ms");
+    }
+    assert!(selector.candidates[1].record.has_lost());
 }
 
 /// Serial is timed first, while the model is nearly empty and far quicker than it will be.

@@ -1,7 +1,6 @@
 //! One challenge of the incumbent, and when it is decided.
 
-use super::candidates::PAYBACK;
-use super::estimate::Estimate;
+use super::estimate::{Estimate, PAYBACK};
 use super::meter::{INTERVAL, Meter, Reading, Stretch};
 use super::planner::Plan;
 
@@ -20,17 +19,16 @@ const CATCHING_UP: (f64, f64) = (0.5, 0.15);
 /// A challenger may lose as much as this many changes of epoch cost.
 const LOSS_IN_BREAKS: f64 = 6.0;
 
-/// Serial is measured first, while most models are still filling up and quick. So in its first trial a
-/// parallel plan needs only this share of that rate, if its workers are busy.
-const FIRST_TRIAL_BAR: f64 = 0.85;
-
-/// If the pending events have grown by this factor since, that rate says nothing, and busy workers win. Serial gets its rematch.
+/// Serial is measured first, while many models are still filling up and quick. If the pending events have grown by this
+/// factor since, that rate says nothing, and in their first trial busy workers win. Serial gets its rematch.
 const FILLING: f64 = 1.5;
 
 pub(super) struct Trial {
     pub candidate: usize,
     pub plan: Plan,
     pub start: Reading,
+    /// The seconds before that, in which its placement was sought.
+    pub placing: f64,
     /// The incumbent's weighted rate.
     pub bar: f64,
     pub defeats: u32,
@@ -70,10 +68,9 @@ impl Trial {
         let (whole, doubt) = (self.stretch(estimate.now, weight), meter.doubt().max(MARGIN));
         let longest = INTERVAL * (TRIAL_INTERVALS << self.defeats.min(3));
         let is_long = meter.intervals >= 2 && whole.seconds >= longest.as_secs_f64();
+        let has_filled = self.is_first && estimate.pending > FILLING * self.pending;
         let needed = match is_long {
-            _ if self.is_first && meter.intervals >= 4 && estimate.symptoms.is_busy() => {
-                if estimate.pending > FILLING * self.pending { 0.0 } else { FIRST_TRIAL_BAR }
-            }
+            _ if has_filled && meter.intervals >= 4 && estimate.symptoms.is_busy() => 0.0,
             // A new placement is expected to be better, so it wins a draw.
             true if self.is_revision => 1.0 - doubt / 2.0,
             true => 1.0 + MARGIN.max(doubt / 2.0),
