@@ -63,6 +63,14 @@ fn the_snapshots_of_every_released_format_still_resume() {
     }
 }
 
+/// It pins how processes and their waits are stored.
+#[test]
+fn a_snapshot_with_processes_still_resumes() {
+    let whole = json("hospital --hospitals 3 --load 9 --divert-at 0 --transfer 2 --seed 7 --end 40");
+    let rest = json("hospital --resume tests/snapshots/format-3/hospital.snapshot --end 40");
+    assert_eq!(answer(&rest), answer(&whole));
+}
+
 #[test]
 fn fifty_runs_that_are_killed_at_random_resume_to_the_same_answer_and_trace() {
     const MODEL: &str = "queues --stations 40 --patience 2 --end 100";
@@ -180,7 +188,6 @@ fn a_link_goes_on_pointing_at_the_snapshot() {
     }
 }
 
-/// A limit on the size of files stands in for a full disk.
 #[cfg(unix)]
 #[test]
 fn a_snapshot_stays_as_private_as_the_one_that_it_replaces() {
@@ -193,6 +200,7 @@ fn a_snapshot_stays_as_private_as_the_one_that_it_replaces() {
     assert!(saved.len() > 0 && saved.permissions().mode() & 0o777 == 0o600);
 }
 
+/// A limit on the size of files stands in for a full disk.
 #[cfg(unix)]
 #[test]
 fn a_full_disk_is_an_error_and_leaves_the_earlier_snapshot() {

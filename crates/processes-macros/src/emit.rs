@@ -117,7 +117,8 @@ impl Emitter<'_> {
 
     /// Snapshots hold this number. It follows the function's shape, so a process that was saved by other code is mostly refused.
     fn point(&mut self, saved: usize) -> u32 {
-        let shape = format!("{} {} {saved}", self.name, self.points.len());
+        let waits = self.graph.blocks.iter().filter(|block| matches!(block.exit, Exit::Wait { .. })).count();
+        let shape = format!("{} {waits} {} {saved}", self.name, self.points.len());
         let fnv = shape
             .bytes()
             .fold(0x811c_9dc5, |hash: u32, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193));

@@ -76,7 +76,8 @@ pub fn condition_bindings(condition: &Expr) -> Vec<PatIdent> {
     }
 }
 
-/// Adds every word that may name a variable, in macros and their format strings too. One too many is only saved for nothing.
+/// Adds every word that may name a variable, in macros and their format strings too. One too many is saved needlessly, which
+/// does not compile if it has been moved or cannot be saved.
 pub fn add_names(code: TokenStream, names: &mut Vec<String>) {
     // A single dot leads to a field or a method, and two make a range.
     let (mut follows_dot, mut is_joined) = (false, false);

@@ -20,7 +20,8 @@ pub struct Processes<S> {
 }
 
 impl<S> Processes<S> {
-    /// For [`Model::init`](rewarp::Model::init). Each of `processes` runs up to its first wait.
+    /// For [`Model::init`](rewarp::Model::init). Each of `processes` runs up to its first wait. After 1,024 have, the rest
+    /// run in a further event at the same time.
     pub fn new<M: ProcessModel<Local = S>>(
         model: &M,
         state: S,
@@ -48,6 +49,7 @@ impl<S> Processes<S> {
     }
 
     /// Lets a plain handler start and interrupt processes, and use resources. The processes that it wakes run before this returns.
+    /// After 1,024 have, the rest run in a further event at the same time.
     pub fn act<M: ProcessModel<Local = S>, R>(
         &mut self,
         model: &M,

@@ -80,19 +80,24 @@ impl Resources {
         Channel(self.channels, PhantomData)
     }
 
-    /// The accumulator of a counted resource's waits, to read it from a report.
-    pub fn waits(&self, resource: Resource) -> Accumulator<Summary> {
-        self.declarations[resource.0 as usize].wait
+    /// The accumulator of the waits for a resource, a store or a container, to read it from a report.
+    pub fn waits(&self, resource: impl AnyResource) -> Accumulator<Summary> {
+        self.declarations[resource.index() as usize].wait
     }
 
     /// That of its queue's length.
-    pub fn queue(&self, resource: Resource) -> Accumulator<Level> {
-        self.declarations[resource.0 as usize].queue
+    pub fn queue(&self, resource: impl AnyResource) -> Accumulator<Level> {
+        self.declarations[resource.index() as usize].queue
     }
 
     /// That of its utilisation.
-    pub fn utilisation(&self, resource: Resource) -> Accumulator<Level> {
-        self.declarations[resource.0 as usize].utilisation
+    pub fn utilisation(&self, resource: impl AnyResource) -> Accumulator<Level> {
+        self.declarations[resource.index() as usize].utilisation
+    }
+
+    /// That of what a store or a container holds. A counted resource has none.
+    pub fn contents(&self, resource: impl AnyResource) -> Option<Accumulator<Level>> {
+        self.declarations[resource.index() as usize].level
     }
 
     fn declare(&mut self, name: &str, kind: Kind, capacity: f64, initial: f64) -> u32 {

@@ -74,12 +74,12 @@ pub fn join(process: ProcessId) -> impl Wait<Output = ()> {
 }
 
 /// Waits for the first of several, and gives its place with its output. With none, it waits for ever.
-pub fn first<W: Wait>(waits: impl IntoIterator<Item = W>) -> impl Wait<Output = (usize, W::Output)> {
+pub fn first<W: Wait>(waits: impl IntoIterator<Item = W>) -> First<W> {
     First(waits.into_iter().collect())
 }
 
 /// Waits for all of several, and gives their outputs in order.
-pub fn all<W: Wait>(waits: impl IntoIterator<Item = W>) -> impl Wait<Output = Vec<W::Output>> {
+pub fn all<W: Wait>(waits: impl IntoIterator<Item = W>) -> All<W> {
     All(waits.into_iter().collect())
 }
 
@@ -180,7 +180,9 @@ impl<W: Wait> Wait for Interruptible<W> {
     }
 }
 
-struct First<W>(Vec<W>);
+/// It has a name, since an `impl Wait` would keep what the iterator has borrowed.
+#[must_use = "a wait does nothing until it is awaited"]
+pub struct First<W>(Vec<W>);
 
 impl<W: Wait> Wait for First<W> {
     type Output = (usize, W::Output);
@@ -195,7 +197,9 @@ impl<W: Wait> Wait for First<W> {
     }
 }
 
-struct All<W>(Vec<W>);
+/// See [`First`].
+#[must_use = "a wait does nothing until it is awaited"]
+pub struct All<W>(Vec<W>);
 
 impl<W: Wait> Wait for All<W> {
     type Output = Vec<W::Output>;

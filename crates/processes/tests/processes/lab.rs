@@ -187,7 +187,7 @@ impl Lab {
 
     pub async fn parent(&self, _: &mut Notes, cx: &mut Cx) {
         let children = [5.0, 2.0, 9.0].map(|delay| cx.start(Self::child(delay)));
-        let (place, ()) = first(children.map(join)).await;
+        let (place, ()) = first(children.iter().copied().map(join)).await;
         say(cx, format!("first{place}"));
         join(children[0]).and(sleep(4.0)).await;
         say(cx, "both");
@@ -195,7 +195,7 @@ impl Lab {
         let either = join(children[2]).or(sleep(1.0)).await;
         assert_eq!(either, Either::Right(()));
         say(cx, "either");
-        all(children.map(join)).await;
+        all(children.iter().copied().map(join)).await;
         say(cx, "all");
         join(children[1]).await;
         say(cx, "ended");

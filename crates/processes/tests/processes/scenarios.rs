@@ -104,6 +104,8 @@ fn a_resource_reports_its_waits_queue_and_utilisation() {
     assert_eq!((waits.count, waits.sum), (10, 2.0 * (4.0 + 6.5 + 7.75 + 10.25)));
     assert_eq!(globals.statistic(resources.queue(model.desk)).mean, waits.sum / 31.5);
     assert_eq!(globals.statistic(resources.utilisation(model.desk)).mean, 0.5);
+    let contents = resources.contents(model.shelf).unwrap();
+    assert!(globals.statistic(contents).mean == 0.0 && resources.contents(model.desk).is_none());
 }
 
 #[test]
