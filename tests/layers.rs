@@ -4,6 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use rewarp_testing::files;
+
 /// A folder imports only from earlier lines, and from those within itself.
 const LAYERS: [&[&str]; 11] = [
     &["base"],
@@ -21,12 +23,6 @@ const LAYERS: [&[&str]; 11] = [
 
 /// For each folder, those that it imports, each with a file that does so.
 type Graph = BTreeMap<String, BTreeMap<String, PathBuf>>;
-
-fn sources(folder: &Path) -> Vec<PathBuf> {
-    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-    let all = paths.flat_map(|path| if path.is_dir() { sources(&path) } else { vec![path] });
-    all.filter(|path| path.extension().is_some_and(|kind| kind == "rs")).collect()
-}
 
 /// Words and single marks, without comments and without the tests at the end of a file.
 fn tokens(text: &str) -> Vec<String> {
@@ -102,7 +98,7 @@ fn graph(root: &Path) -> Graph {
         .map(|path| (path[path.len() - 1].clone(), path))
         .collect();
     let mut graph = Graph::new();
-    for file in sources(root).into_iter().filter(|file| !file.ends_with("lib.rs")) {
+    for file in files(root, &["rs"]).into_iter().filter(|file| !file.ends_with("lib.rs")) {
         let from = file.parent().unwrap().strip_prefix(root).unwrap().to_str().unwrap().replace('\\', "/");
         for path in paths_in(root, &file).into_iter().filter(|path| !path.is_empty()) {
             let path = exports
@@ -198,7 +194,7 @@ fn the_core_of_the_c_runtime_names_no_interface() {
 
 #[test]
 fn the_kernel_is_small_and_names_no_service() {
-    let texts: Vec<_> = sources(&source_of("rewarp").join("kernel"))
+    let texts: Vec<_> = files(&source_of("rewarp").join("kernel"), &["rs"])
         .iter()
         .map(|file| fs::read_to_string(file).unwrap().to_lowercase())
         .collect();

@@ -5,6 +5,7 @@
 
 mod borrowing;
 mod c_models;
+mod chart;
 mod cluster;
 mod efficiency;
 mod figure;
@@ -192,11 +193,13 @@ fn compare<const N: usize>(run: impl Fn(&str) -> Run, flags: [&str; N]) -> [Run;
     runs
 }
 
+/// How much faster a run is with each set of flags than with the first.
+fn speed_ups<const N: usize>(run: impl Fn(&str) -> Run, flags: [&str; N]) -> [f64; N] {
+    let runs = compare(run, flags);
+    runs.each_ref().map(|run| runs[0].seconds / run.seconds)
+}
+
 /// The time with the first flags over the time with the second.
 fn time_ratio(run: impl Fn(&str) -> Run, flags: [&str; 2]) -> Figure {
-    let [ratio] = in_turns(|| {
-        let [first, second] = compare(&run, flags);
-        [first.seconds / second.seconds]
-    });
-    ratio
+    in_turns(|| speed_ups(&run, flags))[1]
 }

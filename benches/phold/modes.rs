@@ -2,15 +2,11 @@
 
 use crate::figure::{in_turns, row, table};
 use crate::measure::rewarp;
-use crate::{AUTO, CONSERVATIVE, DENSE, OPTIMISTIC, SERIAL, STANDARD, TIGHT, Workload, compare, time_ratio};
+use crate::{
+    AUTO, CONSERVATIVE, DENSE, OPTIMISTIC, SERIAL, STANDARD, TIGHT, Workload, speed_ups, time_ratio,
+};
 
 const MIXED: &str = "--mode mixed --threads 2";
-
-/// How much faster a command is with each set of flags than with the first.
-pub fn speed_ups<const N: usize>(command: &str, flags: [&str; N]) -> [f64; N] {
-    let runs = compare(|flags| rewarp(&format!("{command} {flags}")), flags);
-    runs.each_ref().map(|run| runs[0].seconds / run.seconds)
-}
 
 pub fn modes() {
     table(&["Run", "Conservative", "Optimistic", "Mixed", "`auto` over the best"]);
@@ -25,7 +21,10 @@ pub fn modes() {
         ("`pcs --end 100`", "pcs --end 100".into()),
     ] {
         let figures = in_turns(|| {
-            let [fixed @ .., auto] = speed_ups(&command, [SERIAL, CONSERVATIVE, OPTIMISTIC, MIXED, AUTO]);
+            let [fixed @ .., auto] = speed_ups(
+                |flags| rewarp(&format!("{command} {flags}")),
+                [SERIAL, CONSERVATIVE, OPTIMISTIC, MIXED, AUTO],
+            );
             let [_, conservative, optimistic, mixed] = fixed;
             [conservative, optimistic, mixed, auto / fixed.into_iter().fold(0.0, f64::max)]
         });

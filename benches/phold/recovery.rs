@@ -2,8 +2,7 @@
 
 use crate::figure::{in_turns, row, table};
 use crate::measure::rewarp;
-use crate::modes::speed_ups;
-use crate::{OPTIMISTIC, compare};
+use crate::{OPTIMISTIC, compare, speed_ups};
 
 pub fn recovery() {
     table(&["Incremental over copy", "Speed", "Peak memory"]);
@@ -18,6 +17,7 @@ pub fn recovery() {
     let [a, b, c, d] = [4, 16, 64, 256].map(|events| format!("periodic --checkpoint-interval {events}"));
     for (load, arrival) in [("25%", 0.48), ("50%", 0.24), ("75%", 0.16)] {
         let command = format!("pcs --arrival {arrival} {OPTIMISTIC} --recovery");
-        row(load, &in_turns(|| speed_ups(&command, ["adaptive", &a, &b, &c, &d]))[1..]);
+        let run = |flags: &str| rewarp(&format!("{command} {flags}"));
+        row(load, &in_turns(|| speed_ups(run, ["adaptive", &a, &b, &c, &d]))[1..]);
     }
 }

@@ -3,14 +3,14 @@
 //! It uses all cores. `REWARP_BENCH_RANKS` is the most ranks, and `REWARP_BENCH_LAUNCHER` starts them, as `srun -n` does.
 
 use std::env;
-use std::fmt::Write;
 use std::iter::successors;
 use std::path::Path;
 use std::process::Command;
 
 use serde_json::Value;
 
-use crate::figure::{Figure, in_turns, row, table};
+use crate::chart::{Dot, chart};
+use crate::figure::{in_turns, row, table};
 use crate::measure::{Run, measure, on_ranks, rewarp};
 use crate::{DENSE, SERIAL, STANDARD, Workload};
 
@@ -26,14 +26,6 @@ const MODELS: [(&str, &str); 6] = [
 
 /// Predictions go this far, whatever the machine.
 const PREDICTED_WORKERS: usize = 64;
-
-struct Dot {
-    workers: usize,
-    predicted: f64,
-    measured: Option<f64>,
-    /// The prediction over the measurement.
-    agreement: Option<Figure>,
-}
 
 fn predict(arguments: &str) -> Value {
     let mut command = Command::new(env!("CARGO_BIN_EXE_rewarp"));
@@ -70,10 +62,9 @@ pub fn scaling() {
             sizes.sort_unstable();
             let dots: Vec<_> =
                 sizes.iter().map(|&workers| dot((model, mode), unit, workers, workers <= most)).collect();
-            for Dot { workers, predicted, measured, agreement } in &dots {
-                let measured = measured
-                    .zip(*agreement)
-                    .map_or("|".into(), |(gain, agreement)| format!("{gain:.2} | {agreement}"));
+            for Dot { workers, predicted, measured } in &dots {
+                let measured =
+                    measured.map_or("|".into(), |(gain, agreement)| format!("{gain:.2} | {agreement}"));
                 println!("| `{model}` | {workers} {unit} | {predicted:.2} | {measured} |");
             }
             page += &chart(&format!("{model}, {mode}"), unit, &dots);
@@ -88,7 +79,7 @@ pub fn scaling() {
 fn dot((model, mode): (&str, &str), unit: &str, workers: usize, is_measured: bool) -> Dot {
     let predicted = || speed_up(&format!("{model} --mode {mode} --{unit} {workers}"));
     if !is_measured {
-        return Dot { workers, predicted: predicted(), measured: None, agreement: None };
+        return Dot { workers, predicted: predicted(), measured: None };
     }
     let [predicted, measured, agreement] = in_turns(|| {
         let serial = rewarp(&format!("{model} {SERIAL}"));
@@ -100,36 +91,7 @@ fn dot((model, mode): (&str, &str), unit: &str, workers: usize, is_measured: boo
         let (predicted, measured) = (predicted(), serial.wall_seconds / parallel.wall_seconds);
         [predicted, measured, predicted / measured]
     });
-    Dot { workers, predicted: predicted.median, measured: Some(measured.median), agreement: Some(agreement) }
-}
-
-/// Both axes are logarithmic, so the ideal is the diagonal.
-fn chart(title: &str, unit: &str, dots: &[Dot]) -> String {
-    let most = dots.last().map_or(2.0, |dot| dot.workers as f64);
-    let along = |value: f64| 300.0 * (2.0 * value).max(1.0).log2() / (2.0 * most).log2();
-    let point = |workers: usize, gain: f64| (40.0 + along(workers as f64), 330.0 - along(gain));
-    let mut svg = format!(
-        "<svg width=440 height=380 font-family=sans-serif font-size=11><text x=4 y=14>{title}</text>"
-    );
-    for Dot { workers, .. } in dots {
-        let (x, y) = point(*workers, *workers as f64);
-        _ = write!(svg, "<path d='M40 {y}H340M{x} 30V330' stroke='#ddd'/><text x=10 y={y}>{workers}</text>");
-        _ = write!(svg, "<text x={x} y=345 text-anchor=middle>{workers}</text>");
-    }
-    type Gain = fn(&Dot) -> Option<f64>;
-    let lines: [(&str, &str, Gain); 3] = [
-        ("ideal", "#999", |dot| Some(dot.workers as f64)),
-        ("predicted", "#e07b1a", |dot| Some(dot.predicted)),
-        ("measured", "#2f7ed8", |dot| dot.measured),
-    ];
-    for (row, (name, colour, gain)) in (3..).zip(lines) {
-        let points: Vec<_> = dots.iter().filter_map(|dot| Some(point(dot.workers, gain(dot)?))).collect();
-        let path: Vec<_> = points.iter().map(|(x, y)| format!("{x},{y}")).collect();
-        _ = write!(svg, "<g fill='{colour}'><text x=50 y={}>{name}</text>", 14 * row);
-        points.iter().for_each(|(x, y)| _ = write!(svg, "<circle cx={x} cy={y} r=3 />"));
-        _ = write!(svg, "<polyline points='{}' fill=none stroke='{colour}' /></g>", path.join(" "));
-    }
-    svg + &format!("<text x=190 y=362 text-anchor=middle>speed-up against {unit}</text></svg>")
+    Dot { workers, predicted: predicted.median, measured: Some((measured.median, agreement)) }
 }
 
 /// Two hosts on this machine, whose packets are delayed. It needs root and the feature `mpi`.

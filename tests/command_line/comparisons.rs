@@ -10,9 +10,7 @@ use crate::{binary, json, refusal, rewarp, text};
 const NETWORK: &str = "network --fat-tree 2 --end 20";
 
 fn stdout(arguments: &str) -> String {
-    let output = rewarp(&format!("run {arguments}"));
-    assert!(output.status.success(), "{}", text(&output.stderr));
-    text(&output.stdout).into()
+    crate::stdout(&format!("run {arguments}"))
 }
 
 /// Each row is the mean and the interval that SciPy's `ttest_rel(point, first).confidence_interval()` gives for these runs.

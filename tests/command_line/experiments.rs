@@ -2,16 +2,10 @@
 
 use std::fs;
 
-use crate::{answer, json, refusal, rewarp, text};
+use crate::{answer, json, refusal, rewarp, stdout, text};
 
 fn erlang_b(load: f64, channels: u32) -> f64 {
     (1..=channels).fold(1.0, |blocking, n| load * blocking / (f64::from(n) + load * blocking))
-}
-
-fn stdout(arguments: &str) -> String {
-    let output = rewarp(arguments);
-    assert!(output.status.success(), "{}", text(&output.stderr));
-    text(&output.stdout).into()
 }
 
 /// Of 200 intervals, 190 are expected to cover, with a standard deviation of 3.

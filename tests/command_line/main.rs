@@ -54,6 +54,12 @@ fn text(bytes: &[u8]) -> &str {
     str::from_utf8(bytes).unwrap()
 }
 
+fn stdout(arguments: &str) -> String {
+    let output = rewarp(arguments);
+    assert!(output.status.success(), "{}", text(&output.stderr));
+    text(&output.stdout).into()
+}
+
 fn json(arguments: &str) -> Value {
     let output = rewarp(&format!("run {arguments} --json"));
     assert_eq!((output.status.code(), text(&output.stderr)), (Some(0), ""));
@@ -119,7 +125,7 @@ fn every_model_runs_with_no_flags() {
         ("queues", "mean_wait"),
         ("hospital", "doctor_utilisation"),
         ("logic", "toggles"),
-        ("network", "round_trip"),
+        ("network", "latency"),
         ("ledger", "records_written"),
         ("heat", "greatest_error"),
         ("pi", "estimate"),

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use rewarp_testing::time_limit;
+use rewarp_testing::{files, time_limit};
 
 use crate::{binary, text};
 
@@ -51,15 +51,6 @@ impl Page {
                 .eq(anchor.chars())
         })
     }
-}
-
-fn files(folder: &Path, extensions: &[&str]) -> Vec<PathBuf> {
-    let paths =
-        fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).filter(|path| !path.is_symlink());
-    let is_wanted =
-        |path: &PathBuf| extensions.iter().any(|&wanted| path.extension() == Some(wanted.as_ref()));
-    let found = paths.flat_map(|path| if path.is_dir() { files(&path, extensions) } else { vec![path] });
-    found.filter(is_wanted).collect()
 }
 
 fn manual() -> Vec<Page> {

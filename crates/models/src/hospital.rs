@@ -86,6 +86,10 @@ impl Hospital {
         parameters::require_lps("hospitals", parameters.hospitals)?;
         Expect::Positive.check("load", parameters.load)?;
         Expect::Positive.check("transfer", parameters.transfer)?;
+        let Parameters { nurses, beds, doctors, .. } = parameters;
+        for (flag, count) in [("nurses", nurses), ("beds", beds), ("doctors", doctors)] {
+            parameters::require(count > 0, flag, "at least 1", count)?;
+        }
         let mut resources = Resources::new();
         Ok(Self {
             nurse: resources.counted("nurse", parameters.nurses),

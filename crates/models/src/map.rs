@@ -51,10 +51,16 @@ impl Map {
     pub(crate) fn merge(&mut self, other: &Self) {
         match self.sweep.cmp(&other.sweep) {
             Ordering::Less => self.clone_from(other),
-            Ordering::Equal => {
-                self.bits = self.bits.iter().zip(&*other.bits).map(|(ours, theirs)| ours | theirs).collect()
+            // Checkpoints share the bits, so they are copied only if there is news.
+            Ordering::Equal
+                if self.bits.iter().zip(&*other.bits).any(|(ours, theirs)| theirs & !ours != 0) =>
+            {
+                Arc::make_mut(&mut self.bits)
+                    .iter_mut()
+                    .zip(&*other.bits)
+                    .for_each(|(ours, theirs)| *ours |= theirs);
             }
-            Ordering::Greater => {}
+            _ => {}
         }
     }
 

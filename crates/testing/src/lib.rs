@@ -147,3 +147,15 @@ fn test_binary() -> PathBuf {
 fn test_name() -> String {
     thread::current().name().unwrap_or_default().to_owned()
 }
+
+/// All files under a folder that have one of the extensions. Links are not followed.
+pub fn files(folder: &Path, extensions: &[&str]) -> Vec<PathBuf> {
+    let paths = std::fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .filter(|path| !path.is_symlink());
+    let is_wanted =
+        |path: &PathBuf| extensions.iter().any(|&wanted| path.extension() == Some(wanted.as_ref()));
+    let found = paths.flat_map(|path| if path.is_dir() { files(&path, extensions) } else { vec![path] });
+    found.filter(is_wanted).collect()
+}

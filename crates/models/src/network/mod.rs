@@ -41,9 +41,7 @@ pub struct Network {
     round_trips: Table<(u64, Time)>,
     /// The time from the sending of each copy of a packet to its arrival.
     pub delay: Accumulator<Summary>,
-    /// The time from a packet's first sending to its acknowledgement.
-    pub round_trip: Accumulator<Summary>,
-    /// The distribution of that time, which includes any retransmissions.
+    /// The time from a packet's first sending to its acknowledgement, with any retransmissions.
     pub latency: Accumulator<Quantiles>,
 }
 
@@ -133,8 +131,7 @@ impl Network {
         let outage = Outage::new(&parameters, &graph)?;
         let routes = Routes::new(&graph, None)?;
         let mut globals = Globals::new();
-        let (delay, round_trip) = (globals.summary("delay"), globals.summary("round_trip"));
-        let latency = globals.quantiles("latency");
+        let (delay, latency) = (globals.summary("delay"), globals.quantiles("latency"));
         let mut tables = Tables::new();
         let deliveries = tables.add("deliveries", ["source", "number", "retries", "delay"]);
         let round_trips = tables.add("round_trips", ["number", "latency"]);
@@ -148,7 +145,6 @@ impl Network {
             deliveries,
             round_trips,
             delay,
-            round_trip,
             latency,
         })
     }
@@ -241,7 +237,6 @@ impl Network {
         } else if node.unacknowledged.remove(&number) {
             node.counts.acknowledged += 1;
             let latency = cx.now() - sent_at + f64::from(retries) * self.parameters.timeout;
-            cx.add(self.round_trip, latency);
             cx.add(self.latency, latency);
             cx.record(self.round_trips, (number, latency));
         }

@@ -30,3 +30,9 @@ fn a_region_diverts_patients_and_loses_none() {
         "{diverted:?} {unfinished}"
     );
 }
+
+#[test]
+fn a_department_needs_staff_and_beds() {
+    let refusal = Hospital::new(with(|parameters: &mut Parameters| parameters.beds = 0)).err().unwrap();
+    assert!(refusal.to_string().contains("--beds must be at least 1"), "{refusal}");
+}

@@ -51,7 +51,7 @@ fn with<P: Default>(change: impl FnOnce(&mut P)) -> P {
 
 /// Builds a model from files with these names and contents. An error calls them by their names alone.
 fn with_files<M, const N: usize>(
-    files: [(&str, &str); N],
+    files: [(&str, impl AsRef<[u8]>); N],
     build: impl FnOnce([PathBuf; N]) -> Result<M, InputError>,
 ) -> Result<M, String> {
     let folder = tempfile::tempdir().unwrap();

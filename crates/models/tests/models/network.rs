@@ -99,7 +99,7 @@ fn what_a_failed_link_loses_is_sent_again_by_the_detour() {
     let r = &report.results;
     assert!(r.lost > 5 && r.retransmissions == r.lost && r.acknowledged == r.offered, "{r:?}");
     assert!(report.globals.statistic(model.delay).maximum >= Some(1.0 + 1.0 + 1.0 + 10.0));
-    assert!(report.globals.statistic(model.round_trip).maximum > Some(100.0));
+    assert!(report.globals.statistic(model.latency).summary.maximum > Some(100.0));
 }
 
 #[test]

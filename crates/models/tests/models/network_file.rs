@@ -2,7 +2,7 @@ use rewarp::{Digest, Simulation};
 use rewarp_models::traffic::{Parameters, Traffic};
 use rewarp_testing::time_limit;
 
-use crate::with;
+use crate::{with, with_files};
 
 const NETWORK: &str = "\
 # Caffè
@@ -18,11 +18,9 @@ c, knot, Œuf, 4
 ";
 
 fn load(bytes: impl AsRef<[u8]>) -> Result<Traffic, String> {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("roads.txt");
-    std::fs::write(&path, bytes).unwrap();
-    let model = Traffic::new(with(|p: &mut Parameters| p.network = Some(path)));
-    model.map_err(|error| error.to_string().replace(&format!("{}/", folder.path().display()), ""))
+    with_files([("roads.txt", bytes)], |[path]| {
+        Traffic::new(with(|p: &mut Parameters| p.network = Some(path)))
+    })
 }
 
 fn digest(bytes: impl AsRef<[u8]>) -> Digest {

@@ -1,7 +1,7 @@
-//! Every bundled model passes its check, and gives one answer however it is rolled back.
+//! Bundled models pass their check, and give one answer however they are rolled back.
 
 use rewarp::{Mode, Model, Simulation, Strategy};
-use rewarp_models::{ledger, logic, pcs, phold, queues, tcar, traffic};
+use rewarp_models::{hospital, ledger, logic, pcs, phold, queues, tcar, traffic};
 use rewarp_testing::time_limit;
 
 use crate::with;
@@ -39,6 +39,12 @@ fn queues() {
 #[test]
 fn pcs() {
     passes(&pcs::Pcs::new(with(|p: &mut pcs::Parameters| p.cells = 9)).unwrap(), 200.0, false);
+}
+
+#[test]
+fn hospital() {
+    let region = with(|p: &mut hospital::Parameters| (p.hospitals, p.load) = (6, 1.4));
+    passes(&hospital::Hospital::new(region).unwrap(), 1000.0, false);
 }
 
 #[test]
