@@ -59,6 +59,9 @@ fn every_model_gives_the_serial_answer_on_2_3_and_4_ranks_of_1_and_2_threads() {
         "queues --stations 50 --patience 2 --end 20",
         "ledger --lps 3 --records 500 --end 50",
         "logic --multiplier 5 --cycles 5 --output /dev/null",
+        "hospital --hospitals 6 --load 1.4 --end 1000",
+        "heat --points 4",
+        "pi --end 3",
         "network --fat-tree 4 --bandwidth 12 --buffer 2 --timeout 12 --fail e0,a0 --fail-at 10 --end 30",
     ] {
         let serial = json(&format!("{model} --mode serial"));
@@ -298,7 +301,7 @@ fn auto_tries_a_hot_variable_on_one_rank_if_it_may_and_says_how_that_went() {
         |report: &Value| report["usage"].as_array().unwrap().iter().any(|usage| usage["mode"] == "serial");
     let free = json_on(2, &format!("{model} --threads 1"));
     assert_eq!(answer(&free), answer(&json(&format!("{model} --mode serial"))));
-    assert!(has_run_serially(&free) && free["reason"].as_str().unwrap().contains("serial"), "{free}");
+    assert!(has_run_serially(&free) && free["mode_reason"].as_str().unwrap().contains("serial"), "{free}");
     assert!(!has_run_serially(&json_on(
         2,
         &format!("{} --threads 1 --no-balance", model.replace("300", "10"))

@@ -148,16 +148,17 @@ fn a_snapshot_with_an_impossible_event_is_refused() {
 }
 
 #[test]
-fn a_snapshot_whose_counts_disagree_with_its_lps_does_not_panic() {
+fn a_snapshot_whose_counts_disagree_with_its_lps_is_refused() {
     let snapshot = queues_snapshot(3);
-    // In the header, the end time is followed by the counts of committed and executed events, of two bytes each.
+    // In the header, the end time is followed by the counts of executed and committed events, of two bytes each.
     let header = blocks(&snapshot)[0];
     let counts = header.windows(8).position(|bytes| bytes == 20_f64.to_le_bytes()).unwrap() + 8;
     let with_high_byte =
         |at: usize, byte: u8| with_block(&snapshot, 0, &[&header[..at], &[byte], &header[at + 1..]].concat());
+    // More are committed than executed, twice, and then fewer than the LPs have run.
     let files =
-        [counts + 1, counts + 3].into_iter().flat_map(|at| [1, 127].map(|byte| with_high_byte(at, byte)));
-    assert_eq!(share_refused(files, &run("queues --end 21 --resume"), |_| false), 0.0);
+        [with_high_byte(counts + 3, 127), with_high_byte(counts + 1, 0), with_high_byte(counts + 3, 0)];
+    assert_eq!(share_refused(files.into_iter(), &run("queues --end 21 --resume"), |_| false), 1.0);
 }
 
 #[test]

@@ -54,3 +54,21 @@ fn quantiles_agree_with_the_exact_ones_of_the_records() {
         assert!((estimate / exact - 1.0).abs() <= 0.005, "{name} is {estimate}, not {exact}");
     }
 }
+
+#[test]
+fn no_other_flag_may_name_a_file_of_records() {
+    let folder = tempfile::tempdir().unwrap();
+    for to in [folder.path().to_owned(), folder.path().join("new")].map(|to| to.display().to_string()) {
+        let message = refusal(&format!("run {NETWORK} --end 1 --records {to} --csv {to}/deliveries.csv"));
+        assert!(message.contains("deliveries.csv, which --csv names"), "{message}");
+    }
+}
+
+#[test]
+fn a_swept_whole_number_keeps_all_its_digits() {
+    let folder = tempfile::tempdir().unwrap();
+    let (to, huge) = (folder.path().display(), u64::MAX - 1);
+    json(&format!("{NETWORK} --duration 1 --sweep end={huge},{} --records {to}", huge - 1));
+    let rows = fs::read_to_string(folder.path().join("deliveries.csv")).unwrap();
+    assert!(rows.contains(&format!("\n{huge},")), "{rows}");
+}

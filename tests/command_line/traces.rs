@@ -28,6 +28,10 @@ fn a_filtered_trace_has_just_those_lines_of_the_whole_one() {
         assert_eq!(trace(&format!("{filters} --mode {mode}")), expected);
     }
     assert!(refusal(&format!("run {NETWORK} --trace - --trace-kind Leave")).contains("among Offer, Arrive"));
+    assert!(
+        refusal(&format!("run {NETWORK} --trace - --trace-from 2 --trace-until 1"))
+            .contains("must be before")
+    );
 }
 
 #[test]

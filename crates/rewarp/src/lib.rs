@@ -51,6 +51,7 @@ mod base;
 #[doc(hidden)]
 pub mod files;
 mod kernel;
+mod placement;
 mod tuning;
 
 mod gvt;
@@ -64,7 +65,6 @@ mod runtime;
 
 mod check;
 mod partition;
-mod placement;
 
 mod simulation;
 

@@ -314,7 +314,7 @@ fn a_flaw_late_in_the_run_is_found_and_its_sends_are_shown() {
     assert!(late.time >= Some(9000.0) && text.contains("sent first  false to LP 0 for time"), "{text}");
     assert!(check(Flaw::LatePanic).unwrap_err().to_string().contains("at time 9000"));
     let checked = check(Flaw::None).unwrap();
-    assert!(checked.stretches == 9 && checked.reached > 18_000.0, "{checked:?}");
+    assert!(checked.later_stretches == 9 && checked.reached > 18_000.0, "{checked:?}");
     assert_eq!(checked.total, Some(12 * 19_999));
     for flaw in [Flaw::WrongReverse, Flaw::KeptHashMap] {
         let text = check(flaw).unwrap_err().to_string();

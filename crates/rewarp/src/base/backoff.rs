@@ -20,17 +20,21 @@ const AWAKE: Duration = Duration::from_millis(50);
 const SLOW_YIELD: Duration = Duration::from_millis(1);
 
 /// How long a worker goes without yielding after a slow yield. It doubles while they recur.
-const SHYNESS: (Duration, Duration) = (Duration::from_millis(1), Duration::from_millis(250));
+const YIELD_PAUSE: (Duration, Duration) = (Duration::from_millis(1), Duration::from_millis(250));
 
 pub(crate) struct Backoff {
     spins: u32,
-    shyness: Duration,
-    shy_until: Instant,
+    yield_pause: Duration,
+    no_yield_until: Instant,
 }
 
 impl Backoff {
     pub fn new(has_own_core: bool) -> Self {
-        Self { spins: if has_own_core { SPINS } else { 0 }, shyness: SHYNESS.0, shy_until: Instant::now() }
+        Self {
+            spins: if has_own_core { SPINS } else { 0 },
+            yield_pause: YIELD_PAUSE.0,
+            no_yield_until: Instant::now(),
+        }
     }
 
     /// Polls for a while. Returns false if it is time to sleep.
@@ -44,7 +48,7 @@ impl Backoff {
         let start = Instant::now();
         let mut now = start;
         while !is_ready() {
-            if now < self.shy_until || now - start > AWAKE {
+            if now < self.no_yield_until || now - start > AWAKE {
                 return false;
             }
             now = self.yield_at(now);
@@ -56,7 +60,7 @@ impl Backoff {
     #[cfg(feature = "mpi")]
     pub fn give_way(&mut self, nap: Duration) {
         match Instant::now() {
-            now if now < self.shy_until => thread::sleep(nap),
+            now if now < self.no_yield_until => thread::sleep(nap),
             now => _ = self.yield_at(now),
         }
     }
@@ -68,9 +72,10 @@ impl Backoff {
         let now = Instant::now();
         // Time that a hypervisor took is no preemption, and sleeping would not win it back.
         if now - before > SLOW_YIELD && preemptions.is_none_or(|count| Some(count) != system::preemptions()) {
-            let has_recurred = before.saturating_duration_since(self.shy_until) < 2 * SLOW_YIELD;
-            self.shyness = if has_recurred { (2 * self.shyness).min(SHYNESS.1) } else { SHYNESS.0 };
-            self.shy_until = now + self.shyness;
+            let has_recurred = before.saturating_duration_since(self.no_yield_until) < 2 * SLOW_YIELD;
+            self.yield_pause =
+                if has_recurred { (2 * self.yield_pause).min(YIELD_PAUSE.1) } else { YIELD_PAUSE.0 };
+            self.no_yield_until = now + self.yield_pause;
         }
         now
     }

@@ -13,8 +13,8 @@ use super::types::{LpId, Time};
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Branch {
-    /// The snapshot's path, or "in memory".
-    pub snapshot: String,
+    /// The snapshot's path; `None` if it was in memory.
+    pub snapshot: Option<String>,
     /// When the branch starts: at the snapshot's end, or just after its last event if it had not reached that.
     pub time: Time,
     /// The snapshot's seed.

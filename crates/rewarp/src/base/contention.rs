@@ -6,7 +6,7 @@ use super::limit;
 /// other access is undone.
 const CONFLICT: u8 = 2;
 
-/// An LP with this score waits for so many accesses, and then tries again. Unit tests hurry.
+/// An LP with this score waits for so many accesses, and then tries again.
 const CONTENDED: u8 = limit(12, 3);
 const WAITS: u8 = limit(32, 3);
 

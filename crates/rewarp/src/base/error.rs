@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::mismatch::Mismatch;
+use super::mismatch::{Mismatch, shortened};
 use super::number::{Bytes, Number};
 use super::types::{LpId, Time};
 
@@ -87,16 +87,8 @@ pub struct Fault {
 
 impl Fault {
     pub(crate) fn new(lp: LpId, time: Time, event: Option<&dyn Debug>, cause: String) -> Self {
-        Self { lp, time, event: event.map(abridge), cause }
+        Self { lp, time, event: event.map(|event| shortened(format_args!("{event:?}"), 200)), cause }
     }
-}
-
-fn abridge(event: &dyn Debug) -> String {
-    let mut text = format!("{event:?}");
-    if let Some((cut, _)) = text.char_indices().nth(200) {
-        text.replace_range(cut.., "...");
-    }
-    text
 }
 
 impl Display for Fault {

@@ -119,6 +119,13 @@ pub(crate) struct RecordTarget {
     pub is_part: bool,
 }
 
+impl RecordTarget {
+    pub fn file(&self, table: &str) -> PathBuf {
+        let extension = if self.format == RecordFormat::Csv { "csv" } else { "parquet" };
+        self.path.join(format!("{table}.{extension}"))
+    }
+}
+
 /// The time between snapshots.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Period {

@@ -14,9 +14,9 @@ pub struct Checked {
     /// The digest of the run up to the last of those first events.
     pub digest: Digest,
     /// The events that were compared in stretches of the rest of the run.
-    pub later: u64,
+    pub later_events: u64,
     /// How many such stretches there were.
-    pub stretches: u32,
+    pub later_stretches: u32,
     /// The time of the last event that was compared.
     pub reached: Time,
     /// The run's end time.

@@ -105,7 +105,8 @@ fn spread(model: &dyn AnyModel, settings: &Settings, checked: &mut Checked) -> R
             break;
         }
         let stretch = compare_runs(model, &from, checked.kinds, Duration::ZERO)?;
-        (checked.later, checked.stretches) = (checked.later + stretch.committed, checked.stretches + 1);
+        checked.later_events += stretch.committed;
+        checked.later_stretches += 1;
         checked.rolled_back += stretch.rolled_back;
         (checked.reached, checked.kinds) = (stretch.reached, stretch.kinds);
         checked.total = stretch.total.map(|rest| total + rest);
@@ -198,8 +199,8 @@ fn compare_runs(
         committed,
         rolled_back,
         digest: first.digest,
-        later: 0,
-        stretches: 0,
+        later_events: 0,
+        later_stretches: 0,
         reached: first.final_time,
         end: settings.end,
         total: (!auditor.has_stopped_the_run()).then_some(committed),

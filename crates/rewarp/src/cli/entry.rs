@@ -8,6 +8,7 @@ use super::arguments::{Invocation, RunFlags, Study, conflicts, innermost};
 use super::driver::Runnable;
 use super::process::{Assignment, Failure, Job};
 use super::{experiment, predict, run};
+use crate::files;
 
 /// What to do with a model.
 #[derive(Clone, Copy, PartialEq)]
@@ -85,7 +86,17 @@ impl<'a> Entry<'a> {
 }
 
 fn dispatch(study: Study, verb: Verb, job: &Job) -> Result<u8, Failure> {
+    conflicts::check_records(&study).map_err(Failure::usage)?;
+    let starts_processes =
+        (study.flags.is_experiment() || verb == Verb::Predict) && study.cases[0].model.runs_alone();
+    let has_pipe = [&study.flags.parameters, &study.flags.branch]
+        .into_iter()
+        .flatten()
+        .any(|path| files::is_stream(path));
     match verb {
+        _ if starts_processes && has_pipe => Err(Failure::usage(
+            "each run of this model is a new process, so --parameters and --branch must name files, not pipes",
+        )),
         _ if study.flags.journal.is_some() && !study.flags.is_experiment() => {
             Err(Failure::usage("--journal needs --replications or --sweep; for one run, use --snapshot"))
         }

@@ -11,6 +11,7 @@ use super::driver::Runnable;
 use super::entry::{Entry, Verb};
 use super::process::Assignment;
 use super::{help, parse_and_act};
+use crate::files::Input;
 
 /// Snapshots know the model by the command's name, which must not change with the file's.
 const NAME: &str = "run";
@@ -55,6 +56,8 @@ impl Program {
 
     /// The flags of the run that this process would make, with those from files, sweeps and snapshots. `None` if it would make none.
     pub fn preview<F: Args>(&self) -> Option<ArgMatches> {
+        // The run reads the same pipes again.
+        Input::keep_streams();
         let (mut arguments, command) =
             (self.arguments.clone(), RunFlags::add_to(F::augment_args(Command::new(NAME))));
         let first = arguments.get(1).and_then(|first| first.to_str()).unwrap_or_default();

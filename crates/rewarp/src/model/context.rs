@@ -228,6 +228,6 @@ impl fmt::Debug for FinishContext {
     }
 }
 
-fn append(output: &mut Vec<u8>, text: fmt::Arguments) {
+pub(super) fn append(output: &mut Vec<u8>, text: fmt::Arguments) {
     output.write_fmt(text).expect("a formatting trait returned an error");
 }

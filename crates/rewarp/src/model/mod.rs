@@ -118,7 +118,8 @@ pub trait Model: Sync + Sized {
     }
 
     /// The event, if any, with which one of `0..lps` reacts to a [branch](crate::Simulation::branch). It is
-    /// [injected](crate::Simulation::inject) at the branch's time. A branch whose parameters are all the snapshot's does not ask.
+    /// [injected](crate::Simulation::inject) at the branch's time. A branch asks only if a
+    /// [parameter](crate::Simulation::parameter) has changed, or if it names none.
     fn branch_event(&self, lp: LpId, branch: &Branch) -> Option<Self::Event> {
         let _ = (lp, branch);
         None

@@ -2,11 +2,10 @@
 
 use std::ffi::OsString;
 use std::fmt;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use super::Model;
-use super::context::Context;
+use super::context::{Context, append};
 
 /// A file that handlers [write](Context::file). List it in [`Model::output_files`].
 ///
@@ -39,9 +38,7 @@ pub struct FileWriter<'a>(Option<&'a mut Vec<u8>>);
 impl FileWriter<'_> {
     /// Makes `writeln!(cx.file(..), ...)` work.
     pub fn write_fmt(&mut self, text: fmt::Arguments) {
-        self.0
-            .iter_mut()
-            .for_each(|bytes| bytes.write_fmt(text).expect("a formatting trait returned an error"));
+        self.0.iter_mut().for_each(|bytes| append(bytes, text));
     }
 
     /// For what is not text.

@@ -2,7 +2,7 @@
 #![cfg_attr(not(feature = "cli"), allow(dead_code))]
 
 use super::context::FinishContext;
-use super::topology::Topology;
+use super::topology::{Outline, Topology};
 
 const MOST_MAPS: usize = 16;
 
@@ -24,14 +24,6 @@ impl FinishContext {
         }
         maps.iter_mut().filter(|map| map.name == name).for_each(|map| map.paint(cell, value));
     }
-}
-
-/// How a topology is drawn.
-#[derive(Clone, Copy)]
-pub(crate) struct Outline {
-    pub rows: usize,
-    pub columns: usize,
-    pub is_hexagonal: bool,
 }
 
 pub(crate) struct Map {

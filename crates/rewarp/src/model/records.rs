@@ -4,7 +4,7 @@ use super::Model;
 use super::context::Context;
 use super::workspace::Workspace;
 use crate::base::{LpId, RecordFormat, Time};
-use crate::services::records::encoding::{Encoder, Field};
+use crate::services::records::encoding::{ColumnType, Encoder, Field};
 use crate::services::records::{Record, Table, put_row};
 
 impl<M: Model> Context<'_, M> {
@@ -12,7 +12,10 @@ impl<M: Model> Context<'_, M> {
     /// [records](crate::Simulation::records), it does nothing.
     #[inline(always)]
     pub fn record<R: Record>(&mut self, table: Table<R>, row: R) {
-        self.record_with(table.number, move |encoder| row.encode(encoder));
+        if let Some(format) = self.workspace.rules.record_format {
+            let (table, event) = ((table.number, Some(R::TYPES)), (self.now(), self.id()));
+            self.workspace.record(self.model, table, format, event, move |encoder| row.encode(encoder));
+        }
     }
 
     /// For a front end. `fill` must encode one field of each column's type.
@@ -20,7 +23,7 @@ impl<M: Model> Context<'_, M> {
     #[inline(always)]
     pub fn record_with(&mut self, table: u32, fill: impl FnOnce(&mut Encoder)) {
         if let Some(format) = self.workspace.rules.record_format {
-            self.workspace.record(self.model, table, format, (self.now(), self.id()), fill);
+            self.workspace.record(self.model, (table, None), format, (self.now(), self.id()), fill);
         }
     }
 }
@@ -30,12 +33,12 @@ impl<M: Model> Workspace<M> {
     fn record(
         &mut self,
         model: &M,
-        table: u32,
+        (table, types): (u32, Option<&[ColumnType]>),
         format: RecordFormat,
         (time, lp): (Time, LpId),
         fill: impl FnOnce(&mut Encoder),
     ) {
-        if model.tables().is_none_or(|tables| table as usize >= tables.0.len()) {
+        if !model.tables().is_some_and(|tables| tables.has(table, types)) {
             return self.fail("it logged a record for a table that `Model::tables` does not have".into());
         }
         if self.has_effects() && self.effects().failure.is_some() {

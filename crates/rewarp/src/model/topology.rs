@@ -2,7 +2,6 @@
 
 use Direction::{East, North, NorthEast, NorthWest, South, SouthEast, SouthWest, West};
 
-use super::painting::Outline;
 use crate::base::{Error, LpId, Rng};
 
 /// A neighbour relation over the LPs `0..lps`. Keep it in the model, which is never checkpointed.
@@ -63,6 +62,15 @@ struct Link {
     weight: f64,
     /// The weight of this link and of those before it.
     cumulative: f64,
+}
+
+/// How a topology is drawn.
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+#[derive(Clone, Copy)]
+pub(crate) struct Outline {
+    pub rows: usize,
+    pub columns: usize,
+    pub is_hexagonal: bool,
 }
 
 impl Topology {
@@ -152,9 +160,12 @@ impl Topology {
     #[track_caller]
     pub fn neighbours(&self, lp: LpId) -> impl Iterator<Item = LpId> {
         // Finding a cell takes a division, which would be most of the cost of a search over a grid.
-        let (exits, cell) =
-            (self.exits(lp), if let Shape::Grid(grid) = &self.shape { grid.cell(lp) } else { (0, lp) });
-        (0..exits).filter_map(move |exit| self.follow(cell, exit))
+        let exits = self.exits(lp);
+        let place = if let Shape::Grid(grid) = &self.shape { Some((grid, grid.cell(lp))) } else { None };
+        (0..exits).filter_map(move |exit| match place {
+            Some((grid, cell)) => grid.follow(cell, exit),
+            None => self.follow(lp, exit),
+        })
     }
 
     /// Draws a neighbour: by weight in a graph, otherwise with equal chances. `None` if there is
@@ -166,13 +177,13 @@ impl Topology {
             Shape::Graph(rows) => {
                 let total = rows[lp].last()?.cumulative;
                 let point = (rng.uniform() * total).min(total.next_down()).max(0.0);
-                self.follow((0, lp), rows[lp].partition_point(|link| link.cumulative <= point))
+                self.follow(lp, rows[lp].partition_point(|link| link.cumulative <= point))
             }
             Shape::Grid(_) => {
                 let count = self.neighbours(lp).count();
                 self.neighbours(lp).nth((count > 0).then(|| rng.range(0..count))?)
             }
-            Shape::Star | Shape::Mesh => self.follow((0, lp), (exits > 0).then(|| rng.range(0..exits))?),
+            Shape::Star | Shape::Mesh => self.follow(lp, (exits > 0).then(|| rng.range(0..exits))?),
         }
     }
 
@@ -218,17 +229,9 @@ impl Topology {
         }
     }
 
-    /// The LPs of a shape that is no grid count as one row.
-    #[inline]
-    fn follow(&self, cell @ (_, lp): Cell, exit: usize) -> Option<LpId> {
+    fn follow(&self, lp: LpId, exit: usize) -> Option<LpId> {
         match &self.shape {
-            Shape::Grid(grid) => {
-                let to = grid.step(cell, grid.directions[exit])?;
-                // Two cells that wrap are each other's neighbour from both sides.
-                let repeats =
-                    grid.wraps && exit > 0 && grid.step(cell, grid.directions[exit - 1]) == Some(to);
-                (!repeats).then_some(to)
-            }
+            Shape::Grid(grid) => grid.follow(grid.cell(lp), exit),
             Shape::Star if lp != 0 => Some(0),
             Shape::Star | Shape::Mesh => Some(exit + usize::from(exit >= lp)),
             Shape::Graph(rows) => rows[lp].get(exit).map(|link| link.to),
@@ -244,6 +247,14 @@ impl Topology {
 impl Grid {
     fn cell(&self, lp: LpId) -> Cell {
         (lp / self.columns, lp % self.columns)
+    }
+
+    #[inline]
+    fn follow(&self, cell: Cell, exit: usize) -> Option<LpId> {
+        let to = self.step(cell, self.directions[exit])?;
+        // Two cells that wrap are each other's neighbour from both sides.
+        let repeats = self.wraps && exit > 0 && self.step(cell, self.directions[exit - 1]) == Some(to);
+        (!repeats).then_some(to)
     }
 
     #[inline]

@@ -178,6 +178,9 @@ impl<M: Model> Workspace<M> {
         let sends = self.messages.since(earlier).iter().filter_map(|sent| match sent.event.as_ref()? {
             Message::Event { to, event, .. } => Some(describe(&sent.stamp, Target::Lp(*to), event)),
             Message::Post { group, event, .. } => Some(describe(&sent.stamp, Target::Group(*group), event)),
+            Message::EarlyPost(post) => {
+                Some(describe(&Stamp::at(post.time), Target::Group(post.group), &post.event))
+            }
             _ => None,
         });
         sends.take(SHOWN).collect()

@@ -44,7 +44,7 @@ impl Mailbox {
             inside.rest.append(mail);
             inside.has_rest = true;
         }
-        // The flags are written only when they change, since they are on a cache line of their own.
+        // `owner_sleeps` is written only when it changes, since it is on a cache line of their own.
         let must_wake = inside.owner_sleeps;
         if must_wake {
             inside.owner_sleeps = false;
@@ -72,7 +72,6 @@ impl Mailbox {
                 std::mem::swap(&mut inside.rest.envelopes, &mut inbox.envelopes);
             }
             std::mem::swap(&mut inside.envelopes, &mut inbox.envelopes);
-
             self.has_mail.store(false, Relaxed);
         }
     }

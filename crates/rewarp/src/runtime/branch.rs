@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::run::Run;
 use crate::base::number::Number;
-use crate::base::{Branch, Error, Injection, LpId, Stamp, Time, scramble};
+use crate::base::{Branch, Error, Injection, Location, LpId, Stamp, Time, scramble};
 use crate::snapshot::{Header, Reader};
 
 impl Run<'_> {
@@ -23,7 +23,11 @@ impl Run<'_> {
             .collect();
         if let Some(snapshot) = snapshot.filter(|_| settings.is_branch) {
             let branch = Branch {
-                snapshot: settings.resume.iter().map(ToString::to_string).collect(),
+                snapshot: settings
+                    .resume
+                    .as_ref()
+                    .and_then(Location::path)
+                    .map(|path| path.display().to_string()),
                 time,
                 seed: snapshot.header.seed,
                 changed: self.subject.changes_since(&snapshot.header.subject),
@@ -47,9 +51,7 @@ impl Run<'_> {
 
     /// The time from which a snapshot goes on.
     fn time_of(&mut self, &Header { end, counts, .. }: &Header) -> Time {
-        let times = self.workers.partitions.iter_mut().map(|partition| partition.store().next_time());
-        let own = times.fold(Time::INFINITY, Time::min);
-        match self.cluster.broadcast(self.cluster.reduce(own, Time::min)) {
+        match self.earliest_time() {
             earliest if end.is_finite() && earliest >= end => end,
             _ if counts.committed == 0 => 0.0,
             earliest => counts.final_time.next_up().min(earliest),

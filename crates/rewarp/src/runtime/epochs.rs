@@ -89,14 +89,15 @@ impl Run<'_> {
         self.workers.start_threads(if is_stepped { 1 } else { threads })
     }
 
+    /// The time of the next event on any rank.
+    pub(super) fn earliest_time(&mut self) -> Time {
+        let times = self.workers.partitions.iter_mut().map(|partition| partition.store().next_time());
+        self.cluster.all_reduce(times.fold(Time::INFINITY, Time::min), Time::min)
+    }
+
     /// Takes the samples and the snapshot that are due, and says whether the run is over.
     fn pause(&mut self, halt: Halt) -> Result<Option<Halt>, Error> {
-        let (started, times) = (
-            Instant::now(),
-            self.workers.partitions.iter_mut().map(|partition| partition.store().next_time()),
-        );
-        let earliest =
-            self.cluster.broadcast(self.cluster.reduce(times.fold(Time::INFINITY, Time::min), Time::min));
+        let (started, earliest) = (Instant::now(), self.earliest_time());
         let reason = match halt {
             Halt::Over(Some(reason)) => Some(reason),
             _ => self.sample(earliest, started)?,

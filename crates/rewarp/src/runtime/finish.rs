@@ -29,7 +29,7 @@ pub(crate) struct Outcome {
     pub ranks: usize,
     pub threads: usize,
     pub usage: Vec<Usage>,
-    pub reason: Option<String>,
+    pub mode_reason: Option<String>,
     pub migrations: u64,
     pub gvt_rounds: u64,
     pub wall_time: Duration,
@@ -159,9 +159,7 @@ impl Run<'_> {
             remote_anti_messages,
             ..
         } = counts;
-        // A snapshot's counts need not agree with those of its LPs.
-        let executed = counts.executed.saturating_sub(counts.committed.saturating_sub(committed));
-        let usage = self.totals.usage.clone();
+        let (executed, usage) = (counts.executed - (counts.committed - committed), self.totals.usage.clone());
         Ok(Outcome {
             digest,
             stop_reason,
@@ -188,7 +186,7 @@ impl Run<'_> {
             threads: usage.iter().max_by_key(|usage| usage.wall_time).map_or(1, |usage| usage.threads),
             usage,
             gvt_rounds: self.totals.gvt_rounds,
-            reason: self.totals.reason.clone(),
+            mode_reason: self.totals.reason.clone(),
             migrations: self.totals.migrations,
             wall_time: self.started.elapsed(),
             profile,

@@ -76,7 +76,7 @@ fn compare<T: Portable + Clone>(
 ) -> Result<(), Error> {
     let roots = cluster.broadcast(cluster.is_root().then(|| own.clone()));
     let found = difference(&own, &roots).map(|what| (cluster.rank, what));
-    cluster.broadcast(cluster.reduce(found, Option::or)).map_or(Ok(()), |(rank, what)| {
+    cluster.all_reduce(found, Option::or).map_or(Ok(()), |(rank, what)| {
         Err(Error::Invalid(format!("all ranks must run the same as rank 0, but rank {rank} {what}")))
     })
 }
@@ -99,6 +99,8 @@ pub(super) fn compare_terms(
     snapshot: Option<u32>,
 ) -> Result<(), Error> {
     let Settings { mode, threads, placement, sends, snapshot_every, .. } = settings;
+    let injected = (settings.injections.iter())
+        .fold(0, |hash, event| scramble(scramble(hash ^ event.lp as u64) ^ event.time.to_bits()));
     let settings = [
         ("seed", settings.seed.to_string()),
         ("end", Number(settings.end).to_string()),
@@ -106,6 +108,7 @@ pub(super) fn compare_terms(
         ("mode", mode.to_string()),
         ("threads", threads.map_or("unset".into(), |threads| threads.to_string())),
         ("placement", format!("{placement:?}").to_lowercase()),
+        ("balance", settings.balance.to_string()),
         ("sends", format!("{sends:?}").to_lowercase()),
         ("generation-limit", settings.generation_limit.to_string()),
         (
@@ -114,6 +117,7 @@ pub(super) fn compare_terms(
         ),
         ("branch", settings.is_branch.to_string()),
         ("injected events", settings.injections.len().to_string()),
+        ("a hash of injected events", format!("{injected:x}")),
         ("snapshot", if settings.snapshot.is_some() { "set" } else { "unset" }.into()),
         ("snapshot-every", snapshot_every.map_or("unset".into(), |period| format!("{period:?}"))),
     ];

@@ -38,7 +38,7 @@ impl Run<'_> {
             return Ok(());
         }
         let (cluster, tag) = (self.cluster, self.tag());
-        let (tag, maps) = (cluster.broadcast(cluster.reduce(tag, u32::max)), self.add_partitions(&directory));
+        let (tag, maps) = (cluster.all_reduce(tag, u32::max), self.add_partitions(&directory));
         let leaving = self.workers.each(maps, |partition, map| partition.store().split(map));
         let (layout, mut frames, mut outcome) = (self.map().layout, BTreeMap::new(), Ok(()));
         self.workers.partitions.truncate(layout.threads);

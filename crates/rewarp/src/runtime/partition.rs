@@ -62,7 +62,6 @@ pub(crate) struct Description<'m> {
     pub multicasts: bool,
     pub spawns: bool,
     pub borrows: bool,
-
     pub calls_stop: Option<bool>,
     pub init_has_side_effects: bool,
     #[cfg_attr(not(feature = "cli"), expect(dead_code))]

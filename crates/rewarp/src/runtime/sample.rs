@@ -73,7 +73,6 @@ impl Run<'_> {
     /// Takes the samples that are due up to `earliest`, the time of the next event. They may end the run.
     pub(super) fn sample(
         &mut self,
-
         earliest: Time,
         mut started: Instant,
     ) -> Result<Option<StopReason>, Error> {
@@ -111,8 +110,6 @@ impl Run<'_> {
     /// There may be any number of samples between two events.
     fn is_interrupted(&mut self, time: Time) -> bool {
         let progress = Status::new(time, self.totals.counts, Default::default(), 0).progress();
-        let is_interrupted =
-            self.cluster.reduce(self.monitor.is_interrupted(progress), |one, other| one || other);
-        self.cluster.broadcast(is_interrupted)
+        self.cluster.all_reduce(self.monitor.is_interrupted(progress), |one, other| one || other)
     }
 }

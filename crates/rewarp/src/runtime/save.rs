@@ -70,7 +70,7 @@ impl Run<'_> {
     fn write_parts(&mut self, shared: &SharedFile, writer: Option<&mut Writer>) -> Result<bool, Error> {
         let (cluster, is_root) = (self.cluster, writer.is_some());
         let file = if is_root { None } else { shared.open() };
-        if !cluster.broadcast(cluster.reduce(is_root || file.is_some(), |one, other| one && other)) {
+        if !cluster.all_reduce(is_root || file.is_some(), |one, other| one && other) {
             return Ok(false);
         }
         let extent = cluster.agree(if is_root {

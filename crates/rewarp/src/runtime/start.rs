@@ -104,13 +104,13 @@ impl Run<'_> {
         }
         // What the LPs up to an error have printed is kept, and a fault among them comes first.
         let (last, error) = errors.into_iter().min_by_key(|(address, _)| *address).unzip();
-        let last = cluster.broadcast(cluster.reduce(last.unwrap_or(u32::MAX), u32::min));
+        let last = cluster.all_reduce(last.unwrap_or(u32::MAX), u32::min);
         all_effects.retain(|effects| effects.lp <= last as LpId);
         let mut all_effects: Vec<_> = cluster.gather(all_effects).into_iter().flatten().flatten().collect();
         all_effects.sort_by_cached_key(|effects| effects.lp);
         cluster.agree(all_effects.into_iter().try_for_each(|effects| self.apply_initial(*effects)))?;
         cluster.agree(error.map_or(Ok(()), Err))?;
-        self.requirements = cluster.broadcast(cluster.reduce(requirements, Requirements::merge));
+        self.requirements = cluster.all_reduce(requirements, Requirements::merge);
         self.deliver(routers)
     }
 
@@ -221,7 +221,9 @@ impl Run<'_> {
         let ran =
             cluster.broadcast(cluster.reduce(self.summary(), Summary::merge).map(|summary| summary.ran));
         let (committed, time) = ran.unwrap_or((counts.committed, counts.final_time));
-        if committed > 0 && end <= time {
+        if committed > counts.committed {
+            return Err(snapshot.refuse("is damaged: its LPs have run more events than it counts"));
+        } else if committed > 0 && end <= time {
             let (time, end) = (Number(time), Number(end));
             return Err(
                 snapshot.refuse(&format!("has run an event at time {time}, so the end cannot be {end}"))

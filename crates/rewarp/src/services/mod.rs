@@ -1,4 +1,4 @@
-//! The services. Each is an [`Extension`](crate::kernel::Extension) of the kernel, with a trait that says what it needs of
+//! The services. Each but `records` is an [`Extension`](crate::kernel::Extension) of the kernel, with a trait that says what it needs of
 //! an executor. None knows of another, or of a model's types.
 
 pub(crate) mod batches;

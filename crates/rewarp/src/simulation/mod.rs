@@ -22,7 +22,8 @@ use crate::snapshot::ResumableOutput;
 pub use branches::Snapshot;
 pub use report::Report;
 
-/// One run of a model. Only the seed, the warm-up and the end time change its answer, and nothing needs tuning.
+/// One run of a model. Only the seed, the warm-up, the end time, a branch and injected events change its answer, and
+/// nothing needs tuning.
 ///
 /// A second call of a setter replaces the first, but for `parameter` and `inject`.
 #[must_use = "a simulation does nothing until it is run"]
@@ -150,7 +151,8 @@ impl<'a, M: Model> Simulation<'a, M> {
         self
     }
 
-    /// Leaves the [cold share](Self::cold_share) to the engine, which uses the system's allocator where it has no other.
+    /// Uses the pools of [`memory`](crate::memory) with no [cold share](Self::cold_share), where the run is parallel and has room
+    /// for them. Otherwise it uses the system's allocator.
     pub fn auto_cold_share(mut self) -> Self {
         self.settings.cold_share = ColdShare::Auto;
         self
@@ -252,7 +254,8 @@ impl<'a, M: Model> Simulation<'a, M> {
     }
 
     /// Calls `hook` at each multiple of `period` that the run reaches, from 0 on, with the report of a run that
-    /// ends at that time. A run with an end time reaches it even if events run out. If it breaks, this run does, and reports [`StopReason::Condition`](crate::StopReason::Condition).
+    /// ends at that time. A run with an end time reaches it even if events run out. If `hook` breaks, the run ends
+    /// there, and reports [`StopReason::Condition`](crate::StopReason::Condition).
     ///
     /// Each sample halts all workers. If states are [kept](Self::keep_states), it copies each.
     ///

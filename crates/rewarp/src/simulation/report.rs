@@ -13,7 +13,7 @@ use crate::services::sharing::FinalGlobals;
 /// The outcome of a run.
 ///
 /// The digest, stop reason, final time, results, states, globals, and the counts of committed, pending and
-/// dropped events are the model's answer: no setting but the seed, the warm-up and the end time changes them.
+/// dropped events are the model's answer: only the seed, the warm-up, the end time, a branch and injected events change them.
 #[non_exhaustive]
 pub struct Report<M: Model> {
     /// A hash of the order of all committed events, and of all final states and globals.
@@ -44,7 +44,7 @@ pub struct Report<M: Model> {
     /// vain, which [may turn serial](crate::Simulation::balance).
     pub usage: Vec<Usage>,
     /// Why the engine ran it as it did in the end, in words, if it had a choice.
-    pub reason: Option<String>,
+    pub mode_reason: Option<String>,
     /// How many times a revised placement gave an LP another worker.
     pub migrations: u64,
     /// How many times the workers sought a new GVT.
@@ -80,7 +80,7 @@ impl<M: Model> Report<M> {
             ranks,
             threads,
             usage,
-            reason,
+            mode_reason,
             migrations,
             gvt_rounds,
             wall_time,
@@ -102,7 +102,7 @@ impl<M: Model> Report<M> {
             ranks,
             threads,
             usage,
-            reason,
+            mode_reason,
             migrations,
             gvt_rounds,
             wall_time,

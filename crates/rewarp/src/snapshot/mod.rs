@@ -8,7 +8,6 @@ mod parts;
 mod reader;
 mod record;
 mod subject;
-
 mod writer;
 
 use serde::{Deserialize, Serialize};

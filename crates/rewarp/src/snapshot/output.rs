@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::base::{Checksum, Error};
 use crate::files;
 
-/// What a output held at a snapshot.
+/// What an output held at a snapshot.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Mark {
     name: String,
@@ -103,8 +103,12 @@ impl ResumableOutput {
 
     fn open(&self, marks: Option<&[Mark]>) -> io::Result<()> {
         let is_stream = files::is_open_stream(&self.path);
-        let file =
-            File::options().write(true).append(is_stream).create(true).truncate(false).open(&self.path)?;
+        let file = match files::is_stdout(&self.path) {
+            true => files::stdout()?,
+            false => {
+                File::options().write(true).append(is_stream).create(true).truncate(false).open(&self.path)?
+            }
+        };
         let (metadata, mut checksum) = (file.metadata()?, Checksum::default());
         let is_regular = metadata.is_file() && !is_stream;
         if let Some(marks) = marks.filter(|_| is_regular && metadata.len() > 0) {

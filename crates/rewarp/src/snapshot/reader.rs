@@ -45,8 +45,11 @@ impl Reader {
             );
             return Err(refusal(location, &why));
         }
-        let header = codec::decode(&blocks.next()?)
+        let header: Header = codec::decode(&blocks.next()?)
             .map_err(|_| refusal(location, "is damaged: its header cannot be read"))?;
+        if header.counts.executed < header.counts.committed {
+            return Err(refusal(location, "is damaged: it counts more events as committed than as run"));
+        }
         // The checksum covers all but the header's own CRC.
         let records = (blocks.checksum.length + 4, blocks.checksum);
         Ok(Self { format, header, blocks, records })

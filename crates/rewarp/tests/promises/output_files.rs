@@ -4,7 +4,8 @@ use std::fs;
 use std::path::Path;
 use std::sync::OnceLock;
 
-use rewarp::{Context, Error, Mode, OutputFile, Simulation};
+use rewarp::records::{Format, Table, Tables};
+use rewarp::{Context, Error, Mode, Model, OutputFile, Simulation};
 use rewarp_testing::time_limit;
 
 use crate::harness::{Script, failure, script};
@@ -107,4 +108,33 @@ fn a_write_to_a_file_that_is_not_listed_is_a_fault() {
         |_, (), cx| writeln!(cx.file(&OutputFile::new("log")), "text"),
     );
     assert!(failure(&model).ends_with("it wrote to log, which `Model::output_files` does not list"));
+}
+
+#[test]
+fn a_table_of_another_model_is_refused() {
+    struct Confused(Tables, Table<(f64,)>);
+    impl Model for Confused {
+        type State = ();
+        type Event = ();
+        type Results = ();
+
+        fn lps(&self) -> usize {
+            1
+        }
+
+        fn tables(&self) -> Option<&Tables> {
+            Some(&self.0)
+        }
+
+        fn init(&self, cx: &mut Context<Self>) {
+            cx.record(self.1, (0.5,));
+        }
+
+        fn handle(&self, (): &mut (), (): &(), _: &mut Context<Self>) {}
+    }
+    let (_limit, folder, mut own) = (time_limit(), tempfile::tempdir().unwrap(), Tables::new());
+    let _: Table<(u8,)> = own.add("counts", ["count"]);
+    let model = Confused(own, Tables::new().add("waits", ["wait"]));
+    let error = Simulation::new(&model).records(folder.path(), Format::Csv).run().unwrap_err();
+    assert!(error.to_string().contains("a table that `Model::tables` does not have"), "{error}");
 }

@@ -202,11 +202,12 @@ fn auto_mode_is_the_default_and_keeps_to_the_threads_that_it_is_given() {
     assert_eq!((serial.mode, serial.usage.len(), serial.usage[0].mode), (Mode::Auto, 1, Mode::Serial));
     let auto = Simulation::new(&model).end(300_000.0).threads(2).run().unwrap();
     assert!(auto.digest == serial.digest && auto.usage.iter().all(|usage| usage.threads <= 2));
-    assert_eq!(serial.reason, None);
+    assert_eq!(serial.mode_reason, None);
     // On one core there is nothing to choose.
     let has_cores = std::thread::available_parallelism().unwrap().get() > 1;
     assert_eq!(
-        auto.reason.is_some_and(|reason| reason.contains("of the winner's rate") || reason.contains("trial")),
+        auto.mode_reason
+            .is_some_and(|reason| reason.contains("of the winner's rate") || reason.contains("trial")),
         has_cores
     );
 }

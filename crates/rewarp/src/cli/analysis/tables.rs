@@ -74,9 +74,12 @@ pub fn difference_rows(analysis: &Analysis, measures: &[Measure]) -> Vec<Vec<Str
 }
 
 pub fn difference_title(analysis: &Analysis) -> String {
-    let flags =
-        analysis.swept.iter().zip(&analysis.points[0].values).map(|(name, value)| format!("{name} {value}"));
-    format!("Differences from {}, paired by seed", flags.collect::<Vec<_>>().join(", "))
+    format!("Differences from {}, paired by seed", flags(analysis.swept, &analysis.points[0].values))
+}
+
+/// Swept flags with their values, in words.
+pub fn flags(names: &[String], values: &[String]) -> String {
+    names.iter().zip(values).map(|(name, value)| format!("{name} {value}")).collect::<Vec<_>>().join(", ")
 }
 
 fn rows(analysis: &Analysis, measures: &[Measure], own: &[&str]) -> Vec<Vec<String>> {

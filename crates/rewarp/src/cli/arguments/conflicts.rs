@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 
 use clap::{Arg, ArgMatches, Command};
 
-use super::parameters::name;
-use super::partial::{is_output_file, is_path};
+use super::Study;
+use super::parameters::spelling;
+use super::partial::{innermost, is_output_file, is_path};
 use crate::files::{self, Identity, Input};
 use crate::snapshot::PARTIAL;
 
@@ -49,7 +50,7 @@ fn written<'c>(command: &'c Command, matches: &ArgMatches) -> Result<Vec<(&'c Ar
         let id = flag.get_id().as_str();
         for path in matches.get_raw(id).into_iter().flatten().map(PathBuf::from) {
             if is_output_file(flag) && files::is_stdout(&path) {
-                return Err(format!("{} needs a file of its own, not standard output", name(flag)));
+                return Err(format!("{} needs a file of its own, not standard output", spelling(flag)));
             }
             let target =
                 files::target(&path).ok().filter(|_| id == "run.snapshot" && !files::is_stream(&path));
@@ -79,9 +80,36 @@ pub fn check(command: &Command, matches: &ArgMatches) -> Result<(), String> {
         if command.get_arguments().any(conflicts) {
             return Err(format!(
                 "{} {} would overwrite a file that another flag names",
-                name(writer),
+                spelling(writer),
                 path.display()
             ));
+        }
+    }
+    Ok(())
+}
+
+/// The model names its files of records, so they are known only once it is built.
+pub fn check_records(study: &Study) -> Result<(), String> {
+    // The folder may not exist yet.
+    let place = |path: &Path| place(path).or_else(|| std::path::absolute(path).ok().map(Place::New));
+    for (case, point) in study.cases.iter().zip(&study.invocation.points) {
+        let Some((target, tables)) = case.settings.records.as_ref().zip(case.model.0.describe().tables)
+        else {
+            continue;
+        };
+        for file in tables.0.iter().map(|schema| target.file(&schema.name)) {
+            let names_it = |flag: &&Arg| {
+                let values = innermost(&point.matches).try_get_raw(flag.get_id().as_str()).ok().flatten();
+                let is_same = |value| may_name_a_file(flag, value) && place(Path::new(value)) == place(&file);
+                values.into_iter().flatten().any(is_same)
+            };
+            if let Some(flag) = study.command.get_arguments().find(names_it) {
+                return Err(format!(
+                    "--records would overwrite {}, which {} names",
+                    file.display(),
+                    spelling(flag)
+                ));
+            }
         }
     }
     Ok(())

@@ -11,6 +11,7 @@ use super::measures::MeasureFlags;
 use super::prediction::PredictionFlags;
 use super::records::RecordFlags;
 use super::trace::TraceFlags;
+use super::wall_time::seconds;
 use crate::base::{ColdShare, Location, Period, Sampling, Settings};
 use crate::cli::driver::Driver;
 use crate::{Mode, Placement, SendPolicy, Strategy, Time};
@@ -77,7 +78,7 @@ pub struct RunFlags {
 
     /// Read flags from this TOML file; those given here win
     #[arg(id = "run.parameters", long = "parameters", value_name = "FILE", help_heading = "Run")]
-    parameters: Option<PathBuf>,
+    pub parameters: Option<PathBuf>,
 
     /// Make `check` compare only the first N events [default: the first 50000, and stretches of the rest]
     #[arg(id = "run.check-events", long = "check-events", value_name = "N", help_heading = "Run")]
@@ -306,13 +307,11 @@ fn cold_share(text: &str) -> Result<ColdShare, &'static str> {
 }
 
 fn period(text: &str) -> Result<Period, &'static str> {
-    let wall = |(unit, seconds): (&str, f64)| {
-        let period =
-            Duration::try_from_secs_f64(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * seconds);
+    let wall = || {
+        let period = Duration::try_from_secs_f64(seconds(text)?);
         period.ok().filter(|period| !period.is_zero()).map(Period::Wall)
     };
-    let units = [("ms", 0.001), ("s", 1.0), ("m", 60.0), ("min", 60.0), ("h", 3600.0)];
-    let period = text.parse().ok().map(Period::Virtual).or_else(|| units.into_iter().find_map(wall));
+    let period = text.parse().ok().map(Period::Virtual).or_else(wall);
     period.ok_or(
         "expected a wall time above 0, such as 500ms, 30s, 10m or 2h, or a plain number for virtual time",
     )

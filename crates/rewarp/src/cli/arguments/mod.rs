@@ -12,6 +12,7 @@ mod records;
 mod sweep;
 mod text;
 mod trace;
+mod wall_time;
 
 use std::ffi::OsString;
 use std::path::PathBuf;

@@ -12,7 +12,7 @@ use crate::base::{Checksum, Location, Parameter};
 use crate::files::{self, Input};
 use crate::snapshot::{MODEL, Reader};
 
-pub fn name(flag: &Arg) -> String {
+pub fn spelling(flag: &Arg) -> String {
     flag.get_long().map_or_else(|| format!("<{}>", flag.get_id()), |long| format!("--{long}"))
 }
 
@@ -32,7 +32,7 @@ pub fn parameters(command: &Command, matches: &ArgMatches, reads_files: bool) ->
             _ => escape(value),
         };
         let values = matches.try_get_raw(id).ok().flatten().into_iter().flatten().map(value).collect();
-        Parameter { name: name(flag), values, files }
+        Parameter { name: spelling(flag), values, files }
     };
     let flags = command.get_arguments().filter(|flag| !flag.get_id().as_str().starts_with("run."));
     [Parameter::new(MODEL, command.get_name().into())].into_iter().chain(flags.map(parameter)).collect()
@@ -46,7 +46,7 @@ pub fn adopt_snapshot(command: Command, arguments: &[OsString]) -> Result<Comman
     let snapshot = Reader::open(&Location::File(path.clone()))?;
     let parameters = &snapshot.header.subject.parameters;
     let is_adopted = |stored: &&Parameter| {
-        parsed.command.get_arguments().any(|flag| name(flag) == stored.name && !parsed.is_given(flag))
+        parsed.command.get_arguments().any(|flag| spelling(flag) == stored.name && !parsed.is_given(flag))
     };
     match parameters.iter().filter(is_adopted).find(|stored| has_lost_a_file(stored)) {
         Some(lost) => Err(snapshot.refuse(&format!(
@@ -79,7 +79,7 @@ fn with_defaults(command: Command, parameters: &[Parameter]) -> Command {
     if values(MODEL) != [command.get_name()] {
         return command;
     }
-    command.mut_args(|flag| match values(&name(&flag)) {
+    command.mut_args(|flag| match values(&spelling(&flag)) {
         [] => flag,
         stored => flag.required(false).default_values(stored.iter().map(|value| unescape(value))),
     })

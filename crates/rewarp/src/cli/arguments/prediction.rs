@@ -5,6 +5,7 @@ use std::time::Duration;
 use bytesize::ByteSize;
 use clap::Args;
 
+use super::wall_time::seconds;
 use crate::net::emulator::MailCosts;
 
 const DEFAULT_SECONDS: f64 = 2.0;
@@ -50,10 +51,7 @@ impl PredictionFlags {
 }
 
 fn duration(text: &str) -> Result<Duration, &'static str> {
-    let units = [("ns", 1e-9), ("us", 1e-6), ("µs", 1e-6), ("ms", 1e-3), ("s", 1.0), ("m", 60.0)];
-    let seconds =
-        |(unit, seconds): (&str, f64)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * seconds);
-    let seconds = units.into_iter().find_map(seconds).or((text == "0").then_some(0.0));
+    let seconds = seconds(text).or((text == "0").then_some(0.0));
     let seconds = seconds.filter(|seconds| (0.0..=3600.0).contains(seconds));
     seconds
         .map(Duration::from_secs_f64)

@@ -42,8 +42,11 @@ impl TraceFlags {
             && (self.kinds.is_empty() || has_kind(kind_of(event)))
     }
 
-    /// Refuses a kind that is not among the model's `variants`, if it has any.
+    /// Refuses an empty span of time, and a kind that is not among the model's `variants`, if it has any.
     pub fn check(&self, variants: &[&str]) -> Result<(), String> {
+        if self.from.zip(self.until).is_some_and(|(from, until)| from >= until) {
+            return Err("--trace-from must be before --trace-until".into());
+        }
         let is_known =
             |kind: &&String| variants.is_empty() || variants.iter().any(|name| plain(name) == plain(kind));
         self.kinds.iter().find(|kind| !is_known(kind)).map_or(Ok(()), |kind| {

@@ -26,7 +26,7 @@ use collector::Collector;
 use journal::Journal;
 use precision::{FIRST_REPLICATIONS, MOST_REPLICATIONS, Precision};
 use records::JoinedRecords;
-use replication::{Profile, Replication, replicate};
+use replication::{FirstRun, Replication, replicate};
 use summary::Summary;
 
 /// The reports and samples of all runs are kept until the end.
@@ -97,7 +97,7 @@ struct Rounds {
     /// The replications of each case that the last round brought the experiment to.
     count: usize,
     at_once: usize,
-    first: Option<Profile>,
+    first: Option<FirstRun>,
 }
 
 /// Makes the runs that are not `reused`: all at once, or for `--precision` in rounds of up to `most` replications.

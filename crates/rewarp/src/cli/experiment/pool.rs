@@ -7,7 +7,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 use std::{panic, thread};
 
-use super::replication::{Profile, Replication, replicate};
+use super::replication::{FirstRun, Replication, replicate};
 use crate::base::codec;
 use crate::base::system::STACK_BYTES;
 use crate::cli::arguments::{Case, Study};
@@ -33,7 +33,7 @@ struct Pool<'a> {
     /// The worker threads of each run.
     threads: usize,
     /// That of the experiment's first run.
-    first: OnceLock<Profile>,
+    first: OnceLock<FirstRun>,
     memory_limit: u64,
     bar: ProgressBar,
 }
@@ -45,7 +45,7 @@ pub fn run(
     numbers: &[usize],
     cluster: &Cluster,
     collect: Collect,
-) -> (usize, Option<Profile>) {
+) -> (usize, Option<FirstRun>) {
     let numbers: Vec<_> = numbers.iter().copied().skip(cluster.rank).step_by(cluster.ranks).collect();
     let settings = &study.cases[0].settings;
     let cores = settings.threads.unwrap_or(cluster.cores.count);

@@ -41,6 +41,7 @@ impl JoinedRecords {
         }
         let kind = |place: usize| match points.iter().map(|point| &point.values[place]) {
             values if values.clone().all(|value| value.parse::<i64>().is_ok()) => ColumnType::I64,
+            values if values.clone().all(|value| value.parse::<u64>().is_ok()) => ColumnType::U64,
             values if values.clone().all(|value| value.parse::<f64>().is_ok()) => ColumnType::F64,
             _ => ColumnType::Text,
         };
@@ -70,9 +71,10 @@ impl JoinedRecords {
         self.writer.run_fields.clear();
         let encoder = &mut Encoder { format: self.target.format, bytes: &mut self.writer.run_fields };
         for (value, kind) in study.invocation.points[run.case].values.iter().zip(&self.swept) {
-            match (kind, value.parse::<i64>(), value.parse::<f64>()) {
-                (ColumnType::I64, Ok(number), _) => number.encode(encoder),
-                (ColumnType::F64, _, Ok(number)) => number.encode(encoder),
+            match kind {
+                ColumnType::I64 if let Ok(number) = value.parse::<i64>() => number.encode(encoder),
+                ColumnType::U64 if let Ok(number) = value.parse::<u64>() => number.encode(encoder),
+                ColumnType::F64 if let Ok(number) = value.parse::<f64>() => number.encode(encoder),
                 _ => value.encode(encoder),
             }
         }

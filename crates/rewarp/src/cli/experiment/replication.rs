@@ -16,7 +16,7 @@ use crate::cli::process::{Assignment, Failure};
 use crate::net::cluster::Cluster;
 
 /// What the page shows of how the engine has fared in a run.
-pub type Profile = (Outcome, Timeline);
+pub type FirstRun = (Outcome, Timeline);
 
 /// A run that was not interrupted, as it passes between ranks.
 #[derive(Serialize, Deserialize)]
@@ -62,7 +62,7 @@ pub fn replicate(
     replications: usize,
     assignment: Assignment,
     is_wanted: &(dyn Fn() -> bool + Sync),
-) -> Option<(Replication, Option<Profile>)> {
+) -> Option<(Replication, Option<FirstRun>)> {
     let Assignment { seed, number, case, threads, memory_limit, .. } = assignment;
     let (Case { model, settings }, has_csv) = (&study.cases[case], study.flags.samples.is_some());
     let is_plotted = is_plotted(study, case, number % replications);

@@ -8,7 +8,17 @@ use crate::Checked;
 use crate::base::number::Number;
 
 pub fn report(checked: &Checked, is_json: bool) -> String {
-    let &Checked { committed, rolled_back, digest, later, stretches, reached, end, total, kinds } = checked;
+    let &Checked {
+        committed,
+        rolled_back,
+        digest,
+        later_events: later,
+        later_stretches: stretches,
+        reached,
+        end,
+        total,
+        kinds,
+    } = checked;
     let (not_run, types) = (checked.kinds_not_run(), kinds.types_run());
     if is_json {
         let coverage = json!({
@@ -46,7 +56,7 @@ pub fn report(checked: &Checked, is_json: bool) -> String {
     rows.extend((!types.is_empty()).then(|| ("types", format!("only {} ran", types.join(", ")))));
     let (events, rolled_back) = (HumanCount(committed), HumanCount(rolled_back));
     format!(
-        "passed: the first {events} events are the same in every run, with {rolled_back} rolled back\n{}",
+        "passed: the first {events} events are the same in every run, with {rolled_back} rolled back in all\n{}",
         aligned(rows)
     )
 }

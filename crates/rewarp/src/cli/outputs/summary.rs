@@ -30,7 +30,7 @@ pub fn json(report: &Outcome, peak_memory: Option<u64>) -> Value {
         "ranks": report.ranks,
         "threads": report.threads,
         "usage": report.usage.iter().map(usage).collect::<Vec<_>>(),
-        "reason": report.reason,
+        "mode_reason": report.mode_reason,
         "migrations": report.migrations,
         "gvt_rounds": report.gvt_rounds,
         "peak_memory_bytes": peak_memory,
@@ -100,7 +100,7 @@ pub fn rows(report: &Outcome, peak_memory: Option<u64>) -> Vec<(&'static str, St
         let changed = if branch.changed.is_empty() { "no flag".into() } else { branch.changed.join(", ") };
         ("branch", format!("{}; {changed} changed", origin(&json!(branch))))
     }));
-    rows.extend(report.reason.clone().map(|reason| ("why", reason)));
+    rows.extend(report.mode_reason.clone().map(|reason| ("why", reason)));
     let place = if report.ranks > 1 { ", on the fullest rank" } else { "" };
     rows.extend(peak_memory.map(|bytes| ("memory", format!("{} at the peak{place}", Bytes(bytes)))));
     rows.push(("digest", report.digest.to_string()));

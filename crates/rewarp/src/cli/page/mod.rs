@@ -15,6 +15,7 @@ use super::arguments::Study;
 use crate::base::number::Number;
 
 pub use chart::{Chart, Line, MOST_LINES};
+pub use results::table;
 
 const STYLE: &str = include_str!("style.css");
 

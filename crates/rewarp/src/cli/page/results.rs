@@ -64,7 +64,8 @@ fn curve(swept: &[String], measure: &str, estimates: &[(&Point, &Estimate)]) -> 
         .collect();
     let number = |value: &str| value.parse().ok().filter(|number: &f64| number.is_finite());
     let categories = if values.iter().all(|value| number(value).is_some()) { &[][..] } else { &values };
-    let names: Vec<_> = estimates.iter().map(|(point, _)| flags(&swept[1..], &point.values[1..])).collect();
+    let names: Vec<_> =
+        estimates.iter().map(|(point, _)| tables::flags(&swept[1..], &point.values[1..])).collect();
     let dots = estimates.iter().map(|(point, estimate)| {
         let place = categories.iter().position(|value| *value == point.values[0]).map(|place| place as f64);
         let x = place.or(number(&point.values[0])).unwrap_or_default();
@@ -80,9 +81,5 @@ fn curve(swept: &[String], measure: &str, estimates: &[(&Point, &Estimate)]) -> 
 }
 
 pub fn label(swept: &[String], point: &Point) -> String {
-    flags(swept, &point.values)
-}
-
-fn flags(names: &[String], values: &[String]) -> String {
-    names.iter().zip(values).map(|(name, value)| format!("{name} {value}")).collect::<Vec<_>>().join(", ")
+    tables::flags(swept, &point.values)
 }

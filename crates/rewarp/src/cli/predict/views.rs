@@ -85,10 +85,7 @@ pub fn html(study: &Study, forecast: &Forecast) -> String {
             (page::facts(facts(forecast)))
             p {}
             .figures { @for curve in curves { (chart(curve)) } }
-            .scroll { table {
-                thead { tr { @for cell in &rows[0] { th { (cell) } } } }
-                tbody { @for row in &rows[1..] { tr { @for cell in row { td { (cell) } } } } }
-            } }
+            (page::table(&rows))
             p.note { "The percentages are shares of all workers' time. " (advice(forecast).unwrap_or_default()) }
         }
     };

@@ -185,7 +185,7 @@ impl Cluster {
             sums
         };
         let sent = add(std::mem::take(&mut self.line().sent), frames.keys().map(|&to| (to, 1)).collect());
-        let due = self.broadcast(self.reduce(sent, add)).get(&self.rank).copied().unwrap_or(0);
+        let due = self.all_reduce(sent, add).get(&self.rank).copied().unwrap_or(0);
         // No rank has the sums before all have finished the last exchange, so the frames of two never mix.
         let mut line = self.line();
         frames.into_iter().for_each(|(to, frame)| line.wire.send(to, Channel::Exchange, frame));
@@ -200,6 +200,11 @@ impl Cluster {
             earlier.append(&mut later);
             earlier
         })
+    }
+
+    /// Gives every rank the values of all, merged in order.
+    pub fn all_reduce<T: Portable>(&self, value: T, merge: impl Fn(T, T) -> T) -> T {
+        self.broadcast(self.reduce(value, merge))
     }
 
     /// Gives the root the values of all ranks, merged in order. Each subtree is a run of ranks.
@@ -233,7 +238,7 @@ impl Cluster {
 
     fn others_error(&self, own: Option<&Error>) -> Option<Error> {
         let own = own.map(|error| (self.rank, RemoteError::new(self.rank, error)));
-        let first = self.broadcast(self.reduce(own, Option::or));
+        let first = self.all_reduce(own, Option::or);
         first.filter(|(rank, _)| *rank != self.rank).map(|(_, remote_error)| remote_error.into())
     }
 

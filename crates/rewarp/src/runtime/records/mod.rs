@@ -54,7 +54,7 @@ pub(crate) struct RecordWriter {
 impl RecordWriter {
     /// Makes the folder. Each table starts with `run_columns`.
     pub fn new(
-        RecordTarget { path, format, is_part }: &RecordTarget,
+        target @ RecordTarget { path, format, is_part }: &RecordTarget,
         tables: Option<&Tables>,
         spawns: bool,
         run_columns: &[(String, ColumnType)],
@@ -74,14 +74,14 @@ impl RecordWriter {
                 }
                 schema.columns.insert(0, (name, kind));
             }
-            let (extension, writer): (_, Box<dyn TableWriter>) = match format {
-                RecordFormat::Csv => ("csv", Box::new(csv::Writer::new(&schema))),
+            let writer: Box<dyn TableWriter> = match format {
+                RecordFormat::Csv => Box::new(csv::Writer::new(&schema)),
                 #[cfg(feature = "parquet")]
-                RecordFormat::Parquet => ("parquet", Box::new(parquet::Writer::new(&schema))),
+                RecordFormat::Parquet => Box::new(parquet::Writer::new(&schema)),
                 #[cfg(not(feature = "parquet"))]
                 RecordFormat::Parquet => unreachable!("the settings have been checked"),
             };
-            let file = ResumableOutput::of_records(path.join(format!("{}.{extension}", schema.name)));
+            let file = ResumableOutput::of_records(target.file(&schema.name));
             TableFile { schema, file, writer }
         };
         Ok(Self {

@@ -24,7 +24,7 @@ const MAX_UNUSED: (u8, u8) = (limit(12, 3), 2);
 /// Small LPs are leased in aligned blocks of this many, since those with near ids are often borrowed in turn.
 const BLOCK: usize = limit(32, 2);
 
-/// When a lender's own event ends its leases, it lets so many times as many requests pass before the next. Unit tests hurry.
+/// When a lender's own event ends its leases, it lets so many times as many requests pass before the next.
 const BACKOFF: u16 = limit(8, 1);
 
 /// One lender's standing leases.

@@ -68,6 +68,14 @@ impl Tables {
         self.0.len() as u32 - 1
     }
 
+    /// Whether there is a table of that number, whose columns have these `types` if they are known.
+    #[inline]
+    pub(crate) fn has(&self, number: u32, types: Option<&[ColumnType]>) -> bool {
+        self.0.get(number as usize).is_some_and(|Schema { columns, .. }| {
+            types.is_none_or(|types| columns.iter().map(|column| &column.1).eq(types))
+        })
+    }
+
     /// The tables as they are written, with the event's columns first. Only created LPs need ids of 64 bits.
     pub(crate) fn with_event_columns(&self, spawns: bool) -> Result<Vec<Schema>, Error> {
         let mut schemas = self.0.clone();

@@ -9,7 +9,6 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use super::quantiles::Quantiles;
 use super::statistics::{Histogram, Level, LevelWithMaximum, Summary};
-use super::totals::Kind;
 use super::value::Value;
 use crate::base::number::Number;
 use crate::base::{Data, Error};
@@ -68,6 +67,21 @@ pub(crate) enum Order {
 struct Keys {
     first: Key,
     len: usize,
+}
+
+/// What an accumulator keeps.
+#[derive(Clone)]
+pub(super) enum Kind {
+    Summary,
+    Histogram {
+        start: f64,
+        end: f64,
+        bins: usize,
+    },
+    Level,
+    LevelWithMaximum,
+    /// With the percentiles to report.
+    Quantiles(Vec<f64>),
 }
 
 impl Globals {
@@ -220,13 +234,17 @@ impl Globals {
 
     /// The name of a variable's array.
     pub(crate) fn variable_name(&self, variable: u32) -> &str {
-        &self.arrays[self.arrays.partition_point(|array| array.first <= variable as usize) - 1].name
+        &self.array_of(variable).name
+    }
+
+    fn array_of(&self, variable: u32) -> &Array {
+        &self.arrays[self.arrays.partition_point(|array| array.first <= variable as usize) - 1]
     }
 
     /// With its index, if it is one of several.
     #[cfg(feature = "cli")]
     pub(crate) fn element_name(&self, variable: u32) -> String {
-        match &self.arrays[self.arrays.partition_point(|array| array.first <= variable as usize) - 1] {
+        match self.array_of(variable) {
             Array { name, len: 1, .. } => name.clone(),
             Array { name, first, .. } => format!("{name}[{}]", variable as usize - first),
         }

@@ -10,7 +10,7 @@ use crate::base::limit;
 
 const SLOTS: usize = 64;
 
-/// A proxy costs an allocation, so a value gets one only after so many reads in a row. Unit tests hurry.
+/// A proxy costs an allocation, so a value gets one only after so many reads in a row.
 const READS_FOR_PROXY: u32 = limit(8, 1);
 
 pub(super) struct Proxies([Slot; SLOTS]);

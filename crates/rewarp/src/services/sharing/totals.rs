@@ -9,25 +9,11 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::exact::Exact;
-use super::globals::Globals;
+use super::globals::{Globals, Kind};
 use super::peaks::{Peak, Peaks};
 use super::quantiles::{Buckets, Quantiles};
 use super::statistics::{Histogram, Level, LevelWithMaximum, Statistic, Summary};
 use crate::base::Time;
-
-#[derive(Clone)]
-pub(super) enum Kind {
-    Summary,
-    Histogram {
-        start: f64,
-        end: f64,
-        bins: usize,
-    },
-    Level,
-    LevelWithMaximum,
-    /// With the percentiles to report.
-    Quantiles(Vec<f64>),
-}
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Totals(Vec<Total>);
