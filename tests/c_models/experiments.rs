@@ -113,10 +113,10 @@ fn a_sample_is_the_report_of_a_run_that_ends_there() {
 fn a_global_of_any_type_of_number_can_be_measured() {
     let model = Model::of_text(
         "typedef struct { signed char small; unsigned bits : 3; char *text; struct { float pair[2]; }; } record;
-         record records[2]; long double wide; _Atomic unsigned long large; enum { LOW, HIGH } level; bool flag; char *text; short grid[2][1];
+         record records[2]; long double wide; __float128 wider; _Atomic unsigned long large; enum { LOW, HIGH } level; bool flag; char *text; short grid[2][1];
          void ProcessEvent(unsigned me, simtime_t now, int type, void *content, unsigned size, void *state) {
              static volatile int calls;
-             records[1] = (record){-3, 1, NULL, {{0.5, 2}}}, wide = -2.25, large = -1, level = HIGH, flag = calls++, grid[1][0] = -7;
+             records[1] = (record){-3, 1, NULL, {{0.5, 2}}}, wide = -2.25, large = -1, level = HIGH, flag = calls++, wider = 1, grid[1][0] = -7;
          }",
     );
     let expected = serde_json::json!({
@@ -129,6 +129,7 @@ fn a_global_of_any_type_of_number_can_be_measured() {
     );
     for (flags, why) in [
         ("--measure text", "is not a number"),
+        ("--measure wider", "is not a number"),
         ("--measure absent", "no global of that name"),
         ("--measure wide.part", "no member `part`"),
         ("--end 1 --samples -", "no results"),
@@ -271,4 +272,89 @@ fn records_are_the_same_in_every_mode_and_a_model_can_fail_with_its_own_message(
     assert!(model.answer("--lp 4 --end 20").output.contains("LP 0 at 1\nLP 1 at 1\nLP 2 at 1\nLP 3 at 1\n"));
     assert_eq!(rows("--replications 3").lines().count(), 1 + 3 * 4 * 19);
     assert!(format!("{:?}", model.run("--lp 4 --end 40")).contains("the ward is full"));
+}
+
+fn version_3(declarations: &str, main: &str, handler: &str) -> Model {
+    Model::of_text(&format!(
+        "#include <rewarp.h>
+         {declarations}
+         static void process(lp_id_t me, simtime_t now, unsigned type, const void *content, unsigned size, void *state) {{
+             {handler};
+             if (type != LP_FINI) ScheduleNewEvent(me, now + 1, 1, NULL, 0);
+         }}
+         static bool never(lp_id_t me, const void *state) {{ return false; }}
+         int main(int count, char **arguments) {{
+             {main};
+             RootsimInit(&(struct simulation_configuration){{.lps = 4, .dispatcher = process, .committed = never}});
+             return RootsimRun();
+         }}"
+    ))
+}
+
+#[test]
+fn what_would_be_lost_after_the_last_event_is_refused() {
+    let model = version_3(
+        "REWARP_SUMMARY(action); struct row { int n; }; REWARP_TABLE(rows, struct row, REWARP_COLUMN(n));
+         static void act(uint64_t lp, unsigned type, const void *content, unsigned size) {}
+         REWARP_ON_COMMIT(act); simtime_t last;",
+        "",
+        "if (type == 1) last = now;
+         if (type == LP_FINI && last == 1) rewarp_add(action, 1);
+         if (type == LP_FINI && last == 2) rewarp_record(rows, 1);
+         if (type == LP_FINI && last == 3) rewarp_defer(0, NULL, 0)",
+    );
+    for (end, call) in [(2, "added to a statistic"), (3, "called rewarp_record"), (4, "called rewarp_defer")]
+    {
+        let answer = model.run(&format!("--end {end}"));
+        assert!(
+            answer.status == Some(1) && answer.report.contains(&format!("{call} after the last event")),
+            "{answer:?}"
+        );
+    }
+}
+
+#[test]
+fn a_failure_may_have_its_message_in_a_global_or_come_before_the_run() {
+    let model = version_3(
+        "char why[32];",
+        "FILE *flag = fopen(\"early\", \"r\"); if (flag) rewarp_fail(\"too early\")",
+        "if (type == 1) snprintf(why, sizeof why, \"LP %d is full\", (int)me); if (now == 9 && me == 2) rewarp_fail(why)",
+    );
+    let (answer, _) = model.everywhere("--end 20");
+    assert!(answer.status == Some(1) && answer.report.contains("LP 2 is full"), "{answer:?}");
+    fs::write(model.path("early"), "").unwrap();
+    let answer = model.run("--end 1");
+    assert!(
+        answer.status == Some(1) && answer.report.contains("outside its handlers: too early"),
+        "{answer:?}"
+    );
+}
+
+#[test]
+fn an_experiment_keeps_the_files_that_main_opens_and_refuses_flags_from_a_pipe() {
+    let model = version_3(
+        "REWARP_SUMMARY(time_seen);",
+        "fclose(fopen(\"log\", \"w\"))",
+        "if (type == 1) rewarp_add(time_seen, now)",
+    );
+    fs::write(model.path("log"), "kept").unwrap();
+    for flags in ["--replications 2", "--precision 20% --measures time_seen"] {
+        json(&model, &format!("--end 3 {flags}"));
+        assert_eq!(fs::read_to_string(model.path("log")).unwrap(), "kept", "{flags}");
+    }
+    let answer = model.run("--end 3 --replications 2 --parameters -");
+    assert!(answer.status == Some(2) && answer.report.contains("must name files"), "{answer:?}");
+}
+
+#[test]
+fn version_2_1_is_told_each_runs_own_seed() {
+    let model = Model::of_text(
+        "unsigned long seed;
+         void ProcessEvent(unsigned me, simtime_t now, int type, void *content, unsigned size, void *state) {
+             struct capability_info_t info;
+             if (CapabilityAvailable(CAP_SEED, &info)) seed = info.seed;
+         }",
+    );
+    let study = json(&model, "--lp 1 --seed 5 --replications 3 --measure seed");
+    assert_eq!([0, 1, 2].map(|nth| study["runs"][nth]["results"]["seed"].as_u64()), [5, 6, 7].map(Some));
 }

@@ -42,6 +42,13 @@ pub fn succeed(command: &mut Command) -> Output {
     output
 }
 
+/// The share of events that a report says were rolled back, in per cent.
+pub fn waste(report: &str) -> f64 {
+    let share =
+        report.split_once("% of events").and_then(|(before, _)| before.rsplit(' ').next()?.parse().ok());
+    share.unwrap_or(0.0)
+}
+
 /// A program called `model`, in a folder of its own.
 pub struct Model {
     pub folder: TempDir,
@@ -96,8 +103,7 @@ impl Model {
         // Latin-1, so that no byte is lost.
         let [printed, report] =
             [output.stdout, output.stderr].map(|bytes| bytes.into_iter().map(char::from).collect::<String>());
-        let waste =
-            report.split_once("% of events").and_then(|(before, _)| before.rsplit(' ').next()?.parse().ok());
+        let waste = waste(&report);
         let lines = report
             .lines()
             .filter(|line| !["speed", "mode ", "why ", "memory"].iter().any(|name| line.starts_with(name)));
@@ -105,7 +111,7 @@ impl Model {
         let report =
             lines.take_while(|line| !line.starts_with("----")).map(|line| format!("{line}\n")).collect();
         let journal = std::fs::read_to_string(self.path("journal")).ok();
-        (Answer { status: output.status.code(), output: printed, report, journal }, waste.unwrap_or(0.0))
+        (Answer { status: output.status.code(), output: printed, report, journal }, waste)
     }
 
     pub fn run(&self, flags: &str) -> Answer {

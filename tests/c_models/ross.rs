@@ -119,6 +119,10 @@ fn a_model_has_snapshots_checks_traces_and_experiments() {
     let trace = fs::read_to_string(model.path("trace")).unwrap();
     assert_eq!(trace.lines().count().to_string(), net_events(&whole));
 
+    let piped = "echo 'mode = \"conservative\"' | ./model --end=10 --json --parameters -";
+    let report = succeed(Command::new("sh").args(["-c", piped]).current_dir(&model.folder)).stdout;
+    assert!(String::from_utf8_lossy(&report).contains("\"mode\":\"conservative\""));
+
     let check = model.run("check --end=100");
     assert!(check.status == Some(0) && check.output.contains("`landed`"), "{check:?}");
     let study =

@@ -132,3 +132,18 @@ fn c_models_and_a_snapshot_with_pointers_give_the_released_reports() {
     };
     assert_eq!(check(|program| program.ends_with(".c").then(|| build(program))), 7);
 }
+
+/// Release 0.1.0 did not have these models.
+#[test]
+fn the_models_of_release_0_2_0_keep_their_digests() {
+    for (arguments, digest) in [
+        ("hospital --hospitals 3 --load 1.4 --end 500", "636a1310affba447"),
+        ("logic --multiplier 4 --cycles 20 --output /dev/null", "ea46889226c66811"),
+        ("network --fat-tree 4 --end 10", "c53cd1ff0f0ff076"),
+    ] {
+        let _limit = time_limit();
+        let output =
+            Command::new(rewarp()).arg("run").args(arguments.split(' ')).arg("--json").output().unwrap();
+        assert_eq!(serde_json::from_slice::<Value>(&output.stdout).unwrap()["digest"], digest, "{arguments}");
+    }
+}

@@ -119,10 +119,7 @@ impl Case {
             if report.contains("went on serially") {
                 return Err(format!("{model:?} was not parallel to its end: {report}"));
             }
-            let waste = report
-                .split_once("% of events")
-                .and_then(|(before, _)| before.rsplit(' ').next()?.parse().ok());
-            rolled_back += usize::from(waste > Some(0.0));
+            rolled_back += usize::from(crate::harness::waste(&report) > 0.0);
         }
         Ok(rolled_back)
     }

@@ -17,6 +17,15 @@ static void give_up(const char *function, int status)
     rewarp_release_preamble();
 }
 
+_Noreturn void rewarp_fail(const char *cause)
+{
+    TEXT(cause);
+    rewarp_fault(cause);
+    rewarp_release_preamble();
+    fprintf(stderr, "error: the model failed outside its handlers: %s\n", cause);
+    exit(1);
+}
+
 _Noreturn void rewarp_exit(int status)
 {
     give_up("exit", status);

@@ -14,8 +14,8 @@ enum {
     SHORT = 16,
 };
 
-/* Where each kind of window starts among a thread's. Those for named globals last for the epoch, the others for an event. */
-enum { READ_WINDOWS = 0, WRITE_WINDOWS = WINDOWS, NAMED_WINDOWS = 2 * WINDOWS };
+/* Where each kind of window starts among a thread's, after those for reads. Those for named globals last for the epoch, the others for an event. */
+enum { WRITE_WINDOWS = WINDOWS, NAMED_WINDOWS = 2 * WINDOWS };
 
 enum lane { INT8, INT16, INT32, INT64, FLOAT, DOUBLE, DOUBLE_TO_FLOAT };
 

@@ -60,6 +60,9 @@ extern struct watched {
 /* Ends the running event as a fault, and returns only outside a handler. */
 void rewarp_fault(const char *cause);
 
+/* The same, but outside a handler it ends the program. */
+_Noreturn void rewarp_fail(const char *cause);
+
 /* Runs a parser of flags. Gives null, or why it has refused them. */
 const char *rewarp_catch_refusal(bool (*parse)(int, char **), int count, char **arguments);
 

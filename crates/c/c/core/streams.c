@@ -225,11 +225,10 @@ static uint64_t position_of_early(FILE *handle)
     return position;
 }
 
+/* For use in an expression. */
 static FILE *refuse(const char *cause)
 {
-    rewarp_fault(cause);
-    fprintf(stderr, "error: the model failed outside its handlers: %s\n", cause);
-    exit(1);
+    rewarp_fail(cause);
 }
 
 /* After the run, a stream that was parked becomes a real one for good. */

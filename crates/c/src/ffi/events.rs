@@ -1,4 +1,4 @@
-//! What both versions and the C half call: sending, the state and faults.
+//! What the interfaces and the C half call: sending, the state and faults.
 
 use std::ffi::{CStr, c_char};
 
@@ -57,7 +57,7 @@ extern "C" fn rewarp_set_state(root: usize) {
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_fault(cause: *const c_char) {
-    // SAFETY: the C half passes a string of its own, and `rewarp_fail` one of the model's. If that is bad, this faults as its own code would.
+    // SAFETY: the C half passes a string of its own, or one of the model's that it has probed.
     let cause = unsafe { CStr::from_ptr(cause) };
     with_call(|call| call.map_or(Ok(()), |_| Err(cause.to_string_lossy().into())));
 }

@@ -234,8 +234,8 @@ pub trait Engine {
     fn stop(&mut self) {}
 
     /// Adds to a statistic that the model has [declared](crate::measures::declare).
-    fn add(&mut self, _statistic: u32, _class: Option<usize>, _value: f64) -> Outcome<()> {
-        Ok(())
+    fn add(&mut self, _statistic: u32, _class: Option<usize>, _value: f64) -> Outcome {
+        Err("it added to a statistic after the last event".into())
     }
 
     /// One of the LP's named streams, unless the LP is finishing.
@@ -244,7 +244,9 @@ pub trait Engine {
     }
 
     /// Logs a row of a table that the model has [declared](crate::measures::declare_table).
-    fn record(&mut self, _table: u32, _row: &[u8]) {}
+    fn record(&mut self, _table: u32, _row: &[u8]) -> Outcome {
+        Err("it called rewarp_record after the last event".into())
+    }
 
     fn may_give_way(&self) -> bool {
         false

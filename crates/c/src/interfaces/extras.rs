@@ -3,8 +3,8 @@
 use std::ffi::{CStr, c_char};
 
 use crate::files::Note;
-use crate::handler::BRANCH_KIND;
 use crate::handler::guard::{COMMIT_ACTION, CommitAction, in_handler};
+use crate::handler::{BRANCH_KIND, Phase};
 use crate::measures::{Column, Kind, Refinement, declare, declare_main_measure, declare_table, refine};
 use crate::system::Probed;
 
@@ -83,20 +83,18 @@ struct RawColumn {
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_declare_table(name: *const c_char, columns: *const RawColumn, count: usize) -> u32 {
-    // SAFETY: the header passes literals.
-    let text = |name| unsafe { CStr::from_ptr(name) }.to_string_lossy().into_owned();
     // SAFETY: the header passes an array of that length.
     let columns = unsafe { std::slice::from_raw_parts(columns, count) }.iter();
-    let column = |raw: &RawColumn| Column::new(text(raw.name), raw.class, raw.offset..raw.offset + raw.size);
-    declare_table(text(name), columns.map(column).collect())
+    let column =
+        |raw: &RawColumn| Column::new(literal(raw.name), raw.class, raw.offset..raw.offset + raw.size);
+    declare_table(literal(name), columns.map(column).collect())
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn rewarp_add_record(table: u32, row: *const u8, size: usize) {
     in_handler("rewarp_record", |call| {
         // SAFETY: the header passes a local variable of that size, which needs no probe.
-        call.engine.record(table, unsafe { std::slice::from_raw_parts(row, size) });
-        Ok(())
+        call.engine.record(table, unsafe { std::slice::from_raw_parts(row, size) })
     });
 }
 
@@ -111,6 +109,8 @@ extern "C" fn rewarp_defer(kind: u32, content: *const u8, size: u32) {
     in_handler("rewarp_defer", |call| {
         if call.program.interface.handlers.on_commit.is_none() {
             return Err("it called rewarp_defer, but the model has no REWARP_ON_COMMIT".into());
+        } else if call.phase == Phase::Finish {
+            return Err("it called rewarp_defer after the last event".into());
         }
         let (lp, content) = (call.lp(), &call.read(content)?);
         call.engine.defer(Note::Callback { lp, kind, content }.encode());

@@ -6,7 +6,7 @@ use std::ffi::OsString;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rewarp::cli::clap::{self, ArgMatches, Args};
-use rewarp::cli::{self, Either};
+use rewarp::cli::{self, Assignment, Either};
 
 use crate::files::{outputs, preamble};
 use crate::handler::guard::COMMIT_ACTION;
@@ -20,6 +20,9 @@ use crate::system::{IMAGE, Outcome, REFUSAL, image, lock, stdio};
 use flags::{Flags, RunFlags};
 
 const NO_SHARING: &str = "--no-sharing";
+
+/// With any of these flags, a run [spares the files](spares_files) that exist.
+const SPARING_FLAGS: [&str; 5] = ["resume", "branch", "replications", "precision", "sweep"];
 
 const NOT_FIRST: &str = "an experiment starts the program anew for each run, so it must be its first run";
 
@@ -96,11 +99,8 @@ impl Launcher {
         let Some(matches) = cli::Program::new(&arguments).preview::<Flags<F>>() else {
             return Err(self.launch(arguments, |_: F| Err("its flags could not be read a first time".into())));
         };
-        let is_given = |id| matches.contains_id(id);
-        SPARES_FILES.store(
-            is_dry || ["run.resume", "run.branch", "run.replications", "run.sweep"].into_iter().any(is_given),
-            Relaxed,
-        );
+        let is_given = |name| matches.contains_id(&format!("run.{name}"));
+        SPARES_FILES.store(is_dry || SPARING_FLAGS.into_iter().any(is_given), Relaxed);
         Ok(matches)
     }
 
@@ -173,6 +173,11 @@ fn conclude(program: &Program, status: u8, is_json: bool, is_experiment: bool) {
     }
 }
 
+/// The seed of this process's run. A replication has the same arguments as the others, and a seed of its own.
+pub fn seed(matches: &ArgMatches) -> u64 {
+    Assignment::own().map(|assignment| assignment.seed).or(matches.get_one("run.seed").copied()).unwrap_or(1)
+}
+
 pub fn is_memory_whole() -> bool {
     IS_MEMORY_WHOLE.load(Relaxed)
 }
@@ -186,9 +191,7 @@ pub fn spares_files() -> bool {
         false => {
             SPARES_FILES.load(Relaxed)
                 || flags.first().is_some_and(|verb| verb == "check" || verb == "predict")
-                || ["--resume", "--branch", "--replications", "--sweep"]
-                    .iter()
-                    .any(|name| flag(flags, name).is_some())
+                || SPARING_FLAGS.iter().any(|name| flag(flags, &format!("--{name}")).is_some())
                 || ["--resume", "--branch"]
                     .iter()
                     .any(|name| flag(&std::env::args_os().collect::<Vec<_>>(), name).is_some())

@@ -110,7 +110,9 @@ impl<'a> Unit<'_, 'a> {
                     return None;
                 };
                 let shape = match (encoding, size?) {
-                    (gimli::DW_ATE_float, bytes @ (4 | 8 | 16)) => Shape::Float(bytes),
+                    (gimli::DW_ATE_float, bytes @ (4 | 8)) => Shape::Float(bytes),
+                    // A `__float128` is as long, and has another layout.
+                    (gimli::DW_ATE_float, 16) if self.name(kind)? == "long double" => Shape::Float(16),
                     (gimli::DW_ATE_signed | gimli::DW_ATE_signed_char, bytes @ ..=8) => Shape::Signed(bytes),
                     (
                         gimli::DW_ATE_unsigned | gimli::DW_ATE_unsigned_char | gimli::DW_ATE_boolean,

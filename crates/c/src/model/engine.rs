@@ -66,8 +66,9 @@ impl<const SHARES: bool> Engine for Running<'_, '_, SHARES> {
         Some(self.cx.stream(name, number))
     }
 
-    fn record(&mut self, table: u32, row: &[u8]) {
+    fn record(&mut self, table: u32, row: &[u8]) -> Outcome {
         self.model.records.add(table, row, self.cx);
+        Ok(())
     }
 
     fn may_give_way(&self) -> bool {

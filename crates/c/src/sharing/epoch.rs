@@ -23,6 +23,12 @@ pub struct Epoch {
     pub granted_reads: Arc<Mutex<HashMap<usize, u32>>>,
 }
 
+impl Epoch {
+    pub fn has_shared(&self) -> bool {
+        !self.terms.shared.0.is_empty()
+    }
+}
+
 impl Memory {
     /// With no terms, nothing is watched: all memory is simply in place. No event may be running.
     pub fn begin_epoch(&self, terms: Option<Terms>) {
@@ -37,9 +43,8 @@ impl Memory {
             rounding: image::fegetround(),
             granted_reads: if is_same_grant { earlier.granted_reads.clone() } else { Arc::default() },
         };
-        let has_shared = !epoch.terms.shared.0.is_empty();
         set_sites(if is_watched { &epoch.zones } else { &[] });
-        self.epochs.begin(EPOCHS.fetch_add(1, Relaxed) + 1, epoch, has_shared);
+        self.epochs.begin(EPOCHS.fetch_add(1, Relaxed) + 1, epoch);
     }
 
     /// No zone spans the end of a segment, so that a copy which overruns one is noticed in every mode.

@@ -31,8 +31,8 @@ impl Epochs {
         lock(&self.latest).clone()
     }
 
-    pub(super) fn begin(&self, number: u64, epoch: Epoch, has_shared: bool) {
-        self.has_shared.store(has_shared, Relaxed);
+    pub(super) fn begin(&self, number: u64, epoch: Epoch) {
+        self.has_shared.store(epoch.has_shared(), Relaxed);
         *lock(&self.latest) = Arc::new(epoch);
         self.number.store(number, Relaxed);
     }

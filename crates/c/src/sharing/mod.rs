@@ -1,6 +1,6 @@
 //! Globals, and pointers into other LPs.
 //!
-//! Nothing here takes a lock, because an event never changes what another may be reading. It works on a private copy, a
+//! An event never changes what another may be reading. It works on a private copy, a
 //! *shadow*, of a heap that it has borrowed or a global that is shared, and its probes lead it there.
 //!
 //! What an event may do with a global is a fact of the epoch, its [class](crate::system::probes::Class). All start out

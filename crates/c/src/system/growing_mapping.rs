@@ -3,9 +3,7 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::sync::{AtomicUsize, Mutex};
-use super::{Mapping, lock};
-
-const PAGE: usize = 4096;
+use super::{Mapping, PAGE, lock};
 
 pub struct GrowingMapping {
     start: usize,

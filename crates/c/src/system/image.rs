@@ -67,7 +67,7 @@ pub struct Image {
     pub sources: Vec<Source>,
     /// The address of the one copy of the thread-local variables, or 0.
     pub thread_locals: usize,
-    /// How many probe sites it has.
+    /// How many probe sites it has. Each instrumented file has one at least.
     pub sites: usize,
     /// A hash of the model's code, which has the addresses of its globals in it.
     pub signature: usize,

@@ -8,9 +8,7 @@ use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::{env, io};
 
-use super::Area;
-
-const PAGE: usize = 4096;
+use super::{Area, PAGE};
 
 const ZEROS: c_int = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
 

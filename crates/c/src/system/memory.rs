@@ -4,7 +4,7 @@ use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
 use std::ops::Range;
 use std::ptr;
 
-use super::Outcome;
+use super::{Outcome, PAGE};
 
 /// Addresses that stay mapped. Callers keep other threads away from what they touch.
 #[derive(Clone, Copy)]
@@ -114,7 +114,7 @@ impl Probed {
         let touch = |offset| _ = unsafe { start.wrapping_add(offset).read_volatile() };
         if bytes > 0 {
             [0, bytes - 1].into_iter().for_each(touch);
-            (1..bytes.div_ceil(4096)).for_each(|page| touch(page * 4096));
+            (1..bytes.div_ceil(PAGE)).for_each(|page| touch(page * PAGE));
         }
         Self { address: start.expose_provenance(), bytes }
     }

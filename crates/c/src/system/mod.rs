@@ -31,6 +31,8 @@ pub use this_build::{REFUSAL, ThisBuild, refuse};
 /// Why a function of the runtime cannot go on. It completes a sentence about the event.
 pub type Outcome<T = ()> = Result<T, String>;
 
+const PAGE: usize = 4096;
+
 pub const SEGMENTATION_FAULT: &str = "it had a segmentation fault";
 
 /// A handler that unwinds leaves nothing half done under these locks.

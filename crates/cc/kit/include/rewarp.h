@@ -1,4 +1,4 @@
-/* What Rewarp offers beyond ROOT-Sim's interface, under any version of it. All of it is optional. */
+/* What Rewarp offers beyond the interfaces of ROOT-Sim and ROSS. All of it is optional. */
 #pragma once
 
 #include <stddef.h>
@@ -80,8 +80,8 @@ double rewarp_lookahead(void);
         rewarp_add_record(rewarp_table_##name, &rewarp_row, sizeof rewarp_row);     \
     } while (0)
 
-/* In a handler: leaves it, and fails the run with this message if the event commits. */
-#define rewarp_fail(message) rewarp_fault(message)
+/* In a handler: leaves it, and fails the run with this message if the event commits. Elsewhere it ends the program. */
+__attribute__((noreturn)) void rewarp_fail(const char *message);
 
 /* Outside any function: names the function that gets what handlers pass to rewarp_defer, when their events have committed. It
    runs once for each, in event order, so it may do what cannot be undone. It must change nothing that handlers read. */
@@ -124,7 +124,6 @@ template <size_t N> struct rewarp_class<char[N]> {
 
 unsigned rewarp_declare_table(const char *name, const struct rewarp_column *columns, size_t count);
 void rewarp_add_record(unsigned table, const void *row, size_t size);
-void rewarp_fault(const char *cause);
 void rewarp_declare_branch_event(unsigned type);
 unsigned rewarp_declare_statistic(const char *name, unsigned kind, double start, double end, size_t bins);
 void rewarp_add_to_statistic(unsigned number, double value);
@@ -151,7 +150,7 @@ void rewarp_declare_main_measure(unsigned line, const char *pattern, const char 
 
 #define REWARP_STATISTIC(name, kind, start, end, bins)                                      \
     static unsigned rewarp_statistic_##name;                                                \
-    __attribute__((constructor)) static void rewarp_declare_##name(void)                    \
+    __attribute__((constructor)) static void rewarp_register_##name(void)                   \
     {                                                                                       \
         rewarp_statistic_##name = rewarp_declare_statistic(#name, kind, start, end, bins); \
     }                                                                                       \

@@ -11,9 +11,7 @@ static void fail(const char *format, ...)
     va_start(arguments, format);
     vsnprintf(cause + strlen(cause), sizeof cause - strlen(cause), format, arguments);
     va_end(arguments);
-    rewarp_fault(cause);
-    fprintf(stderr, "error: the model failed outside its handlers: %s\n", cause);
-    exit(1);
+    rewarp_fail(cause);
 }
 
 void tw_error(const char *file, int line, const char *format, ...)

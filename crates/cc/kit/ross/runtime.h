@@ -46,8 +46,8 @@ bool rewarp_ross_is_in_handler(void);
 
 void rewarp_set_state(void *root);
 
-/* Ends the running event as a fault, and returns only outside a handler. */
-void rewarp_fault(const char *cause);
+/* Ends the running event as a fault, or outside a handler the program. */
+_Noreturn void rewarp_fail(const char *cause);
 
-/* The same, but outside a handler it ends the program. `format` follows "it". */
+/* The same with a `format`, which follows "it". */
 static _Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2), cold));

@@ -17,6 +17,9 @@ use site::{Callee, OPEN_ADDITIONS, Role, Sites};
 /// Instrumented code has a section of its own, by which the runtime tells it from code that it cannot see.
 const SECTION: &str = "\t.section rewarp_code,\"ax\",@progbits\n";
 
+/// The runtime watches a program only if it has a site. A file that needs none may still reach a global through the C library.
+const BLANK_SITE: &str = "\t.pushsection rewarp_sites,\"a\"; .long 0, 0, 0; .popsection\n";
+
 /// What the instrumentation relies on.
 pub const FLAGS: [&str; 16] = [
     "-mno-red-zone",
@@ -61,7 +64,7 @@ struct Instrumenter<'a> {
 
 /// `dump` is gcc's of the final RTL.
 pub fn instrument(assembly: &[u8], dump: &str) -> Result<Vec<u8>, String> {
-    let (mut analyses, mut output) = (rtl::analyse(dump), Vec::from(SECTION));
+    let (mut analyses, mut output) = (rtl::analyse(dump), Vec::from([SECTION, BLANK_SITE].concat()));
     let lines: Vec<_> = assembly.split_inclusive(|&byte| byte == b'\n').collect();
     let labels: HashSet<_> = lines.iter().filter_map(|line| text_of(line).strip_suffix(':')).collect();
     let watched = library::watched().filter(|name| !labels.contains(name)).collect();

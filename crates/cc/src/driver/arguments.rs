@@ -56,10 +56,11 @@ pub fn has_only_headers(arguments: &[OsString]) -> bool {
             .filter_map(|argument| Path::new(argument).extension())
             .any(|kind| kinds.iter().any(|other| kind == *other))
     };
-    arguments.iter().any(|argument| argument.as_encoded_bytes().ends_with(b"-header"))
-        || (!is_included
-            && has(&["h", "hh", "hpp", "hxx"])
-            && !has(&["c", "cpp", "cc", "cxx", "C", "o", "a", "s", "S", "i", "ii"]))
+    arguments.iter().any(|argument| {
+        matches!(argument.to_str(), Some("c-header" | "c++-header" | "-xc-header" | "-xc++-header"))
+    }) || (!is_included
+        && has(&["h", "hh", "hpp", "hxx"])
+        && !has(&["c", "cpp", "cc", "cxx", "C", "o", "a", "s", "S", "i", "ii"]))
 }
 
 /// Whether they name C++ sources, or its library.

@@ -5,7 +5,7 @@
 use std::path::Path;
 use std::{fs, io};
 
-use super::install::{copy, replace};
+use super::files::{copy, replace};
 
 pub const COMPILER: &str = "bin/cc";
 

@@ -3,6 +3,7 @@
 mod cache;
 mod drop_in;
 mod embedded;
+mod files;
 mod install;
 mod mpi;
 
@@ -53,7 +54,7 @@ impl Kit {
             return Ok(self.folder.clone());
         }
         cached("prefix", self.version(), |folder| {
-            install::copy(&self.folder.join("include"), &folder.join("include"))
+            files::copy(&self.folder.join("include"), &folder.join("include"))
                 .and_then(|()| drop_in::write(folder, &self.folder, &self.program))
                 .map_err(|error| format!("cannot write {}: {error}", folder.display()))
         })

@@ -6,6 +6,12 @@ mod latest_epoch;
 mod epoch {
     #[derive(Default)]
     pub struct Epoch(pub u64);
+
+    impl Epoch {
+        pub fn has_shared(&self) -> bool {
+            self.0 == 1
+        }
+    }
 }
 
 use std::sync::Arc;
@@ -30,7 +36,7 @@ fn a_worker_sees_all_of_the_epoch_in_which_it_runs() {
         });
         for number in 1..=2 {
             let mut current = lock(&shared.0);
-            shared.1.begin(number, Epoch(number), number == 1);
+            shared.1.begin(number, Epoch(number));
             *current = number;
         }
         worker.join().unwrap();

@@ -6,15 +6,15 @@ use std::os::unix::ffi::OsStrExt;
 use std::sync::OnceLock;
 use std::{process, ptr, slice};
 
+use rewarp::cli;
 use rewarp::cli::clap::ArgMatches;
-use rewarp::cli::{self, Assignment};
 
 use super::options::{self, ARGS_FILE_ID, OPERANDS, Options};
 use super::{KIND_FINAL, KIND_INIT, KIND_PRE_RUN, arguments};
 use crate::files::stand_ins;
 use crate::handler::guard::{Handlers, Process};
 use crate::handler::{DESCRIBE_KIND, InitEvent, Interface};
-use crate::launch::Launcher;
+use crate::launch::{Launcher, seed};
 use crate::system::image;
 
 const LAUNCHER: Launcher = Launcher { example: |name, flags| format!("{name} {flags}") };
@@ -63,10 +63,6 @@ extern "C" fn rewarp_ross_parse(count: &mut c_int, list: &mut *mut *mut c_char, 
     let pointers: Vec<_> = kept.iter().copied().chain(stale).map(leak).chain([ptr::null_mut()]).collect();
     (*count, *list) = (kept.len() as c_int, pointers.leak().as_mut_ptr());
     seed(&PARSED.get_or_init(|| (arguments, matches)).1)
-}
-
-fn seed(matches: &ArgMatches) -> u64 {
-    Assignment::own().map(|assignment| assignment.seed).or(matches.get_one("run.seed").copied()).unwrap_or(1)
 }
 
 /// A run that fails ends the process.

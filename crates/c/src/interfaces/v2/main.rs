@@ -65,7 +65,6 @@ unsafe extern "C" {
     ) -> *const c_char;
 }
 
-/// Reads a static string of the model's. `None` for a null pointer.
 extern "C" fn take_flag(raw: &RawFlag, list: &mut Vec<Flag>) {
     let [name, value, help] = [raw.name, raw.value, raw.help].map(lossy_text);
     let letter = u8::try_from(raw.key).ok().filter(u8::is_ascii_alphanumeric).map(char::from);

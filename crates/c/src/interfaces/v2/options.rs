@@ -8,6 +8,7 @@ use rewarp::cli::clap::parser::ValueSource;
 use rewarp::cli::clap::{self, Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches, value_parser};
 
 use crate::heap::MOST_LPS;
+use crate::launch::seed;
 
 const OPERANDS: &str = "operand";
 
@@ -123,7 +124,7 @@ impl FromArgMatches for Options {
         Ok(Self {
             lps: *matches.get_one("lp").expect("it is required"),
             termination: *matches.get_one("cktrm-mode").expect("it has a default"),
-            seed: matches.get_one("run.seed").copied().unwrap_or(1),
+            seed: seed(matches),
             arguments: uses.into_iter().map(|(_, flag)| flag).chain(["--".into()]).chain(operands).collect(),
         })
     }
