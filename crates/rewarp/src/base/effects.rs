@@ -21,7 +21,7 @@ pub(crate) struct Effects {
     pub notes: Vec<Vec<u8>>,
     /// For levels that keep their maximum: the accumulator, from when the change counts, and its size.
     pub level_changes: Vec<(u32, Time, f64)>,
-    /// Its [records](crate::records), encoded.
+    /// Its [records](crate::records), encoded, if it is an LP's initialisation or a check runs it.
     pub rows: Vec<u8>,
     /// How many more LPs are done after the event: its own, and those that it borrowed.
     pub done_change: i32,

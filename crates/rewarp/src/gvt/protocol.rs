@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::colours::LocalMinimum;
-use crate::base::{Counts, Effects, Stamp, Time, UpdateBatch};
+use crate::base::{Counts, Effects, LogBatch, Stamp, Time, Update};
 use crate::tuning::{Load, Measurement, ResourceUsage, ThrottleParameters};
 
 /// What a subtree of workers has to say in one round.
@@ -14,8 +14,9 @@ pub(crate) struct GvtReport {
     pub released: Vec<(Stamp, Box<Effects>)>,
     /// The earliest event whose effects are still held.
     pub held: Stamp,
-    /// Those of the events before the last horizon.
-    pub updates: UpdateBatch,
+    /// What the events before the last horizon have logged.
+    pub updates: LogBatch<Update>,
+    pub rows: LogBatch<u8>,
     /// All events that were run as safe are before this.
     pub reached: Stamp,
     pub load: Load,
@@ -31,6 +32,7 @@ impl GvtReport {
         self.minimum.merge(other.minimum);
         self.released.append(&mut other.released);
         self.updates.merge(other.updates);
+        self.rows.merge(other.rows);
         self.held = self.held.min(other.held);
         self.reached = self.reached.max(other.reached);
         self.load.merge(other.load);

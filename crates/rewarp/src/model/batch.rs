@@ -5,6 +5,7 @@ use super::context::Context;
 use super::lp::{Call, Identity, extend_history_hash};
 use super::workspace::Workspace;
 use crate::base::{Rng, Stamp, Synchronization};
+use crate::services::event_logs::EventLog;
 
 /// One LP's next events, in order: see [`Model::handle_batch`].
 pub struct Batch<'a, M: Model> {
@@ -36,6 +37,7 @@ impl<M: Model> Batch<'_, M> {
             self.earliest_send = self.earliest_send.min(self.workspace.earliest_since(start));
             self.is_over |= self.earliest_send < *call.stamp
                 || self.workspace.needs_attention()
+                || self.workspace.rows.as_ref().is_some_and(EventLog::has_running)
                 || !self.workspace.sharing.buffer.accesses.is_empty()
                 || self.who.standing(self.model, state) != self.standing;
         }

@@ -133,7 +133,7 @@ impl<M: Model> Context<'_, M> {
     #[doc(hidden)]
     #[inline]
     pub fn defer_update(&mut self, update: Update) {
-        self.workspace.updates.push(update);
+        self.workspace.updates.items.push(update);
     }
 
     /// Gives the event up. If it would have committed, the epoch ends just before it, and [`FrontEnd::end_epoch`] gets

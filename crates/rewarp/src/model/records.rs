@@ -44,8 +44,8 @@ impl<M: Model> Workspace<M> {
         if self.has_effects() && self.effects().failure.is_some() {
             return;
         }
-        let bytes = match &mut self.final_rows {
-            Some(rows) => rows,
+        let bytes = match &mut self.rows {
+            Some(log) => &mut log.items,
             None => &mut self.effects().rows,
         };
         bytes.reserve(64);

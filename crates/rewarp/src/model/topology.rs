@@ -37,6 +37,23 @@ pub enum Direction {
     SouthWest,
 }
 
+impl Direction {
+    /// How many rows down and columns to the right it leads from a cell of this row.
+    fn step_from(self, row: usize) -> (isize, isize) {
+        let shift = (row % 2) as isize;
+        match self {
+            East => (0, 1),
+            West => (0, -1),
+            North => (-1, 0),
+            South => (1, 0),
+            NorthEast => (-1, shift),
+            NorthWest => (-1, shift - 1),
+            SouthEast => (1, shift),
+            SouthWest => (1, shift - 1),
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 enum Shape {
     Grid(Grid),
@@ -51,6 +68,8 @@ struct Grid {
     columns: usize,
     wraps: bool,
     directions: &'static [Direction],
+    /// For even rows and for odd ones, what each direction adds to the id of a cell that is on no edge.
+    offsets: [[isize; 6]; 2],
 }
 
 /// A row and a column.
@@ -136,7 +155,12 @@ impl Topology {
     }
 
     fn grid(rows: usize, columns: usize, wraps: bool, directions: &'static [Direction]) -> Self {
-        let shape = Shape::Grid(Grid { rows, columns, wraps, directions });
+        let offset = |row, exit: usize| {
+            let (down, right) = directions.get(exit).map_or((0, 0), |direction| direction.step_from(row));
+            down.wrapping_mul(columns as isize).wrapping_add(right)
+        };
+        let offsets = [0, 1].map(|row| std::array::from_fn(|exit| offset(row, exit)));
+        let shape = Shape::Grid(Grid { rows, columns, wraps, directions, offsets });
         Self { lps: rows.saturating_mul(columns), shape }
     }
 
@@ -159,13 +183,16 @@ impl Topology {
     #[inline]
     #[track_caller]
     pub fn neighbours(&self, lp: LpId) -> impl Iterator<Item = LpId> {
-        // Finding a cell takes a division, which would be most of the cost of a search over a grid.
+        // A search over a grid spends most of its time here, and nearly all cells are on no edge.
         let exits = self.exits(lp);
-        let place = if let Shape::Grid(grid) = &self.shape { Some((grid, grid.cell(lp))) } else { None };
-        (0..exits).filter_map(move |exit| match place {
-            Some((grid, cell)) => grid.follow(cell, exit),
-            None => self.follow(lp, exit),
-        })
+        let offsets = if let Shape::Grid(grid) = &self.shape { grid.offsets_inside(lp) } else { None };
+        (0..exits).filter_map(
+            #[inline(always)]
+            move |exit| match offsets {
+                Some(offsets) => Some(lp.wrapping_add_signed(offsets[exit])),
+                None => self.follow(lp, exit),
+            },
+        )
     }
 
     /// Draws a neighbour: by weight in a graph, otherwise with equal chances. `None` if there is
@@ -229,6 +256,7 @@ impl Topology {
         }
     }
 
+    #[inline(never)]
     fn follow(&self, lp: LpId, exit: usize) -> Option<LpId> {
         match &self.shape {
             Shape::Grid(grid) => grid.follow(grid.cell(lp), exit),
@@ -250,6 +278,12 @@ impl Grid {
     }
 
     #[inline]
+    fn offsets_inside(&self, lp: LpId) -> Option<&[isize; 6]> {
+        let (row, column) = self.cell(lp);
+        ((1..self.rows - 1).contains(&row) && (1..self.columns - 1).contains(&column))
+            .then(|| &self.offsets[row % 2])
+    }
+
     fn follow(&self, cell: Cell, exit: usize) -> Option<LpId> {
         let to = self.step(cell, self.directions[exit])?;
         // Two cells that wrap are each other's neighbour from both sides.
@@ -257,19 +291,8 @@ impl Grid {
         (!repeats).then_some(to)
     }
 
-    #[inline]
     fn step(&self, (row, column): Cell, direction: Direction) -> Option<LpId> {
-        let shift = (row % 2) as isize;
-        let (down, right) = match direction {
-            East => (0, 1),
-            West => (0, -1),
-            North => (-1, 0),
-            South => (1, 0),
-            NorthEast => (-1, shift),
-            NorthWest => (-1, shift - 1),
-            SouthEast => (1, shift),
-            SouthWest => (1, shift - 1),
-        };
+        let (down, right) = direction.step_from(row);
         let to = (self.along(row, down, self.rows)?, self.along(column, right, self.columns)?);
         (to != (row, column)).then_some(to.0 * self.columns + to.1)
     }

@@ -9,11 +9,11 @@ use super::lp::Identity;
 use super::message::Message;
 use super::rules::{Rules, Target, uses_services};
 use crate::base::number::Number;
-use crate::base::{AnyEffects, Effects, Envelope, LpId, Stamp, Time, Traffic, hash, shortened};
+use crate::base::{AnyEffects, Effects, Envelope, LpId, Stamp, Time, Traffic, Update, hash, shortened};
 use crate::kernel::Outbox;
+use crate::services::event_logs::EventLog;
 use crate::services::profile::RollbacksPerLp;
 use crate::services::sharing::Sharing;
-use crate::services::updates::UpdateLog;
 
 /// A time, and a generation within it.
 type Moment = (Time, u32);
@@ -24,12 +24,12 @@ pub(crate) struct Workspace<M: Model> {
     /// Those of a model that does.
     pub messages: Outbox<Message<M::State, M::Event>>,
     pub sharing: Sharing,
-    pub updates: UpdateLog,
+    pub updates: EventLog<Update>,
     pub rollbacks: Option<RollbacksPerLp>,
     pub traffic: Option<Traffic>,
     effects: AnyEffects,
-    /// In a serial epoch every event commits, so records gather here, and need no effects that would stop the loop.
-    pub final_rows: Option<Vec<u8>>,
+    /// While an epoch of a run with records lasts, those gather here. Otherwise they go with the effects.
+    pub rows: Option<EventLog<u8>>,
     pub rules: Rules,
     /// A send with at least this delay needs no closer look.
     pub greatest_lookahead: Time,
@@ -51,11 +51,11 @@ impl<M: Model> Workspace<M> {
             events: Outbox::new(),
             messages: Outbox::new(),
             sharing: Sharing::default(),
-            updates: UpdateLog::default(),
+            updates: EventLog::default(),
             rollbacks: None,
             traffic: None,
             effects: None,
-            final_rows: None,
+            rows: None,
             greatest_lookahead: rules.lookaheads.greatest,
             rules,
             children: 0,
@@ -197,6 +197,7 @@ impl<M: Model> Workspace<M> {
         self.discard_after(earlier);
         self.sharing.buffer.discard();
         self.updates.discard();
+        self.rows.iter_mut().for_each(EventLog::discard);
     }
 
     pub fn effects(&mut self) -> &mut Effects {

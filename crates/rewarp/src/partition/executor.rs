@@ -1,19 +1,18 @@
 //! What the two executors have in common, and the services that every model has.
 
-use crate::base::{AnyEffects, Envelope, LpId, LpMap, Time, Traffic, catch};
+use crate::base::{AnyEffects, Envelope, LpId, LpMap, Time, Traffic, Update, catch};
 use crate::kernel::{Contents, Pending};
 use crate::model::{Lp, Model, Workspace};
 use crate::runtime::Summary;
 use crate::services::batches::{Batches, RunsBatches};
 use crate::services::cross_state::Lenders;
+use crate::services::event_logs::{EventLog, EventLogs, HasEventLogs};
 use crate::services::profile::{Profiles, RollbackProfile, RollbacksPerLp};
 use crate::services::sharing::{SharedVariables, Shares, Sharing};
 use crate::services::traffic::{LogsTraffic, TrafficLog};
-use crate::services::updates::{OrderedUpdates, UpdateLog, Updates};
 
 /// The services that need no messages of their own between LPs.
-pub(super) type CommonServices =
-    (SharedVariables, (Batches, (OrderedUpdates, (TrafficLog, RollbackProfile))));
+pub(super) type CommonServices = (SharedVariables, (Batches, (EventLogs, (TrafficLog, RollbackProfile))));
 
 pub(super) type StateOf<X> = <<X as ModelExecutor>::Model as Model>::State;
 pub(super) type EventOf<X> = <<X as ModelExecutor>::Model as Model>::Event;
@@ -85,10 +84,16 @@ impl<X: ModelExecutor> Shares for X {
     }
 }
 
-impl<X: ModelExecutor> Updates for X {
+impl<X: ModelExecutor> HasEventLogs for X {
     #[inline(always)]
-    fn update_log(&mut self) -> Option<&mut UpdateLog> {
+    fn update_log(&mut self) -> Option<&mut EventLog<Update>> {
         (X::Model::BORROWS && self.model().front_end().is_some()).then(|| &mut self.workspace_mut().updates)
+    }
+
+    #[inline(always)]
+    fn row_log(&mut self) -> Option<&mut EventLog<u8>> {
+        self.model().tables()?;
+        self.workspace_mut().rows.as_mut()
     }
 }
 

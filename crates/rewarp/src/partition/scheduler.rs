@@ -2,14 +2,14 @@
 
 use super::executor::ModelExecutor;
 use super::typed::TypedPartition;
-use crate::base::{Counts, LpId, SendPolicy, Stamp, Time, UpdateBatch};
+use crate::base::{Counts, LogBatch, LpId, SendPolicy, Stamp, Time, Update};
 use crate::gvt::{Colours, GvtReport};
 use crate::kernel::{EpochTerms, Executor, Extension, GvtUpdate, Hold, Limits, Unrecoverable};
 use crate::model::Model;
 use crate::net::{Mail, Router};
 use crate::runtime::Scheduler;
+use crate::services::event_logs::HasEventLogs;
 use crate::services::profile::{Profiles, RollbacksPerLp};
-use crate::services::updates::Updates;
 
 pub(super) type ServiceMessage<X> = <<X as Executor>::Extension as Extension<X>>::Message;
 
@@ -123,12 +123,13 @@ impl<X: ModelExecutor> Scheduler for TypedPartition<X> {
             pending: kernel.pending_len() as u64,
             has_failed: kernel.lps.failure.is_some(),
             updates: Default::default(),
+            rows: Default::default(),
             load: Default::default(),
             usage: Default::default(),
         }
     }
 
-    fn release_updates(&mut self, horizon: &Stamp) -> UpdateBatch {
+    fn release_updates(&mut self, horizon: &Stamp) -> LogBatch<Update> {
         self.kernel.lps.executor.update_log().map(|log| log.release(horizon)).unwrap_or_default()
     }
 

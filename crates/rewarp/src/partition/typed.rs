@@ -12,6 +12,7 @@ use crate::kernel::{Contents, Extension, Kernel, Queue, Slot};
 use crate::model::{Identity, Model};
 use crate::net::{Mail, Messages, Router};
 use crate::runtime::{AnyState, Partition, Stepper, Store, Summary};
+use crate::services::event_logs::EventLog;
 use crate::services::profile::{Profiles, RollbacksPerLp};
 use crate::services::sharing::{Shares, Sharing};
 use crate::services::traffic::{LogsTraffic, TrafficLog};
@@ -60,8 +61,8 @@ impl<X: ModelExecutor> Partition for TypedPartition<X> {
         self.kernel.lps.executor.traffic()
     }
 
-    fn final_rows(&mut self) -> &mut Option<Vec<u8>> {
-        &mut self.kernel.lps.executor.workspace_mut().final_rows
+    fn rows(&mut self) -> &mut Option<EventLog<u8>> {
+        &mut self.kernel.lps.executor.workspace_mut().rows
     }
 
     fn tag(&mut self) -> &mut u32 {

@@ -85,6 +85,8 @@ impl<'r, 'a> Coordinator<'r, 'a> {
 
     /// Moves the horizon as far as the run is known to go, and says how to go on from there.
     fn advance(&mut self, mut report: GvtReport) -> Result<Decision, Error> {
+        // A run that starts again skips as many records as it has written, so none may be left out.
+        self.sequencer.record(&report.rows.into_sorted())?;
         if report.has_failed {
             return Ok(Decision::Halt(Halt::Restart));
         }
@@ -94,6 +96,10 @@ impl<'r, 'a> Coordinator<'r, 'a> {
             if let Some(request) = effects.request.take() {
                 self.result.horizon = stamp;
                 return Ok(Decision::Halt(Halt::Request(request)));
+            }
+            if effects.failure.is_some() {
+                // The workers hand over the records up to the horizon as they finish.
+                self.result.horizon = stamp.successor();
             }
             self.sequencer.apply(&stamp, *effects)?;
             if let Some(reason) = self.sequencer.stop_reason() {

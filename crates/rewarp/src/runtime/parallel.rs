@@ -12,7 +12,7 @@ use super::partition::{Description, Partition};
 use super::profile::WorkerStatistics;
 use super::run::Run;
 use super::worker::{Role, Worker, WorkerResult, WorkerSetup};
-use crate::base::{Counts, Error, Layout, LpMap, Mode, UpdateBatch, system};
+use crate::base::{Counts, Error, Layout, LogBatch, LpMap, Mode, Update, system};
 use crate::gvt::NullMessages;
 use crate::kernel::{EpochTerms, Unrecoverable};
 use crate::net::{Gateway, Mailboxes, adversary, emulator};
@@ -28,7 +28,7 @@ struct EpochTotals {
     /// In order of worker.
     workers: Vec<WorkerStatistics>,
     rollbacks: Vec<(u32, u64)>,
-    updates: UpdateBatch,
+    updates: LogBatch<Update>,
     values: Vec<(u32, Vec<u8>)>,
     /// Whether the run must go back past an event that cannot be undone.
     must_restart: bool,
@@ -56,7 +56,10 @@ impl Run<'_> {
         let (cluster, started) = (self.cluster, Instant::now());
         let (lists, subscribes) = (self.version_lists()?, self.subscribes(terms.mode));
         let mut ending = None;
-        let results = self.run_workers(terms, &lists, planner, &mut ending);
+        let mut results = self.run_workers(terms, &lists, planner, &mut ending);
+        if self.settings.records.is_some() {
+            self.write_last_records(results.as_deref_mut().ok(), &mut ending);
+        }
         let (mut totals, mut routers, mut failure) = (EpochTotals::default(), Vec::new(), None);
         let results = results.and_then(|results| {
             for result in results {
@@ -120,6 +123,27 @@ impl Run<'_> {
         Ok(Some(halt))
     }
 
+    /// Writes what the epoch's last round has committed. A run that fails keeps its records up to the failed event.
+    fn write_last_records(
+        &mut self,
+        results: Option<&mut [WorkerResult]>,
+        ending: &mut Option<Result<Halt, Error>>,
+    ) {
+        let merge = |mut rows: LogBatch<u8>, other| {
+            rows.merge(other);
+            rows
+        };
+        let own = results.map(|results| {
+            results.iter_mut().map(|result| std::mem::take(&mut result.rows)).fold(LogBatch::default(), merge)
+        });
+        if let Some(Some(rows)) = self.cluster.reduce(own, |one, other| Some(merge(one?, other?)))
+            && matches!(ending, Some(Ok(_) | Err(Error::Fault(_))))
+            && let Err(error) = self.sequencer.record(&rows.into_sorted())
+        {
+            *ending = Some(Err(error));
+        }
+    }
+
     /// Whether a rank hears only of the shared variables that it reads. Its first read of each may then be stale, so it must be
     /// one that can be undone. An event that borrows relies on what it reads once it is the earliest. Two ranks gain nothing.
     fn subscribes(&self, mode: Mode) -> bool {
@@ -168,6 +192,7 @@ impl Run<'_> {
             added: Totals::new(&self.rules.globals),
             null_messages: null_messages.next(),
             sends: self.settings.sends,
+            has_records: self.settings.records.is_some(),
             share: (1 + pending) as f32 / (1.0 + mean_pending),
         };
         terms.map.local_workers().zip(pending).map(setup).collect()

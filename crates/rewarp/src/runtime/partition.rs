@@ -7,14 +7,15 @@ use std::fmt::Debug;
 use serde::{Deserialize, Serialize};
 
 use crate::base::{
-    AnyData, AnyEffects, Branch, Counts, Error, Injection, LpId, LpMap, Settings, Stamp, Synchronization,
-    Time, Traffic, UpdateBatch,
+    AnyData, AnyEffects, Branch, Counts, Error, Injection, LogBatch, LpId, LpMap, Settings, Stamp,
+    Synchronization, Time, Traffic, Update,
 };
 use crate::gvt::{Colours, GvtReport};
 use crate::kernel::{EpochTerms, GvtUpdate, Limits, SavingPolicy, Unrecoverable};
 use crate::model::front_ends::FrontEnd;
 use crate::model::{FinishContext, Lookaheads, OutputFile, Rules};
 use crate::net::{Mail, Messages, Router};
+use crate::services::event_logs::EventLog;
 use crate::services::profile::RollbacksPerLp;
 use crate::services::records::Tables;
 use crate::services::sharing::{Globals, Sharing};
@@ -91,7 +92,7 @@ pub(crate) trait Partition: Scheduler + Send {
     fn traffic(&mut self) -> &mut Option<Traffic>;
 
     /// Records gather here, unless it is `None`. They then go with the effects of their events.
-    fn final_rows(&mut self) -> &mut Option<Vec<u8>>;
+    fn rows(&mut self) -> &mut Option<EventLog<u8>>;
 
     /// No message from here has a later [tag](Stamp::tag).
     fn tag(&mut self) -> &mut u32;
@@ -159,11 +160,11 @@ pub(crate) trait Scheduler {
 
     fn floor(&mut self) -> Stamp;
 
-    /// This worker's part in a GVT round, but for its load and its updates. It releases the effects before `gvt`.
+    /// This worker's part in a GVT round, but for its load and its logs. It releases the effects before `gvt`.
     fn report(&mut self, gvt: &Stamp, colours: &mut Colours, lookahead: Option<Time>) -> GvtReport;
 
     /// Moves out the updates of the events before `horizon`.
-    fn release_updates(&mut self, horizon: &Stamp) -> UpdateBatch;
+    fn release_updates(&mut self, horizon: &Stamp) -> LogBatch<Update>;
 
     fn commit(&mut self, horizon: &Stamp);
 

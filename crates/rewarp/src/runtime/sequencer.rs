@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::partition::AnyModel;
 use super::records::RecordWriter;
 use super::run::{AuditHook, CommitHook};
-use crate::base::{Commit, Effects, Error, LpId, RecordedEvent, Stamp, StopReason, UpdateBatch};
+use crate::base::{Commit, Effects, Error, LogBatch, LpId, RecordedEvent, Stamp, StopReason, Update};
 use crate::model::front_ends::FrontEnd;
 use crate::services::sharing::Peaks;
 use crate::snapshot::{ResumableOutput, StopState};
@@ -29,7 +29,7 @@ pub(super) struct Sequencer<'a> {
     /// How many events have had their effects since the run last started, and how many ever have.
     applied: u64,
     shown: u64,
-    /// The same for the bytes of records. Those come with effects in some modes only, so they are counted apart.
+    /// The same for the bytes of records. Most come without effects, so they are counted apart.
     rows_applied: u64,
     rows_shown: u64,
 }
@@ -140,7 +140,7 @@ impl<'a> Sequencer<'a> {
     }
 
     /// Applies the updates of all workers between two horizons.
-    pub fn update(&self, updates: UpdateBatch) {
+    pub fn update(&self, updates: LogBatch<Update>) {
         if let Some(front_end) = self.front_end {
             front_end.apply(&updates.into_sorted());
         }

@@ -6,6 +6,7 @@ use super::epochs::Halt;
 use super::observer::Observer;
 use super::run::Run;
 use crate::base::{Counts, Error, StopReason, Time};
+use crate::services::event_logs::EventLog;
 use crate::services::sharing::AccessBuffer;
 use crate::tuning::{Planner, Status};
 
@@ -24,7 +25,7 @@ impl Run<'_> {
         let (partition, mut committed, mut time) = (workers.partitions[0].as_mut(), 0, 0.0);
         partition.sharing().buffer = AccessBuffer::serial(std::mem::take(&mut self.state), self.rules.audits);
         partition.begin_serial();
-        *partition.final_rows() = self.settings.records.is_some().then(Vec::new);
+        *partition.rows() = self.settings.records.is_some().then(EventLog::default);
         monitor.reset_stride();
         monitor.look_within(Duration::ZERO);
         let (mut observer, earlier) = (Observer::new(1), totals.counts);
@@ -55,9 +56,10 @@ impl Run<'_> {
                     outcome
                 }
             };
-            if let Some(rows) = partition.final_rows() {
-                sequencer.record(rows)?;
-                rows.clear();
+            // Every event has committed, so the log needs no entries.
+            if let Some(log) = partition.rows() {
+                sequencer.record(&log.items)?;
+                log.items.clear();
             }
             if events == 0 {
                 break Halt::Over(None);
@@ -89,7 +91,7 @@ impl Run<'_> {
         };
         totals.profile.serial_time += started.elapsed();
         planner.observe(observer.finish(partition, &counts(committed, time)).into_iter().collect());
-        *partition.final_rows() = None;
+        *partition.rows() = None;
         totals.counts.add_serial(committed, time);
         self.state = std::mem::take(&mut partition.sharing().buffer).state;
         Ok(halt)

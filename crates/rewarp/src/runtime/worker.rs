@@ -7,11 +7,12 @@ use super::coordinator::Coordinator;
 use super::critical_path::CriticalPath;
 use super::observer::Observer;
 use super::partition::Partition;
-use crate::base::{Counts, LpMap, Mode, Progress, SendPolicy, Time, UpdateBatch};
+use crate::base::{Counts, LogBatch, LpMap, Mode, Progress, SendPolicy, Time, Update};
 use crate::gvt::{GvtReport, GvtResult, NullMessage, NullMessages};
 use crate::kernel::{EpochTerms, GvtUpdate, Limits, Unrecoverable};
 use crate::net::{Control, Link, Mail, Router, StateMachine, Step};
 use crate::placement::Observation;
+use crate::services::event_logs::EventLog;
 use crate::services::profile::RollbacksPerLp;
 use crate::services::sharing::{Totals, Versions};
 use crate::tuning::{GvtInterval, LoadMeter, Monitor, ThrottleParameters};
@@ -41,6 +42,7 @@ pub(super) struct WorkerSetup {
     /// `None` if no LP waits for the LBTS.
     pub null_messages: Option<NullMessages>,
     pub sends: SendPolicy,
+    pub has_records: bool,
     /// A first guess at the worker's share of the events.
     pub share: f32,
     pub critical_path: Option<CriticalPath>,
@@ -56,7 +58,8 @@ pub(super) struct WorkerResult {
     pub added: Totals,
     /// The committed values of some shared variables, which not all ranks have.
     pub values: Vec<(u32, Vec<u8>)>,
-    pub updates: UpdateBatch,
+    pub updates: LogBatch<Update>,
+    pub rows: LogBatch<u8>,
     /// With the envelopes that have not left.
     pub router: Router,
     pub outcome: Result<(), Unrecoverable>,
@@ -97,10 +100,20 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
         setup: WorkerSetup,
         role: Option<&'w mut Role<'r, 'a>>,
     ) -> Self {
-        let WorkerSetup { terms, lists, added, subscribes, null_messages, sends, share, critical_path } =
-            setup;
+        let WorkerSetup {
+            terms,
+            lists,
+            added,
+            subscribes,
+            null_messages,
+            sends,
+            has_records,
+            share,
+            critical_path,
+        } = setup;
         let (map, mode, inbox) = (terms.map.clone(), terms.mode, partition.mail());
         partition.sharing().begin(lists, added, &map, null_messages.is_some(), subscribes);
+        *partition.rows() = has_records.then(EventLog::default);
         partition.begin(terms);
         let mut observer = Observer::new(map.layout.workers());
         critical_path.into_iter().for_each(|path| observer.seek(path, partition));
@@ -145,6 +158,7 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
             added,
             values,
             updates: self.partition.release_updates(&self.result.horizon),
+            rows: self.partition.rows().take().unwrap_or_default().release(&self.result.horizon),
             router: self.router,
             outcome,
         }
@@ -224,6 +238,9 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
         let mut report =
             self.partition.report(&gvt, colours, self.null_messages.as_ref().map(|own| own.lookahead));
         report.updates = self.partition.release_updates(&self.result.horizon);
+        if let Some(log) = self.partition.rows() {
+            report.rows = log.release(&self.result.horizon);
+        }
         (report.load, self.has_reported) = (self.load.load(&report.counts, self.interval.worked), true);
         if let Some(Role::Monitor(monitor)) = &mut self.role {
             let progress = Progress { time: gvt.time(), committed: self.result.committed, rolled_back: 0 };

@@ -3,9 +3,9 @@
 
 pub(crate) mod batches;
 pub(crate) mod cross_state;
+pub(crate) mod event_logs;
 pub(crate) mod profile;
 pub mod records;
 pub(crate) mod retraction;
 pub mod sharing;
 pub(crate) mod traffic;
-pub(crate) mod updates;
