@@ -47,21 +47,24 @@ impl<T: Copy + Default> EventLog<T> {
 
     /// Moves out the items of the events before `horizon`.
     pub fn release(&mut self, horizon: &Stamp) -> LogBatch<T> {
-        let mut batch = LogBatch::default();
-        self.running = 0;
-        self.entries.retain_mut(|Entry { stamp, items, .. }| {
-            if items.start == items.end {
+        // Gaps stay until all before them has gone, so that what is kept moves in one piece.
+        let (mut batch, mut first_kept) = (LogBatch::default(), self.running);
+        self.entries.retain(|Entry { stamp, items, .. }| {
+            if items.is_empty() {
                 return false;
             } else if stamp.precedes(horizon) {
                 batch.push(*stamp, &self.items[items.clone()]);
                 return false;
             }
-            self.items.copy_within(items.clone(), self.running);
-            *items = self.running..self.running + items.len();
-            self.running = items.end;
+            first_kept = first_kept.min(items.start);
             true
         });
+        for Entry { items, .. } in &mut self.entries {
+            *items = items.start - first_kept..items.end - first_kept;
+        }
         self.discard();
+        self.items.drain(..first_kept);
+        self.running -= first_kept;
         batch
     }
 
