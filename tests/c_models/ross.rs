@@ -1,6 +1,7 @@
 //! Models for ROSS. `ross.txt` and `ferries.txt` are what the models print on ROSS (commit dc3a6a0) with `--synch=1`.
 
 use std::fs;
+use std::path::Path;
 use std::process::Command;
 
 use rewarp_testing::has_tool;
@@ -135,9 +136,14 @@ fn a_model_has_snapshots_checks_traces_and_experiments() {
 #[test]
 fn build_systems_find_ross_by_its_names() {
     let model = Model { folder: tempfile::tempdir().unwrap(), is_v3: false };
-    let prefix = String::from_utf8(succeed(rewarp().args(["cc", "--print-prefix"])).stdout).unwrap();
-    let (prefix, start) =
-        (prefix.trim_end(), "cmake_minimum_required(VERSION 3.12)\nproject(ferries C CXX)\n");
+    succeed(rewarp().arg("install").arg(model.path("tools")));
+    let [built, installed] = [rewarp(), Command::new(model.path("tools/bin/rewarp"))].map(|mut rewarp| {
+        String::from_utf8(succeed(rewarp.args(["cc", "--print-prefix"])).stdout)
+            .unwrap()
+            .trim_end()
+            .to_owned()
+    });
+    let start = "cmake_minimum_required(VERSION 3.12)\nproject(ferries C CXX)\n";
     fs::copy(source(FERRIES), model.path("ferries.c")).unwrap();
     // It has MPI without ROSS's header, and names RIO.
     let part = "#include <mpi.h>\n#include <rio/io.h>\nvoid store(tw_lp *lp) { if (lp->model_types) return; MPI_Barrier(MPI_COMM_ROSS); io_store_checkpoint(0, 0); }\n";
@@ -153,19 +159,21 @@ fn build_systems_find_ross_by_its_names() {
     );
     let cmake =
         "rm -rf build; cmake -B build -DCMAKE_PREFIX_PATH=\"$PREFIX\"; cmake --build build; mv build/model .";
-    for (tool, project, script) in [
+    for (tool, prefix, project, script) in [
         (
             "pkg-config",
+            &built,
             "",
             "eval \\\"$PREFIX/bin/cc\\\" ferries.c part.cpp $(pkg-config --cflags --libs ross) -o model",
         ),
-        ("cmake", &package, cmake),
-        ("cmake", &subdirectory, &format!("ln -s \"$PREFIX/ROSS\" .; {cmake}")),
+        ("cmake", &installed, &package, cmake),
+        ("cmake", &built, &subdirectory, &format!("ln -s \"$PREFIX/ROSS\" .; {cmake}")),
     ] {
         if has_tool(tool) {
             fs::write(model.path("CMakeLists.txt"), format!("{start}{project}\n")).unwrap();
             let mut shell = Command::new("sh");
             shell.args(["-ec", &format!("unset CC CXX; rm -f model; {script}")]).current_dir(&model.folder);
+            shell.env("XDG_CACHE_HOME", Path::new(rewarp().get_program()).with_file_name("cache"));
             succeed(shell.env("PREFIX", prefix).env("PKG_CONFIG_PATH", format!("{prefix}/lib/pkgconfig")));
             assert_eq!(
                 model.run("--end=2000 --threads=2").output,

@@ -19,7 +19,8 @@ const ROSS_PKG_CONFIG: &str = concat!(
 
 pub fn write(prefix: &Path, kit: &Path, program: &Path) -> io::Result<()> {
     copy(&kit.join("ross/subdirectory"), &prefix.join("ROSS"))?;
-    copy(&kit.join("ross/ROSSConfig.cmake"), &prefix.join("lib/cmake/ROSS/ROSSConfig.cmake"))?;
+    // An installed kit is the prefix too. Under its final name, CMake would find the kit's copy first.
+    copy(&kit.join("ross/ROSSConfig.cmake.in"), &prefix.join("lib/cmake/ROSS/ROSSConfig.cmake"))?;
     replace(&prefix.join("lib/pkgconfig/ross.pc"), |path| fs::write(path, ROSS_PKG_CONFIG))?;
     for library in ["ROSS", "rscore", "rsrng", "rstopology"] {
         replace(&prefix.join(format!("lib/lib{library}.a")), |path| fs::write(path, EMPTY_ARCHIVE))?;

@@ -359,7 +359,11 @@ impl Planner for ModeSelector {
         let ours = &self.candidates[self.incumbent];
         let others = self.candidates.iter().enumerate().filter(|(index, _)| *index != self.incumbent);
         let compare = |(_, Candidate { plan, record, weight, .. }): (_, &Candidate)| {
-            Some(comparison(plan, record.ratio()? / weight * ours.weight, record.symptoms))
+            let text = comparison(plan, record.ratio()? / weight * ours.weight, record.symptoms);
+            Some(match ours.weight / weight {
+                ..=1.0 => text,
+                needed => format!("{text}, and needs {needed} to replace a mode that was asked for"),
+            })
         };
         let comparisons: Vec<_> = others.filter_map(compare).collect();
         match &self.candidates[..] {

@@ -143,6 +143,10 @@ fn a_mode_that_was_asked_for_turns_serial_only_while_that_is_far_faster() {
     assert!(
         achieved(Mode::Optimistic, |plan, _| (if plan.workers == 1 { 1e6 } else { 0.8e6 }, 1.0)) < 0.82e6
     );
+    let settings = Settings { mode: Mode::Optimistic, threads: Some(2), ..Settings::new(Time::INFINITY) };
+    let reason =
+        run(&settings, 1.0, |plan, _| (if plan.workers == 1 { 1e6 } else { 0.8e6 }, 1.0), 0.0).1.unwrap();
+    assert!(reason.ends_with("and needs 2 to replace a mode that was asked for"), "{reason}");
     let machine: Machine = |plan, second| match plan.workers {
         1 => (1e6, 1.0),
         _ => (if second < 1.0 { 1e4 } else { 4e6 }, 1.0),
