@@ -307,3 +307,21 @@ fn auto_tries_a_hot_variable_on_one_rank_if_it_may_and_says_how_that_went() {
         &format!("{} --threads 1 --no-balance", model.replace("300", "10"))
     )));
 }
+
+/// With Open MPI's own yield, three ranks beside a busy program take some 25 times as long.
+#[test]
+fn open_mpi_does_not_yield_in_each_poll_unless_it_is_told_to() {
+    let yields = |asked: Option<&str>| {
+        let (_limit, mut mpirun) = (time_limit(), mpirun());
+        mpirun
+            .env("OMPI_MCA_mpi_show_mca_params", "enviro")
+            .envs(asked.map(|asked| ("OMPI_MCA_mpi_yield_when_idle", asked)));
+        let output =
+            mpirun.args(["-np", "3", crate::binary(), "run", "phold", "--end", "1"]).output().unwrap();
+        let shown = [output.stdout, output.stderr].concat();
+        text(&shown).split_once("mpi_yield_when_idle=").map(|(_, rest)| rest.starts_with("true"))
+    };
+    if is_open_mpi() && cfg!(target_os = "linux") {
+        assert_eq!([yields(None), yields(Some("1"))], [Some(false), Some(true)]);
+    }
+}

@@ -243,3 +243,14 @@ pub(crate) fn is_open_stream(path: &std::path::Path) -> bool {
 pub(crate) fn is_stream(path: &std::path::Path) -> bool {
     is_open_stream(path) || path.metadata().is_ok_and(|file| !file.is_file() && !file.is_dir())
 }
+
+/// Sets a variable of the environment that has no value, unless the process may have another thread.
+#[cfg(all(feature = "cli", feature = "mpi"))]
+pub(crate) fn default_variable(name: &str, value: &str) {
+    if std::env::var_os(name).is_none()
+        && std::fs::read_dir("/proc/self/task").is_ok_and(|threads| threads.count() == 1)
+    {
+        // SAFETY: no other thread can be reading the environment.
+        unsafe { std::env::set_var(name, value) };
+    }
+}

@@ -105,6 +105,9 @@ fn start_mpi(launch: &Launch) -> Option<mpi::environment::Universe> {
     use std::sync::mpsc::{self, RecvTimeoutError};
     const PATIENCE: std::time::Duration = std::time::Duration::from_secs(20);
 
+    // With more ranks than cores, Open MPI yields in every poll. Beside a busy program that gives a time slice away for each
+    // message. The wire yields by itself, and only while that is cheap.
+    crate::base::system::default_variable("OMPI_MCA_mpi_yield_when_idle", "0");
     let (_starting, has_started) = mpsc::channel::<()>();
     let note = format!("note: {}\n", launch.describe("and is still waiting for the others"));
     _ = std::thread::Builder::new().spawn(move || {
