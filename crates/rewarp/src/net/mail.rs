@@ -19,6 +19,10 @@ pub(crate) struct Mail {
 }
 
 #[derive(Serialize, Deserialize)]
+#[expect(
+    clippy::large_enum_variant,
+    reason = "a box would cost each round an allocation that another thread frees"
+)]
 pub(crate) enum Control {
     Report(GvtReport),
     Result(GvtResult),
