@@ -342,7 +342,7 @@ fn an_experiment_keeps_the_files_that_main_opens_and_refuses_flags_from_a_pipe()
         json(&model, &format!("--end 3 {flags}"));
         assert_eq!(fs::read_to_string(model.path("log")).unwrap(), "kept", "{flags}");
     }
-    let answer = model.run("--end 3 --replications 2 --parameters -");
+    let answer = tellers().run("--lp 2 --end 3 --replications 2 --parameters -");
     assert!(answer.status == Some(2) && answer.report.contains("must name files"), "{answer:?}");
 }
 
