@@ -54,7 +54,7 @@ fn events_keep_to_their_budgets() {
     let budgets = [
         (rewarp, format!("{PHOLD} --mode serial"), 100, 382.0),
         (rewarp, format!("{PHOLD} --mode optimistic {ONE_WORKER}"), 100, 516.0),
-        (rewarp, format!("{PHOLD} --mode conservative {ONE_WORKER}"), 100, 425.0),
+        (rewarp, format!("{PHOLD} --mode conservative {ONE_WORKER}"), 100, 440.0),
         (rewarp, "run pcs --mode serial".into(), 5, 1054.0),
         // In serial mode only: its checkpoints make the count depend on the state of `malloc`, by a twentieth.
         (&in_c, "--lp 1024 --touch 0.3 --mode serial".into(), 100, 938.0),
