@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::Value;
 
-use crate::harness::Model;
+use crate::harness::{Model, version_3};
 
 fn tellers() -> Model {
     Model::build("examples/c/tellers.c", &[])
@@ -272,23 +272,6 @@ fn records_are_the_same_in_every_mode_and_a_model_can_fail_with_its_own_message(
     assert!(model.answer("--lp 4 --end 20").output.contains("LP 0 at 1\nLP 1 at 1\nLP 2 at 1\nLP 3 at 1\n"));
     assert_eq!(rows("--replications 3").lines().count(), 1 + 3 * 4 * 19);
     assert!(format!("{:?}", model.run("--lp 4 --end 40")).contains("the ward is full"));
-}
-
-fn version_3(declarations: &str, main: &str, handler: &str) -> Model {
-    Model::of_text(&format!(
-        "#include <rewarp.h>
-         {declarations}
-         static void process(lp_id_t me, simtime_t now, unsigned type, const void *content, unsigned size, void *state) {{
-             {handler};
-             if (type != LP_FINI) ScheduleNewEvent(me, now + 1, 1, NULL, 0);
-         }}
-         static bool never(lp_id_t me, const void *state) {{ return false; }}
-         int main(int count, char **arguments) {{
-             {main};
-             RootsimInit(&(struct simulation_configuration){{.lps = 4, .dispatcher = process, .committed = never}});
-             return RootsimRun();
-         }}"
-    ))
 }
 
 #[test]

@@ -49,6 +49,24 @@ pub fn waste(report: &str) -> f64 {
     share.unwrap_or(0.0)
 }
 
+/// A model for version 3 with four LPs, each of which has an event at every whole time.
+pub fn version_3(declarations: &str, main: &str, handler: &str) -> Model {
+    Model::of_text(&format!(
+        "#include <rewarp.h>
+         {declarations}
+         static void process(lp_id_t me, simtime_t now, unsigned type, const void *content, unsigned size, void *state) {{
+             {handler};
+             if (type != LP_FINI) ScheduleNewEvent(me, now + 1, 1, NULL, 0);
+         }}
+         static bool never(lp_id_t me, const void *state) {{ return false; }}
+         int main(int count, char **arguments) {{
+             {main};
+             RootsimInit(&(struct simulation_configuration){{.lps = 4, .dispatcher = process, .committed = never}});
+             return RootsimRun();
+         }}"
+    ))
+}
+
 /// A program called `model`, in a folder of its own.
 pub struct Model {
     pub folder: TempDir,

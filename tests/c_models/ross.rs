@@ -166,6 +166,7 @@ fn build_systems_find_ross_by_its_names() {
             "",
             "eval \\\"$PREFIX/bin/cc\\\" ferries.c part.cpp $(pkg-config --cflags --libs ross) -o model",
         ),
+        ("cmake", &built, &package, cmake),
         ("cmake", &installed, &package, cmake),
         ("cmake", &built, &subdirectory, &format!("ln -s \"$PREFIX/ROSS\" .; {cmake}")),
     ] {

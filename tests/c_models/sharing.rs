@@ -90,18 +90,7 @@ fn a_large_table_from_main_may_change_in_any_epoch() {
 
 #[test]
 fn a_model_that_reaches_its_globals_only_through_the_library_is_watched() {
-    let model = Model::of_text(
-        "char name[32];
-        static void process(lp_id_t me, simtime_t now, unsigned type, const void *content, unsigned size, void *state) {
-            if (type == LP_FINI) return;
-            puts(name), snprintf(name, sizeof name, \"LP %d\", (int)me);
-            ScheduleNewEvent(me, now + 1, 1, NULL, 0);
-        }
-        static bool never(lp_id_t me, const void *state) { return false; }
-        int main(void) {
-            RootsimInit(&(struct simulation_configuration){.lps = 4, .dispatcher = process, .committed = never});
-            return RootsimRun();
-        }",
-    );
+    let handler = "if (type != LP_FINI) puts(name), snprintf(name, sizeof name, \"LP %d\", (int)me)";
+    let model = crate::harness::version_3("char name[32];", "", handler);
     assert!(model.answer("--end 20").output.ends_with("LP 3\nLP 0\nLP 1\nLP 2\n"));
 }
