@@ -44,7 +44,7 @@ impl Mailbox {
             inside.rest.append(mail);
             inside.has_rest = true;
         }
-        // `owner_sleeps` is written only when it changes, since it is on a cache line of their own.
+        // `owner_sleeps` is written only when it changes, since it is on a cache line of its own.
         let must_wake = inside.owner_sleeps;
         if must_wake {
             inside.owner_sleeps = false;

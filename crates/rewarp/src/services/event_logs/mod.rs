@@ -29,7 +29,7 @@ struct Entry {
     /// The event's in the history if it `is_saved`. Otherwise the previous entry's, which keeps them in order.
     position: Position,
     is_saved: bool,
-    /// Empty once the event is undone, or its items are released.
+    /// Empty once the event is undone.
     items: Range<usize>,
 }
 
