@@ -51,6 +51,12 @@ fn a_run_goes_on_from_its_end_with_the_flags_and_seed_that_it_had() {
     }
 }
 
+#[test]
+fn a_resume_takes_a_number_however_it_is_spelt() {
+    let resume = "phold --resume tests/snapshots/format-1/0-phold.snapshot --end 40";
+    assert_eq!(answer(&json(&format!("{resume} --lps 06 --remote .250"))), answer(&json(resume)));
+}
+
 /// They were written with `--seed 7 --end 20`, and must never be written again.
 #[test]
 fn the_snapshots_of_every_released_format_still_resume() {

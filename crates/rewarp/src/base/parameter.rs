@@ -11,11 +11,14 @@ pub(crate) struct Parameter {
     pub values: Vec<String>,
     /// If it names files, their contents. They may have moved.
     pub files: Vec<Checksum>,
+    /// Whether the model takes the values as text, in which `0101` is not `101`. Only the running program knows that.
+    #[serde(skip)]
+    pub is_text: bool,
 }
 
 impl Parameter {
     pub fn new(name: &str, value: String) -> Self {
-        Self { name: name.into(), values: vec![value], files: Vec::new() }
+        Self { name: name.into(), values: vec![value], files: Vec::new(), is_text: false }
     }
 
     pub fn shown(&self) -> String {
@@ -34,8 +37,9 @@ impl Parameter {
         } else if self.names_only_files() && other.names_only_files() {
             return None;
         }
+        let is_text = self.is_text || other.is_text;
         let is_alike = |(ours, theirs): (&String, &String)| {
-            ours == theirs || number(ours).is_some_and(|ours| number(theirs) == Some(ours))
+            ours == theirs || (!is_text && number(ours).is_some_and(|ours| number(theirs) == Some(ours)))
         };
         (self.values.len() != other.values.len() || !self.values.iter().zip(&other.values).all(is_alike))
             .then(|| format!("has {} {}, not {}", self.name, self.shown(), other.shown()))
@@ -46,34 +50,35 @@ impl Parameter {
     }
 }
 
-/// A leading zero marks text, such as a string of bits. Whole numbers beyond 2^53 would be alike as floats.
+/// Whole numbers beyond 2^53 would be alike as floats.
 fn number(text: &str) -> Option<f64> {
-    let is_padded = matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..]);
-    text.parse().ok().filter(|number: &f64| !is_padded && number.abs() < 2_f64.powi(53))
+    text.parse().ok().filter(|number: &f64| number.abs() < 2_f64.powi(53))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    fn differ(ours: &[&str], theirs: &[&str], files: usize) -> bool {
-        let [ours, theirs] = [ours, theirs].map(|values| Parameter {
+    fn differ(ours: &[&str], theirs: &[&str], files: usize, is_text: bool) -> bool {
+        let [ours, theirs] = [(ours, is_text), (theirs, false)].map(|(values, is_text)| Parameter {
             name: "--flag".into(),
             values: values.iter().map(ToString::to_string).collect(),
             files: vec![Checksum::default(); files],
+            is_text,
         });
+        assert_eq!(ours.difference(&theirs).is_some(), theirs.difference(&ours).is_some());
         ours.difference(&theirs).is_some()
     }
 
     #[test]
     fn a_number_may_be_spelt_otherwise_but_text_may_not() {
-        assert!(!differ(&["0.5", "1e3"], &[".50", "1000"], 0));
-        assert!(differ(&["0101"], &["101"], 0) && differ(&["101"], &["0101"], 0));
+        assert!(!differ(&["0.5", "1e3", "016"], &[".50", "1000", "16"], 0, false));
+        assert!(differ(&["0101"], &["101"], 0, true) && differ(&["1.10"], &["1.1"], 0, true));
     }
 
     #[test]
     fn a_file_may_move_but_a_folder_beside_it_may_not() {
-        assert!(!differ(&["here.txt"], &["there.txt"], 1));
-        assert!(differ(&["a.txt", "here"], &["a.txt", "there"], 1));
+        assert!(!differ(&["here.txt"], &["there.txt"], 1, false));
+        assert!(differ(&["a.txt", "here"], &["a.txt", "there"], 1, false));
     }
 }

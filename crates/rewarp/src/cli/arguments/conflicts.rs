@@ -1,6 +1,5 @@
 //! Refuses a file to write that another flag names too: an input would be emptied, an output garbled.
 
-use std::any::TypeId;
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
@@ -8,7 +7,7 @@ use clap::{Arg, ArgMatches, Command};
 
 use super::Study;
 use super::parameters::spelling;
-use super::partial::{innermost, is_output_file, is_path};
+use super::partial::{innermost, is_output_file, is_path, is_text};
 use crate::files::{self, Identity, Input};
 use crate::snapshot::PARTIAL;
 
@@ -30,8 +29,7 @@ fn place(path: &Path) -> Option<Place> {
 
 /// A model may take a file as text, or through a parser of its own, so only numbers and choices are ruled out.
 fn may_name_a_file(flag: &Arg, value: &OsStr) -> bool {
-    let is_text = flag.get_value_parser().type_id() == TypeId::of::<String>();
-    let is_number = !is_text && value.to_str().is_some_and(|text| text.parse::<f64>().is_ok());
+    let is_number = !is_text(flag) && value.to_str().is_some_and(|text| text.parse::<f64>().is_ok());
     let is_choice = flag.get_value_parser().possible_values().is_some();
     is_path(flag)
         || is_output_file(flag)
@@ -98,9 +96,10 @@ pub fn check_records(study: &Study) -> Result<(), String> {
             continue;
         };
         for file in tables.0.iter().map(|schema| target.file(&schema.name)) {
+            let own = place(&file);
             let names_it = |flag: &&Arg| {
                 let values = innermost(&point.matches).try_get_raw(flag.get_id().as_str()).ok().flatten();
-                let is_same = |value| may_name_a_file(flag, value) && place(Path::new(value)) == place(&file);
+                let is_same = |value| may_name_a_file(flag, value) && place(Path::new(value)) == own;
                 values.into_iter().flatten().any(is_same)
             };
             if let Some(flag) = study.command.get_arguments().find(names_it) {

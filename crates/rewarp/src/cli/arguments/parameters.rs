@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::{Arg, ArgMatches, Command};
 
 use super::bytes::{escape, unescape};
-use super::partial::{PartialParse, is_output_file};
+use super::partial::{PartialParse, is_output_file, is_text};
 use crate::Error;
 use crate::base::{Checksum, Location, Parameter};
 use crate::files::{self, Input};
@@ -32,7 +32,7 @@ pub fn parameters(command: &Command, matches: &ArgMatches, reads_files: bool) ->
             _ => escape(value),
         };
         let values = matches.try_get_raw(id).ok().flatten().into_iter().flatten().map(value).collect();
-        Parameter { name: spelling(flag), values, files }
+        Parameter { name: spelling(flag), values, files, is_text: is_text(flag) }
     };
     let flags = command.get_arguments().filter(|flag| !flag.get_id().as_str().starts_with("run."));
     [Parameter::new(MODEL, command.get_name().into())].into_iter().chain(flags.map(parameter)).collect()

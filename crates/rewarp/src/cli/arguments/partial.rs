@@ -25,6 +25,10 @@ pub fn name(flag: &Arg) -> String {
     flag.get_long().map_or_else(|| flag.get_id().as_str().replace('_', "-"), String::from)
 }
 
+pub fn is_text(flag: &Arg) -> bool {
+    flag.get_value_parser().type_id() == TypeId::of::<String>()
+}
+
 pub fn is_path(flag: &Arg) -> bool {
     flag.get_value_parser().type_id() == TypeId::of::<PathBuf>()
 }
