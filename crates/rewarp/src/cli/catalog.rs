@@ -61,7 +61,7 @@ impl<'a> Catalog<'a> {
         if let Some((_, main)) = self.tools.iter().find(|(tool, _)| is_named(tool)) {
             return main(&arguments[2..]);
         }
-        let command = self.whole_command();
+        let command = self.command_for(&arguments);
         let act = |invocation: Invocation, job: &Job| {
             let (name, matches) = invocation.first().subcommand().expect("clap requires one");
             match Verb::named(name).zip(matches.subcommand_name()) {
@@ -77,8 +77,13 @@ impl<'a> Catalog<'a> {
         parse_and_act(command.clone(), &arguments, for_model, Box::new(act)).into()
     }
 
-    fn whole_command(&self) -> Command {
+    /// If the arguments name a model, the others are left out. Parsing copies the command several times, which with all of them would
+    /// take half of the program's start.
+    fn command_for(&self, arguments: &[OsString]) -> Command {
         let program = self.command.get_name();
+        let is_named = |verb: Verb, entry: &Entry| matches!(arguments, [_, first, second, ..] if first == verb.name() && second == entry.command.get_name());
+        let is_any_named =
+            Verb::ALL.into_iter().any(|verb| self.entries.iter().any(|entry| is_named(verb, entry)));
         let with_models = |verb: Verb| {
             let model = |Entry { command, .. }: &Entry| {
                 help::with_examples(command.clone(), &|verb, flags| {
@@ -87,7 +92,9 @@ impl<'a> Catalog<'a> {
             };
             Command::new(verb.name())
                 .about(verb.about())
-                .subcommands(self.entries.iter().map(model))
+                .subcommands(
+                    self.entries.iter().filter(|entry| !is_any_named || is_named(verb, entry)).map(model),
+                )
                 .subcommand_value_name("MODEL")
                 .subcommand_help_heading("Models")
                 .disable_help_subcommand(true)
