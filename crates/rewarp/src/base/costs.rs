@@ -1,6 +1,8 @@
 //! What checkpoints and rollbacks cost one LP.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
+
+use super::collections;
 
 /// An LP keeps the events since its checkpoint, and they should not much outweigh its state. So the
 /// interval is at most one event for each so many seconds that a copy takes, within these bounds.
@@ -25,7 +27,8 @@ const PRIOR_EVENTS: f32 = 256.0;
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Costs {
-    /// The seconds that it takes to clone its state.
+    /// The seconds that it takes to clone its state. If the clone shares [collections](crate::collections) with the state, this
+    /// includes the next event, which copies what it writes.
     pub save_seconds: f64,
     /// The seconds that it takes to run one of its events.
     pub replay_seconds: f64,
@@ -41,6 +44,27 @@ impl Costs {
             (2.0 * HIDDEN_COST * self.save_seconds / (self.rollback_rate * self.replay_seconds)).sqrt();
         let longest = (self.save_seconds / SECONDS_PER_EVENT_KEPT).clamp(LONGEST.0, LONGEST.1);
         (best as u32).min(longest as u32).max(1)
+    }
+}
+
+/// The timing of a checkpoint, which goes on through the events that follow it.
+pub(crate) struct SaveTiming {
+    start: Instant,
+    saved: Instant,
+    has_shared: bool,
+}
+
+impl SaveTiming {
+    pub fn of<T>(save: impl FnOnce() -> T) -> (T, Self) {
+        collections::take_has_shared();
+        let (start, checkpoint) = (Instant::now(), save());
+        (checkpoint, Self { start, saved: Instant::now(), has_shared: collections::take_has_shared() })
+    }
+
+    /// What the checkpoint has cost, and each of so many events since. If it shares items with its LP, they have done its copying.
+    pub fn conclude(self, events: u32) -> (Duration, Duration) {
+        let now = Instant::now();
+        (if self.has_shared { now } else { self.saved } - self.start, (now - self.saved) / events)
     }
 }
 
@@ -99,6 +123,14 @@ mod tests {
             other.count(1000, 0, &mut worker);
         }
         lp.costs(&worker).best_interval()
+    }
+
+    #[test]
+    fn a_checkpoint_that_shares_is_charged_with_the_next_event() {
+        let (_, timing) = SaveTiming::of(|| collections::Vector::from([1]).clone());
+        std::thread::sleep(Duration::from_millis(1));
+        let (save, replay) = timing.conclude(1);
+        assert!(save >= replay);
     }
 
     #[test]

@@ -34,6 +34,7 @@ pub(crate) mod sabotage;
 mod settings;
 mod storage;
 pub(crate) mod system;
+pub(crate) mod ties;
 mod traffic;
 mod types;
 
@@ -44,8 +45,8 @@ pub(crate) use channel::{Numbered, Sorter};
 pub use checksum::Checksum;
 pub(crate) use clock::EmulatedClock;
 pub(crate) use contention::Contention;
-pub(crate) use costs::CostMeter;
 pub use costs::Costs;
+pub(crate) use costs::{CostMeter, SaveTiming};
 pub(crate) use counts::Counts;
 pub(crate) use directory::{Directory, LpMap};
 pub(crate) use effects::{AnyEffects, Audit, Effects, Fingerprint, RecordedEvent};

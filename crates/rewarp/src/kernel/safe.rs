@@ -14,6 +14,7 @@ impl<X: Executor> Kernel<X> {
         let (most, latest_time) = (most.min(self.safe_allowance(limits)), self.latest_time.to_bits());
         let (mut front, lps, mut last) =
             (self.pending.queue.front_within(most, limit), &mut self.lps, Stamp::FIRST);
+        front.prefetch_first(|lp| lps.prefetch(lp));
         while let Some(next) = front.pop(
             lps.executor.outbox().due(),
             |next| {

@@ -4,12 +4,10 @@
 //! With periodic saving only some hold a checkpoint, and an LP coasts forward from the nearest: it runs
 //! the events since then again, and sends nothing.
 
-use std::time::Instant;
-
 use super::executor::Executor;
 use super::extension::Extension;
 use super::history::Entry;
-use crate::base::{CostMeter, Envelope, Fault, Stamp, collections, memory, system};
+use crate::base::{CostMeter, Envelope, Fault, SaveTiming, Stamp, collections, memory, system};
 
 /// Checkpoints are timed at most once in so many of an LP's events.
 const TIMING_PERIOD: u32 = 16;
@@ -62,8 +60,8 @@ pub(super) struct Saver<X: Executor> {
     pasts: Vec<Past<X>>,
     /// Takes the place of adapted intervals.
     pub imposed_interval: Option<u32>,
-    /// When the latest checkpoint began and ended, until the event after it has run.
-    timing: Option<(Instant, Instant)>,
+    /// That of the latest checkpoint, until the event after it has run.
+    timing: Option<SaveTiming>,
     meter: CostMeter,
 }
 
@@ -169,8 +167,8 @@ impl<X: Executor> Saver<X> {
             return self.copy(lp);
         }
         past.untimed = 0;
-        let (start, checkpoint) = (Instant::now(), self.copy(lp));
-        self.timing = Some((start, Instant::now()));
+        let (checkpoint, timing) = SaveTiming::of(|| self.copy(lp));
+        self.timing = Some(timing);
         checkpoint
     }
 
@@ -205,8 +203,9 @@ impl<X: Executor> Saver<X> {
 
     #[cold]
     fn adapt(&mut self, index: usize, events: u32, executor: &mut X) {
-        let (Some((start, saved)), past) = (self.timing.take(), &mut self.pasts[index]) else { return };
-        past.meter.time(saved - start, saved.elapsed() / events, &mut self.meter);
+        let (Some(timing), past) = (self.timing.take(), &mut self.pasts[index]) else { return };
+        let (save, replay) = timing.conclude(events);
+        past.meter.time(save, replay, &mut self.meter);
         let costs = past.meter.costs(&self.meter);
         past.interval =
             if self.policy.is_models { executor.adapt(&costs).max(1) } else { costs.best_interval() };

@@ -14,6 +14,7 @@ impl<X: Executor> Kernel<X> {
             (most.min(self.free_window(limits)), self.time_limit().min(limits.until.to_bits()));
         let (mode, mut latest_time) = (self.mode, self.latest_time.to_bits());
         let (mut front, lps) = (self.pending.queue.front_within(most, limit), &mut self.lps);
+        front.prefetch_first(|lp| lps.prefetch(lp));
         while let Some(next) = front.pop(
             lps.executor.outbox().due(),
             |next| {

@@ -184,14 +184,14 @@ fn run_front<X: ModelExecutor>(
     end: Time,
 ) -> (u64, Stamp, AnyEffects) {
     let (mut front, mut time) = (queue.front_within(most as usize, end.abs().to_bits()), 0.0);
-    while let Some(next) = front.pop(
-        executor.outbox().due(),
-        |next| !next.is_anti(),
-        |soon| {
-            system::prefetch(slots, soon as usize);
-            executor.prefetch(soon);
-        },
-    ) {
+    let prefetch = |executor: &X, slots: &[_], lp: u32| {
+        system::prefetch(slots, lp as usize);
+        executor.prefetch(lp);
+    };
+    front.prefetch_first(|lp| prefetch(executor, slots, lp));
+    while let Some(next) =
+        front.pop(executor.outbox().due(), |next| !next.is_anti(), |soon| prefetch(executor, slots, soon))
+    {
         let (slot, mut others) = Around::split(slots, next.to as usize);
         let effects = executor.execute_among(&mut slot.lp, next, &mut others);
         (time, next.event) = (next.stamp.time(), None);

@@ -7,7 +7,7 @@ use std::ops::{Index, RangeBounds};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{Entries, IntoIter, is_copying_in_full};
+use super::{Entries, IntoIter, begin_clone};
 
 /// A [`BTreeMap`] with cheap checkpoints. It lists its entries in order of key.
 pub struct Map<K, V>(imbl::OrdMap<K, V>);
@@ -172,9 +172,9 @@ impl<K: Debug, V> Debug for Entry<'_, K, V> {
 
 impl<K: Clone + Ord, V: Clone> Clone for Map<K, V> {
     fn clone(&self) -> Self {
-        match is_copying_in_full() {
-            true => self.iter().map(|(key, value)| (key.clone(), value.clone())).collect(),
-            false => Self(self.0.clone()),
+        match begin_clone() {
+            true => Self(self.0.clone()),
+            false => self.iter().map(|(key, value)| (key.clone(), value.clone())).collect(),
         }
     }
 }

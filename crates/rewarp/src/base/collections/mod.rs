@@ -28,6 +28,19 @@ pub use sequences::{Queue, Vector};
 thread_local! {
     /// `Clone` is the engine's only way into a state, so this is how it asks for a copy that shares nothing.
     static COPIES_IN_FULL: Cell<bool> = const { Cell::new(false) };
+    /// Whether a clone has shared its items with its original, since [`take_has_shared`] last asked.
+    static HAS_SHARED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// For a clone that is about to be made: whether it may share items with its original.
+fn begin_clone() -> bool {
+    HAS_SHARED.set(!is_copying_in_full());
+    HAS_SHARED.get()
+}
+
+/// A clone that shares is quick, but leaves the copying to the writes that follow it.
+pub(crate) fn take_has_shared() -> bool {
+    HAS_SHARED.take()
 }
 
 /// Whether a clone must share nothing with its original. For a front end's own incremental states.
@@ -73,5 +86,16 @@ mod tests {
         check(|item| items(item).collect::<Vector<_>>(), |vector| vector[54_321] = Rc::default());
         check(|item| items(item).collect::<Queue<_>>(), |queue| _ = queue.pop_front());
         check(|item| (0..).zip(items(item)).collect::<Map<u32, _>>(), |map| _ = map.remove(&54_321));
+    }
+
+    #[test]
+    fn a_copy_says_whether_it_has_left_work_to_later_writes() {
+        fn shares(value: &impl Clone, in_full: bool) -> bool {
+            copy(value, in_full);
+            take_has_shared()
+        }
+        let (vector, map) = (Vector::from([1]), Map::from_iter([(1, 2)]));
+        assert!(shares(&vector, false) && !shares(&vec![1], false) && shares(&map, false));
+        assert!(!shares(&vector, true) && !shares(&map, true));
     }
 }

@@ -6,7 +6,7 @@ use std::ops::{Index, IndexMut};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{IntoIter, Iter, IterMut, is_copying_in_full};
+use super::{IntoIter, Iter, IterMut, begin_clone};
 
 /// A [`Vec`] with cheap checkpoints.
 pub struct Vector<T>(imbl::Vector<T>);
@@ -216,7 +216,7 @@ macro_rules! sequence {
         impl<T: Clone> Clone for $name<T> {
             fn clone(&self) -> Self {
                 let mut clone = Self(self.0.clone());
-                if is_copying_in_full() {
+                if !begin_clone() {
                     clone.0.leaves_mut().for_each(drop);
                 }
                 clone

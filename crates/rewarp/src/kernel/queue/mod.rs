@@ -3,9 +3,8 @@
 //! Far events lie unsorted in the buckets of a [`Rung`]. The nearest bucket is sorted once, into the
 //! [`Run`]; one too crowded for that is first spread over a finer rung. Events that arrive for the
 //! run's own span, or before it, are inserted if they belong near its front, and else go to a small heap.
-//! Each rung is fitted to the events that it is
-//! made for, so there is no width to tune and no resizing. An operation costs O(1) amortised, and
-//! O(log n) where times are equal or cluster beyond [`MAX_RUNGS`] levels.
+//! Each rung is fitted to the events that it is made for, so there is no width to tune and no resizing.
+//! An operation costs O(1) amortised, and O(log n) where times are equal or cluster beyond [`MAX_RUNGS`] levels.
 
 mod front;
 mod run;
@@ -18,7 +17,7 @@ use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
 use crate::base::Envelope;
-use crate::base::buckets::{Bucket, Pool, chunks};
+use crate::base::buckets::{Aim, Bucket, Pool, chunks};
 pub(crate) use front::Due;
 use front::Front;
 use run::Run;
@@ -28,9 +27,6 @@ const MAX_RUNGS: usize = 8;
 
 /// Up to this many events are better off in the run or the heap than on a rung.
 const HANDFUL: usize = 32;
-
-/// A bucket of so many events fits in any first-level cache.
-const SMALL_BUCKET: usize = 256;
 
 /// How many times its intended size a bucket may be, and still be sorted as it is.
 const CROWDING: usize = 8;
@@ -44,8 +40,7 @@ pub(crate) struct Queue<E> {
     late: BinaryHeap<Reverse<Envelope<E>>>,
     /// How many events are on the rungs.
     far: usize,
-    /// The most events that a bucket is meant to get.
-    bucket_size: usize,
+    aim: Aim,
     /// Scratch space for a batch.
     indexes: Vec<u32>,
 }
@@ -58,14 +53,18 @@ impl<E> Queue<E> {
             run: Run::default(),
             late: BinaryHeap::new(),
             far: 0,
-            bucket_size,
+            aim: Aim::new(bucket_size),
             indexes: Vec::new(),
         }
     }
 
     /// An empty queue with the same buckets. Events that move there from this one need not be spread again.
     pub fn empty_copy(&self) -> Self {
-        Self { rungs: self.rungs.iter().map(Rung::empty_copy).collect(), ..Self::new(self.bucket_size) }
+        Self {
+            rungs: self.rungs.iter().map(Rung::empty_copy).collect(),
+            aim: self.aim,
+            ..Self::new(self.aim.most)
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -205,7 +204,7 @@ impl<E> Queue<E> {
     /// Moves to smaller storage, if this is mostly unused.
     pub fn shrink(&mut self) {
         if self.pool.capacity() + self.late.capacity() > 2 * self.len() {
-            let mut old = std::mem::replace(self, Self::new(self.bucket_size));
+            let mut old = std::mem::replace(self, Self::new(self.aim.most));
             std::iter::from_fn(|| old.pop()).for_each(|envelope| self.push(envelope));
         }
     }
@@ -236,6 +235,7 @@ impl<E> Queue<E> {
     #[inline(never)]
     fn push_late(&mut self, envelope: Envelope<E>) {
         self.late.push(Reverse(envelope));
+        self.aim.note_late();
         // With no rung, the run was meant for a handful. A big heap means that the open bucket was too wide for what followed.
         if self.rungs.is_empty()
             || (self.late.len() > HANDFUL.max(self.run.len()) && self.rungs.len() < MAX_RUNGS)
@@ -257,11 +257,13 @@ impl<E> Queue<E> {
             if bucket.len() == 0 {
                 continue;
             }
-            let is_crowded = bucket.len() > CROWDING * self.aim() && self.rungs.len() < MAX_RUNGS;
+            let is_crowded =
+                bucket.len() > CROWDING * self.aim.bucket_size(self.far) && self.rungs.len() < MAX_RUNGS;
             self.far -= bucket.len();
             if is_crowded || (is_last && bucket.len() > HANDFUL) {
                 self.spread(bucket);
             } else {
+                self.aim.note_opened(bucket.len());
                 self.run.load(bucket, &mut self.pool);
                 return self.prefetch_next_bucket();
             }
@@ -277,19 +279,13 @@ impl<E> Queue<E> {
         }
     }
 
-    /// How many events a bucket is meant to get. Both a bucket that is being sorted and the ends of those
-    /// that are being filled should fit in the cache, so their size and their number grow alike.
-    fn aim(&self) -> usize {
-        ((3.0 * (self.far as f64).sqrt()) as usize).max(SMALL_BUCKET).min(self.bucket_size)
-    }
-
     /// Moves a bucket's events to a new, finest rung.
     fn spread(&mut self, mut bucket: Bucket) {
         if bucket.len() == 0 {
             return;
         }
         self.far += bucket.len();
-        let mut rung = Rung::fitted(&self.pool, bucket, self.aim());
+        let mut rung = Rung::fitted(&self.pool, bucket, self.aim.bucket_size(self.far));
         while let Some(envelope) = self.pool.pop(&mut bucket) {
             let target = rung.unopened(rung.index(&envelope.stamp)).expect("a new rung is unopened");
             self.pool.push(target, envelope);

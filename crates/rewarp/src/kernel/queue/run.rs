@@ -1,7 +1,7 @@
 //! The open bucket, in order. Only small keys are sorted; the events stay where they lie.
 
 use crate::base::buckets::{Bucket, Pool};
-use crate::base::{Envelope, Stamp};
+use crate::base::{Envelope, Stamp, ties};
 
 /// The most cells per key in the counting sort. More leave less to the insertion sort, and cost more to sum.
 const CELLS: usize = 3;
@@ -24,6 +24,9 @@ pub(super) struct Run {
     bucket: Bucket,
     unsorted: Vec<Key>,
     cell_starts: Vec<u32>,
+    tie_order: Vec<u64>,
+    /// Whether the bucket has been loaded since the LPs of its first events were last prefetched.
+    pub is_new: bool,
 }
 
 impl Run {
@@ -85,7 +88,7 @@ impl Run {
     pub fn load<E>(&mut self, bucket: Bucket, pool: &mut Pool<E>) {
         pool.release(std::mem::replace(&mut self.bucket, bucket));
         self.unsorted.clear();
-        self.len = bucket.len();
+        (self.len, self.is_new) = (bucket.len(), true);
         let (mut earliest, mut latest) = (u64::MAX, 0);
         for (first, chunk) in pool.chunks(bucket) {
             self.unsorted.extend(chunk.iter().enumerate().map(|(offset, envelope)| {
@@ -94,22 +97,16 @@ impl Run {
                 Key { time_bits, slot: first + offset as u32, to: envelope.to }
             }));
         }
-        if earliest == latest {
-            std::mem::swap(&mut self.keys, &mut self.unsorted);
-        } else {
+        if earliest != latest {
             self.distribute(earliest, latest);
             if insertion_sort(&mut self.keys, pool) {
                 return;
             }
         }
-        self.sort(&|slot| &pool[slot].stamp);
-    }
-
-    /// For many equal times. It is not generic, since a sort is a lot of code.
-    fn sort<'p>(&mut self, stamp: &dyn Fn(u32) -> &'p Stamp) {
-        let mut stamped: Vec<_> = self.keys.iter().map(|key| (stamp(key.slot), *key)).collect();
-        stamped.sort_unstable_by(|(a, _), (b, _)| b.cmp(a));
-        self.keys.iter_mut().zip(stamped).for_each(|(key, (_, sorted))| *key = sorted);
+        let stamps: Vec<_> = self.unsorted.iter().map(|key| &pool[key.slot].stamp).collect();
+        self.keys.clear();
+        ties::order(&stamps, &mut self.tie_order);
+        self.keys.extend(self.tie_order.iter().rev().map(|&place| self.unsorted[place as usize]));
     }
 
     /// A counting sort, which leaves the keys nearly in order without a branch. Over the short span of a

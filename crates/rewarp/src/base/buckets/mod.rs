@@ -3,9 +3,12 @@
 //! A vector for each bucket would either allocate all the time or keep its greatest size for ever.
 //! Chunks are reused at once, while still in the cache, and memory follows the number of events.
 
+mod aim;
+
 use std::ops::{Index, IndexMut, Range};
 
 use super::{Envelope, Stamp, system};
+pub(crate) use aim::Aim;
 
 const CHUNK: u32 = 32;
 
