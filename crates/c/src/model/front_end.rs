@@ -42,6 +42,10 @@ impl<const SHARES: bool> FrontEnd for CModel<SHARES> {
         is_parallel && !has_agents && memory.space.is_tiny()
     }
 
+    fn uses_variables(&self) -> bool {
+        self.program.memory.epochs.has_shared()
+    }
+
     fn apply(&self, updates: &[Update]) {
         sharing::apply(&self.program.memory.globals, updates);
     }

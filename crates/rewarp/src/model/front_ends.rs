@@ -20,6 +20,11 @@ pub trait FrontEnd: Sync {
     /// states are so small that each event should get a checkpoint.
     fn begin_epoch(&self, is_parallel: bool, terms: &[u8], variables: &Variables) -> bool;
 
+    /// Whether an event of the parallel epoch that has begun may use a shared variable. If not, they need no lists of versions.
+    fn uses_variables(&self) -> bool {
+        true
+    }
+
     /// Applies updates on rank 0, in event order. Only the first event of an epoch can rely on what they change.
     fn apply(&self, updates: &[Update]);
 

@@ -147,9 +147,7 @@ impl Run<'_> {
             saving.interval =
                 saving.interval.or((is_cheap_to_copy && saving.is_models && saving.is_timed).then_some(1));
         }
-        if is_parallel {
-            self.begin_pooling();
-        }
+        self.choose_pooling(is_parallel);
         let halt = match is_parallel {
             true => self.run_parallel(EpochTerms { map, mode, end, stopping, saving }, planner)?,
             false => cluster

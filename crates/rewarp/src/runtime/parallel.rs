@@ -55,6 +55,9 @@ impl Run<'_> {
     ) -> Result<Option<Halt>, Error> {
         let (cluster, started) = (self.cluster, Instant::now());
         let (lists, subscribes) = (self.version_lists()?, self.subscribes(terms.mode));
+        if !lists[0].is_empty() {
+            planner.expect_variables();
+        }
         let mut ending = None;
         let mut results = self.run_workers(terms, &lists, planner, &mut ending);
         if self.settings.records.is_some() {
@@ -106,7 +109,7 @@ impl Run<'_> {
         });
         let halt = cluster.agree(results)?;
         self.deliver(routers)?;
-        self.state.values = lists[0].iter().map(Versions::latest).collect();
+        self.state.values.extend(lists[0].iter().map(Versions::latest));
         let mut totals = cluster.reduce(totals, EpochTotals::merge);
         if subscribes {
             let values = cluster.broadcast(totals.as_mut().map(|totals| std::mem::take(&mut totals.values)));
@@ -155,8 +158,12 @@ impl Run<'_> {
             && self.rules.globals.variables() > 0
     }
 
-    /// Takes the shared variables, and gives their lists for each of this process's ranks. Only emulated ones are several.
+    /// Takes the shared variables, if the epoch uses them, and gives their lists for each of this process's ranks. Only emulated
+    /// ones are several.
     fn version_lists(&mut self) -> Result<Vec<Arc<[Versions]>>, Error> {
+        if self.description.front_end.is_some_and(|front_end| !front_end.uses_variables()) {
+            return Ok(vec![Arc::default()]);
+        }
         let copies = self.settings.ranks - self.cluster.ranks;
         if copies > 0 {
             let bytes = (copies as u64).saturating_mul(self.rules.globals.bytes());

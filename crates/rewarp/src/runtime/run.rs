@@ -258,10 +258,10 @@ pub(super) struct RunTotals {
 }
 
 impl Run<'_> {
-    /// Precedes each parallel epoch, so that a run in auto mode that stays serial pays nothing for the pools.
-    pub fn begin_pooling(&mut self) {
-        if self.settings.cold_share == ColdShare::Auto && self.pooling.is_none() {
-            self.pooling = Pooling::auto(self.rules.memory_limit);
+    /// Precedes each epoch. A serial one takes no checkpoints, and would only fill the pools with what the system's allocator has room for.
+    pub fn choose_pooling(&mut self, is_parallel: bool) {
+        if self.settings.cold_share == ColdShare::Auto && self.pooling.is_some() != is_parallel {
+            self.pooling = is_parallel.then(|| Pooling::auto(self.rules.memory_limit)).flatten();
         }
     }
 

@@ -39,6 +39,8 @@ pub(super) struct Record {
     pub symptoms: Symptoms,
     /// In a row.
     pub defeats: u32,
+    /// Whether its rate is from before the model had filled up, and so did not count against the winner's.
+    pub is_outdated: bool,
     last_defeat: Option<Defeat>,
 }
 
@@ -51,7 +53,7 @@ struct Defeat {
 
 impl Record {
     pub fn lose(&mut self, at: Instant, trial: Stretch, winning_rate: f64) {
-        self.defeats += 1;
+        (self.defeats, self.is_outdated) = (self.defeats + 1, false);
         self.last_defeat = Some(Defeat { at, trial, winning_rate });
     }
 

@@ -67,6 +67,7 @@ pub(crate) struct ModeSelector {
     intervals_between_trials: u32,
     estimate: Option<Estimate>,
     has_lacked_room: bool,
+    has_variables: bool,
     addresses: u32,
     ranks: usize,
     started: Instant,
@@ -105,6 +106,7 @@ impl ModeSelector {
             intervals_between_trials: 2,
             estimate: None,
             has_lacked_room: false,
+            has_variables: false,
             addresses: traits.addresses,
             ranks: settings.ranks,
             started,
@@ -212,6 +214,8 @@ impl ModeSelector {
             let is_wanted = match room {
                 _ if !is_fallback => true,
                 Room::Ample if *weight == 1.0 => true,
+                // Versions may cost many times what an event does, and workers that keep them look busy.
+                Room::Ample if self.has_variables && !record.has_lost() => true,
                 Room::Ample | Room::ToGather => symptoms.is_thrashing(),
                 _ => false,
             };
@@ -275,6 +279,7 @@ impl ModeSelector {
         let seconds = 3.0 * INTERVAL.as_secs_f64();
         let rematch = Stretch { seconds, events: seconds * loser.rate, ..Stretch::default() };
         loser.lose(estimate.now.at, rematch, rate);
+        loser.is_outdated = trial.is_first && loser.rate > rate;
         if trial.candidate == self.incumbent {
             self.placing.iter_mut().for_each(|record| record.defeats = 0);
             self.share_placement(&trial.plan);
@@ -348,6 +353,10 @@ impl Planner for ModeSelector {
         if let Stage::Trying(trial) = &self.stage { &trial.plan } else { &self.running().plan }.clone()
     }
 
+    fn expect_variables(&mut self) {
+        self.has_variables = true;
+    }
+
     /// Samples may cut one observation into many.
     fn observe(&mut self, mut observations: Vec<Observation>) {
         if matches!(self.stage, Stage::Observing { .. } | Stage::Due(_)) {
@@ -361,6 +370,7 @@ impl Planner for ModeSelector {
         let compare = |(_, Candidate { plan, record, weight, .. }): (_, &Candidate)| {
             let text = comparison(plan, record.ratio()? / weight * ours.weight, record.symptoms);
             Some(match ours.weight / weight {
+                _ if record.is_outdated => format!("{text}, but that was while the model was filling up"),
                 ..=1.0 => text,
                 needed => format!("{text}, and needs {needed} to replace a mode that was asked for"),
             })

@@ -193,6 +193,35 @@ fn busy_workers_that_are_slower_win_no_trial() {
 
 /// Serial is timed first, while the model is nearly empty and far quicker than it will be.
 #[test]
+fn busy_workers_with_shared_variables_meet_a_serial_run_once() {
+    let settings = Settings { mode: Mode::Optimistic, threads: Some(2), ..Settings::new(Time::INFINITY) };
+    let traits =
+        ModelTraits { addresses: 1000, has_lookahead: false, has_choices: false, has_batches: false };
+    let serial_steps = |has_variables: bool, serial_rate: u64| {
+        let start = Instant::now();
+        let mut selector = ModeSelector::new(&settings, traits, 2, start);
+        let (mut plan, mut committed, mut serial_steps) = (selector.plan(&mut Willing), 0, 0);
+        if has_variables {
+            selector.expect_variables();
+        }
+        for step in 1..=2000 {
+            committed += [serial_rate, 1000][plan.used - 1];
+            serial_steps += u32::from(plan.used == 1);
+            let mut status =
+                Status::new(0.0, Counts::default(), Counts { committed, ..Counts::default() }, 1000);
+            (status.load, status.rounds) = (Load::of_worker(0.9 * (selector.measured.1 + 2e-3)), step);
+            let now = Reading { at: start + Duration::from_millis(step), time: 0.0, committed };
+            if !selector.follow(now, &status, Room::Ample) {
+                plan = selector.plan(&mut Willing);
+            }
+        }
+        serial_steps
+    };
+    assert_eq!(serial_steps(false, 5000), 0);
+    assert!(serial_steps(true, 5000) > 1700 && (1..30).contains(&serial_steps(true, 500)));
+}
+
+#[test]
 fn a_model_that_fills_up_is_not_judged_by_its_empty_start() {
     let settings = Settings { threads: Some(2), ..Settings::new(Time::INFINITY) };
     let traits =
@@ -212,4 +241,6 @@ fn a_model_that_fills_up_is_not_judged_by_its_empty_start() {
         }
     }
     assert!(serial_steps < 20, "{serial_steps} ms of the first 100 were serial");
+    let reason = selector.reason().unwrap();
+    assert!(reason.ends_with("but that was while the model was filling up"), "{reason}");
 }

@@ -63,6 +63,9 @@ pub(crate) trait Planner: Send {
     /// The next epoch, when the last has ended for some other reason, such as a sample.
     fn carry_on(&mut self) -> Plan;
 
+    /// The parallel epoch that is beginning may use shared variables.
+    fn expect_variables(&mut self) {}
+
     /// Takes what the workers have seen in the detailed measurements of an epoch.
     fn observe(&mut self, _: Vec<Observation>) {}
 
