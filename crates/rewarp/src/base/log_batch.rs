@@ -17,6 +17,10 @@ pub(crate) struct LogBatch<T> {
 }
 
 impl<T: Copy> LogBatch<T> {
+    pub fn with_capacity(events: usize, items: usize) -> Self {
+        Self { events: Vec::with_capacity(events), items: Vec::with_capacity(items) }
+    }
+
     pub fn push(&mut self, stamp: Stamp, items: &[T]) {
         self.events.push((stamp, self.items.len()..self.items.len() + items.len()));
         self.items.extend_from_slice(items);
@@ -31,8 +35,7 @@ impl<T: Copy> LogBatch<T> {
 
     /// The sort is quick, since each worker's events are nearly in order.
     pub fn into_sorted(mut self) -> Vec<T> {
-        self.events
-            .sort_by(|(one, _), (other, _)| one.time_bits.cmp(&other.time_bits).then_with(|| one.cmp(other)));
+        self.events.sort_by_key(|(stamp, _)| *stamp);
         let mut sorted = Vec::with_capacity(self.items.len());
         self.events.into_iter().for_each(|(_, range)| sorted.extend_from_slice(&self.items[range]));
         sorted
