@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
+use std::sync::LazyLock;
 
 use rewarp_testing::time_limit;
 use tempfile::TempDir;
@@ -22,6 +23,13 @@ const PARALLEL: [&str; 10] = [
 
 /// Ranks, and threads on each.
 const CLUSTERS: &[(usize, usize)] = if cfg!(feature = "mpi") { &[(2, 1), (3, 2)] } else { &[] };
+
+/// Much of a test's time goes on linking the debug runtime, and gold halves that. The usual linker is tested with the other
+/// compilers and binaries that these variables name.
+static LINKER: LazyLock<Option<&str>> = LazyLock::new(|| {
+    let is_plain = ["REWARP_CC", "REWARP_TEST_BINARY"].iter().all(|name| std::env::var_os(name).is_none());
+    (is_plain && Command::new("ld.gold").arg("--version").output().is_ok()).then_some("-fuse-ld=gold")
+});
 
 pub fn rewarp() -> Command {
     rewarp_testing::with_c_runtime(
@@ -102,7 +110,7 @@ impl Model {
     fn compile(source: &Path, flags: &[&str]) -> Self {
         let is_v3 = std::fs::read_to_string(source).unwrap().contains("RootsimRun");
         let model = Self { folder: tempfile::tempdir().unwrap(), is_v3 };
-        succeed(rewarp().arg("cc").args(flags).arg(source).arg("-o").arg(model.path("model")));
+        succeed(rewarp().arg("cc").args(*LINKER).args(flags).arg(source).arg("-o").arg(model.path("model")));
         model
     }
 

@@ -21,7 +21,7 @@ use crate::base::{Error, codec};
 use cores::Cores;
 use remote_error::RemoteError;
 pub(crate) use simulated::simulate;
-#[cfg(test)]
+#[cfg(all(test, not(rewarp_loom)))]
 pub(crate) use simulated::{STEP_TRAFFIC, StepTraffic};
 
 /// Broadcasts and reductions follow trees, so that no rank's part in a step grows with their number.
