@@ -34,6 +34,8 @@ fn a_model_builds_in_steps_through_an_archive_and_under_make() {
         "rewarp cc -pipe -MD -c clinics.c; ar rc all.a clinics.o; rewarp cc -u ProcessEvent all.a -o model",
     ));
     assert_eq!(model.run("--lp 9 --wt 2"), expected);
+    // Only a language such as `c-header` asks for a precompiled header.
+    succeed(&mut shell("rewarp cc clinics.o -o no-header; ./no-header --lp 9 --serial"));
     fs::write(model.path("plain.c"), "#include <ROOT-Sim.h>\nint index;\n").unwrap();
     assert!(succeed(&mut shell("rewarp cc -c plain.c")).stderr.is_empty());
     if has_tool("make") {

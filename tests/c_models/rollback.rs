@@ -46,7 +46,7 @@ fn a_run_resumes_from_a_snapshot_in_another_mode_with_its_flags() {
 fn the_snapshots_of_every_format_still_resume() {
     let model = Model::build("chain.c", &[]);
     let whole = model.run("--lp 6 --seed 7 --end 40 --serial").output;
-    for format in 1..=2 {
+    for format in 1..=3 {
         let file = crate::harness::source(&format!("tests/snapshots/format-{format}/chain.snapshot"));
         let rest = model.answer(&format!("--resume {} --end 40", file.display())).output;
         assert!(rest.lines().count() > 100 && whole.ends_with(&rest), "{format}: {rest}");

@@ -137,6 +137,7 @@ fn ranks_that_differ_or_cannot_run_are_refused_in_one_message() {
         ("REWARP run pcs", "rank 1 has model pcs, not phold"),
         ("REWARP run phold --remote 0.5", "rank 1 has --remote 0.5, not 0.25"),
         ("REWARP run phold --seed 2", "rank 1 has seed 2, not 1"),
+        ("REWARP run phold --no-balance", "rank 1 has balance false, not true"),
         ("REWARP run phold --lps 0", "on rank 1: --lps must be"),
         ("REWARP run phold --no-such-flag", "--no-such-flag"),
         ("REWARP run phold --replications 2", "the same command"),

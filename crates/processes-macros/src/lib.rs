@@ -94,9 +94,23 @@ fn process(function: &ImplItemFn, signature: &Signature) -> (TokenStream, TokenS
 mod tests {
     use super::*;
 
-    fn refusal(body: TokenStream) -> String {
+    fn expansion(body: TokenStream) -> String {
         let block = quote!(impl Shop { async fn visit(&self, shop: &mut S, cx: &mut C) { #body } });
         expand(TokenStream::new(), block).unwrap().to_string()
+    }
+
+    /// Snapshots hold these numbers, so none may stand for another wait in a changed function.
+    #[test]
+    fn a_function_that_gains_a_wait_keeps_none_of_its_points() {
+        let points = |body| {
+            let text = expansion(body);
+            let points =
+                text.split("suspend (").skip(1).map(|rest| rest.split(',').next().unwrap().to_owned());
+            points.collect::<Vec<_>>()
+        };
+        let (old, new) = (points(quote!(a.await; b.await;)), points(quote!(a.await; b.await; c.await;)));
+        assert_eq!((old.len(), new.len()), (2, 3));
+        assert!(old.iter().all(|point| !new.contains(point)), "{old:?} {new:?}");
     }
 
     #[test]
@@ -129,7 +143,7 @@ mod tests {
             (quote!(let cx = 1; wait.await;), "give it another name"),
         ];
         for (body, says) in cases {
-            assert!(refusal(body.clone()).contains(says), "{body}");
+            assert!(expansion(body.clone()).contains(says), "{body}");
         }
     }
 }

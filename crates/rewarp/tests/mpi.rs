@@ -192,6 +192,8 @@ fn what_fails_on_one_rank_fails_on_all_and_leaves_the_communicator_fit_for_use()
         );
         let undeclared = Depot::new(1 + world.rank() as usize, Mishap::None);
         assert!(message(simulation(&undeclared)).contains("rank 1 builds LP 0 differently"));
+        let injecting = simulation(&sound).inject(world.rank() as usize / 2, 1.0, Event::Note);
+        assert!(message(injecting).contains("rank 2 has a hash of injected events"));
         agrees(&sound, 10.0, &world, |run| run);
     });
 }

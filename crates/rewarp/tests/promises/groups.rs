@@ -1,5 +1,7 @@
 //! Joins, leaves and posts take effect in virtual time.
 
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
 use rewarp::{Context, Error, Lookahead, Mode, Simulation};
 use rewarp_testing::time_limit;
 
@@ -86,6 +88,20 @@ fn joins_and_leaves_take_the_join_delay() {
     let posts: Vec<_> = report(&model, 20.0).states.into_iter().map(|(_, posts)| posts).collect();
     let (got, none) = (vec![(10.0, 0)], Vec::new);
     assert_eq!(posts, [got.clone(), got.clone(), none(), none(), got.clone(), got]);
+}
+
+#[test]
+fn a_check_shows_the_posts_of_a_model_with_a_join_delay() {
+    static CALLS: AtomicU32 = AtomicU32::new(0);
+    let _limit = time_limit();
+    let mut model = serviced::<(), u32>(
+        1,
+        |cx| cx.send(0, 1.0, 0),
+        |(), _, cx| cx.post(5, 4.0, CALLS.fetch_add(1, Relaxed)),
+    );
+    model.join_delay = 2.0;
+    let text = Simulation::new(&model).end(10.0).check().unwrap_err().to_string();
+    assert!(text.contains("to group 5 for time 5"), "{text}");
 }
 
 #[test]

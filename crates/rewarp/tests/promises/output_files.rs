@@ -138,3 +138,10 @@ fn a_table_of_another_model_is_refused() {
     let error = Simulation::new(&model).records(folder.path(), Format::Csv).run().unwrap_err();
     assert!(error.to_string().contains("a table that `Model::tables` does not have"), "{error}");
 }
+
+#[test]
+fn a_dash_is_standard_output_and_no_file() {
+    let (_limit, model) = (time_limit(), script::<(), ()>(1, |_| (), |(), (), _| {}));
+    Simulation::new(&model).output_file("-").run().unwrap();
+    assert!(!Path::new("-").exists());
+}
