@@ -58,6 +58,8 @@ fn the_flags_of_ross_and_of_rewarp_go_together() {
     ] {
         assert_eq!(model.run(flags), plain, "{flags}");
     }
+    model.run("--end=1 --label=0101 --snapshot snapshot");
+    assert!(model.run("--resume snapshot --end=2 --label=101").report.contains("has --label"));
     assert!(model.run("--end=1 -- --file").output.contains("= none, protocol 1, operand --file\n"));
     let with_operand = model.run("--end=9 --label=x --loud file");
     for flags in ["--parameters flags.toml file", "file --parameters flags.toml --synch=1 --no-sharing"] {

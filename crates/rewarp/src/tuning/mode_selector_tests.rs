@@ -191,7 +191,6 @@ fn busy_workers_that_are_slower_win_no_trial() {
     assert!(selector.candidates[1].record.has_lost());
 }
 
-/// Serial is timed first, while the model is nearly empty and far quicker than it will be.
 #[test]
 fn busy_workers_with_shared_variables_meet_a_serial_run_once() {
     let settings = Settings { mode: Mode::Optimistic, threads: Some(2), ..Settings::new(Time::INFINITY) };
@@ -221,6 +220,7 @@ fn busy_workers_with_shared_variables_meet_a_serial_run_once() {
     assert!(serial_steps(true, 5000) > 1700 && (1..30).contains(&serial_steps(true, 500)));
 }
 
+/// Serial is timed first, while the model is nearly empty and far quicker than it will be.
 #[test]
 fn a_model_that_fills_up_is_not_judged_by_its_empty_start() {
     let settings = Settings { threads: Some(2), ..Settings::new(Time::INFINITY) };

@@ -5,7 +5,9 @@ use std::os::unix::ffi::OsStrExt;
 use std::ptr;
 use std::sync::Mutex;
 
-use rewarp::cli::clap::{self, Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches, value_parser};
+use rewarp::cli::clap::{
+    self, Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches, ValueHint, value_parser,
+};
 
 use crate::interfaces::strings::lossy_text;
 use crate::system::lock;
@@ -109,7 +111,7 @@ impl Flag {
             FLAG => arg.action(ArgAction::SetTrue),
             UINT => arg.value_name("N").value_parser(|text: &str| whole_number(text, u32::BITS)),
             STIME | DOUBLE => arg.value_name("X").value_parser(value_parser!(f64)),
-            CHAR => arg.value_name("TEXT").value_parser(value_parser!(OsString)),
+            CHAR => arg.value_name("TEXT").value_hint(ValueHint::Other).value_parser(value_parser!(OsString)),
             _ => arg.value_name("N").value_parser(|text: &str| whole_number(text, u64::BITS)),
         }
     }

@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::parser::ValueSource;
-use clap::{Arg, ArgAction, ArgMatches, Command};
+use clap::{Arg, ArgAction, ArgMatches, Command, ValueHint};
 
 /// The similarity at which clap itself suggests a flag.
 const LEAST_SIMILARITY: f64 = 0.7;
@@ -25,8 +25,9 @@ pub fn name(flag: &Arg) -> String {
     flag.get_long().map_or_else(|| flag.get_id().as_str().replace('_', "-"), String::from)
 }
 
+/// An `OsString` may be a number that a C model parses for itself, so it needs the hint.
 pub fn is_text(flag: &Arg) -> bool {
-    flag.get_value_parser().type_id() == TypeId::of::<String>()
+    flag.get_value_parser().type_id() == TypeId::of::<String>() || flag.get_value_hint() == ValueHint::Other
 }
 
 pub fn is_path(flag: &Arg) -> bool {
