@@ -219,8 +219,9 @@ fn a_rank_in_a_long_event_is_not_lost_but_one_that_has_stopped_is() {
 
 #[test]
 fn a_rank_that_is_out_of_memory_ends_the_job() {
-    let output =
-        job("-np 1 REWARP run pcs --cells 4096 : -np 1 REWARP run pcs --cells 4096 --memory-limit 40MB");
+    // On a busy machine `auto` would otherwise move all LPs to rank 0, where they fit.
+    let rank = "-np 1 REWARP run pcs --cells 4096 --no-balance";
+    let output = job(&format!("{rank} : {rank} --memory-limit 40MB"));
     let message = text(&output.stderr);
     assert!(output.status.code() == Some(1) && message.contains("on rank 1: out of memory"), "{message}");
 }
