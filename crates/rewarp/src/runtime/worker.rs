@@ -168,7 +168,11 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
     fn work(&mut self, link: &mut dyn Link) -> bool {
         if self.mode != Mode::Mixed {
             let is_inner = !self.children.is_empty() && self.children.len() + 1 < self.map.layout.workers();
-            let most = if is_inner && self.interval.has_slow_slices() { INNER_SLICE } else { usize::MAX };
+            let most = match self.null_messages {
+                _ if is_inner && self.interval.has_slow_slices() => INNER_SLICE,
+                Some(_) => self.interval.promise_period,
+                None => usize::MAX,
+            };
             return self.run(link, most, self.mode == Mode::Optimistic);
         }
         // Speculation only fills a wait. So it starts late and with few events, and more while the wait lasts.

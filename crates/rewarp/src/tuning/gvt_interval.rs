@@ -21,6 +21,10 @@ const LONGEST_INTERVAL: Duration = Duration::from_millis(10);
 /// A slice that takes this long costs a waiting neighbour far more than a message would.
 const SLOW_SLICE: Duration = Duration::from_micros(20);
 
+/// How long a worker runs between null messages, on average. If it ran through two lookaheads before it sent one, its
+/// neighbour would have to wait for both, and the two would take turns from then on.
+const PROMISE_PERIOD: Duration = Duration::from_micros(80);
+
 pub(crate) trait Stopwatch {
     /// The time since some fixed moment. It paces the worker, and never touches the answer.
     fn clock(&mut self) -> Duration;
@@ -36,8 +40,11 @@ pub(crate) struct GvtInterval {
     short_slices: u32,
     /// The longest of the recent slices.
     longest_slice: Duration,
-    /// All the time spent on events in this epoch.
+    /// All the time spent on events in this epoch, and the events up to the latest result.
     pub worked: Duration,
+    earlier_events: usize,
+    /// The events that are expected to fit in [`PROMISE_PERIOD`].
+    pub promise_period: usize,
 }
 
 impl GvtInterval {
@@ -50,10 +57,15 @@ impl GvtInterval {
             short_slices: 0,
             longest_slice: Duration::ZERO,
             worked: Duration::ZERO,
+            earlier_events: 0,
+            promise_period: usize::MAX,
         }
     }
 
     pub fn restart(&mut self, parameters: ThrottleParameters) {
+        self.earlier_events += self.events;
+        let fitting = self.earlier_events as f64 * PROMISE_PERIOD.div_duration_f64(self.worked);
+        self.promise_period = (fitting as usize).max(UNTIMED + 1);
         (self.parameters, self.events, self.busy) = (parameters, 0, Duration::ZERO);
     }
 
@@ -103,6 +115,23 @@ mod tests {
         fn clock(&mut self) -> Duration {
             *self
         }
+    }
+
+    #[test]
+    fn the_slower_the_events_the_fewer_run_between_null_messages() {
+        let periods = [125, 2500, 1_000_000].map(|nanoseconds| {
+            let (mut interval, mut now) = (GvtInterval::new(), Duration::ZERO);
+            let parameters = ThrottleParameters { poll_period: 256, ..ThrottleParameters::CAUTIOUS };
+            for _ in 0..5 {
+                interval.restart(parameters);
+                interval.work(&mut now, usize::MAX, |now, events| {
+                    *now += Duration::from_nanos(nanoseconds * events as u64);
+                    events
+                });
+            }
+            interval.promise_period
+        });
+        assert!(matches!(periods, [639..=640, 31..=32, 17]), "{periods:?}");
     }
 
     #[test]
