@@ -76,8 +76,11 @@ impl Record {
         let has_rested = now - at >= REST * (1 << self.defeats.min(MAX_DOUBLINGS)) / 2;
         // Near the end of a run, a win would have no time to repay another trial.
         let waited = (now - at).as_secs_f64().min(estimate.seconds_left);
-        // One defeat says little of a plan whose workers were busy. The model may have been filling up, or the machine shared.
-        let is_doubtful = self.defeats == 1 && mode != Mode::Serial && self.symptoms.is_busy();
+        // One defeat says little if the workers were busy, or some never got going. The model may have been
+        // filling up, or the machine shared.
+        let is_doubtful = self.defeats == 1
+            && mode != Mode::Serial
+            && (self.symptoms.is_busy() || self.symptoms.is_lopsided());
         (has_rested && waited >= if is_doubtful { SHORT_PAYBACK } else { PAYBACK } * lost)
             || (self.rate * if mode == Mode::Serial { SLOWDOWN } else { 1.0 } > rate
                 && waited >= SHORT_PAYBACK * f64::from(self.defeats) * lost)

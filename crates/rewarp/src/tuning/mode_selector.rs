@@ -125,6 +125,9 @@ impl ModeSelector {
 
     /// Says whether the epoch goes on.
     fn follow(&mut self, now: Reading, status: &Status, room: Room) -> bool {
+        if let Stage::Trying(trial) = &mut self.stage {
+            trial.moving.get_or_insert_with(|| now.since(&trial.start).seconds);
+        }
         let (workers, weight) = (self.running().plan.used as f64, self.running().weight);
         if let Some(interval) =
             self.meter.interval(now, INTERVAL_EVENTS * workers, self.incumbent_rate() / weight)
@@ -329,6 +332,7 @@ impl ModeSelector {
             plan,
             start: Reading { at: estimate.now.at + placing, ..estimate.now },
             placing: placing.as_secs_f64(),
+            moving: None,
             bar,
             defeats: record.defeats,
             is_revision,

@@ -155,19 +155,44 @@ fn a_mode_that_was_asked_for_turns_serial_only_while_that_is_far_faster() {
 }
 
 #[test]
-fn a_plan_whose_workers_were_busy_soon_gets_a_second_trial_and_no_third() {
+fn a_plan_whose_workers_were_busy_or_lopsided_soon_gets_a_second_trial_and_no_third() {
     let (start, trial) = (Instant::now(), Stretch { seconds: 0.02, events: 1e4, ..Stretch::default() });
-    let is_due = |utilisation, defeats, seconds_left| {
+    let is_due = |(utilisation, imbalance), defeats, seconds_left| {
         let mut record = Record::default();
-        record.symptoms.utilisation = utilisation;
+        (record.symptoms.utilisation, record.symptoms.imbalance) = (utilisation, imbalance);
         (0..defeats).for_each(|_| record.lose(start, trial, 1e6));
         let (now, symptoms) =
             (Reading { at: start + Duration::from_millis(300), time: 0.0, committed: 0 }, record.symptoms);
         let estimate = Estimate { now, age: 0.3, seconds_left, break_seconds: 1e-3, pending: 1.0, symptoms };
         record.is_due(&estimate, 1e6, Mode::Optimistic)
     };
-    assert_eq!([is_due(0.8, 1, 9.0), is_due(0.3, 1, 9.0), is_due(0.8, 2, 9.0)], [true, false, false]);
-    assert!(!is_due(0.8, 1, 0.01), "the run is nearly over");
+    for symptoms in [(0.8, 1.0), (0.01, 2.0)] {
+        assert!(is_due(symptoms, 1, 9.0) && !is_due(symptoms, 2, 9.0));
+        assert!(!is_due(symptoms, 1, 0.01), "the run is nearly over");
+    }
+    assert!(!is_due((0.3, 1.2), 1, 9.0));
+}
+
+#[test]
+fn a_serial_trial_is_not_lost_while_its_lps_are_still_being_gathered() {
+    let settings = Settings { threads: Some(1), ranks: 2, ..Settings::new(Time::INFINITY) };
+    let traits = ModelTraits { addresses: 10, has_lookahead: false, has_choices: false, has_batches: false };
+    let start = Instant::now();
+    let mut selector = ModeSelector::new(&settings, traits, 2, start);
+    let (mut plan, mut committed, mut moving) = (selector.plan(&mut Willing), 0, 0);
+    for step in 1..=60 {
+        if moving > 0 {
+            moving -= 1;
+            continue;
+        }
+        committed += [5000, 1000][plan.used - 1];
+        let status = Status::new(0.0, Counts::default(), Counts::default(), 10);
+        let now = Reading { at: start + Duration::from_millis(step), time: 0.0, committed };
+        if !selector.follow(now, &status, Room::Ample) {
+            (plan, moving) = (selector.plan(&mut Willing), 10);
+        }
+    }
+    assert_eq!(selector.candidates[selector.incumbent].plan.mode, Mode::Serial);
 }
 
 #[test]

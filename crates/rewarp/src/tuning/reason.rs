@@ -24,6 +24,11 @@ impl Symptoms {
         self.utilisation > 0.6
     }
 
+    /// Whether one worker has done nearly twice its share. The system may have kept another from its core.
+    pub fn is_lopsided(&self) -> bool {
+        self.imbalance > 1.9
+    }
+
     /// Whether the workers mostly wait or undo, so that one alone may be much faster.
     pub fn is_thrashing(&self) -> bool {
         self.utilisation < 0.35 || self.round_events < 16.0

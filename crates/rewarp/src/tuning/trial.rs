@@ -29,6 +29,8 @@ pub(super) struct Trial {
     pub start: Reading,
     /// The seconds before that, in which its placement was sought.
     pub placing: f64,
+    /// The seconds from its start until its workers were first heard from.
+    pub moving: Option<f64>,
     /// The incumbent's weighted rate.
     pub bar: f64,
     pub defeats: u32,
@@ -54,7 +56,10 @@ impl Trial {
 
     /// What a slow start has lost is lost either way. So a challenger that is catching up may lose more, and one that has caught up goes on.
     pub fn is_too_costly(&self, now: Reading, meter: &Meter, weight: f64, estimate: &Estimate) -> bool {
-        let allowed = MAX_LOSS * estimate.seconds_left + estimate.break_seconds + INTERVAL.as_secs_f64();
+        // To gather LPs from ranks may take many times as long as was guessed. Serial, the way out of thrashing, must still get to run.
+        let gathering = self.moving.filter(|_| self.plan.used == 1).unwrap_or(0.0);
+        let allowed =
+            MAX_LOSS * estimate.seconds_left + estimate.break_seconds.max(gathering) + INTERVAL.as_secs_f64();
         let allowed = match weight * meter.latest_rate / self.bar {
             1.0.. => f64::INFINITY,
             share if share >= CATCHING_UP.0 || (meter.is_rising && share >= CATCHING_UP.1) => 2.5 * allowed,
