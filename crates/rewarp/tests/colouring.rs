@@ -171,6 +171,39 @@ fn auto_maps_nothing_until_a_parallel_epoch_nor_under_a_small_memory_limit() {
 }
 
 #[test]
+fn auto_leaves_the_blocks_of_a_later_serial_epoch_to_the_system() {
+    /// Notes where each event's new block is.
+    struct Allocating;
+
+    impl Model for Allocating {
+        type State = ();
+        type Event = ();
+        type Results = ();
+
+        fn lps(&self) -> usize {
+            8
+        }
+
+        fn init(&self, cx: &mut Context<Self>) {
+            cx.send(cx.id(), 1.0, ());
+        }
+
+        fn handle(&self, (): &mut (), (): &(), cx: &mut Context<Self>) {
+            PLACES.lock().unwrap()[0].push(std::hint::black_box(vec![0_u8; 100]).as_ptr().addr());
+            cx.send(cx.id(), 1.0, ());
+        }
+    }
+
+    isolated_with_huge_pages(|| {
+        // The adversary changes between serial and parallel plans.
+        Simulation::new(&Allocating).end(2000.0).threads(2).adversary(1).auto_cold_share().run().unwrap();
+        let (places, segments) = (PLACES.lock().unwrap()[0].clone(), segments());
+        let is_pooled = |place: &usize| segments.iter().any(|pools| pools.contains(place));
+        assert!(places.windows(2).any(|pair| is_pooled(&pair[0]) && !is_pooled(&pair[1])));
+    });
+}
+
+#[test]
 fn auto_maps_nothing_where_little_address_space_is_left() {
     isolated_with_huge_pages(|| {
         // It is reserved and never written, like most of a C model's heaps.

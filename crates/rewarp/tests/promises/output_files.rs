@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 
 use rewarp::records::{Format, Table, Tables};
 use rewarp::{Context, Error, Mode, Model, OutputFile, Simulation};
-use rewarp_testing::time_limit;
+use rewarp_testing::{isolated, time_limit};
 
 use crate::harness::{Script, failure, script};
 
@@ -141,7 +141,10 @@ fn a_table_of_another_model_is_refused() {
 
 #[test]
 fn a_dash_is_standard_output_and_no_file() {
-    let (_limit, model) = (time_limit(), script::<(), ()>(1, |_| (), |(), (), _| {}));
-    Simulation::new(&model).output_file("-").run().unwrap();
-    assert!(!Path::new("-").exists());
+    let output = isolated(|| {
+        let model = script::<(), ()>(1, |cx| writeln!(cx, "from the model"), |(), (), _| {});
+        Simulation::new(&model).output_file("-").run().unwrap();
+        assert!(!Path::new("-").exists());
+    });
+    assert!(output.is_none_or(|output| String::from_utf8_lossy(&output.stdout).contains("from the model")));
 }
