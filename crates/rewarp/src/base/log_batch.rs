@@ -17,10 +17,6 @@ pub(crate) struct LogBatch<T> {
 }
 
 impl<T: Copy> LogBatch<T> {
-    pub fn with_capacity(events: usize, items: usize) -> Self {
-        Self { events: Vec::with_capacity(events), items: Vec::with_capacity(items) }
-    }
-
     pub fn push(&mut self, stamp: Stamp, items: &[T]) {
         self.events.push((stamp, self.items.len()..self.items.len() + items.len()));
         self.items.extend_from_slice(items);

@@ -6,24 +6,19 @@ use super::cgroup::Cgroups;
 /// Starts to load `items[index]` into the cache.
 #[inline(always)]
 pub(crate) fn prefetch<T>(items: &[T], index: usize) {
-    let first = items.as_ptr().wrapping_add(index).addr();
+    let first = items.as_ptr().wrapping_add(index).cast::<i8>();
     // It covers an item's first 128 bytes, which may straddle three cache lines.
     let offsets = [0, size_of::<T>().clamp(1, 128) - 1, 64];
     for offset in &offsets[..2 + usize::from(size_of::<T>() > 65)] {
-        prefetch_address(first.wrapping_add(*offset));
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: every x86-64 processor has the instruction, and it faults on no address.
+        unsafe {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            _mm_prefetch::<_MM_HINT_T0>(first.wrapping_add(*offset));
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        let _ = (first, offset);
     }
-}
-
-#[inline(always)]
-pub(crate) fn prefetch_address(address: usize) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 processor has the instruction, and it faults on no address.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(std::ptr::without_provenance(address));
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = address;
 }
 
 /// Asks for huge pages for what is still to be written of a large array. Events reach theirs in no order, and

@@ -14,7 +14,7 @@ fn fields(&Stamp { time_bits, generation, priority, sender, serial, tag }: &Stam
 }
 
 /// The bits of one field that go into the word.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Cut {
     mask: u64,
     /// The rotation that takes them to their place.

@@ -77,24 +77,26 @@ impl<'a> Catalog<'a> {
         parse_and_act(command.clone(), &arguments, for_model, Box::new(act)).into()
     }
 
-    /// If the arguments name a model, the others are left out. Parsing copies the command several times, which with all of them would
-    /// take half of the program's start.
+    /// If the arguments name a model, the others are left out. Parsing copies the command several
+    /// times, which with all of them would take half of the program's start.
     fn command_for(&self, arguments: &[OsString]) -> Command {
-        let program = self.command.get_name();
-        let is_named = |verb: Verb, entry: &Entry| matches!(arguments, [_, first, second, ..] if first == verb.name() && second == entry.command.get_name());
-        let is_any_named =
-            Verb::ALL.into_iter().any(|verb| self.entries.iter().any(|entry| is_named(verb, entry)));
+        let (program, word) = (self.command.get_name(), |place: usize| arguments.get(place)?.to_str());
+        let model = self.entries.iter().find(|entry| word(2) == Some(entry.command.get_name()));
+        let named = word(1).and_then(Verb::named).zip(model);
         let with_models = |verb: Verb| {
             let model = |Entry { command, .. }: &Entry| {
                 help::with_examples(command.clone(), &|verb, flags| {
                     format!("{program} {} {} {flags}", verb.name(), command.get_name())
                 })
             };
+            let entries = match named {
+                None => &self.entries[..],
+                Some((named, entry)) if named == verb => std::slice::from_ref(entry),
+                Some(_) => &[],
+            };
             Command::new(verb.name())
                 .about(verb.about())
-                .subcommands(
-                    self.entries.iter().filter(|entry| !is_any_named || is_named(verb, entry)).map(model),
-                )
+                .subcommands(entries.iter().map(model))
                 .subcommand_value_name("MODEL")
                 .subcommand_help_heading("Models")
                 .disable_help_subcommand(true)

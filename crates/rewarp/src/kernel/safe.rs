@@ -12,9 +12,8 @@ impl<X: Executor> Kernel<X> {
         let (limit, must_save) =
             (self.lps.lbts.time_limit().min(self.time_limit()), self.lps.lbts.must_save());
         let (most, latest_time) = (most.min(self.safe_allowance(limits)), self.latest_time.to_bits());
-        let (mut front, lps, mut last) =
-            (self.pending.queue.front_within(most, limit), &mut self.lps, Stamp::FIRST);
-        front.prefetch_first(|lp| lps.prefetch(lp));
+        let (lps, mut last) = (&mut self.lps, Stamp::FIRST);
+        let mut front = self.pending.queue.front_within(most, limit, |lp| lps.prefetch(lp));
         while let Some(next) = front.pop(
             lps.executor.outbox().due(),
             |next| {

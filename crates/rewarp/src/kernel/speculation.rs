@@ -12,9 +12,8 @@ impl<X: Executor> Kernel<X> {
     pub(super) fn run_ahead(&mut self, most: usize, limits: Limits) -> usize {
         let (most, limit) =
             (most.min(self.free_window(limits)), self.time_limit().min(limits.until.to_bits()));
-        let (mode, mut latest_time) = (self.mode, self.latest_time.to_bits());
-        let (mut front, lps) = (self.pending.queue.front_within(most, limit), &mut self.lps);
-        front.prefetch_first(|lp| lps.prefetch(lp));
+        let (mode, mut latest_time, lps) = (self.mode, self.latest_time.to_bits(), &mut self.lps);
+        let mut front = self.pending.queue.front_within(most, limit, |lp| lps.prefetch(lp));
         while let Some(next) = front.pop(
             lps.executor.outbox().due(),
             |next| {

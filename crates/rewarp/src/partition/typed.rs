@@ -183,12 +183,12 @@ fn run_front<X: ModelExecutor>(
     most: u64,
     end: Time,
 ) -> (u64, Stamp, AnyEffects) {
-    let (mut front, mut time) = (queue.front_within(most as usize, end.abs().to_bits()), 0.0);
     let prefetch = |executor: &X, slots: &[_], lp: u32| {
         system::prefetch(slots, lp as usize);
         executor.prefetch(lp);
     };
-    front.prefetch_first(|lp| prefetch(executor, slots, lp));
+    let (limit, mut time) = (end.abs().to_bits(), 0.0);
+    let mut front = queue.front_within(most as usize, limit, |lp| prefetch(executor, slots, lp));
     while let Some(next) =
         front.pop(executor.outbox().due(), |next| !next.is_anti(), |soon| prefetch(executor, slots, soon))
     {

@@ -10,7 +10,6 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::stock::Pool;
 use super::{IS_COLD, SOURCE, SYSTEM, UNCOLOURED, lock, take_stretch};
-use crate::base::system;
 
 const LEAST: usize = 16;
 const LINE: usize = 64;
@@ -145,8 +144,6 @@ impl List {
     fn pop(&self, size: usize) -> Option<NonNull<u8>> {
         let first = self.first.get().some()?;
         self.first.set(Free(first.word(0)));
-        // A long list has left the cache, and the next block's link is in that block.
-        system::prefetch_address(first.word(0));
         self.room.set(self.room.get() + size as isize);
         NonNull::new(ptr::with_exposed_provenance_mut(first.0))
     }

@@ -21,23 +21,23 @@ pub(crate) struct Front<'q, E> {
     limit: u64,
     slots: &'q mut [Envelope<E>],
     len: &'q mut usize,
-    is_new: bool,
 }
 
 impl<'q, E> Front<'q, E> {
-    #[inline(always)]
-    pub(super) fn new(run: &'q mut Run, slots: &'q mut [Envelope<E>], most: usize, limit: u64) -> Self {
-        let is_new = std::mem::take(&mut run.is_new);
-        let (keys, len) = run.pending_mut();
-        Self { keys, floor: len.saturating_sub(most), limit, slots, len, is_new }
-    }
-
     /// Tells `prefetch` the LPs of a new bucket's first events, which no [pop](Self::pop) has seen coming. Their misses then overlap.
     #[inline(always)]
-    pub fn prefetch_first(&self, mut prefetch: impl FnMut(u32)) {
-        if self.is_new {
-            self.keys.iter().rev().take(PREFETCH_DISTANCE).for_each(|key| prefetch(key.to));
+    pub(super) fn new(
+        run: &'q mut Run,
+        slots: &'q mut [Envelope<E>],
+        (most, limit): (usize, u64),
+        prefetch: impl Fn(u32),
+    ) -> Self {
+        let is_new = std::mem::take(&mut run.is_new);
+        let (keys, len) = run.pending_mut();
+        if is_new {
+            keys.iter().rev().take(PREFETCH_DISTANCE).for_each(|key| prefetch(key.to));
         }
+        Self { keys, floor: len.saturating_sub(most), limit, slots, len }
     }
 
     /// The next event, if no send is `due` and it `is_wanted`. It is lent where it lies,

@@ -126,9 +126,9 @@ impl<E> Queue<E> {
     }
 
     /// Some of the earliest events: up to `most`, and with the bits of their times below `limit`. It has the
-    /// very earliest, if that is such an event.
+    /// very earliest, if that is such an event. `prefetch` is told the LPs of events that come soon.
     #[inline(always)]
-    pub fn front_within(&mut self, mut most: usize, mut limit: u64) -> Front<'_, E> {
+    pub fn front_within(&mut self, mut most: usize, mut limit: u64, prefetch: impl Fn(u32)) -> Front<'_, E> {
         if let Some(first) = self.first_slot()
             && let Some(Reverse(late)) = self.late.peek()
         {
@@ -139,7 +139,7 @@ impl<E> Queue<E> {
                 later => limit = limit.min(later),
             }
         }
-        Front::new(&mut self.run, self.pool.slots_mut(), most, limit)
+        Front::new(&mut self.run, self.pool.slots_mut(), (most, limit), prefetch)
     }
 
     #[inline]

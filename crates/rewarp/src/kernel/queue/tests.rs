@@ -48,7 +48,7 @@ fn events_leave_in_order_whatever_their_times() {
                     queue.push_all(&mut batch);
                     continue;
                 }
-                let (mut front, is_empty) = (queue.front_within(count, u64::MAX), oracle.is_empty());
+                let (mut front, is_empty) = (queue.front_within(count, u64::MAX, |_| {}), oracle.is_empty());
                 while let Some(next) = front
                     .pop(Due { time_bits: u64::MAX, generation: u32::MAX }, |_| true, drop)
                     .map(Envelope::take)

@@ -48,8 +48,7 @@ impl<T: Copy + Default> EventLog<T> {
     /// Moves out the items of the events before `horizon`.
     pub fn release(&mut self, horizon: &Stamp) -> LogBatch<T> {
         // Gaps stay until all before them has gone, so that what is kept moves in one piece.
-        let (mut batch, mut first_kept) =
-            (LogBatch::with_capacity(self.entries.len(), self.running), self.running);
+        let (mut batch, mut first_kept) = (LogBatch::default(), self.running);
         self.entries.retain(|Entry { stamp, items, .. }| {
             if items.is_empty() {
                 return false;
