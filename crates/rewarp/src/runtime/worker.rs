@@ -80,6 +80,9 @@ pub(super) struct Worker<'w, 'r, 'a> {
     null_messages: Option<NullMessages>,
     promises: Vec<(usize, NullMessage)>,
     idle_null_messages: u32,
+    /// The most events between null messages, and the first GVT of the epoch, from which that is worked out.
+    promise_period: usize,
+    first_time: Option<Time>,
     /// The latest.
     result: GvtResult,
     /// The time of the horizon at the latest fresh GVT, and at the one before. All that was sent before that is in.
@@ -132,6 +135,8 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
             null_messages,
             promises: Vec::new(),
             idle_null_messages: 0,
+            promise_period: usize::MAX,
+            first_time: None,
             result: GvtResult::first(),
             fresh_horizons: [0.0; 2],
             waits: 0,
@@ -168,11 +173,8 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
     fn work(&mut self, link: &mut dyn Link) -> bool {
         if self.mode != Mode::Mixed {
             let is_inner = !self.children.is_empty() && self.children.len() + 1 < self.map.layout.workers();
-            let most = match self.null_messages {
-                _ if is_inner && self.interval.has_slow_slices() => INNER_SLICE,
-                Some(_) => self.interval.promise_period,
-                None => usize::MAX,
-            };
+            let most =
+                if is_inner && self.interval.has_slow_slices() { INNER_SLICE } else { self.promise_period };
             return self.run(link, most, self.mode == Mode::Optimistic);
         }
         // Speculation only fills a wait. So it starts late and with few events, and more while the wait lasts.
@@ -289,6 +291,10 @@ impl<'w, 'r, 'a> Worker<'w, 'r, 'a> {
         let share = self.load.share(counts.committed, result.committed, self.map.layout.workers(), window);
         let own = throttle.scaled(share);
         self.interval.restart(own);
+        if let Some(null_messages) = self.null_messages.as_ref().filter(|_| result.is_fresh) {
+            let passed = gvt.time() - *self.first_time.get_or_insert(gvt.time());
+            self.promise_period = self.interval.promise_period(passed / null_messages.lookahead);
+        }
         if self.is_stalled
             && own.window < window
             && self.partition.next_event().is_some_and(|next| next.1 <= gvt)

@@ -21,9 +21,8 @@ const LONGEST_INTERVAL: Duration = Duration::from_millis(10);
 /// A slice that takes this long costs a waiting neighbour far more than a message would.
 const SLOW_SLICE: Duration = Duration::from_micros(20);
 
-/// How long a worker runs between null messages, on average. If it ran through two lookaheads before it sent one, its
-/// neighbour would have to wait for both, and the two would take turns from then on.
-const PROMISE_PERIOD: Duration = Duration::from_micros(80);
+/// The least work that is worth a null message of its own.
+const PROMISE_WORK: Duration = Duration::from_micros(80);
 
 pub(crate) trait Stopwatch {
     /// The time since some fixed moment. It paces the worker, and never touches the answer.
@@ -43,8 +42,6 @@ pub(crate) struct GvtInterval {
     /// All the time spent on events in this epoch, and the events up to the latest result.
     pub worked: Duration,
     earlier_events: usize,
-    /// The events that are expected to fit in [`PROMISE_PERIOD`].
-    pub promise_period: usize,
 }
 
 impl GvtInterval {
@@ -58,14 +55,11 @@ impl GvtInterval {
             longest_slice: Duration::ZERO,
             worked: Duration::ZERO,
             earlier_events: 0,
-            promise_period: usize::MAX,
         }
     }
 
     pub fn restart(&mut self, parameters: ThrottleParameters) {
         self.earlier_events += self.events;
-        let fitting = self.earlier_events as f64 * PROMISE_PERIOD.div_duration_f64(self.worked);
-        self.promise_period = (fitting as usize).max(UNTIMED + 1);
         (self.parameters, self.events, self.busy) = (parameters, 0, Duration::ZERO);
     }
 
@@ -98,6 +92,13 @@ impl GvtInterval {
         events == slice
     }
 
+    /// The events to run between null messages, if the epoch has so far covered so many `lookaheads`: those of half of one.
+    /// If a worker ran through two, its neighbour would wait for both, and they would take turns from then on.
+    pub fn promise_period(&self, lookaheads: f64) -> usize {
+        let share = PROMISE_WORK.div_duration_f64(self.worked).max(0.5 / lookaheads);
+        ((share * self.earlier_events as f64) as usize).max(UNTIMED + 1)
+    }
+
     pub fn has_slow_slices(&self) -> bool {
         self.longest_slice > SLOW_SLICE
     }
@@ -118,20 +119,22 @@ mod tests {
     }
 
     #[test]
-    fn the_slower_the_events_the_fewer_run_between_null_messages() {
-        let periods = [125, 2500, 1_000_000].map(|nanoseconds| {
+    fn null_messages_come_twice_in_a_lookahead_if_events_are_slow_enough() {
+        let period = |nanoseconds: u64, events_in_a_lookahead: f64| {
             let (mut interval, mut now) = (GvtInterval::new(), Duration::ZERO);
             let parameters = ThrottleParameters { poll_period: 256, ..ThrottleParameters::CAUTIOUS };
+            interval.restart(parameters);
             for _ in 0..5 {
-                interval.restart(parameters);
                 interval.work(&mut now, usize::MAX, |now, events| {
                     *now += Duration::from_nanos(nanoseconds * events as u64);
                     events
                 });
+                interval.restart(parameters);
             }
-            interval.promise_period
-        });
-        assert!(matches!(periods, [639..=640, 31..=32, 17]), "{periods:?}");
+            interval.promise_period(interval.earlier_events as f64 / events_in_a_lookahead)
+        };
+        assert_eq!([period(3000, 101.0), period(3000, 1001.0), period(3000, 0.0)], [50, 500, 26]);
+        assert_eq!([period(30, 101.0), period(1_000_000, 0.0)], [2666, UNTIMED + 1]);
     }
 
     #[test]
