@@ -25,6 +25,31 @@ fn positions_roll_back_and_callbacks_come_in_event_order() {
     assert!(check.output.starts_with("passed"), "{check:?}");
 }
 
+/// The C library keeps all streams in one list, which `exit` walks. A stale link in it can make that endless.
+#[test]
+fn a_program_exits_after_its_threads_have_opened_and_closed_files_side_by_side() {
+    let model = Model::of_text(
+        r#"#include <ROOT-Sim.h>
+           #include <stdio.h>
+           #include <stdlib.h>
+           void ProcessEvent(unsigned me, simtime_t now, unsigned type, const void *content, unsigned size, void *state) {
+               for (int round = 0; round < 20; round++) {
+                   FILE *first = fopen("input", "r"), *second = fopen("input", "r");
+                   if (!first || !second || (round == 0 && getc(first) != 'a'))
+                       abort();
+                   fclose(second), fclose(first);
+               }
+               ScheduleNewEvent(me, now + 1, 1, NULL, 0);
+           }
+           bool OnGVT(unsigned me, const void *state) { return false; }"#,
+    );
+    fs::write(model.path("input"), "abc").unwrap();
+    let [serial, parallel] = ["--mode serial", "--mode optimistic --threads 2 --no-balance"]
+        .map(|flags| model.run(&format!("--lp 2 --end 2000 {flags}")));
+    assert_eq!(serial.status, Some(0), "{serial:?}");
+    assert_eq!(parallel, serial);
+}
+
 #[test]
 fn a_resumed_run_reads_on_and_cuts_its_files_back() {
     let model = model(&[]);

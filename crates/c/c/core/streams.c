@@ -6,6 +6,7 @@
    of `main`'s. */
 #include <errno.h>
 #include <pthread.h>
+#include <stddef.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -133,9 +134,12 @@ static int close_real(FILE *real)
     struct slot *slot = slot_of(real);
     if (!slot)
         return fclose(real);
-    /* The original is in the library's list of all streams, which may have changed. */
-    slot->copy.file._chain = slot->original->_chain;
-    real = memcpy(slot->original, &slot->copy, sizeof slot->copy);
+    /* The original is in the library's list of all streams, whose links other threads change as they open and close theirs.
+       So it gets back only what reading has changed: the flags and buffers, which precede the first link, and a few more fields. */
+    const FILE *copy = &slot->copy.file;
+    real = memcpy(slot->original, copy, offsetof(FILE, _chain));
+    real->_flags2 = copy->_flags2, real->_offset = copy->_offset, real->_codecvt = copy->_codecvt, real->_mode = copy->_mode;
+    ((struct whole *)real)->functions = slot->copy.functions;
     *slot = (struct slot){0};
     return fclose(real);
 }
